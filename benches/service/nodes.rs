@@ -14,13 +14,13 @@ const TASKS: u32 = 18;
 const SLEEP: &str = "sleep 6";
 
 pub async fn run() {
-    let (Some(one), Some(three)) = (per_minute(1).await, per_minute(3).await) else { return };
+    let (one, three) = (per_minute(1).await, per_minute(3).await);
     let measured = format!("{:.2} times: {three:.1} and {one:.1}", three / one);
     row("Tasks a minute, three nodes to one", &measured, "2.7 times", three >= 2.7 * one);
 }
 
-async fn per_minute(nodes: usize) -> Option<f64> {
-    let (postgres, world) = (Postgres::start()?, on_stand_in().await);
+async fn per_minute(nodes: usize) -> f64 {
+    let (postgres, world) = (Postgres::start(), on_stand_in().await);
     world.repo.configure("allow_auto = true\n[verify]\ntest = 'true'").await;
     world.agent.always(Phase::Plan, &format!("{SLEEP}\n{}", plan_with(serde_json::json!({}))));
     world.agent.always(Phase::Implement, &format!("{SLEEP}\n{FIX}"));
@@ -46,5 +46,5 @@ async fn per_minute(nodes: usize) -> Option<f64> {
         assert_eq!(count_tasks(&world, "awaiting-approval").await, 0, "a plan waits");
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
-    Some(f64::from(TASKS) * 60.0 / start.elapsed().as_secs_f64())
+    f64::from(TASKS) * 60.0 / start.elapsed().as_secs_f64()
 }

@@ -24,6 +24,11 @@ pub struct Postgres {
     dir: TempDir,
 }
 
+pub struct PgBouncer {
+    pub url: String,
+    process: Child,
+}
+
 /// Past the test runner's capture, so that a skip does not look like a pass.
 pub fn skip(why: &str) {
     let test = std::thread::current().name().unwrap_or_default().to_owned();
@@ -39,17 +44,14 @@ pub fn unused_port() -> u16 {
 }
 
 impl Postgres {
-    /// `None` where it is not installed. `POSTGRES_BIN` names its folder, and forbids that skip.
-    pub fn start() -> Option<Self> {
+    /// From the folder that `POSTGRES_BIN` names, or else Debian's or one on `PATH`.
+    pub fn start() -> Self {
         let debian = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
         let path = std::env::var_os("PATH").unwrap_or_default();
         let mut usual = debian.map(|it| it.path().join("bin")).chain(std::env::split_paths(&path));
         let named = std::env::var_os("POSTGRES_BIN").map(PathBuf::from);
-        let Some(programs) = named.or_else(|| usual.find(|it| it.join("initdb").exists())) else {
-            skip("PostgreSQL is not installed. Install it, or set POSTGRES_BIN");
-            return None;
-        };
-        Some(Self::start_from(programs))
+        let programs = named.or_else(|| usual.find(|it| it.join("initdb").exists()));
+        Self::start_from(programs.expect("install PostgreSQL, or set POSTGRES_BIN"))
     }
 
     /// With the programs in this folder.
@@ -68,7 +70,7 @@ impl Postgres {
     }
 
     pub fn url(&self) -> String {
-        format!("postgres://samovar:{PASSWORD}@127.0.0.1:{}/postgres", self.port)
+        url_at(self.port)
     }
 
     pub fn ca_file(&self) -> PathBuf {
@@ -96,14 +98,35 @@ impl Postgres {
         server.args(["-c", "ssl_cert_file=../server.pem", "-c", "ssl_key_file=../server.key"]);
         server.arg(format!("-p{}", self.port)).stderr(fs::File::create(&log).unwrap());
         self.process = Some(server.spawn().unwrap());
-        let (start, said) = (Instant::now(), || fs::read_to_string(&log).unwrap());
-        while !said().contains("ready to accept connections") {
-            assert!(start.elapsed().as_secs() < 60, "PostgreSQL did not start:\n{}", said());
-            std::thread::sleep(Duration::from_millis(20));
-        }
+        wait_for_line(&log, "ready to accept connections");
     }
 
-    fn command(&self, program: &str) -> Command {
+    /// A PgBouncer before it, with the default settings but for `pool_mode`. The program is the one
+    /// that `PGBOUNCER_BIN` names, or else Debian's or one on `PATH`.
+    pub fn pooler(&self, mode: &str) -> PgBouncer {
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let folders = std::env::split_paths(&path).chain(["/usr/sbin".into()]);
+        let usual = || folders.map(|it| it.join("pgbouncer")).find(|it| it.exists());
+        let program = std::env::var_os("PGBOUNCER_BIN").map(PathBuf::from).or_else(usual);
+        let program = program.expect("install PgBouncer, or set PGBOUNCER_BIN");
+
+        let (port, log) = (unused_port(), self.dir.path().join(format!("pooler-{mode}.txt")));
+        let settings = format!(
+            "[databases]\npostgres = host=127.0.0.1 port={}\n\
+             [pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n\
+             auth_type = scram-sha-256\nauth_file = users.txt\npool_mode = {mode}\n",
+            self.port
+        );
+        self.write("users.txt", &format!("\"samovar\" \"{PASSWORD}\"\n"));
+        self.write("pooler.ini", &settings);
+        let mut command = self.command(program);
+        let process = command.arg("pooler.ini").stderr(fs::File::create(&log).unwrap()).spawn();
+        let pooler = PgBouncer { url: url_at(port), process: process.unwrap() };
+        wait_for_line(&log, "process up");
+        pooler
+    }
+
+    fn command(&self, program: impl AsRef<Path>) -> Command {
         let mut command = Command::new(self.programs.join(program));
         command.env_clear().current_dir(&self.dir).stdin(Stdio::null());
         if geteuid().is_root() {
@@ -141,5 +164,24 @@ impl Postgres {
 impl Drop for Postgres {
     fn drop(&mut self) {
         self.halt();
+    }
+}
+
+impl Drop for PgBouncer {
+    fn drop(&mut self) {
+        self.process.kill().ok();
+        self.process.wait().ok();
+    }
+}
+
+fn url_at(port: u16) -> String {
+    format!("postgres://samovar:{PASSWORD}@127.0.0.1:{port}/postgres")
+}
+
+fn wait_for_line(log: &Path, words: &str) {
+    let (start, said) = (Instant::now(), || fs::read_to_string(log).unwrap());
+    while !said().contains(words) {
+        assert!(start.elapsed().as_secs() < 60, "the server did not start:\n{}", said());
+        std::thread::sleep(Duration::from_millis(20));
     }
 }

@@ -32,8 +32,9 @@ async fn contents(bot: &Bot) -> Vec<Value> {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn an_export_of_a_running_server_carries_its_tasks_through_postgres_and_back() {
-    let Some(postgres) = Postgres::start() else { return };
+    let postgres = Postgres::start();
     let world = World::with_repo("calculator").await;
     let in_review = world.approved_issue().await.pull_request().await;
     let waiting = world.planned_issue().await;

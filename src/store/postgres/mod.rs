@@ -1,5 +1,6 @@
 //! The store that any number of nodes share.
 
+mod connect;
 mod migrate;
 mod notify;
 
@@ -7,12 +8,8 @@ use std::{io, time::Duration};
 
 use async_trait::async_trait;
 use jiff::Timestamp;
-use secrecy::{ExposeSecret, SecretString};
-use sqlx::{
-    ConnectOptions, Connection, PgPool,
-    postgres::{PgConnectOptions, PgPoolOptions},
-    query, query_as, query_scalar,
-};
+use secrecy::SecretString;
+use sqlx::{Connection, PgPool, postgres::PgPoolOptions, query, query_as, query_scalar};
 use tokio::{sync::mpsc, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -37,10 +34,9 @@ pub struct Postgres {
 
 impl Postgres {
     pub async fn open(url: &SecretString, term: Duration, inbox: Inbox) -> Result<Self> {
-        let options: PgConnectOptions = url.expose_secret().parse()?;
-        let options = options.application_name("samovar").disable_statement_logging();
+        let options = connect::options(url)?;
         // Apart from the pool, which would hide why it cannot connect.
-        migrate::run(&mut within_limit(options.connect()).await?).await?;
+        migrate::run(&mut connect::with_own_session(&options).await?).await?;
         let pool = PgPoolOptions::new().max_connections(CONNECTIONS).test_before_acquire(false);
         // The pool's own ping has no limit, so a server that has vanished would keep every place.
         let pool = pool.after_release(|connection, _| {
@@ -81,8 +77,7 @@ impl Postgres {
 
     /// Tells whether there is a record under each of `prefixes`.
     pub async fn rehearse(url: &SecretString, prefixes: [&str; 2]) -> Result<[bool; 2]> {
-        let options: PgConnectOptions = url.expose_secret().parse()?;
-        let mut connection = within_limit(options.disable_statement_logging().connect()).await?;
+        let mut connection = connect::with_own_session(&connect::options(url)?).await?;
         let mut rehearsal = connection.begin().await?;
         migrate::run(&mut rehearsal).await?;
         let sql = "select exists (select from samovar_records where starts_with(key, $1))";
@@ -294,9 +289,14 @@ impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         // A lost connection, a rollback, a lack of resources, a shutdown, a standby.
         const PASSING: [&str; 5] = ["08", "40", "53", "57", "25006"];
-        let passes = |code: &str| PASSING.iter().any(|class| code.starts_with(class));
+        // PgBouncer gives all its errors the code of a broken connection, these too.
+        const LASTING: [&str; 3] = ["authentication failed", "no such", "unsupported startup"];
+        let passes = |said: &dyn sqlx::error::DatabaseError| {
+            said.code().is_some_and(|code| PASSING.iter().any(|class| code.starts_with(class)))
+                && !LASTING.iter().any(|words| said.message().contains(words))
+        };
         match &error {
-            sqlx::Error::Database(said) if !said.code().is_some_and(|code| passes(&code)) => {
+            sqlx::Error::Database(said) if !passes(&**said) => {
                 Self::Refused(format!(
                     "PostgreSQL refuses: {}. Check `database_url`",
                     said.message()

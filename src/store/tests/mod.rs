@@ -26,8 +26,9 @@ macro_rules! on_both {
             }
 
             #[tokio::test]
+            #[ignore = "needs PostgreSQL"]
             async fn postgres() {
-                let Some(server) = Postgres::start() else { return };
+                let server = Postgres::start();
                 suite::$test(shared(&server, TERM).await).await;
             }
         }
@@ -73,22 +74,20 @@ async fn label(store: &Store, issue: u64, priority: Priority, second: i64) -> Ta
     id
 }
 
-/// `PGVECTOR_BIN` names the folder of a PostgreSQL that has the extension, and forbids the skip.
+/// `PGVECTOR_BIN` names the folder of a PostgreSQL that has the extension, if the usual one lacks it.
 #[tokio::test]
+#[ignore = "needs PostgreSQL with pgvector"]
 async fn pgvector_gives_the_same_cosines() {
     let named = std::env::var_os("PGVECTOR_BIN").map(|it| Postgres::start_from(it.into()));
-    let required = named.is_some();
-    let Some(server) = named.or_else(Postgres::start) else { return };
-    if let Err(error) = server.sql("create extension vector") {
-        assert!(!required, "{error}");
-        return kit::skip("this PostgreSQL has no pgvector. Install it, or set PGVECTOR_BIN");
-    }
+    let server = named.unwrap_or_else(Postgres::start);
+    server.sql("create extension vector").expect("install pgvector, or set PGVECTOR_BIN");
     suite::cosines_stay_within_a_repository(shared(&server, TERM).await).await;
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_lease_lasts_while_it_is_renewed_and_then_runs_out() {
-    let Some(server) = Postgres::start() else { return };
+    let server = Postgres::start();
     let hour = Duration::from_secs(3600);
     let (one, other) = tokio::join!(shared(&server, hour), shared(&server, hour));
     // In place of a wait, which a busy machine would stretch.

@@ -9,8 +9,9 @@ use crate::kit::postgres::Postgres;
 use crate::kit::wait::wait_until;
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn it_cannot_post() {
-    let Some(postgres) = Postgres::start() else { return };
+    let postgres = Postgres::start();
     let world = on(&postgres, "10s").await;
     world.bot.start().await;
     let issue = world.planned_issue().await;
@@ -39,8 +40,9 @@ async fn it_cannot_post() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn it_cannot_push_and_what_it_spent_counts() {
-    let Some(postgres) = Postgres::start() else { return };
+    let postgres = Postgres::start();
     let world = on(&postgres, "10s").await;
     world.bot.start().await;
     let gate = world.agent.hold(Phase::Implement);

@@ -1,6 +1,7 @@
 //! Several nodes on one real PostgreSQL.
 
 mod fencing;
+mod pooler;
 mod sharing;
 
 use std::time::Duration;
@@ -25,8 +26,9 @@ fn jobs_started(node: &Bot) -> usize {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_hundred_tasks_outlast_a_kill_a_freeze_and_a_database_crash() {
-    let Some(mut postgres) = Postgres::start() else { return };
+    let mut postgres = Postgres::start();
     let world = on(&postgres, "10s").await;
     let mut crowd = Crowd::of(&world).await;
     world.bot.set("poll_interval", "1s");

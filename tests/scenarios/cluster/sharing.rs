@@ -11,8 +11,9 @@ use crate::kit::visitor::read_until;
 const TASK: &str = "/api/v1/tasks/acme/calculator/1";
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_task_goes_on_at_another_node_and_a_third_shows_its_log_and_patch() {
-    let Some(postgres) = Postgres::start() else { return };
+    let postgres = Postgres::start();
     let world = on(&postgres, "30s").await;
     world.bot.start().await;
     let issue = world.planned_issue().await;
@@ -31,8 +32,9 @@ async fn a_task_goes_on_at_another_node_and_a_third_shows_its_log_and_patch() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn notices_wake_other_nodes_and_live_events_catch_up_after_a_restart() {
-    let Some(mut postgres) = Postgres::start() else { return };
+    let mut postgres = Postgres::start();
     // Neither a poll nor a heartbeat comes within this test.
     let world = on(&postgres, "1h").await;
     world.bot.set("poll_interval", "1h");
@@ -60,8 +62,9 @@ async fn notices_wake_other_nodes_and_live_events_catch_up_after_a_restart() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn nodes_agree_on_generated_secrets_over_verified_tls() {
-    let Some(postgres) = Postgres::start() else { return };
+    let postgres = Postgres::start();
     let world = on(&postgres, "30s").await;
     world.bot.set("database_url", format!("{}?sslmode=verify-full", postgres.url()));
     assert_has(&world.bot.refuses(&["serve"]).await, &["certificate", "(store_refused)"]);
@@ -83,8 +86,9 @@ async fn nodes_agree_on_generated_secrets_over_verified_tls() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_node_waits_for_a_database_that_is_down_and_refuses_a_newer_one() {
-    let Some(mut postgres) = Postgres::start() else { return };
+    let mut postgres = Postgres::start();
     let world = on(&postgres, "30s").await;
     postgres.halt();
     let come_back = async {
@@ -99,8 +103,9 @@ async fn a_node_waits_for_a_database_that_is_down_and_refuses_a_newer_one() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_long_outage_of_the_database_is_told_of_and_loses_nothing() {
-    let Some(mut postgres) = Postgres::start() else { return };
+    let mut postgres = Postgres::start();
     // A shorter lease also gives up on a slow connection, which raises the alarm too early.
     let world = on(&postgres, "10s").await;
     world.bot.start().await;

@@ -12,8 +12,9 @@ use crate::kit::visitor::{Visitor, read_until};
 use crate::kit::{World, assert_has};
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_node_that_does_not_lead_takes_commands_and_a_page_can_move_between_nodes() {
-    let Some(postgres) = Postgres::start() else { return };
+    let postgres = Postgres::start();
     let world = World::before_start().await;
     let address = world.allow_sign_in().await;
     world.bot.set("database_url", postgres.url());

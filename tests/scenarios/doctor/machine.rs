@@ -134,8 +134,14 @@ async fn the_disk_the_port_and_the_store() {
     doctor(&world, &[]).await.faults(&[&["format 99", "fix: Upgrade samovar"]]);
     fs::write(data.join("format"), "?").unwrap();
     doctor(&world, &[]).await.faults(&[&["damaged", "samovar import"]]);
+}
 
-    let Some(database) = Postgres::start() else { return };
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_database() {
+    let (database, world) = (Postgres::start(), World::with_repo("calculator").await);
+    let data = world.bot.data_dir();
+    world.bot.stop().await;
     let url = database.url();
     let beside_sled = doctor(&world, &[("SAMOVAR_DATABASE_URL", &url)]).await;
     beside_sled.faults(&[&["the database has no tasks", "`samovar export`"]]);
