@@ -1,4 +1,4 @@
-//! Removes logs, timelines, mirrors and caches that are too old or take too much room.
+//! Removes what is too old, takes too much room or is no longer used.
 
 use std::{
     collections::HashMap,
@@ -8,7 +8,10 @@ use std::{
 };
 
 use super::folders;
-use crate::bot::Bot;
+use crate::{bot::Bot, heap, store::Collected};
+
+/// How long a blob stays after it was found unused, unless `retention.max_age` is shorter.
+const GRACE: Duration = Duration::from_hours(24);
 
 /// The mirror and the caches of one repository. They go together.
 struct Cached {
@@ -33,9 +36,12 @@ async fn once(bot: &Bot) -> anyhow::Result<()> {
     let caches = caches(bot, oldest).await;
     let logs = bot.store.prune_logs(oldest.try_into()?, bot.config.retention.log_bytes).await?;
     let timeline_entries = bot.store.prune_timelines(oldest.try_into()?).await?;
+    let grace = GRACE.min(bot.config.retention.age);
+    let Collected { blobs, notes } = bot.store.collect_garbage(grace, oldest.try_into()?).await?;
+    heap::trim();
     let caches = caches?;
-    if caches + logs + timeline_entries > 0 {
-        tracing::info!(caches, logs, timeline_entries, "pruned");
+    if caches + logs + timeline_entries + blobs + notes > 0 {
+        tracing::info!(caches, logs, timeline_entries, blobs, notes, "pruned");
     }
     Ok(())
 }

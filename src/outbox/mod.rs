@@ -44,27 +44,25 @@ impl Outbox {
     }
 
     pub async fn run(self: Arc<Self>) {
-        let mut changes = self.bot.store.changes();
+        let mut watcher = self.bot.store.watch_lanes();
         let mut deliveries = JoinSet::new();
+        // For each lane under way, whether it may have grown after its delivery last looked.
         let mut busy = HashMap::new();
         loop {
-            let lanes = self.bot.store.lanes().await;
-            let lanes =
-                lanes.inspect_err(|error| tracing::error!("cannot read the outbox: {error}"));
-            for &lane in lanes.iter().flatten() {
-                busy.entry(lane).or_insert_with(|| {
+            let lanes = tokio::select! {
+                lanes = watcher.next() => lanes,
+                Some(Ok(lane)) = deliveries.join_next() => {
+                    Vec::from_iter((busy.remove(&lane) == Some(true)).then_some(lane))
+                }
+            };
+            for lane in lanes {
+                busy.entry(lane).and_modify(|has_grown| *has_grown = true).or_insert_with(|| {
                     let span =
                         tracing::info_span!("deliver", task = %lane.task, to = lane.service.name());
-                    deliveries.spawn(self.clone().drain(lane).instrument(span)).id()
+                    let drain = AssertUnwindSafe(self.clone().drain(lane)).catch_unwind();
+                    deliveries.spawn(drain.map(move |_| lane).instrument(span));
+                    false
                 });
-            }
-            tokio::select! {
-                _ = changes.changed() => {}
-                () = tokio::time::sleep(Duration::from_secs(5)), if lanes.is_err() => {}
-                Some(ended) = deliveries.join_next_with_id() => {
-                    let id = ended.map_or_else(|panic| panic.id(), |(id, ())| id);
-                    busy.retain(|_, delivery| *delivery != id);
-                }
             }
         }
     }
@@ -125,6 +123,9 @@ impl Outbox {
         letter: &Letter,
         rebuffs: &mut u32,
     ) -> Result<Option<Event>, Failure> {
+        if let Some(damage) = &letter.damage {
+            return Err(damage.error().into());
+        }
         match letter.lane.service {
             Service::Gitea => {
                 let _turn = self.gitea_turns.take(task.id.repo).await;

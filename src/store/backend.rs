@@ -34,6 +34,8 @@ pub trait Backend: Send + Sync {
     /// All files below `folder`, which ends in a slash.
     async fn files(&self, folder: &str) -> Result<Vec<Stored>>;
     async fn remove_file(&self, path: &str) -> Result<()>;
+    /// Unless it has been written again since [`Self::files`] gave that time. Says whether it did.
+    async fn remove_file_written_at(&self, path: &str, written: Timestamp) -> Result<bool>;
 
     async fn keep_vector(&self, group: u64, vector: Vector) -> Result<()>;
     /// For each vector of the group that is as long as `asked`.

@@ -1,11 +1,12 @@
 //! Plans, issue texts, attachments and patches: too large for a record, so each is a file.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use regex::bytes::Regex;
 use serde::{Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 
-use super::{Backend, Error, Result};
+use super::{Backend, Error, Result, keys};
 use crate::task::{BlobId, TaskId};
 
 pub(super) const FOLDER: &str = "blobs/";
@@ -34,6 +35,18 @@ impl Blobs {
     pub async fn load<T: DeserializeOwned>(&self, task: TaskId, id: &BlobId) -> Result<T> {
         Ok(serde_json::from_slice(&self.get(task, id).await?)?)
     }
+}
+
+/// The task and the id that [`path`] was given.
+pub(super) fn parse_path(path: &str) -> Option<(TaskId, &str)> {
+    let (task, id) = path.strip_prefix(FOLDER)?.split_once('/')?;
+    Some((keys::task_named(task)?, id))
+}
+
+/// Whatever in `content` could be a blob's id. Going by looks finds those in any field of any type.
+pub(super) fn ids_in(content: &[u8]) -> impl Iterator<Item = String> {
+    static ID: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?-u)\b[0-9a-f]{32}\b").unwrap());
+    ID.find_iter(content).map(|id| String::from_utf8_lossy(id.as_bytes()).into())
 }
 
 fn path(task: TaskId, id: &BlobId) -> String {

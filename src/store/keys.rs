@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::Lane;
+use super::{Lane, Service};
 use crate::task::{Task, TaskId};
 
 pub const TASKS: &str = "task/";
@@ -12,6 +12,7 @@ pub const QUEUE: &str = "queue/";
 pub const WATCHED: &str = "watched/";
 pub const LETTERS: &str = "letter/";
 pub const DEAD_LETTERS: &str = "dead/";
+pub const NOTES: &str = "note/";
 pub const LISTED_COUNT: &str = "total/listed";
 pub const NIGHT_COST: &str = "total/night";
 /// Of this installation alone, and never exported.
@@ -26,6 +27,18 @@ pub fn of_repo(prefix: &str, repo: Option<u64>) -> String {
 
 pub fn of_task(prefix: &str, id: TaskId) -> String {
     format!("{}{:010}", of_repo(prefix, Some(id.repo)), id.issue)
+}
+
+/// The task of a key that [`of_task`] made.
+pub fn task_in(key: &str) -> Option<TaskId> {
+    let mut numbers = key.rsplit('/').map(|part| part.parse().ok());
+    Some(TaskId { issue: numbers.next()??, repo: numbers.next()?? })
+}
+
+/// The task that a text starts with, as [`TaskId`] displays it.
+pub fn task_named(text: &str) -> Option<TaskId> {
+    let mut numbers = text.split('-').map(|part| part.parse().ok());
+    Some(TaskId { repo: numbers.next()??, issue: numbers.next()?? })
 }
 
 /// Ties within a second fall to the issue's number.
@@ -51,7 +64,7 @@ pub fn day(at: Timestamp) -> String {
 }
 
 pub fn note(name: &str) -> String {
-    format!("note/{name}")
+    format!("{NOTES}{name}")
 }
 
 pub fn lane(lane: Lane) -> String {
@@ -60,6 +73,13 @@ pub fn lane(lane: Lane) -> String {
 
 pub fn letter(of: Lane, serial: u64) -> String {
     format!("{}{serial:010}", lane(of))
+}
+
+/// The lane of a key that [`letter`] made.
+pub fn lane_in(key: &str) -> Option<Lane> {
+    let (name, rest) = key.strip_prefix(LETTERS)?.split_once('/')?;
+    let service = Service::ALL.into_iter().find(|service| service.name() == name)?;
+    Some(Lane { service, task: task_in(rest.rsplit_once('/')?.0)? })
 }
 
 pub fn timeline(id: TaskId) -> String {

@@ -3,23 +3,8 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Notice, Result, Scan, Store, keys};
-use crate::task::{Effect, TaskId};
-
-/// The effects of one task for one service, delivered in order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Lane {
-    pub service: Service,
-    pub task: TaskId,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Service {
-    Gitea,
-    Telegram,
-    Memory,
-}
+use super::{Change, Error, Lane, Notice, Result, Scan, Service, Store, backend::Edit, keys};
+use crate::task::{Effect, Happening};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Letter {
@@ -28,8 +13,19 @@ pub struct Letter {
     pub lane: Lane,
     pub posted: Timestamp,
     pub effect: Effect,
+    /// Set where this only stands for a record that cannot be decoded.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub damage: Option<Damage>,
     #[serde(skip)]
     key: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Damage {
+    handle: String,
+    /// Kept as it was, since a newer build may be able to read it.
+    record: String,
+    error: String,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -42,36 +38,31 @@ pub struct DeadLetter {
     key: String,
 }
 
-impl Service {
-    pub(super) fn of(effect: &Effect) -> Self {
-        match effect {
-            Effect::Tell { .. } => Self::Telegram,
-            Effect::Remember { .. } => Self::Memory,
-            _ => Self::Gitea,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Gitea => "gitea",
-            Self::Telegram => "telegram",
-            Self::Memory => "memory",
-        }
+impl Damage {
+    pub fn error(&self) -> Error {
+        Error::Damaged(format!("this message cannot be read: {}", self.error))
     }
 }
 
 impl Letter {
     pub(super) fn new(lane: Lane, effect: Effect, posted: Timestamp) -> Self {
         let id = uuid::Uuid::new_v4().simple().to_string();
-        Self { id, lane, posted, effect, key: String::new() }
+        Self { id, lane, posted, effect, damage: None, key: String::new() }
+    }
+
+    fn damaged(lane: Lane, damage: Damage) -> Self {
+        // No service acts on an entry of the timeline.
+        let what = Happening::DeadLetter { code: damage.error().code().into() };
+        Self { damage: Some(damage), ..Self::new(lane, Effect::Record { what }, Timestamp::now()) }
     }
 
     /// Not its id, which must stay unknown until it is delivered.
     pub fn handle(&self) -> String {
         let Lane { service, task } = self.lane;
-        match self.topic() {
-            Some(topic) => format!("{task}-{topic}"),
-            None => format!("{task}-{}-{}", service.name(), &self.id[..6]),
+        match (&self.damage, self.topic()) {
+            (Some(damage), _) => damage.handle.clone(),
+            (_, Some(topic)) => format!("{task}-{topic}"),
+            _ => format!("{task}-{}-{:.6}", service.name(), self.id),
         }
     }
 
@@ -90,24 +81,34 @@ impl Letter {
     }
 }
 
-impl Store {
-    /// The lanes that have something to deliver.
-    pub async fn lanes(&self) -> Result<Vec<Lane>> {
-        #[derive(Deserialize)]
-        struct Envelope {
-            lane: Lane,
-        }
-        let letters: Vec<Envelope> = self.values(Scan::of(keys::LETTERS)).await?;
-        let mut lanes = Vec::from_iter(letters.into_iter().map(|letter| letter.lane));
-        lanes.dedup();
-        Ok(lanes)
+impl DeadLetter {
+    /// A damaged one is still listed, so that it can be dropped. It has no place to go back to.
+    fn decode(key: &str, record: &str) -> Option<Self> {
+        let error = match serde_json::from_str(record) {
+            Ok(dead) => return Some(dead),
+            Err(error) => error.to_string(),
+        };
+        let handle = key.strip_prefix(keys::DEAD_LETTERS)?;
+        let service = Service::ALL.into_iter().find(|service| handle.contains(service.name()));
+        let lane =
+            Lane { service: service.unwrap_or(Service::Gitea), task: keys::task_named(handle)? };
+        let damage = Damage { handle: handle.into(), record: record.into(), error };
+        let (code, reason) = (damage.error().code().into(), damage.error().to_string());
+        let letter = Letter::damaged(lane, damage);
+        Some(Self { died: letter.posted, letter, code, reason, key: String::new() })
     }
+}
 
+impl Store {
     pub async fn next_letter(&self, lane: Lane) -> Result<Option<Letter>> {
-        match self.backend.scan(Scan::of(&keys::lane(lane)).at_most(1)).await?.pop() {
-            Some((key, letter)) => Ok(Some(Letter { key, ..serde_json::from_str(&letter)? })),
-            None => Ok(None),
-        }
+        let first = self.backend.scan(Scan::of(&keys::lane(lane)).at_most(1)).await?.pop();
+        let Some((key, record)) = first else { return Ok(None) };
+        let letter = serde_json::from_str(&record).unwrap_or_else(|error| {
+            let serial = key[keys::lane(lane).len()..].trim_start_matches('0');
+            let handle = format!("{}-{}-{serial}", lane.task, lane.service.name());
+            Letter::damaged(lane, Damage { handle, record, error: error.to_string() })
+        });
+        Ok(Some(Letter { key, ..letter }))
     }
 
     /// Takes `letter` out of the outbox.
@@ -132,7 +133,9 @@ impl Store {
 
     /// The oldest first.
     pub async fn dead_letters(&self) -> Result<Vec<DeadLetter>> {
-        let mut dead: Vec<DeadLetter> = self.values(Scan::of(keys::DEAD_LETTERS)).await?;
+        let records = self.backend.scan(Scan::of(keys::DEAD_LETTERS)).await?;
+        let mut dead =
+            Vec::from_iter(records.iter().filter_map(|(key, it)| DeadLetter::decode(key, it)));
         dead.sort_by_key(|it| it.died);
         Ok(dead)
     }
@@ -141,11 +144,15 @@ impl Store {
     pub async fn resolve_dead_letter(&self, handle: &str, retry: bool) -> Result<bool> {
         let key = format!("{}{}", keys::DEAD_LETTERS, handle.replace('\0', ""));
         let Some(stored) = self.backend.get(&key).await? else { return Ok(false) };
-        let DeadLetter { letter, key: place, .. } = serde_json::from_str(&stored)?;
         let mut change = Change { notice: Some(Notice::Anything), ..Change::default() };
         change.remove(key.clone());
         if retry {
-            change.put(place, &Letter { posted: Timestamp::now(), ..letter })?;
+            let DeadLetter { letter, key: place, .. } = serde_json::from_str(&stored)?;
+            change.notice = Some(Notice::Task(letter.lane.task));
+            match letter.damage {
+                Some(damage) => drop(change.edits.insert(place, Edit::Put(damage.record))),
+                None => change.put(place, &Letter { posted: Timestamp::now(), ..letter })?,
+            }
         }
         self.commit(Change { expect: Some((key, Some(stored))), ..change }).await
     }

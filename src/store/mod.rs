@@ -8,7 +8,9 @@ mod blobs;
 mod census;
 mod embedded;
 mod error;
+mod garbage;
 mod keys;
+mod lanes;
 mod lease;
 mod letters;
 mod local;
@@ -38,8 +40,10 @@ pub use self::{
     census::Census,
     embedded::{FolderLock, write_whole},
     error::{Error, Result},
+    garbage::Collected,
+    lanes::{Lane, Service},
     lease::Lease,
-    letters::{DeadLetter, Lane, Letter, Service},
+    letters::{DeadLetter, Letter},
     notices::Notice,
     queue::{Next, Room},
     timeline::Entry,
@@ -50,6 +54,7 @@ use self::{
     notices::Inbox,
     postgres::Postgres,
 };
+use crate::task::TaskId;
 
 /// Raise this, with a migration, when an older build could not read what this one writes.
 const FORMAT: u32 = 1;
@@ -151,14 +156,25 @@ impl Store {
             .transpose()?)
     }
 
+    /// One that is damaged is left out, so that it hides no other.
     async fn values<T: DeserializeOwned>(&self, scan: Scan) -> Result<Vec<T>> {
         let records = self.backend.scan(scan).await?;
-        records.iter().map(|(_, value)| Ok(serde_json::from_str(value)?)).collect()
+        Ok(records.iter().filter_map(|(key, value)| decode_or_log(key, value)).collect())
+    }
+
+    /// The tasks in an index. Its keys name them, so a damaged value does no harm.
+    async fn task_ids(&self, scan: Scan) -> Result<Vec<TaskId>> {
+        let records = self.backend.scan(scan).await?;
+        Ok(records.iter().filter_map(|(key, _)| keys::task_in(key)).collect())
     }
 
     fn pages(&self, prefix: &str) -> Pages<'_> {
         Pages { backend: &*self.backend, rest: Some(Scan::of(prefix).at_most(PAGE)) }
     }
+}
+
+fn decode_or_log<T: DeserializeOwned>(key: &str, value: &str) -> Option<T> {
+    serde_json::from_str(value).map_err(|error| tracing::error!(key, "{}", Error::from(error))).ok()
 }
 
 fn fit_to_serve(is_half_imported: bool, beside_new_database: Option<&Path>) -> Result<()> {

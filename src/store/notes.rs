@@ -1,4 +1,7 @@
 //! Small things that a part of the bot puts by under a name.
+//!
+//! One with a task's id in its name, as in `conflict/<task>`, is removed some time after that task
+//! has ended. A task can be taken up again later, so its notes must be safe to lose.
 
 use serde::{Serialize, de::DeserializeOwned};
 

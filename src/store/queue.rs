@@ -50,7 +50,7 @@ impl Place {
     }
 }
 
-fn lease_of(task: TaskId) -> String {
+pub(super) fn lease_of(task: TaskId) -> String {
     format!("job/{task}")
 }
 
@@ -94,8 +94,8 @@ impl Store {
         let by_night = room.by_night && !held.iter().any(|name| name == NIGHT_LEASE);
         let (mut pages, mut candidates, mut soonest) = (self.pages(keys::QUEUE), Vec::new(), None);
         while let Some(page) = pages.next().await? {
-            for (_, place) in page {
-                let place: Place = serde_json::from_str(&place)?;
+            for (key, place) in page {
+                let Some(place) = self.read_place(&key, &place).await? else { continue };
                 let is_taken = room.running.contains(&place.task) || held.contains(&place.lease());
                 match place.due {
                     _ if is_taken || place.by_night && !by_night => {}
@@ -112,6 +112,15 @@ impl Store {
             }
         }
         Ok((candidates, soonest))
+    }
+
+    /// An entry only repeats what its task says, so the task stands in for a damaged one.
+    async fn read_place(&self, key: &str, value: &str) -> Result<Option<Place>> {
+        Ok(match (serde_json::from_str(value), keys::task_in(key)) {
+            (Ok(place), _) => Some(place),
+            (Err(_), Some(id)) => self.task_unless_damaged(id).await?.as_ref().and_then(Place::of),
+            (Err(_), None) => None,
+        })
     }
 
     /// `None` if another node got there between the look at the queue and the lease.
@@ -156,7 +165,12 @@ impl Store {
     }
 
     pub async fn has_night_jobs(&self) -> Result<bool> {
-        Ok(self.values::<Place>(Scan::of(keys::QUEUE)).await?.iter().any(|place| place.by_night))
+        for (key, place) in self.backend.scan(Scan::of(keys::QUEUE)).await? {
+            if self.read_place(&key, &place).await?.is_some_and(|place| place.by_night) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// While it is paused, no pool starts a job.

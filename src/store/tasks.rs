@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Change, Error, Letter, Notice, Result, Scan, Store, keys, letters::Service, queue::Place,
+    Change, Error, Letter, Notice, Result, Scan, Service, Store, decode_or_log, keys, queue::Place,
     tally::Tally, timeline,
 };
 use crate::{
@@ -83,6 +83,17 @@ impl Store {
         Ok(self.get::<Record>(&keys::of_task(keys::TASKS, id)).await?.map(|record| record.task))
     }
 
+    /// For lists, in which a damaged task must not hide the others. The damage is logged.
+    pub async fn task_unless_damaged(&self, id: TaskId) -> Result<Option<Task>> {
+        match self.task(id).await {
+            Err(damage @ Error::Damaged(_)) => {
+                tracing::error!(task = %id, "{damage}");
+                Ok(None)
+            }
+            task => task,
+        }
+    }
+
     /// By any name that its repository has had.
     pub async fn task_named(&self, repo: &str, issue: u64) -> Result<Option<Task>> {
         match self.get(&keys::repo_named(repo)).await? {
@@ -94,8 +105,8 @@ impl Store {
     /// A page of the tasks that somebody asked for, and how many there are.
     pub async fn tasks(&self, skip: usize, most: usize) -> Result<(Vec<Task>, usize)> {
         let mut page = Vec::new();
-        for id in self.values(Scan { skip, most, ..Scan::of(keys::LISTED) }).await? {
-            page.extend(self.task(id).await?);
+        for id in self.task_ids(Scan { skip, most, ..Scan::of(keys::LISTED) }).await? {
+            page.extend(self.task_unless_damaged(id).await?);
         }
         Ok((page, self.get(keys::LISTED_COUNT).await?.unwrap_or(0)))
     }
@@ -109,10 +120,8 @@ impl Store {
         let (mut pages, mut tasks) = (self.pages(&keys::of_repo(keys::TASKS, repo)), Vec::new());
         while let Some(page) = pages.next().await? {
             for (key, record) in page {
-                match serde_json::from_str(&record) {
-                    Ok(Record { task, .. }) => tasks.extend(Some(task).filter(&wanted)),
-                    Err(error) => tracing::error!(key, "{}", Error::from(error)),
-                }
+                let task = decode_or_log::<Record>(&key, &record).map(|record| record.task);
+                tasks.extend(task.filter(&wanted));
             }
         }
         Ok(tasks)
@@ -125,11 +134,8 @@ impl Store {
         wanted: impl Fn(&Task) -> bool,
     ) -> Result<Vec<Task>> {
         let mut tasks = Vec::new();
-        for id in self.values(Scan::of(&keys::of_repo(keys::OPEN, repo))).await? {
-            match self.task(id).await {
-                Err(damage @ Error::Damaged(_)) => tracing::error!(task = %id, "{damage}"),
-                task => tasks.extend(task?.filter(&wanted)),
-            }
+        for id in self.task_ids(Scan::of(&keys::of_repo(keys::OPEN, repo))).await? {
+            tasks.extend(self.task_unless_damaged(id).await?.filter(&wanted));
         }
         Ok(tasks)
     }
@@ -144,7 +150,7 @@ impl Store {
 
     /// Those that are [`Task::is_watched`], of one repository or of all.
     pub async fn watched(&self, repo: Option<u64>) -> Result<Vec<TaskId>> {
-        self.values(Scan::of(&keys::of_repo(keys::WATCHED, repo))).await
+        self.task_ids(Scan::of(&keys::of_repo(keys::WATCHED, repo))).await
     }
 
     /// The task that opened pull request `number`.
@@ -164,6 +170,12 @@ impl Store {
 }
 
 impl Record {
+    /// Whether it was merged or called off before `time`. A task that is out of sight may come back.
+    pub fn ended_before(&self, time: Timestamp) -> bool {
+        let Self { task, moved, .. } = self;
+        !task.is_open() && task.shelved.is_none() && moved.unwrap_or(task.since) < time
+    }
+
     /// Runs the state machine. Gives what else must change, or `None` if nothing has.
     fn advance(&mut self, events: &[Event], now: Timestamp) -> Result<Option<Change>> {
         let (before, id) = (self.task.clone(), self.task.id);

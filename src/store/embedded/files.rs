@@ -6,6 +6,8 @@ use std::{
     path::Path,
 };
 
+use jiff::Timestamp;
+
 use crate::store::backend::Stored;
 
 /// After a crash the file is whole or absent. Only its owner can read it.
@@ -40,6 +42,13 @@ pub fn remove(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
+pub fn remove_if_written_at(path: &Path, written: Timestamp) -> io::Result<bool> {
+    match unless_absent(fs::metadata(path))? {
+        Some(facts) if written_at(&facts)? == written => remove(path).map(|()| true),
+        _ => Ok(false),
+    }
+}
+
 /// Each path begins with `name`. Files that are still being written are left out.
 pub fn list(folder: &Path, name: &str) -> io::Result<Vec<Stored>> {
     let mut files = Vec::new();
@@ -49,13 +58,16 @@ pub fn list(folder: &Path, name: &str) -> io::Result<Vec<Stored>> {
         match unless_absent(entry.metadata())? {
             Some(facts) if facts.is_dir() => files.extend(list(&entry.path(), &(path + "/"))?),
             Some(facts) if !path[name.len()..].starts_with('.') => {
-                let written = facts.modified()?.try_into().unwrap_or_default();
-                files.push(Stored { path, bytes: facts.len(), written });
+                files.push(Stored { path, bytes: facts.len(), written: written_at(&facts)? });
             }
             _ => {}
         }
     }
     Ok(files)
+}
+
+fn written_at(facts: &fs::Metadata) -> io::Result<Timestamp> {
+    Ok(facts.modified()?.try_into().unwrap_or_default())
 }
 
 fn unless_absent<T>(result: io::Result<T>) -> io::Result<Option<T>> {

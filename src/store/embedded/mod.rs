@@ -8,11 +8,12 @@ use std::{
     fs,
     io::{self, Write},
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError, RwLock},
     time::Duration,
 };
 
 use async_trait::async_trait;
+use jiff::Timestamp;
 
 pub use self::files::write_whole;
 use self::records::Records;
@@ -58,6 +59,8 @@ pub struct Embedded {
     records: Arc<Mutex<Records>>,
     /// They end with the process, which has no rival.
     leases: Mutex<(HashMap<String, i64>, i64)>,
+    /// Keeps writes out between the look at a file's time and its removal.
+    removing: Arc<RwLock<()>>,
     inbox: Inbox,
     folder: FolderLock,
 }
@@ -72,7 +75,7 @@ impl Embedded {
             None => write_whole(&format_file, format!("{FORMAT}\n").as_bytes())?,
         }
         let records = Arc::new(Mutex::new(Records::open(folder.path.join("sled"))?));
-        Ok(Self { records, leases: Mutex::default(), inbox, folder })
+        Ok(Self { records, leases: Mutex::default(), removing: Arc::default(), inbox, folder })
     }
 
     pub fn is_in(data_dir: &Path) -> bool {
@@ -164,7 +167,12 @@ impl Backend for Embedded {
     }
 
     async fn write_file(&self, path: &str, content: Vec<u8>) -> Result<()> {
-        self.with_file(path, move |path| write_whole(files::with_folder(path)?, &content)).await
+        let removing = self.removing.clone();
+        self.with_file(path, move |path| {
+            let _no_removal = removing.read();
+            write_whole(files::with_folder(path)?, &content)
+        })
+        .await
     }
 
     async fn append_to_file(&self, path: &str, content: Vec<u8>) -> Result<()> {
@@ -190,6 +198,15 @@ impl Backend for Embedded {
 
     async fn remove_file(&self, path: &str) -> Result<()> {
         self.with_file(path, files::remove).await
+    }
+
+    async fn remove_file_written_at(&self, path: &str, written: Timestamp) -> Result<bool> {
+        let removing = self.removing.clone();
+        self.with_file(path, move |path| {
+            let _no_write = removing.write();
+            files::remove_if_written_at(path, written)
+        })
+        .await
     }
 
     async fn keep_vector(&self, group: u64, vector: Vector) -> Result<()> {

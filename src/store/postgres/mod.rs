@@ -197,7 +197,7 @@ impl Backend for Postgres {
     async fn write_file(&self, path: &str, content: Vec<u8>) -> Result<()> {
         let sql = "with appended as (delete from samovar_files where path = $1 and part > 0)
                    insert into samovar_files values ($1, 0, $2)
-                   on conflict (path, part) do update set content = excluded.content";
+                   on conflict (path, part) do update set content = excluded.content, written = now()";
         self.patiently(|| query(sql).bind(path).bind(&content).execute(&self.pool)).await.map(drop)
     }
 
@@ -236,6 +236,13 @@ impl Backend for Postgres {
     async fn remove_file(&self, path: &str) -> Result<()> {
         let sql = "delete from samovar_files where path = $1";
         self.patiently(|| query(sql).bind(path).execute(&self.pool)).await.map(drop)
+    }
+
+    async fn remove_file_written_at(&self, path: &str, written: Timestamp) -> Result<bool> {
+        let sql = "delete from samovar_files
+                   where path = $1 and (extract(epoch from written) * 1e6)::bigint = $2";
+        let remove = || query(sql).bind(path).bind(written.as_microsecond()).execute(&self.pool);
+        Ok(self.patiently(remove).await?.rows_affected() > 0)
     }
 
     async fn keep_vector(&self, group: u64, vector: Vector) -> Result<()> {
@@ -296,12 +303,10 @@ impl From<sqlx::Error> for Error {
                 && !LASTING.iter().any(|words| said.message().contains(words))
         };
         match &error {
-            sqlx::Error::Database(said) if !passes(&**said) => {
-                Self::Refused(format!(
-                    "PostgreSQL refuses: {}. Check `database_url`",
-                    said.message()
-                ))
-            }
+            sqlx::Error::Database(said) if !passes(&**said) => Self::Refused(format!(
+                "PostgreSQL refuses: {}. Check `database_url`",
+                said.message()
+            )),
             sqlx::Error::Io(cause) if cause.to_string().contains("certificate") => {
                 Self::Refused(format!(
                     "cannot trust PostgreSQL: {cause}. For a private CA, add `sslrootcert=FILE` to `database_url`"

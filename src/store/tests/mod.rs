@@ -1,5 +1,7 @@
 //! One suite, run on both stores.
 
+mod damage;
+mod garbage;
 #[path = "../../../tests/kit/postgres.rs"]
 #[expect(dead_code, reason = "the scenarios use the rest")]
 mod kit;
@@ -15,27 +17,27 @@ use crate::task::{Act, Event, IssueFacts, Person, Priority, Standing, TaskId, Tr
 const TERM: Duration = Duration::from_secs(60);
 
 macro_rules! on_both {
-    ($($test:ident),* $(,)?) => {$(
+    ($file:ident: $($test:ident),* $(,)?) => {$(
         mod $test {
             use super::*;
 
             #[tokio::test]
             async fn sled() {
                 let folder = tempfile::tempdir().unwrap();
-                suite::$test(embedded(folder.path())).await;
+                super::$file::$test(embedded(folder.path())).await;
             }
 
             #[tokio::test]
             #[ignore = "needs PostgreSQL"]
             async fn postgres() {
                 let server = Postgres::start();
-                suite::$test(shared(&server, TERM).await).await;
+                super::$file::$test(shared(&server, TERM).await).await;
             }
         }
     )*};
 }
 
-on_both!(
+on_both!(suite:
     jobs_come_by_priority_then_age_and_to_one_claimer_each,
     changes_at_one_moment_all_count,
     a_lease_that_has_passed_on_stores_nothing_but_spending,
@@ -45,6 +47,17 @@ on_both!(
     cosines_stay_within_a_repository,
     a_broken_import_can_be_repeated,
     a_census_reads_no_task,
+    a_change_wakes_only_the_lanes_of_its_task,
+);
+on_both!(damage:
+    a_damaged_letter_holds_up_no_other_and_is_kept,
+    a_damaged_dead_letter_hides_no_other_and_can_be_dropped,
+    a_damaged_task_or_index_entry_holds_up_no_other,
+);
+on_both!(garbage:
+    a_blob_stays_while_anything_leads_to_it,
+    a_blob_stays_for_a_job_a_damaged_task_or_a_new_write,
+    notes_go_once_their_task_has_long_ended,
 );
 
 fn embedded(folder: &Path) -> Store {

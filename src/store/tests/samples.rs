@@ -18,6 +18,10 @@ async fn each_format_reads_whole() {
         let folder = tempfile::tempdir().unwrap();
         let store = embedded(folder.path());
         store.import(&Checked::read(&export(format)).await.unwrap()).await.unwrap();
+        // What is read below must have outlasted the collector.
+        for _ in 0..2 {
+            store.collect_garbage(Duration::ZERO, Timestamp::UNIX_EPOCH).await.unwrap();
+        }
         let (tasks, total) = store.tasks(0, 100).await.unwrap();
         assert_eq!((tasks.len(), total), (6, 6));
         assert_eq!(store.episodes(tasks[0].id.repo, 100).await.unwrap().len(), 4);

@@ -13,11 +13,11 @@ fn spend(cents: u64) -> Vec<Event> {
     vec![Event::Spent(Spent { cost: Usd::from_cents(cents), ..Spent::default() })]
 }
 
-fn news(news: JobNews) -> Vec<Event> {
+pub fn news(news: JobNews) -> Vec<Event> {
     vec![Event::Job { job: 1, news }]
 }
 
-async fn claim(store: &Store) -> Option<(TaskId, Lease)> {
+pub async fn claim(store: &Store) -> Option<(TaskId, Lease)> {
     let room = Room { running: Vec::new(), by_night: false };
     match store.claim_job(&room, Timestamp::now()).await.unwrap() {
         Next::Claimed(task, mut leases) => Some((task.id, leases.remove(0))),
@@ -186,4 +186,27 @@ pub async fn a_census_reads_no_task(store: Store) {
     let census = store.census().await.unwrap();
     assert_eq!((census.tasks, census.waiting_jobs, census.running_jobs), (3, 2, 1));
     assert_eq!(census.spent_today, Usd::from_cents(25));
+}
+
+pub async fn a_change_wakes_only_the_lanes_of_its_task(store: Store) {
+    let tell = || Event::Undelivered { detail: String::new() };
+    let [long, short, late] = [1, 2, 3].map(|issue| TaskId { repo: 1, issue });
+    store.apply(long, vec![tell(); PAGE * 2]).await.unwrap();
+    store.apply(short, vec![tell()]).await.unwrap();
+    let mut watcher = store.watch_lanes();
+    let mut woken = async || BTreeSet::from_iter(watcher.next().await.iter().map(|it| it.task));
+    assert_eq!(woken().await, [long, short].into());
+
+    store.apply(late, vec![tell()]).await.unwrap();
+    // PostgreSQL may still be telling of the first two changes, or that it has begun to listen.
+    let deadline = Duration::from_secs(60);
+    let alone = async {
+        while woken().await != [late].into() {
+            store.apply(late, vec![tell()]).await.unwrap();
+        }
+    };
+    tokio::time::timeout(deadline, alone).await.expect("every change woke all lanes");
+    store.announce(Notice::Gap);
+    let all = async { while woken().await != [long, short, late].into() {} };
+    tokio::time::timeout(deadline, all).await.expect("lost notices led to no scan");
 }

@@ -1,6 +1,7 @@
 //! What cannot be delivered is kept for the operator.
 
-use serde_json::Value;
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
 
 use crate::kit::front::Fault;
 use crate::kit::telegram::Health;
@@ -60,4 +61,27 @@ async fn a_message_that_telegram_refuses_is_logged_and_can_be_dropped() {
     );
     issue.command("/approve").await;
     assert_has(&world.telegram.message(0).await.text, &["Pull request opened"]);
+}
+
+#[tokio::test]
+async fn a_message_that_cannot_be_decoded_holds_up_no_other() {
+    let world = World::with_repo("calculator").await;
+    let issue = world.planned_issue().await;
+    world.bot.stop().await;
+    let repo = issue.json().await["repository"]["id"].as_u64().unwrap();
+    let key = format!("letter/gitea/{repo:010}/{:010}/{:010}", issue.number, 1);
+    let file = world.bot.dir.join("backup.jsonl").display().to_string();
+    world.bot.control(&["export", &file]).await;
+    let export = std::fs::read_to_string(&file).unwrap();
+    let mut lines = Vec::from_iter(export.lines().map(String::from));
+    *lines.last_mut().unwrap() = json!({"record": {"key": key, "value": "{\"id"}}).to_string();
+    lines.push(json!({"end": {"sha256": hex::encode(Sha256::digest(lines.concat()))}}).to_string());
+    std::fs::write(&file, lines.join("\n")).unwrap();
+    let restored = world.bot.sibling("restored");
+    restored.control(&["import", &file]).await;
+
+    restored.start().await;
+    issue.ask("/status").await.assert_says(&["Awaiting approval"]);
+    assert_has(&world.telegram.says("given up").await.text, &["cannot be read"]);
+    assert_has(&restored.control(&["dead-letters"]).await, &["calculator#1", "(store_damaged)"]);
 }

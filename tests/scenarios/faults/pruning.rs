@@ -4,7 +4,9 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::kit::World;
+use crate::kit::agent::{FIX, Phase};
+use crate::kit::wait::wait_until;
+use crate::kit::{World, assert_has, shell};
 
 const TASK: &str = "/api/v1/tasks/acme/calculator/1";
 
@@ -49,4 +51,32 @@ async fn by_age_logs_caches_and_timelines_go() {
     assert_eq!(task["status"], "in-review");
     assert_eq!(fs::read_dir(world.bot.data_dir().join("caches")).unwrap().count(), 0);
     assert_eq!(world.bot.get(&format!("{TASK}/patch")).await.status(), 200);
+}
+
+#[tokio::test]
+async fn superseded_checkpoints_go_and_the_kept_work_stays() {
+    let world = World::with_repo("calculator").await;
+    let costly = format!("{FIX}\necho 'samovar-cost: 9' >&2");
+    world.agent.once(Phase::Implement, "echo 'first_try(' > src/divide.py");
+    world
+        .agent
+        .once(Phase::Implement, &format!("echo '# second try' >> tests/test_divide.py\n{costly}"));
+    let issue = world.approved_issue().await;
+    issue.ends("blocked").await;
+    let holds_first_try = async || {
+        let mut grep = shell::command("sh", &world.bot.data_dir(), "operator");
+        grep.args(["-c", "grep -rl '^+first_try' blobs || true"]);
+        !shell::run(grep).await.is_empty()
+    };
+    assert!(holds_first_try().await);
+
+    world.bot.set("retention.max_age", "1ms");
+    world.bot.restart().await;
+    world.bot.logs("pruned").await;
+    world.bot.restart().await;
+    wait_until("the first try to go", async || !holds_first_try().await).await;
+
+    issue.command("/set max_cost_usd=20").await;
+    let checkout = issue.pull_request().await.checkout().await;
+    assert_has(&checkout.sh("cat tests/test_divide.py").await, &["# second try"]);
 }
