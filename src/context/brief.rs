@@ -56,22 +56,38 @@ impl Brief {
 
         let mut rights = Rights::new(&bot.gitea, repository);
         let mut files = Collector::new(bot, TaskId { repo: repository.id, issue: issue.number });
-        let (mut posts, mut outsider_wrote) = (Vec::new(), None);
+        let (mut posts, mut assets, mut outsider_wrote) = (Vec::new(), Vec::new(), None);
         for post in [opening].into_iter().chain(comments) {
             let trusted = rights.is_trusted(&post.user, post.created_at, settings).await?;
             if !trusted {
                 let attached = post.assets.iter().map(|asset| asset.created_at).max();
                 outsider_wrote = outsider_wrote.max(attached).max(Some(post.updated_at));
             }
-            for asset in &post.assets {
-                files.add(asset, trusted).await?;
-            }
             let text = bot.secrets.redact(&visible::markdown(&post.body));
             posts.push(Post { author: post.user.login, trusted, text });
+            assets.push(post.assets);
+        }
+        // Only so many are fetched, so the order matters.
+        let of_comments = most_wanted_first(&posts[1..]).into_iter().map(|index| index + 1);
+        for index in [0].into_iter().chain(of_comments) {
+            for asset in &assets[index] {
+                files.add(asset, posts[index].trusted).await?;
+            }
         }
         let title = bot.secrets.redact(&inert::one_line(&issue.title));
         Ok(Self { title, posts, attachments: files.attachments, outsider_wrote })
     }
+}
+
+/// The indexes of `comments`, for when not all can be used: the last few, whoever wrote them, then
+/// the trusted ones, then the rest. Within each, the newest comes first.
+pub(super) fn most_wanted_first(comments: &[Post]) -> Vec<usize> {
+    const LAST_FEW: usize = 3;
+    let mut indexes = Vec::from_iter((0..comments.len()).rev());
+    if let Some(older) = indexes.get_mut(LAST_FEW..) {
+        older.sort_by_key(|index| !comments[*index].trusted);
+    }
+    indexes
 }
 
 /// Such as `/status`, which says nothing about the work.

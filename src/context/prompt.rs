@@ -1,20 +1,17 @@
 //! Builds the prompts, and the files that they point to.
 
-use std::{
-    path::{Path, PathBuf},
-    sync::LazyLock,
-};
+mod issue;
+mod limits;
 
-use regex::Regex;
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::brief::Brief;
+pub use self::issue::IssueText;
 use crate::{
     git::{self, Mode, Oid, Repository},
-    store::Blobs,
+    store,
     task::{
-        Guidance, TaskId,
+        Guidance,
         evidence::Evidence,
         plan::{Plan, PlanDocument},
         report::{Check, CheckFailure},
@@ -23,9 +20,6 @@ use crate::{
     templates, text,
 };
 
-/// Room in the prompt for the issue's body, and as much again for its discussion. A longer
-/// text is paid for in every turn, so the agent gets its ends and a file with the whole.
-const ISSUE_BYTES: usize = 60_000;
 const GUIDE_BYTES: usize = 60_000;
 const GUIDES: [&str; 2] = ["AGENTS.md", "CLAUDE.md"];
 
@@ -39,14 +33,6 @@ pub struct Surroundings {
     pub spec: Option<String>,
     pub checks: Vec<Check>,
     pub guidance: Vec<Guidance>,
-}
-
-#[derive(Serialize)]
-pub struct IssueText {
-    text: String,
-    any_untrusted: bool,
-    whole: Option<PathBuf>,
-    attachments: Vec<serde_json::Value>,
 }
 
 #[derive(Serialize)]
@@ -84,7 +70,7 @@ impl Surroundings {
             "previous": previous.map(as_json), "turns": turns, "outline": outline,
             "evidence": evidence,
         });
-        Prompt { whole: self.render("prompts/plan.md", more), follow_up: None }
+        self.render("prompts/plan.md", more)
     }
 
     pub fn implement(
@@ -94,36 +80,52 @@ impl Surroundings {
         resumed: bool,
         feedback: Option<&Feedback>,
     ) -> Prompt {
-        let follow_up = feedback.map(|feedback| templates::render("prompts/feedback.md", feedback));
         let more = json!({
             "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
-            "resumed": resumed, "feedback": follow_up,
+            "resumed": resumed, "feedback": feedback,
         });
-        Prompt {
-            whole: self
-                .render(asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md"), more),
-            follow_up,
-        }
+        self.render(asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md"), more)
     }
 
     pub fn spec(&self, outline: &str, turns: u32) -> Prompt {
-        let whole = self.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
-        Prompt { whole, follow_up: None }
+        self.render("prompts/spec.md", json!({"outline": outline, "turns": turns}))
     }
 
-    fn render(&self, template: &str, more: serde_json::Value) -> String {
+    /// If a part has to be cut, the prompt says so and names a file that has it uncut.
+    fn render(&self, template: &str, more: Value) -> Prompt {
         #[derive(Serialize)]
         struct Context<'a> {
             #[serde(flatten)]
             surroundings: &'a Surroundings,
             #[serde(flatten)]
-            more: serde_json::Value,
+            more: Value,
         }
-        templates::render(template, &Context { surroundings: self, more })
+        let uncut = json!(Context { surroundings: self, more });
+        let mut context = uncut.clone();
+        let cuts = limits::apply(&mut context);
+        if !cuts.is_empty() {
+            let path = self.issue.folder().join("prompt.md");
+            let written = store::write_whole(&path, Prompt::fill(template, uncut).whole.as_bytes())
+                .inspect_err(|error| tracing::warn!("cannot write the uncut prompt: {error}"));
+            let note = json!({"cuts": cuts, "path": written.is_ok().then_some(path)});
+            context["shortened"] = templates::render("prompts/shortened.md", &note).into();
+        }
+        Prompt::fill(template, context)
     }
 }
 
 impl Prompt {
+    fn fill(template: &str, mut context: Value) -> Self {
+        let feedback = Some(context["feedback"].take()).filter(|it| !it.is_null());
+        let feedback = feedback.map(|it| templates::render("prompts/feedback.md", &it));
+        context["feedback"] = json!(feedback);
+        let follow_up = feedback.map(|feedback| match context["shortened"].as_str() {
+            Some(note) => format!("{feedback}\n\n{note}"),
+            None => feedback,
+        });
+        Self { whole: templates::render(template, &context), follow_up }
+    }
+
     /// Asks again after `answer` held no usable plan.
     pub fn repair(&self, answer: &str, problem: &str) -> Self {
         let render = |prompt: Option<&str>| {
@@ -131,41 +133,6 @@ impl Prompt {
             templates::render("prompts/repair-plan.md", &context)
         };
         Self { whole: render(Some(&self.whole)), follow_up: Some(render(None)) }
-    }
-}
-
-impl IssueText {
-    /// Writes the attachments, and a text too long for the prompt, into `folder`.
-    pub async fn lay_out(
-        brief: &Brief,
-        blobs: &Blobs,
-        task: TaskId,
-        folder: &Path,
-    ) -> anyhow::Result<Self> {
-        let mut attachments = Vec::new();
-        tokio::fs::create_dir_all(folder.join("attachments")).await?;
-        for file in &brief.attachments {
-            let path = folder.join("attachments").join(&file.name);
-            attachments.push(match &file.content {
-                Ok(content) => {
-                    tokio::fs::write(&path, blobs.get(task, content).await?).await?;
-                    json!({"path": path, "trusted": file.trusted})
-                }
-                Err(why) => json!({"name": file.name, "left_out": why, "trusted": file.trusted}),
-            });
-        }
-
-        let (text, whole) = (issue_text(brief, ISSUE_BYTES), issue_text(brief, usize::MAX));
-        let path = (text != whole).then(|| folder.join("issue.md"));
-        if let Some(path) = &path {
-            tokio::fs::write(path, whole).await?;
-        }
-        Ok(Self {
-            text,
-            any_untrusted: brief.posts.iter().any(|post| !post.trusted),
-            whole: path,
-            attachments,
-        })
     }
 }
 
@@ -183,22 +150,6 @@ impl Guide {
         let text = text::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
         Ok(Some(Self { name, text: text::clip_middle(&text, GUIDE_BYTES).into() }))
     }
-}
-
-fn issue_text(brief: &Brief, room: usize) -> String {
-    static TAG: LazyLock<Regex> =
-        LazyLock::new(|| Regex::new(r"(?i)<(\s*/?\s*untrusted)").unwrap());
-
-    let discussion: usize = brief.posts.iter().skip(1).map(|post| post.text.len()).sum();
-    let per_comment = if discussion <= room { room } else { (room / brief.posts.len()).max(300) };
-    let posts = brief.posts.iter().enumerate().map(|(index, post)| {
-        let text = match index {
-            0 => format!("Title: {}\n\n{}", brief.title, text::clip_middle(&post.text, room)),
-            _ => text::clip_middle(&post.text, per_comment).into(),
-        };
-        json!({"author": post.author, "trusted": post.trusted, "text": TAG.replace_all(&text, "&lt;$1")})
-    });
-    templates::render("prompts/issue.md", &json!({"posts": Vec::from_iter(posts)}))
 }
 
 fn as_json(plan: &Plan) -> String {

@@ -2,6 +2,13 @@
 
 use std::{collections::HashMap, sync::Mutex};
 
+use serde_json::json;
+
+use super::{
+    Failure,
+    forms::{self, Text, WHOLE_TEXT},
+    wording,
+};
 use crate::{
     bot::Bot,
     forge::marker::Marker,
@@ -9,9 +16,6 @@ use crate::{
     task::{File, TaskId},
     templates,
 };
-
-/// The file that holds a comment which would not go through.
-const WHOLE_TEXT: &str = "comment.md";
 
 /// Saves listing an issue's comments for each change of status.
 #[derive(Default)]
@@ -26,77 +30,143 @@ pub struct Comments<'a> {
 }
 
 impl Comments<'_> {
-    /// Gives the comment's id.
+    /// Gives the comment. A shortened one has its whole text attached.
     pub async fn post(
         &self,
         thread: u64,
         marker: &Marker<'_>,
-        text: &str,
+        text: &Text,
         files: &[File],
-    ) -> anyhow::Result<u64> {
-        let (issue, stub_marker) = (self.repo.issue(thread), format!("attached as `{WHOLE_TEXT}`"));
-        let posted = match self.find(thread, marker).await? {
-            Some(comment) => Ok(comment),
-            None => issue.comment(&self.body(marker, text)).await,
-        };
-        let comment = match posted {
-            // It may be the text that a firewall or the database objects to.
-            Err(error @ gitea::Error::Unwell { .. }) if self.last_try => {
-                let it = serde_json::json!({"message": "refused", "kind": marker.kind, "detail": error.to_string()});
-                let stub = templates::render("comments/notice.md", &serde_json::json!({"it": it}));
-                issue.comment(&self.body(marker, &stub)).await?
+    ) -> anyhow::Result<Comment> {
+        let mut comment = match self.find(thread, marker).await? {
+            Some(comment) => comment,
+            None => {
+                let send = |form: String, _| async move {
+                    self.repo.issue(thread).comment(&self.body(marker, &form)).await
+                };
+                text.offer(marker.kind, self.last_try, send).await?
             }
-            posted => posted?,
         };
-        let (mut shown, mut files) = (text, files.to_vec());
-        if let Some(stub) = comment.body.lines().next().filter(|it| it.contains(&stub_marker)) {
-            let whole = self.bot.secrets.redact(text).into();
-            let content = self.bot.store.blobs.put(self.task, whole).await?;
-            files.insert(0, File { name: WHOLE_TEXT.into(), content });
-            shown = stub;
+        if forms::is_shortened(&comment.body) {
+            self.attach_text(&mut comment, WHOLE_TEXT, &text.whole).await?;
         }
-        self.attach(&comment, marker, shown, &files).await?;
+        self.attach_files(&mut comment, files).await?;
+        Ok(comment)
+    }
+
+    /// For a plan that awaits approval. Its marker is what allows that, so a shortened one gets it
+    /// only once the whole plan is attached. Gives the comment's id.
+    pub async fn post_plan(
+        &self,
+        plan: u32,
+        marker: &Marker<'_>,
+        text: &Text,
+    ) -> anyhow::Result<u64> {
+        let (thread, unfinished) = (self.task.issue, &Marker { kind: "notice", ..*marker });
+        if let Some(comment) = self.find(thread, marker).await? {
+            return Ok(comment.id);
+        }
+        let send = |form: String, is_complete| async move {
+            let body = self.body(if is_complete { marker } else { unfinished }, &form);
+            let earlier = if is_complete { None } else { self.find(thread, unfinished).await? };
+            let comment = match earlier {
+                Some(it) => self.repo.edit_comment(it.id, &body).await.map(|()| it)?,
+                None => self.repo.issue(thread).comment(&body).await?,
+            };
+            Ok((comment, (!is_complete).then_some(form)))
+        };
+        let (comment, shortened) = text.offer(marker.kind, self.last_try, send).await?;
+        let Some(form) = shortened else { return Ok(comment.id) };
+
+        let whole = self.bot.secrets.redact(&text.whole).into_bytes();
+        let kilobytes = whole.len().div_ceil(1000);
+        if let Some(refusal) = self.upload(&comment, WHOLE_TEXT, whole).await? {
+            let reason = format!("plan {plan} could not be attached: {refusal}");
+            let notice = wording::notice(
+                json!({"message": "plan_not_shown", "plan": plan, "detail": refusal.to_string(), "kilobytes": kilobytes}),
+            );
+            self.repo.edit_comment(comment.id, &self.body(unfinished, &notice)).await?;
+            return Err(Failure::Final { code: "gitea_refused", reason }.into());
+        }
+        self.repo.edit_comment(comment.id, &self.body(marker, &form)).await?;
         Ok(comment.id)
     }
 
     /// `text` names the commit, so it tells whose patches the comment holds.
-    pub async fn show_patches(&self, pull: u64, text: &str, files: &[File]) -> anyhow::Result<()> {
+    pub async fn show_patches(
+        &self,
+        pull: u64,
+        text: String,
+        files: &[File],
+    ) -> anyhow::Result<()> {
         let marker = Marker { kind: "patches", id: &pull.to_string() };
         let Some(mut comment) = self.find(pull, &marker).await? else {
-            return self.post(pull, &marker, text, files).await.map(drop);
+            return self.post(pull, &marker, &text.into(), files).await.map(drop);
         };
-        let body = self.body(&marker, text);
+        let body = self.body(&marker, &text);
         if comment.body != body {
             for outdated in comment.assets.drain(..) {
                 self.repo.detach(comment.id, outdated.id).await.found()?;
             }
             self.repo.edit_comment(comment.id, &body).await?;
+            comment.body = body;
         }
-        self.attach(&comment, &marker, text, files).await
+        self.attach_files(&mut comment, files).await
     }
 
-    async fn attach(
+    pub async fn attach_text(
+        &self,
+        comment: &mut Comment,
+        name: &str,
+        text: &str,
+    ) -> gitea::Result<()> {
+        match self.upload(comment, name, self.bot.secrets.redact(text).into()).await? {
+            Some(refusal) => self.admit_missing(comment, name, &refusal).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn attach_files(&self, comment: &mut Comment, files: &[File]) -> anyhow::Result<()> {
+        for file in files {
+            let content = self.bot.store.blobs.get(self.task, &file.content).await?;
+            if let Some(refusal) = self.upload(comment, &file.name, content).await? {
+                return Ok(self.admit_missing(comment, &file.name, &refusal).await?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Unless the comment has it already. Gives the refusal, if another try would not help.
+    async fn upload(
         &self,
         comment: &Comment,
-        marker: &Marker<'_>,
-        text: &str,
-        files: &[File],
-    ) -> anyhow::Result<()> {
-        for file in
-            files.iter().filter(|file| !comment.assets.iter().any(|asset| asset.name == file.name))
-        {
-            let content = self.bot.store.blobs.get(self.task, &file.content).await?;
-            let attached = self.repo.attach(comment.id, &file.name, content).await;
-            match attached.map_err(|error| if self.last_try { error.for_good() } else { error }) {
-                // The comment must not promise a file that is not there.
-                Err(error) if error.refusal().is_some_and(|status| status != 401) => {
-                    let context = serde_json::json!({"text": text, "name": file.name, "detail": error.to_string()});
-                    let text = templates::render("comments/not-attached.md", &context);
-                    self.repo.edit_comment(comment.id, &self.body(marker, &text)).await?;
-                    break;
-                }
-                attached => attached?,
-            }
+        name: &str,
+        content: Vec<u8>,
+    ) -> gitea::Result<Option<gitea::Error>> {
+        if comment.assets.iter().any(|asset| asset.name == name) {
+            return Ok(None);
+        }
+        let attached = self.repo.attach(comment.id, name, content).await;
+        match attached.map_err(|error| if self.last_try { error.for_good() } else { error }) {
+            Err(error) if error.refusal().is_some_and(|status| status != 401) => Ok(Some(error)),
+            attached => attached.map(|()| None),
+        }
+    }
+
+    /// A comment must not promise a file that is not there.
+    async fn admit_missing(
+        &self,
+        comment: &mut Comment,
+        name: &str,
+        refusal: &gitea::Error,
+    ) -> gitea::Result<()> {
+        let context =
+            json!({"name": name, "is_text": name.ends_with(".md"), "detail": refusal.to_string()});
+        let warning =
+            self.bot.secrets.redact(&templates::render("comments/not-attached.md", &context));
+        if !comment.body.contains(&warning) {
+            comment.body = format!("{warning}\n\n{}", comment.body);
+            self.repo.edit_comment(comment.id, &comment.body).await?;
         }
         Ok(())
     }

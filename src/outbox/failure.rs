@@ -56,7 +56,8 @@ impl From<store::Error> for Failure {
 
 impl From<anyhow::Error> for Failure {
     fn from(error: anyhow::Error) -> Self {
-        (error.downcast::<gitea::Error>().map(Self::from))
+        (error.downcast::<Self>())
+            .or_else(|error| error.downcast::<gitea::Error>().map(Self::from))
             .or_else(|error| error.downcast::<telegram::Error>().map(Self::from))
             .or_else(|error| error.downcast::<store::Error>().map(Self::from))
             .unwrap_or_else(|error| Self::internal(format!("{error:#}")))

@@ -3,6 +3,8 @@
 
 mod comments;
 mod failure;
+mod forms;
+mod pulls;
 mod to_gitea;
 mod to_memory;
 mod to_telegram;

@@ -1,22 +1,14 @@
 //! What each effect does in Gitea. Each looks before it creates, so it can be repeated.
 
-use std::sync::LazyLock;
-
 use jiff::{SignedDuration, Timestamp};
-use regex::Regex;
 
-use super::{Failure, Outbox, PATIENCE, comments::Comments, wording};
+use super::{Failure, Outbox, PATIENCE, comments::Comments, pulls::Description, wording};
 use crate::{
     forge::{Labels, marker::Marker},
-    gitea::{self, PullRequest, RepoApi, Repository, State},
+    gitea::{self, Repository, State},
     store::Letter,
-    task::{Effect, Event, Message, Pull, Status, Task, report::Report},
-    text::{self, inert},
+    task::{Approval, Effect, Event, Message, Pull, Status, Task},
 };
-
-/// Gitea will not merge a pull request whose title starts so.
-static DRAFT_MARK: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r"(?i)^(?:(?:wip:|\[wip\]) *)+(.)").unwrap());
 
 /// Rights and archives can be restored, and people should then find the comment.
 const LONGEST_WAIT_FOR_RIGHTS: SignedDuration = SignedDuration::from_hours(24);
@@ -91,13 +83,10 @@ async fn attempt(
     let repo = bot.gitea.repo(repository);
     let comments = Comments { bot, repo, task: task.id, last_try };
 
-    let describe =
-        |report: &Report| bot.secrets.redact(&wording::report("comments/pull.md", task, report));
-
     match &letter.effect {
         Effect::React { comment } => repo.react(*comment, "+1").await?,
         Effect::ShowStatus { card } => {
-            let text = wording::card(bot, card);
+            let text = wording::card(bot, task, card);
             let comment = comments.show_status(&outbox.status_comments, &text);
             let label = bot.labels.show(&bot.gitea, repository, task.id.issue, card.status);
             // The first sign of life should be quick. Later, a label vouches for its comment.
@@ -114,14 +103,11 @@ async fn attempt(
         Effect::PostPlan { proposal, approval } => {
             let document = bot.store.blobs.load(task.id, &proposal.draft.document).await?;
             let marker = Marker { kind: "plan", id: &Marker::plan_id(proposal.number, &letter.id) };
-            let comment = comments
-                .post(
-                    task.id.issue,
-                    &marker,
-                    &wording::plan(bot, task, &document, proposal, *approval),
-                    &[],
-                )
-                .await?;
+            let text = wording::plan(bot, task, &document, proposal, *approval);
+            let comment = match approval {
+                Approval::Skipped => comments.post(task.id.issue, &marker, &text, &[]).await?.id,
+                _ => comments.post_plan(proposal.number, &marker, &text).await?,
+            };
             return Ok(Some(Event::PlanPosted { plan: proposal.number, comment }));
         }
         Effect::Say { thread, message, files } => {
@@ -130,15 +116,12 @@ async fn attempt(
         }
         Effect::OpenPull { report } => {
             let report = bot.store.blobs.load(task.id, report).await?;
-            let marker = Marker { kind: "pull", id: &letter.id };
-            let pull = open_pull(repo, &report, &describe(&report), &marker).await?;
+            let pull = Description::new(&comments, task, &report, &letter.id).open_pull().await?;
             return Ok(Some(Event::PullOpened(Pull { number: pull.number, url: pull.html_url })));
         }
         Effect::UpdatePull { pull, report } => {
-            let text = describe(&bot.store.blobs.load(task.id, report).await?);
-            repo.pull(*pull)
-                .set_body(&Marker { kind: "pull", id: &letter.id }.below(&text))
-                .await?;
+            let report = bot.store.blobs.load(task.id, report).await?;
+            Description::new(&comments, task, &report, &letter.id).put_on(*pull).await?;
         }
         Effect::ShowPatches { pull, report, files } => {
             let text = wording::report(
@@ -146,7 +129,7 @@ async fn attempt(
                 task,
                 &bot.store.blobs.load(task.id, report).await?,
             );
-            comments.show_patches(*pull, &text, files).await?;
+            comments.show_patches(*pull, text, files).await?;
         }
         Effect::RequestReview { pull, reviewer } => {
             repo.pull(*pull).request_review(reviewer).await?
@@ -160,28 +143,4 @@ async fn attempt(
         Effect::Tell { .. } | Effect::Remember { .. } | Effect::Record { .. } => {}
     }
     Ok(None)
-}
-
-async fn open_pull(
-    repo: RepoApi<'_>,
-    report: &Report,
-    text: &str,
-    marker: &Marker<'_>,
-) -> gitea::Result<PullRequest> {
-    let is_ours = |pull: &PullRequest| Marker::of(&pull.body).as_ref() == Some(marker);
-    let earlier = repo.pull_between(&report.base, &report.branch).await?;
-    if let Some(pull) = earlier.filter(|pull| is_ours(pull) || pull.state == State::Open) {
-        return Ok(pull);
-    }
-    let title = inert::plain(&inert::one_line(&report.title));
-    let title = DRAFT_MARK.replace(&title, "$1");
-    match repo
-        .open_pull(&report.base, &report.branch, &text::clip(&title, 250), &marker.below(text))
-        .await
-    {
-        Err(exists) if exists.refusal() == Some(409) => {
-            repo.open_pulls().await?.into_iter().find(is_ours).ok_or(exists)
-        }
-        opened => opened,
-    }
 }

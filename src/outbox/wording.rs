@@ -2,12 +2,13 @@
 
 use serde_json::{Value, json};
 
+use super::forms::Text;
 use crate::{
     bot::Bot,
     checks::preflight,
     gitea::{Answer, RepoApi, State},
     task::{
-        Approval, Card, File, Message, Proposal, Task, Trigger,
+        Approval, Card, File, Message, Proposal, Reply, Stage, Status, Task, Trigger,
         plan::{Plan, PlanDocument},
         report::Report,
     },
@@ -17,18 +18,36 @@ use crate::{
 /// A plan longer than either is folded.
 const COMFORTABLE_BYTES: usize = 4000;
 const COMFORTABLE_LINES: usize = 50;
+/// A longer list is cut, and counted.
+const MOST_LISTED: usize = 100;
 
-pub fn card(bot: &Bot, card: &Card) -> String {
-    templates::render(
-        "comments/card.md",
-        &json!({"card": card, "window": bot.config.night.window.to_string()}),
-    )
+pub fn card(bot: &Bot, task: &Task, card: &Card) -> String {
+    let window = bot.config.night.window.to_string();
+    let context =
+        json!({"card": card, "window": window, "plan_not_shown": is_plan_not_shown(task, card)});
+    templates::render("comments/card.md", &context)
+}
+
+/// A card is delivered after its plan, so a plan that is not posted by then was given up.
+fn is_plan_not_shown(task: &Task, card: &Card) -> bool {
+    let is_unposted = matches!(task.stage, Stage::AwaitingApproval { posted: None, .. });
+    is_unposted && card.status == Status::AwaitingApproval && task.waiting_plan() == Some(card.plan)
 }
 
 pub fn report(template: &str, task: &Task, report: &Report) -> String {
     let context =
         json!({"it": report, "issue": task.id.issue, "spent": task.spent, "limits": task.limits});
     templates::render(template, &context)
+}
+
+/// For a notice that the outbox gives of its own accord.
+pub fn notice(it: Value) -> String {
+    templates::render("comments/notice.md", &json!({"it": it}))
+}
+
+/// `render` is given the most entries that a list may have.
+fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
+    Text { shown: render(MOST_LISTED), whole: render(i32::MAX as usize) }
 }
 
 /// Gives the comment's kind too.
@@ -38,13 +57,18 @@ pub async fn message(
     task: &Task,
     message: &Message,
     files: &[File],
-) -> anyhow::Result<(&'static str, String)> {
+) -> anyhow::Result<(&'static str, Text)> {
     let blobs = &bot.store.blobs;
     let mut context = json!({
         "it": message, "files": files, "bot": bot.me().login, "window": bot.config.night.window.to_string(),
     });
     let (kind, template) = match message {
-        Message::Reply { .. } => ("reply", "comments/reply.md"),
+        Message::Reply { reply, .. } => {
+            if let Reply::Status { card } = reply {
+                context["plan_not_shown"] = is_plan_not_shown(task, card).into();
+            }
+            ("reply", "comments/reply.md")
+        }
         Message::Stopped { .. } => ("result", "comments/stopped.md"),
         Message::Opened { .. } => ("result", "comments/opened.md"),
         Message::NearLimit { .. } => ("warning", "comments/near-limit.md"),
@@ -56,10 +80,8 @@ pub async fn message(
             ("result", "comments/cancelled.md")
         }
         Message::Delivered { report } => {
-            return Ok((
-                "result",
-                self::report("comments/delivered.md", task, &blobs.load(task.id, report).await?),
-            ));
+            let report = blobs.load(task.id, report).await?;
+            return Ok(("result", self::report("comments/delivered.md", task, &report).into()));
         }
         Message::FollowedUp { answer, report } => {
             context["answer"] = blobs.load::<Value>(task.id, answer).await?;
@@ -79,7 +101,12 @@ pub async fn message(
         | Message::Behind { .. }
         | Message::Relayed { .. } => ("notice", "comments/notice.md"),
     };
-    Ok((kind, templates::render(template, &context)))
+    let text = with_lists_cut(|most_listed| {
+        let mut context = context.clone();
+        context["most_listed"] = most_listed.into();
+        templates::render(template, &context)
+    });
+    Ok((kind, text))
 }
 
 pub fn plan(
@@ -88,9 +115,23 @@ pub fn plan(
     document: &PlanDocument,
     proposal: &Proposal,
     approval: Approval,
+) -> Text {
+    with_lists_cut(|most| render_plan(bot, task, document, proposal, approval, most))
+}
+
+fn render_plan(
+    bot: &Bot,
+    task: &Task,
+    document: &PlanDocument,
+    proposal: &Proposal,
+    approval: Approval,
+    most_listed: usize,
 ) -> String {
     let Plan { summary, files_to_touch, .. } = &document.plan;
-    let details = templates::render("comments/plan-details.md", &json!({"plan": document.plan}));
+    let details = templates::render(
+        "comments/plan-details.md",
+        &json!({"plan": document.plan, "most_listed": most_listed}),
+    );
     let long_summary = summary.len() > COMFORTABLE_BYTES / 4;
     let context = json!({
         "it": document,
@@ -100,6 +141,7 @@ pub fn plan(
         "summary": if long_summary { text::clip(summary, COMFORTABLE_BYTES / 8) } else { summary.into() },
         "long_summary": long_summary,
         "details": details,
+        "most_listed": most_listed,
         "follows_up": task.review.is_some(),
         "window": task.triggers.contains(&Trigger::NightLabel).then(|| bot.config.night.window.to_string()),
         "evidence": document.evidence,

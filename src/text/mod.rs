@@ -1,6 +1,7 @@
 //! Text that comes from, or goes to, people and programs that the bot does not control.
 
 pub mod inert;
+pub mod markdown;
 pub mod secrets;
 pub mod visible;
 

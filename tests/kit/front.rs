@@ -30,6 +30,8 @@ pub enum Fault {
     Status(u16),
     /// The same, and ask for another try at once.
     Hurried(u16),
+    /// Answer 413 if the request's body has more bytes than this, as nginx does.
+    SizeLimit(usize),
     /// Pass the forge's JSON through this.
     Altered(fn(&mut Value)),
     /// Let the forge do it, then break the connection.
@@ -163,6 +165,7 @@ async fn pass_on(
     mut headers: HeaderMap,
     body: Bytes,
 ) -> Response {
+    let size = body.len();
     let (url, fault, index) = {
         let (mut shared, uri) = (shared.lock().unwrap(), uri.to_string());
         let Some(path) = uri.strip_prefix(shared.sub_path) else {
@@ -173,7 +176,10 @@ async fn pass_on(
         let fits = |(it, _): &(Regex, Fault)| it.is_match(&line) || it.is_match(&whole);
         let due = shared.faults.iter().position(fits).map(|index| shared.faults.remove(index).1);
         let lasting = shared.lasting_faults.iter().find(|it| fits(it)).map(|(_, fault)| *fault);
-        let fault = due.or(lasting).or_else(|| shared.weather.as_mut()?(&line));
+        let fault = match due.or(lasting).or_else(|| shared.weather.as_mut()?(&line)) {
+            Some(Fault::SizeLimit(most)) => (size > most).then_some(Fault::Status(413)),
+            other => other,
+        };
         shared.calls.push(Call { line, body, at: Instant::now(), answered: None });
         (format!("{}{path}", shared.forge), fault, shared.calls.len() - 1)
     };

@@ -144,7 +144,7 @@ async fn a_varied_store_exports_the_same_running_or_stopped() {
         world.agent.once(Phase::Implement, work);
         world.approved_issue().await.ends(status).await;
     }
-    world.front.spoil_next("POST .*/comments .*samovar:result", Fault::Status(422));
+    world.front.spoil_next("POST .*/comments .*samovar:result", Fault::Status(412));
     let done = world.approved_issue().await;
     done.pull_request().await.merge().await;
     done.reaches("done").await;

@@ -35,7 +35,7 @@ async fn a_day_of_work_adds_up_and_can_be_searched() {
         .await;
     closed.next("notice").await.assert_says(&["The operator sent `/cancel`"]);
     closed.next("result").await;
-    world.front.spoil_next("POST .*/comments .*samovar:result", Fault::Status(422));
+    world.front.spoil_next("POST .*/comments .*samovar:result", Fault::Status(412));
     world.agent.once(Phase::Plan, "exit 1");
     world.maintainer().open_issue("Rounding is off").label("samovar").await.reaches("failed").await;
     world.planned_issue().await;

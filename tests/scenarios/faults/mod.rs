@@ -4,6 +4,8 @@ mod crashes;
 mod dead_letters;
 mod full_disk;
 mod limits;
+mod long_comments;
+mod long_prompts;
 mod pruning;
 mod shutdown;
 mod sick_forge;
