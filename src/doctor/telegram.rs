@@ -3,7 +3,7 @@
 use super::Report;
 use crate::{
     config::TelegramSettings,
-    telegram::{Error, Telegram},
+    telegram::{Chat, Error, Telegram},
 };
 
 const PART: &str = "Telegram";
@@ -25,7 +25,12 @@ pub async fn check(settings: Option<&TelegramSettings>, report: &mut Report) {
     };
     let chat = &settings.chat;
     match telegram.find_chat().await {
-        Ok(()) => report.ok(PART, &format!("@{name} sees the chat {chat}")),
+        Ok(found @ Chat::Id(supergroup)) if found != telegram.configured_chat() => report.warning(
+            PART,
+            &format!("the group {chat} has become a supergroup, which @{name} follows"),
+            &format!("Set `telegram.chat_id` (TELEGRAM_CHAT_ID) to {supergroup}."),
+        ),
+        Ok(_) => report.ok(PART, &format!("@{name} sees the chat {chat}")),
         Err(Error::Refused(why)) => report.fault(
             PART,
             &format!("@{name} does not see the chat {chat}: {why}"),

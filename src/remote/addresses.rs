@@ -6,6 +6,7 @@ use crate::{
     bot::Bot,
     store,
     task::{TaskId, command::Command},
+    telegram::{Chat, MessageRef},
 };
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -15,20 +16,26 @@ pub struct Address {
 }
 
 impl Address {
-    pub async fn of_message(bot: &Bot, message: i32) -> store::Result<Option<Self>> {
+    pub async fn of_message(bot: &Bot, message: MessageRef) -> store::Result<Option<Self>> {
         bot.store.note(&message_note(bot, message)).await
     }
 
-    pub async fn record(self, bot: &Bot, message: i32, html: &str) -> store::Result<()> {
+    pub async fn record(self, bot: &Bot, message: MessageRef, html: &str) -> store::Result<()> {
         if self.plan.is_some() {
-            bot.store.set_note(&self.plan_note(bot), &(message, html)).await?;
+            bot.store.set_note(&self.plan_note(bot, message.chat), &(message.id, html)).await?;
         }
         bot.store.set_note(&message_note(bot, message), &self).await
     }
 
-    /// The id and the text of the message that showed this plan.
-    pub async fn message(self, bot: &Bot) -> store::Result<Option<(i32, String)>> {
-        bot.store.note(&self.plan_note(bot)).await
+    /// The message that showed this plan, and its text.
+    pub async fn message(self, bot: &Bot) -> anyhow::Result<Option<(MessageRef, String)>> {
+        let Some(telegram) = &bot.telegram else { return Ok(None) };
+        for chat in [telegram.current_chat().await?, telegram.configured_chat()] {
+            if let Some((id, html)) = bot.store.note(&self.plan_note(bot, chat)).await? {
+                return Ok(Some((MessageRef { chat, id }, html)));
+            }
+        }
+        Ok(None)
     }
 
     pub fn button(self, verb: &str) -> String {
@@ -46,16 +53,19 @@ impl Address {
         Some((Self { task, plan: Some(plan.parse().ok()?) }, command))
     }
 
-    fn plan_note(self, bot: &Bot) -> String {
-        format!("telegram/{}/plan/{}/{}", chat(bot), self.task, self.plan.unwrap_or_default())
+    fn plan_note(self, bot: &Bot, chat: Chat) -> String {
+        format!("telegram/{}/plan/{}/{}", name(bot, chat), self.task, self.plan.unwrap_or_default())
     }
 }
 
-fn message_note(bot: &Bot, message: i32) -> String {
-    format!("telegram/{}/message/{message}", chat(bot))
+fn message_note(bot: &Bot, message: MessageRef) -> String {
+    format!("telegram/{}/message/{}", name(bot, message.chat), message.id)
 }
 
-/// Each chat numbers its own messages.
-fn chat(bot: &Bot) -> &str {
-    bot.config.telegram.as_ref().map_or("", |telegram| &telegram.chat)
+/// As the settings would give it.
+fn name(bot: &Bot, chat: Chat) -> String {
+    match chat {
+        Chat::Id(id) => id.to_string(),
+        Chat::Named => bot.config.telegram.as_ref().map_or("", |it| &it.chat).into(),
+    }
 }

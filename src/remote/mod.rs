@@ -3,6 +3,7 @@
 
 mod addresses;
 pub mod orders;
+mod recent;
 mod relay;
 mod wish;
 
@@ -98,14 +99,17 @@ impl Remote<'_> {
                 let Some((address, command)) = Address::of_button(&data) else { return Ok(()) };
                 (Asker::Button(id), Some(address), Wish::OfTask { named: None, command })
             }
-            Content::Message { id, text, reply_to } => {
+            Content::Message { message, text, reply_to } => {
                 let address = match reply_to {
-                    Some(message) => Address::of_message(self.bot, message).await?,
+                    Some(earlier) => Address::of_message(self.bot, earlier).await?,
                     None => None,
                 };
                 let answers_plan = address.is_some_and(|address| address.plan.is_some());
                 let Some(wish) = wish::read(&text, &self.name, answers_plan) else { return Ok(()) };
-                (Asker::Message(id), address, wish)
+                if let Err(error) = recent::remember(&self.bot.store, message).await {
+                    tracing::warn!("cannot note a command from Telegram: {error}");
+                }
+                (Asker::Message(message.id), address, wish)
             }
         };
         // A command must not take effect long after its sender has given up on it.
@@ -229,7 +233,9 @@ pub async fn answer_with(
     let sent = match asker {
         Asker::Button(id) => telegram.answer_press(id, &html, answer["code"] != "done").await,
         Asker::Message(id) => {
-            telegram.send(Outgoing { reply_to: Some(*id), ..Outgoing::new(&html) }).await
+            // A store in trouble must not keep back the answer that says so.
+            let reply_to = recent::find(&bot.store, *id).await.unwrap_or_default();
+            telegram.send(Outgoing { reply_to, ..Outgoing::new(&html) }).await
         }
     };
     telegram::unless_refused(sent).map(drop)

@@ -2,10 +2,10 @@
 
 use teloxide_core::{
     prelude::*,
-    types::{AllowedUpdate, Chat, MaybeInaccessibleMessage, Recipient, Update, UpdateKind},
+    types::{self, AllowedUpdate, CallbackQuery, Message, Update, UpdateKind},
 };
 
-use super::{Result, Telegram, counted};
+use super::{Chat, MessageRef, Result, Telegram, counted};
 
 /// Below the HTTP client's own time limit.
 const LONG_POLL_SECONDS: u32 = 10;
@@ -17,7 +17,7 @@ pub struct Incoming {
 
 pub enum Content {
     Press { id: String, data: String },
-    Message { id: i32, text: String, reply_to: Option<i32> },
+    Message { message: MessageRef, text: String, reply_to: Option<MessageRef> },
 }
 
 impl Telegram {
@@ -28,8 +28,11 @@ impl Telegram {
             self.bot.get_updates().offset(offset.cast_signed()).timeout(LONG_POLL_SECONDS);
         let updates =
             request.allowed_updates([AllowedUpdate::Message, AllowedUpdate::CallbackQuery]).await;
-        let updates = counted(updates.map_err(Into::into))?;
-        Ok(updates.into_iter().map(|update| (update.id.0, self.read(update))).collect())
+        let mut read = Vec::new();
+        for update in counted(updates.map_err(Into::into))? {
+            read.push((update.id.0, self.read(update).await?));
+        }
+        Ok(read)
     }
 
     /// The bot's own, which commands in a group may end in.
@@ -37,30 +40,57 @@ impl Telegram {
         Ok(counted(self.bot.get_me().await.map_err(Into::into))?.user.username.unwrap_or_default())
     }
 
-    fn read(&self, update: Update) -> Option<Incoming> {
-        let (user, chat, content) = match update.kind {
-            UpdateKind::CallbackQuery(press) => {
-                let chat = press.message.as_ref().map(MaybeInaccessibleMessage::chat)?.clone();
-                (press.from, chat, Content::Press { id: press.id.0, data: press.data? })
+    async fn read(&self, update: Update) -> Result<Option<Incoming>> {
+        let (user, content) = match update.kind {
+            UpdateKind::CallbackQuery(press) => (Some(press.from.id), self.press(press).await?),
+            UpdateKind::Message(message) => {
+                (message.from.as_ref().map(|user| user.id), self.message(message).await?)
             }
-            // A forwarded command is somebody's quote.
-            UpdateKind::Message(message) if message.forward_origin().is_none() => {
-                let reply_to = message.reply_to_message().map(|earlier| earlier.id.0);
-                let content =
-                    Content::Message { id: message.id.0, text: message.text()?.into(), reply_to };
-                (message.from?, message.chat, content)
-            }
-            _ => return None,
+            _ => return Ok(None),
         };
-        self.is_ours(&chat).then_some(Incoming { user: user.id.0, content })
+        Ok(user.zip(content).map(|(user, content)| Incoming { user: user.0, content }))
     }
 
-    fn is_ours(&self, chat: &Chat) -> bool {
-        match &self.chat {
-            Recipient::Id(id) => *id == chat.id,
-            Recipient::ChannelUsername(name) => {
-                chat.username().is_some_and(|it| it.eq_ignore_ascii_case(&name[1..]))
-            }
+    async fn press(&self, press: CallbackQuery) -> Result<Option<Content>> {
+        let (Some(message), Some(data)) = (press.message, press.data) else { return Ok(None) };
+        let chat = message.chat();
+        // The settings may name the supergroup by now, and the button be from before the upgrade.
+        let is_ours = self.recognise(chat).await?.is_some()
+            || self.supergroup_of(chat.id.0).await?.map(Chat::Id) == Some(self.chat());
+        Ok(is_ours.then_some(Content::Press { id: press.id.0, data }))
+    }
+
+    async fn message(&self, message: Message) -> Result<Option<Content>> {
+        if let Some(supergroup) = message.migrate_to_chat_id() {
+            self.follow(Chat::Id(message.chat.id.0), supergroup.0);
         }
+        // A forwarded command is somebody's quote.
+        let Some(text) = message.text().filter(|_| message.forward_origin().is_none()) else {
+            return Ok(None);
+        };
+        let Some(chat) = self.recognise(&message.chat).await? else { return Ok(None) };
+        let reply_to = message.reply_to_message().map(|earlier| MessageRef {
+            chat: if earlier.chat.id == message.chat.id {
+                chat
+            } else {
+                Chat::Id(earlier.chat.id.0)
+            },
+            id: earlier.id.0,
+        });
+        let message = MessageRef { chat, id: message.id.0 };
+        Ok(Some(Content::Message { message, text: text.into(), reply_to }))
+    }
+
+    /// `None` unless it is the configured chat, or the supergroup that this has become.
+    async fn recognise(&self, chat: &types::Chat) -> Result<Option<Chat>> {
+        let (configured, seen) = (self.configured_chat(), Chat::Id(chat.id.0));
+        if configured == Chat::Named {
+            let is_named = |name: &str| name.eq_ignore_ascii_case(&self.chat_setting[1..]);
+            return Ok(chat.username().is_some_and(is_named).then_some(Chat::Named));
+        }
+        // The news of an upgrade may have come before a restart, or have expired unread.
+        let is_ours =
+            seen == configured || chat.is_supergroup() && seen == self.current_chat().await?;
+        Ok(is_ours.then_some(seen))
     }
 }

@@ -18,6 +18,8 @@ use super::wait::wait_for;
 
 pub const TOKEN: &str = "4711:stand-in-telegram-token";
 pub const CHAT: i64 = -100_123;
+/// What [`Telegram::upgrade`] makes of the group.
+pub const SUPERGROUP: i64 = -1_000_000_000_456;
 pub const TOPIC: u64 = 9000;
 
 /// In UTF-16 code units, after the markup is taken out.
@@ -39,6 +41,8 @@ pub enum Health {
 
 #[derive(Clone, Debug)]
 pub struct Message {
+    pub chat: i64,
+    /// Each chat numbers its own.
     pub id: u64,
     /// The label and data of each.
     pub buttons: Vec<(String, String)>,
@@ -53,6 +57,7 @@ pub struct Message {
 #[derive(Default)]
 struct Chat {
     health: Health,
+    is_upgraded: bool,
     silent_until: Option<Instant>,
     messages: Vec<Message>,
     calls: usize,
@@ -135,13 +140,17 @@ async fn handle(
         }))),
         "getchat" => Some(match chat.lock().unwrap().health {
             Health::Kicked => refusal(403, "Forbidden: bot was kicked from the group chat"),
-            _ if request["chat_id"] != CHAT => refusal(400, "Bad Request: chat not found"),
-            _ => success(json!({"id": CHAT, "type": "group", "title": "Builds"})),
+            // It also finds a group that has been upgraded, and says nothing of that.
+            _ => match request["chat_id"].as_i64() {
+                Some(id @ (CHAT | SUPERGROUP)) => success(described(id)),
+                _ => refusal(400, "Bad Request: chat not found"),
+            },
         }),
-        "senddocument" => {
-            chat.lock().unwrap().uploads.push(body);
-            Some(receipt(0, ""))
+        "getchatmembercount" => {
+            let access = chat.lock().unwrap().open(request["chat_id"].as_i64());
+            Some(access.map_or_else(|refusal| refusal, |_| success(3.into())))
         }
+        "senddocument" => Some(chat.lock().unwrap().upload(body)),
         "answercallbackquery" => {
             let [id, text] =
                 ["callback_query_id", "text"].map(|it| request[it].as_str().unwrap().to_owned());
@@ -184,9 +193,12 @@ fn success(result: Value) -> Answer {
     (StatusCode::OK, Json(json!({"ok": true, "result": result})))
 }
 
-fn receipt(id: u64, text: &str) -> Answer {
-    let chat = json!({"id": CHAT, "type": "group", "title": "Builds"});
-    success(json!({"message_id": id, "date": 1, "chat": chat, "text": text}))
+fn described(chat: i64) -> Value {
+    json!({"id": chat, "type": if chat == CHAT { "group" } else { "supergroup" }, "title": "Builds"})
+}
+
+fn receipt(chat: i64, id: u64, text: &str) -> Answer {
+    success(json!({"message_id": id, "date": 1, "chat": described(chat), "text": text}))
 }
 
 fn refusal(code: u16, description: &str) -> Answer {
@@ -201,6 +213,35 @@ fn flood_wait(seconds: u64) -> Answer {
 }
 
 impl Chat {
+    fn id(&self) -> i64 {
+        if self.is_upgraded { SUPERGROUP } else { CHAT }
+    }
+
+    /// Whether the bot may write to that chat, and count its members.
+    fn open(&self, chat: Option<i64>) -> Result<i64, Answer> {
+        match chat {
+            Some(chat) if chat == self.id() => Ok(chat),
+            Some(CHAT) => {
+                let (status, mut body) =
+                    refusal(400, "Bad Request: group chat was upgraded to a supergroup chat");
+                body.0["parameters"] = json!({"migrate_to_chat_id": SUPERGROUP});
+                Err((status, body))
+            }
+            _ => Err(refusal(400, "Bad Request: chat not found")),
+        }
+    }
+
+    fn upload(&mut self, form: String) -> Answer {
+        let field = form.split_once("name=\"chat_id\"").map_or("", |(_, rest)| rest);
+        match self.open(field.split_whitespace().next().and_then(|id| id.parse().ok())) {
+            Ok(chat) => {
+                self.uploads.push(form);
+                receipt(chat, 0, "")
+            }
+            Err(refusal) => refusal,
+        }
+    }
+
     /// `None` is no answer, ever.
     fn send(&mut self, request: &Value) -> Option<Answer> {
         self.calls += 1;
@@ -223,21 +264,26 @@ impl Chat {
             self.mistakes.push("sent during a flood wait".into());
             return Some(flood_wait(left.as_secs() + 1));
         }
-        Some(match read_message(request, self.calls as u64) {
+        if request["chat_id"] == CHAT && self.is_upgraded {
+            return self.open(Some(CHAT)).err();
+        }
+        let id = self.messages.iter().filter(|it| it.chat == self.id()).count() as u64 + 1;
+        Some(match read_message(request, self.id(), id) {
             Ok(message) => {
                 self.messages.push(message.clone());
-                receipt(message.id, &message.text)
+                receipt(message.chat, message.id, &message.text)
             }
             Err(mistake) => self.refuse(mistake, request),
         })
     }
 
     fn edit(&mut self, request: &Value) -> Answer {
-        let id = request["message_id"].as_u64().unwrap();
-        match (self.messages.iter_mut().find(|it| it.id == id), read_message(request, id)) {
+        let (chat, id) = (self.id(), request["message_id"].as_u64().unwrap());
+        let message = self.messages.iter_mut().find(|it| (it.chat, it.id) == (chat, id));
+        match (message, read_message(request, chat, id)) {
             (Some(message), Ok(edited)) => {
                 *message = edited;
-                receipt(id, &message.text)
+                receipt(chat, id, &message.text)
             }
             (_, edited) => {
                 self.refuse(edited.err().unwrap_or("message to edit not found"), request)
@@ -251,8 +297,8 @@ impl Chat {
     }
 }
 
-fn read_message(request: &Value, id: u64) -> Result<Message, &'static str> {
-    if request["chat_id"] != CHAT {
+fn read_message(request: &Value, chat: i64, id: u64) -> Result<Message, &'static str> {
+    if request["chat_id"] != chat {
         return Err("chat not found");
     }
     let html = request["text"].as_str().unwrap_or("").to_owned();
@@ -272,7 +318,7 @@ fn read_message(request: &Value, id: u64) -> Result<Message, &'static str> {
     let silent = request["disable_notification"] == true;
     match text.trim().encode_utf16().count() {
         0 => Err("message text is empty"),
-        1..=LONGEST_TEXT => Ok(Message { id, buttons, reply_to, topic, silent, html, text }),
+        1..=LONGEST_TEXT => Ok(Message { chat, id, buttons, reply_to, topic, silent, html, text }),
         _ => Err("message is too long"),
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{CHAT, Message, TOPIC, Telegram};
+use super::{CHAT, Message, SUPERGROUP, TOPIC, Telegram};
 use crate::kit::wait::wait_for;
 
 /// Somebody's Telegram account.
@@ -15,7 +15,20 @@ pub struct Sender<'a> {
 
 impl Telegram {
     pub fn user(&self, id: u64) -> Sender<'_> {
-        Sender { telegram: self, id, chat: CHAT }
+        Sender { telegram: self, id, chat: self.chat.lock().unwrap().id() }
+    }
+
+    /// Makes the group a supergroup, and tells the bot nothing: Telegram drops updates after a day.
+    pub fn upgrade(&self) {
+        self.chat.lock().unwrap().is_upgraded = true;
+    }
+
+    /// The service message that the upgrade leaves in the group.
+    pub fn announce_upgrade(&self) {
+        let mut message = self.user(1).message(CHAT, 9999, "");
+        message.as_object_mut().unwrap().remove("text");
+        message["migrate_to_chat_id"] = SUPERGROUP.into();
+        self.chat.lock().unwrap().updates.push(("message", message));
     }
 }
 
@@ -25,7 +38,7 @@ impl Sender<'_> {
         let (_, data) =
             message.buttons.iter().find(|(text, _)| text == label).expect("such a button");
         let id = uuid::Uuid::new_v4().to_string();
-        let press = json!({"id": id, "from": self.json(), "chat_instance": "1", "data": data, "message": self.message(message.id, "")});
+        let press = json!({"id": id, "from": self.json(), "chat_instance": "1", "data": data, "message": self.message(message.chat, message.id, "")});
         self.telegram.chat.lock().unwrap().updates.push(("callback_query", press));
         wait_for("an answer to the button", async || {
             self.telegram.chat.lock().unwrap().answers.remove(&id)
@@ -37,8 +50,9 @@ impl Sender<'_> {
     pub fn send(&self, text: &str, reply_to: Option<&Message>) -> u64 {
         let mut chat = self.telegram.chat.lock().unwrap();
         let id = 10_000 + chat.updates.len() as u64;
-        let mut message = self.message(id, text);
-        message["reply_to_message"] = self.message(reply_to.map_or(TOPIC, |it| it.id), "earlier");
+        let mut message = self.message(self.chat, id, text);
+        let (place, earlier) = reply_to.map_or((self.chat, TOPIC), |it| (it.chat, it.id));
+        message["reply_to_message"] = self.message(place, earlier, "earlier");
         chat.updates.push(("message", message));
         id
     }
@@ -55,9 +69,8 @@ impl Sender<'_> {
         json!({"id": self.id, "is_bot": false, "first_name": "Somebody"})
     }
 
-    fn message(&self, id: u64, text: &str) -> Value {
-        let chat =
-            json!({"id": self.chat, "type": "supergroup", "title": "Builds", "is_forum": true});
+    fn message(&self, chat: i64, id: u64, text: &str) -> Value {
+        let chat = json!({"id": chat, "type": "supergroup", "title": "Builds", "is_forum": true});
         json!({"message_id": id, "date": 1, "chat": chat, "from": self.json(), "text": text, "message_thread_id": TOPIC, "is_topic_message": true})
     }
 }

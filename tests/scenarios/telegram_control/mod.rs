@@ -1,5 +1,7 @@
 //! Steering the bot from Telegram.
 
+mod supergroup;
+
 use insta::assert_snapshot;
 use serde_json::json;
 
@@ -25,7 +27,8 @@ async fn steerable_world() -> World {
 /// The message once it has lost its buttons.
 async fn decided(world: &World, plan: &Message) -> String {
     let edited = async || {
-        world.telegram.messages().into_iter().find(|it| it.id == plan.id && it.buttons.is_empty())
+        let mut messages = world.telegram.messages().into_iter();
+        messages.find(|it| (it.chat, it.id) == (plan.chat, plan.id) && it.buttons.is_empty())
     };
     wait_for("the edit", edited).await.html
 }
