@@ -68,12 +68,17 @@ pub async fn sandbox(config: &Config, report: &mut Report) -> Option<Sandbox> {
     let sandbox = match Sandbox::new(config.sandbox_mode, &config.sandbox_read, &hidden).await {
         Ok(sandbox) => sandbox,
         Err(unavailable) => {
-            let message = unavailable.to_string();
-            let (found, fix) = message.split_at(message.rfind("Install bubblewrap").unwrap_or(0));
-            report.fault("sandbox", found, fix);
+            report.fault("sandbox", &unavailable.found(), &unavailable.fix());
             return None;
         }
     };
+    if let Some(cause) = sandbox.fallback_cause {
+        let found = format!("Landlock stands in, since {}", cause.found);
+        match cause.is_expected {
+            true => report.ok("sandbox", &found),
+            false => report.warning("sandbox", &found, cause.fix),
+        }
+    }
     match sandbox.name() {
         "off" => report.warning(
             "sandbox",

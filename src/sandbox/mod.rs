@@ -4,6 +4,7 @@
 //! long enough to end the run. `docs/sandbox.md` says what holds in which mode.
 
 mod bubblewrap;
+mod diagnosis;
 mod environment;
 mod landlock;
 mod output;
@@ -28,6 +29,7 @@ use rustix::process::{DumpableBehavior, geteuid, set_dumpable_behavior};
 use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
+pub use diagnosis::Cause;
 pub use supervisor::intercept;
 use supervisor::{Confinement, Orders};
 use toolchains::Host;
@@ -51,6 +53,8 @@ pub struct Sandbox {
     host: Arc<Host>,
     read: Vec<PathBuf>,
     hidden: Vec<PathBuf>,
+    /// Why bubblewrap failed its trial, where Landlock stands in for it and the cause is known.
+    pub fallback_cause: Option<&'static Cause>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,14 +65,26 @@ enum Method {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "no sandbox works here, so no agent will run ({}). Install bubblewrap (`apt install \
-     bubblewrap`) and allow user namespaces, or use Linux 6.2 or later with Landlock enabled, and \
-     leave `[sandbox] mode` at \"auto\". To run agents unconfined, set it to \"off\".",
-    .reasons.join("; ")
-)]
+#[error("{}. {}", self.found(), self.fix())]
 pub struct Unavailable {
     reasons: Vec<String>,
+    cause: Option<&'static Cause>,
+}
+
+impl Unavailable {
+    pub fn found(&self) -> String {
+        let cause = self.cause.map(|cause| format!(": {}", cause.found)).unwrap_or_default();
+        format!("no sandbox works here, so no agent will run{cause} ({})", self.reasons.join("; "))
+    }
+
+    pub fn fix(&self) -> String {
+        let usual = "Install bubblewrap (`apt install bubblewrap`) and allow user namespaces.";
+        format!(
+            "{} Or use Linux 6.2 or later with Landlock enabled, and leave `[sandbox] mode` at \
+             \"auto\". To run agents unconfined, set it to \"off\".",
+            self.cause.map_or(usual, |cause| cause.fix)
+        )
+    }
 }
 
 /// The folders of one run. They exist, and have the same paths inside.
@@ -134,6 +150,7 @@ impl Sandbox {
         // Closes this process's environment and memory in /proc to others of the same user.
         set_dumpable_behavior(DumpableBehavior::NotDumpable).map_err(|error| Unavailable {
             reasons: vec![format!("cannot hide the bot's environment: {error}")],
+            cause: None,
         })?;
         let methods: &[Method] = match mode {
             Mode::Auto => &[Method::Bubblewrap, Method::Landlock],
@@ -142,16 +159,22 @@ impl Sandbox {
             Mode::Off => &[Method::Off],
         };
         let host = Arc::new(host);
-        let mut reasons = Vec::new();
+        let (mut reasons, mut cause) = (Vec::new(), None);
         for &method in methods {
-            let sandbox =
-                Self { method, host: host.clone(), read: read.into(), hidden: hidden.into() };
-            match sandbox.probe().await {
-                Ok(()) => return Ok(sandbox),
-                Err(error) => reasons.push(format!("{}: {error}", sandbox.name())),
+            let (host, read, hidden) = (host.clone(), read.into(), hidden.into());
+            let sandbox = Self { method, host, read, hidden, fallback_cause: cause };
+            let Err(error) = sandbox.probe().await else {
+                if let Some(Cause { found, fix, is_expected: false }) = cause {
+                    tracing::warn!("sandbox: Landlock stands in, since {found}. {fix}");
+                }
+                return Ok(sandbox);
+            };
+            if method == Method::Bubblewrap {
+                cause = diagnosis::of_bubblewrap(&error.to_string(), Path::new("/"));
             }
+            reasons.push(format!("{}: {error}", sandbox.name()));
         }
-        Err(Unavailable { reasons })
+        Err(Unavailable { reasons, cause })
     }
 
     pub fn name(&self) -> &'static str {

@@ -10,7 +10,7 @@ use axum::routing::get;
 
 use super::{doctor, unused_url};
 use crate::kit::postgres::Postgres;
-use crate::kit::telegram::Health;
+use crate::kit::telegram::{Health, SUPERGROUP};
 use crate::kit::{World, loopback, shell};
 
 fn script(path: &Path, body: &str) -> String {
@@ -25,8 +25,8 @@ async fn git_the_sandbox_the_agent_and_telegram() {
     let world = World::before_start().await;
     let bin = world.bot.dir.join("bin");
     let bare = [("PATH", bin.to_str().unwrap()), ("SAMOVAR_SANDBOX__MODE", "bubblewrap")];
-    script(&bin.join("bwrap"), "echo 'No permissions to create a namespace' >&2; exit 1");
-    let sandbox: &[&str] = &["No permissions to create", "fix: Install bubblewrap"];
+    script(&bin.join("bwrap"), "echo 'bwrap: Unknown option' >&2; exit 1");
+    let sandbox: &[&str] = &["bwrap: Unknown option", "fix: Install bubblewrap"];
     doctor(&world, &bare)
         .await
         .faults(&[&["git: it is not installed", "apt install git"], sandbox]);
@@ -82,6 +82,38 @@ async fn git_the_sandbox_the_agent_and_telegram() {
     let offline = [right, ("SAMOVAR_AGENTS__PAID__ENV__ANTHROPIC_BASE_URL", &unused_url())];
     doctor(&world, &offline).await.faults(&[&["cannot be reached", "Correct ANTHROPIC_BASE_URL"]]);
 
+    assert_eq!(world.telegram.calls(), 0);
+}
+
+#[tokio::test]
+async fn why_bubblewrap_is_refused_is_named_also_where_landlock_stands_in() {
+    let world = World::before_start().await;
+    let refusal = "bwrap: Creating new namespace failed: nesting depth or \
+        /proc/sys/user/max_*_namespaces exceeded (ENOSPC)";
+    let bwrap = world.agent.program.with_file_name("bin/bwrap");
+    // It may be a link to the real one, which must not be written over.
+    fs::remove_file(&bwrap).ok();
+    script(&bwrap, &format!("echo '{refusal}' >&2; exit 1"));
+    let (cause, fix) = ("limit on namespaces", "fix: Raise it");
+
+    doctor(&world, &[("SAMOVAR_SANDBOX__MODE", "bubblewrap")]).await.faults(&[&[cause, fix]]);
+    let auto = doctor(&world, &[("SAMOVAR_SANDBOX__MODE", "auto")]).await;
+    auto.faults(&[]).says(&["warning sandbox: Landlock stands in", cause, fix]);
+
+    world.bot.set("sandbox.mode", "bubblewrap");
+    world.bot.start().await;
+    let stop = world.labelled_issue().await.ends("failed").await;
+    stop.assert_says(&[cause, "user.max_user_namespaces"]);
+}
+
+#[tokio::test]
+async fn a_telegram_group_that_has_become_a_supergroup() {
+    let world = World::before_start().await;
+    world.telegram.upgrade();
+    let fix = format!("fix: Set `telegram.chat_id` (TELEGRAM_CHAT_ID) to {SUPERGROUP}");
+    doctor(&world, &[]).await.faults(&[]).says(&["warning Telegram", "supergroup", &fix]);
+    let mended = doctor(&world, &[("TELEGRAM_CHAT_ID", &SUPERGROUP.to_string())]).await;
+    mended.faults(&[]).says(&["ok      Telegram"]);
     assert_eq!(world.telegram.calls(), 0);
 }
 
