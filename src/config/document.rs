@@ -7,6 +7,7 @@ use std::{collections::BTreeMap, sync::LazyLock};
 use regex::Regex;
 use serde::de::DeserializeOwned;
 
+use super::typography::{self, Encoding};
 use crate::text;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -27,15 +28,17 @@ pub struct Document {
 impl Document {
     pub fn parse(file: &str, bytes: &[u8]) -> Result<Self, Problem> {
         let problem = |what| Problem { origin: file.into(), what };
-        let source = text::decode(bytes)
+        let (source, encoding) = decode(bytes)
             .ok_or_else(|| problem("it is neither UTF-8 nor UTF-16. Save it as UTF-8.".into()))?;
+        let source =
+            typography::straighten(&source, encoding).map_err(|it| problem(it.to_string()))?;
         let table = source.parse().map_err(|error: toml::de::Error| {
             let start = error.span().map_or(0, |span| source.floor_char_boundary(span.start));
             let number = source[..start].matches('\n').count();
             let line = source.lines().nth(number).unwrap_or_default();
             let key = line.split_once('=').map(|(key, _)| format!(" (`{}`)", key.trim()));
             problem(format!(
-                "line {}{} is not valid TOML: {}. Write each setting once, as `key = \"value\"` with straight quotes.",
+                "line {}{} is not valid TOML: {}. Write each setting once, as `key = \"value\"`.",
                 number + 1,
                 key.unwrap_or_default(),
                 error.message().trim().replace('\n', "; "),
@@ -67,7 +70,35 @@ impl Document {
     /// `what` goes on from the key's name, as in "must be a number".
     pub fn problem(&self, key: &str, what: &str) -> Problem {
         let variable = self.variables.get(key.split('[').next().unwrap_or(key));
-        Problem { origin: variable.unwrap_or(&self.file).clone(), what: format!("`{key}` {what}") }
+        let unseen = typography::unseen_in(key).or_else(|| unseen_in(self.value(key)?));
+        let hint = unseen.map(|it| format!(" It holds {it}: type it anew.")).unwrap_or_default();
+        let origin = variable.unwrap_or(&self.file).clone();
+        Problem { origin, what: format!("`{key}` {what}{hint}") }
+    }
+
+    fn value(&self, key: &str) -> Option<&toml::Value> {
+        let mut names = key.split('[').next()?.split('.');
+        let outermost = self.table.get(names.next()?)?;
+        names.try_fold(outermost, |value, name| value.get(name))
+    }
+}
+
+/// Older Windows editors save in their code page, which is most often 1252.
+fn decode(bytes: &[u8]) -> Option<(String, Encoding)> {
+    if let Some(source) = text::decode(bytes) {
+        return Some((source, Encoding::Known));
+    }
+    let (source, _) = encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes);
+    let is_marked = encoding_rs::Encoding::for_bom(bytes).is_some();
+    (!is_marked && !source.contains('\0')).then(|| (text::unix_lines(&source), Encoding::Guessed))
+}
+
+fn unseen_in(value: &toml::Value) -> Option<String> {
+    match value {
+        toml::Value::String(text) => typography::unseen_in(text),
+        toml::Value::Array(values) => values.iter().find_map(unseen_in),
+        toml::Value::Table(table) => table.keys().find_map(|key| typography::unseen_in(key)),
+        _ => None,
     }
 }
 

@@ -2,7 +2,10 @@
 
 use std::{collections::BTreeMap, path::PathBuf};
 
-use super::document::{Document, Problem};
+use super::{
+    document::{Document, Problem},
+    typography::{Encoding, straighten},
+};
 use crate::text;
 
 /// Every key that a variable can set. `*` is a name of the user's.
@@ -155,8 +158,8 @@ impl Environment {
                 self.get(name).map(Into::into)
             };
             if let Some(value) = value {
-                let value = typed(kind, &value)
-                    .map_err(|what| Problem { origin: name.into(), what: what.into() })?;
+                let value =
+                    typed(kind, &value).map_err(|what| Problem { origin: name.into(), what })?;
                 document.set(&key, value, Some(name));
             }
         }
@@ -201,9 +204,11 @@ fn unknown(name: &str) -> Option<String> {
         .then(|| format!("{name} is not a setting and has no effect. {advice}"))
 }
 
-fn typed(kind: Kind, value: &str) -> Result<toml::Value, &'static str> {
+fn typed(kind: Kind, value: &str) -> Result<toml::Value, String> {
     let as_toml = || {
-        value.parse().map_err(|_| "it must be a TOML value, such as `[\"a\"]` or `{ a = \"b\" }`.")
+        let must = "it must be a TOML value, such as `[\"a\"]` or `{ a = \"b\" }`.";
+        let plain = straighten(value, Encoding::Known).map_err(|stray| stray.to_string())?;
+        plain.parse().map_err(|_| must.into())
     };
     match kind {
         Kind::Text | Kind::Secret => Ok(value.into()),
@@ -215,7 +220,9 @@ fn typed(kind: Kind, value: &str) -> Result<toml::Value, &'static str> {
             .filter(|it| !it.is_empty())
             .collect::<Vec<_>>()
             .into()),
-        Kind::Words => shlex::split(value).map(Into::into).ok_or("a quote in it is not closed."),
+        Kind::Words => {
+            shlex::split(value).map(Into::into).ok_or("a quote in it is not closed.".into())
+        }
     }
 }
 

@@ -11,6 +11,7 @@ mod sections;
 mod server;
 #[cfg(test)]
 mod tests;
+mod typography;
 mod values;
 mod window;
 

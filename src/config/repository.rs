@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::{
     Problem,
     document::Document,
+    typography::{is_invisible, unseen_in_command},
     values::{self, Count, Dollars, Span},
 };
 use crate::task::{budget::Budget, options::Flow};
@@ -54,6 +55,16 @@ impl RepoSettings {
                 &format!("must be one of the server's agents: {}.", agents.join(", ")),
             ));
         }
+        let Verify { setup, build, test, lint, .. } = &settings.verify;
+        for (name, command) in [("setup", setup), ("build", build), ("test", test), ("lint", lint)]
+        {
+            if let Some(unseen) = command.as_deref().and_then(unseen_in_command) {
+                let what = format!(
+                    "`verify.{name}` holds {unseen}, which the shell takes for a letter. Type the command anew."
+                );
+                return Err(Problem { origin: file.into(), what });
+            }
+        }
         Ok(settings)
     }
 
@@ -64,7 +75,8 @@ impl RepoSettings {
 
     pub fn approvers(&self) -> Option<Vec<&str>> {
         let written = self.approvers.as_ref()?.iter();
-        Some(written.map(|name| name.trim().trim_start_matches('@')).collect())
+        let is_padding = |it: char| it.is_whitespace() || is_invisible(it);
+        Some(written.map(|name| name.trim_matches(is_padding).trim_start_matches('@')).collect())
     }
 }
 

@@ -161,18 +161,10 @@ impl Config {
         // Whoever sets up one agent under a name of their own means that one.
         let only = agents.keys().next().filter(|_| agents.len() == 1).cloned();
         let default_agent = written.agent.or(only).unwrap_or_else(|| "default".into());
-        if default_agent == "default" {
-            agents.entry(default_agent.clone()).or_default();
-        } else if !agents.contains_key(&default_agent) {
-            return Err(document.problem(
-                "agent",
-                &format!("names no agent. Add a section [agents.{default_agent}]."),
-            ));
+        if default_agent == "default" || agents.is_empty() {
+            agents.entry("default".into()).or_default();
         }
-        for name in agents.keys() {
-            agent::fallbacks_of(name, &agents)
-                .map_err(|what| document.problem(&format!("agents.{name}.fallback"), &what))?;
-        }
+        check_agent_names(document, &agents, &default_agent)?;
 
         let WrittenBudget {
             max_cost_usd,
@@ -222,4 +214,25 @@ impl Config {
             warnings: found.warnings,
         })
     }
+}
+
+fn check_agent_names(
+    document: &Document,
+    agents: &BTreeMap<String, agent::Settings>,
+    default_agent: &str,
+) -> Result<(), Problem> {
+    let known = Vec::from_iter(agents.keys().map(|name| format!("`{name}`"))).join(", ");
+    let require = |key: &str, name: &str| {
+        let what = format!("names no agent. Use one of {known}, or add a section [agents.{name}].");
+        if agents.contains_key(name) { Ok(()) } else { Err(document.problem(key, &what)) }
+    };
+    let key_of = |name| format!("agents.{name}.fallback");
+    require("agent", default_agent)?;
+    for (name, agent) in agents {
+        agent.fallback.iter().try_for_each(|fallback| require(&key_of(name), fallback))?;
+    }
+    for name in agents.keys() {
+        agent::fallbacks_of(name, agents).map_err(|what| document.problem(&key_of(name), &what))?;
+    }
+    Ok(())
 }

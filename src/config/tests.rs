@@ -71,10 +71,15 @@ fn a_mistake_names_the_file_the_key_and_the_fix() {
         load(format!("telegram = \"123:SECRET\"\n{LEAST}"), &[]),
         load(format!("{LEAST}[sandbox]\nmode = \"on\""), &[]),
         load(format!("{LEAST}[sandbox]\nread = \"/opt\""), &[]),
-        load(format!("{LEAST}webhook_secret = “SECRET”"), &[]),
+        load(format!("{LEAST}webhook_secret = SECRET"), &[]),
         load(format!("{LEAST}webhook_secret_file = \"SECRET\""), &[]),
         load(format!("agent = \"other\"\n{LEAST}"), &[]),
-        load(b"# caf\xe9", &[]),
+        load(format!("agent = \"c\"\nagents = {{ a = {{}}, b = {{}} }}\n{LEAST}"), &[]),
+        load(format!("agents = {{ a.fallback = \"b\", b.fallback = \"c\" }}\n{LEAST}"), &[]),
+        load(format!("{LEAST}webhook_secret = “SECRET"), &[]),
+        load(format!("{LEAST}[sandbox]\nmode = \"off\u{a0}\""), &[]),
+        load(b"data_dir = 'caf\xe9'", &[]),
+        load(b"a\0=\0", &[]),
         load(LEAST, &[("GITEA_URL", "https://bot:SECRET@git.example")]),
         load(LEAST, &[("SAMOVAR_REPOS", "acme")]),
         load(LEAST, &[("TELEGRAM_BOT_TOKEN", "1:SECRET")]),
@@ -89,9 +94,14 @@ fn a_mistake_names_the_file_the_key_and_the_fix() {
     samovar.toml: `telegram` must be a section, headed by its name in [brackets].
     samovar.toml: `sandbox.mode` must be one of `auto`, `bubblewrap`, `landlock`, `off`.
     samovar.toml: `sandbox.read` must be a list, such as `["a", "b"]`.
-    samovar.toml: line 5 (`webhook_secret`) is not valid TOML: string values must be quoted, expected literal string. Write each setting once, as `key = "value"` with straight quotes.
+    samovar.toml: line 5 (`webhook_secret`) is not valid TOML: string values must be quoted, expected literal string. Write each setting once, as `key = "value"`.
     samovar.toml: `gitea.webhook_secret_file` is wrong: the file cannot be read: No such file or directory (os error 2). Give the path of a file that holds the secret.
-    samovar.toml: `agent` names no agent. Add a section [agents.other].
+    samovar.toml: `agent` names no agent. Use one of `default`, or add a section [agents.other].
+    samovar.toml: `agent` names no agent. Use one of `a`, `b`, or add a section [agents.c].
+    samovar.toml: `agents.b.fallback` names no agent. Use one of `a`, `b`, `default`, or add a section [agents.c].
+    samovar.toml: line 5, column 18 has the curly quote “ (U+201C). Write this line's quotes as straight ones: " or '.
+    samovar.toml: `sandbox.mode` must be one of `auto`, `bubblewrap`, `landlock`, `off`. It holds a no-break space (U+00A0): type it anew.
+    samovar.toml: line 1, column 16 has the character é (U+00E9). That is a guess, since the file is not UTF-8. Save it as UTF-8.
     samovar.toml: it is neither UTF-8 nor UTF-16. Save it as UTF-8.
     GITEA_URL: `gitea.url` must be a web address with no user name or password, such as "https://git.example".
     SAMOVAR_REPOS: `repos` must list repositories as "owner/name" or "owner/*".
@@ -107,6 +117,9 @@ fn a_repository_stays_within_what_the_server_offers() {
         "allow_auto = \"yes\"",
         "[verify]\ntests = \"x\"",
         "[budget]\nmax_cost = 1",
+        "verify.setup = 'npm\u{a0}ci'",
+        "verify.test = 'cd a &&\u{200b} make'",
+        "verify.lint = 'ruff check\u{a0}--quiet'",
     ]
     .map(|file| {
         RepoSettings::parse("f.toml", file.as_bytes(), &["default"]).err().unwrap().to_string()
@@ -117,7 +130,22 @@ fn a_repository_stays_within_what_the_server_offers() {
     f.toml: `allow_auto` must be `true` or `false`, without quotes.
     f.toml: `verify.tests` is not a setting. Did you mean `test`?
     f.toml: `budget.max_cost` is not a setting. Did you mean `max_cost_usd`?
+    f.toml: `verify.setup` holds a no-break space (U+00A0), which the shell takes for a letter. Type the command anew.
+    f.toml: `verify.test` holds an invisible character (U+200B), which the shell takes for a letter. Type the command anew.
+    f.toml: `verify.lint` holds a no-break space (U+00A0), which the shell takes for a letter. Type the command anew.
     ");
+}
+
+#[test]
+fn pasted_text_and_a_windows_code_page_are_read_like_clean_text() {
+    let file = [b"# caf\xe9\r\nworkers\xa0= \x935\x94\r\n", LEAST.as_bytes()].concat();
+    let config = load(file, &[("SAMOVAR_SANDBOX__READ", "[“/a”,\u{a0}“/b”]")]).unwrap();
+    assert_eq!((config.workers, config.sandbox_read), (5, vec!["/a".into(), "/b".into()]));
+
+    let file = "approvers\u{a0}= [“maintainer\u{200b}”]\nverify.test = “grep '\u{a0}' a”";
+    let settings = RepoSettings::parse("", file.as_bytes(), &[]).unwrap();
+    assert_eq!(settings.is_approver("maintainer"), Some(true));
+    assert_eq!(settings.verify.test.unwrap(), "grep '\u{a0}' a");
 }
 
 #[test]

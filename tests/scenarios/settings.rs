@@ -101,6 +101,15 @@ async fn a_repositorys_settings_may_have_a_bom_and_crlf_and_be_under_forgejo() {
 }
 
 #[tokio::test]
+async fn settings_pasted_from_a_web_page_work_like_clean_ones() {
+    let world = World::before_start().await;
+    let pasted = world.bot.settings().replace(" = ", "\u{a0}=\u{a0}").replace('\n', "\u{200b}\n");
+    world.bot.start_as(world.bot.command_with(pasted)).await;
+    world.repo.configure("[verify]\n\u{a0}\u{a0}test\u{202f}= “cat AGENTS.md”").await;
+    assert!(world.approved_issue().await.pull_request().await.body.contains("cat AGENTS.md"));
+}
+
+#[tokio::test]
 async fn a_mistake_in_a_repositorys_settings_is_posted_on_the_issue() {
     let world = World::with_repo("calculator").await;
     world.repo.configure("[verify]\ntset = 'true'").await;
