@@ -7,11 +7,19 @@ RUN cargo install --locked --path . --root /out
 
 FROM node:22-bookworm-slim
 ARG CLAUDE_CODE_VERSION=2.1.353
-# Add the toolchains that your repositories build with, here or in an image based on this one.
+ARG POETRY_VERSION=2.5.3
+ARG UV_VERSION=0.13.15
+# The bot's own tools, and those of Node and Python projects. pip and npm need the compiler for
+# packages that come without a binary. Add other toolchains in an image based on this one.
 RUN apt-get update \
     && apt-get install -y --no-install-recommends \
-        bubblewrap ca-certificates curl git git-lfs gnupg make openssh-client python3 tini \
+        bubblewrap ca-certificates curl git git-lfs gnupg openssh-client tini \
+        build-essential python-is-python3 python3 python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/* \
+    && python3 -m venv /opt/python-tools \
+    && /opt/python-tools/bin/pip install --no-cache-dir "poetry==${POETRY_VERSION}" "uv==${UV_VERSION}" \
+    && ln -s /opt/python-tools/bin/poetry /opt/python-tools/bin/uv /usr/local/bin/ \
+    && corepack enable pnpm yarn \
     && npm install -g "@anthropic-ai/claude-code@${CLAUDE_CODE_VERSION}" \
     && npm cache clean --force \
     && useradd --uid 10001 --user-group --create-home samovar \
@@ -22,6 +30,8 @@ USER 10001:10001
 WORKDIR /home/samovar
 ENV SAMOVAR_DATA_DIR=/var/lib/samovar
 ENV SAMOVAR_LISTEN=0.0.0.0:8420
+# For a project that names no version. Asking for the latest fails behind some registry mirrors.
+ENV COREPACK_DEFAULT_TO_LATEST=0
 VOLUME /var/lib/samovar
 EXPOSE 8420
 HEALTHCHECK CMD ["curl", "-fsS", "--noproxy", "*", "http://127.0.0.1:8420/healthz"]

@@ -38,6 +38,7 @@ const PROXIES: &[&str] = &["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY"];
 
 /// Passed on unless they hold a URL with a login.
 const PREFERENCES: &[&str] = &[
+    "COREPACK_DEFAULT_TO_LATEST",
     "COREPACK_NPM_REGISTRY",
     "GONOSUMDB",
     "GOPRIVATE",

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use regex::Regex;
 
-use crate::kit::{assert_has, shell};
+use crate::kit::{World, assert_has, shell};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const SAMOVAR: &str = env!("CARGO_BIN_EXE_samovar");
@@ -64,6 +64,29 @@ async fn the_variables_in_the_deployment_files_are_valid_settings() {
         }
         let said = String::from_utf8(import.output().unwrap().stderr).unwrap();
         assert!(said.contains("absent.jsonl"), "{file}: {said}");
+    }
+}
+
+#[tokio::test]
+async fn the_image_installs_what_the_detected_set_up_of_node_and_python_calls() {
+    let (dockerfile, world) = (read("deploy/Dockerfile"), World::with_repo("calculator").await);
+    let orders = Vec::from_iter(dockerfile.lines().filter(|line| !line.starts_with('#')));
+    let words = Vec::from_iter(orders.iter().flat_map(|line| line.split([' ', '"', '='])));
+    let node = r#"echo '{"scripts": {"test": "x"}}' > package.json"#;
+    let python = "touch pyproject.toml test_a.py";
+    // pip and npm compile a package that comes without a binary.
+    for (project, lock_file, command, packages) in [
+        (python, "requirements.txt", "python3 -m venv", "python3-venv python3-dev build-essential"),
+        (python, "uv.lock", "uv sync", "uv"),
+        (python, "poetry.lock", "poetry install", "poetry"),
+        (node, "pnpm-lock.yaml", "pnpm install", "corepack pnpm"),
+        (node, ".yarnrc.yml yarn.lock", "yarn install --immutable", "corepack yarn"),
+    ] {
+        world.repo.push("main", &format!("git rm -rq .; {project}; touch {lock_file}")).await;
+        world.labelled_issue().await.plan().await.assert_says(&[command]);
+        for package in packages.split(' ') {
+            assert!(words.contains(&package), "`{command}` needs {package} in the image");
+        }
     }
 }
 
