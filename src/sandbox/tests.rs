@@ -31,8 +31,12 @@ pub struct Machine {
 }
 
 impl Machine {
-    /// `None`, and a note, where the mode does not work.
     pub async fn new(mode: Mode) -> Option<Self> {
+        Some(Self::start(mode).await)
+    }
+
+    /// Fails the test where the mode does not work.
+    pub async fn start(mode: Mode) -> Self {
         let root = tempfile::Builder::new().prefix("sand box é").tempdir().unwrap();
         let folder = |name: &str| {
             fs::create_dir_all(root.path().join(name)).unwrap();
@@ -58,20 +62,12 @@ impl Machine {
         ];
         let host = Host::survey(variables.map(|(name, value)| (name.into(), value.into())).into());
         let hidden = [folder("etc/data"), root.path().join("etc/samovar.toml")];
-        match Sandbox::on(host, mode, &[folder("etc")], &hidden).await {
-            Ok(sandbox) => Some(Self { root, sandbox, space }),
-            Err(error) => {
-                assert_ne!(mode, Mode::Off, "{error}");
-                io::Write::write_all(&mut io::stderr(), format!("skipped: {error}\n").as_bytes())
-                    .unwrap();
-                None
-            }
-        }
+        let sandbox = Sandbox::on(host, mode, &[folder("etc")], &hidden).await;
+        Self { sandbox: sandbox.unwrap_or_else(|error| panic!("{error}")), root, space }
     }
 
     async fn each(modes: &[Mode]) -> Vec<Self> {
-        let machines = futures::future::join_all(modes.iter().map(|&mode| Self::new(mode))).await;
-        machines.into_iter().flatten().collect()
+        futures::future::join_all(modes.iter().map(|&mode| Self::start(mode))).await
     }
 
     /// A text that starts with `#!` becomes a program.
@@ -273,7 +269,7 @@ async fn a_stopped_program_gets_the_last_word() {
 
 #[tokio::test]
 async fn output_and_processes_are_limited() {
-    let machine = Machine::new(Mode::Off).await.unwrap();
+    let machine = Machine::start(Mode::Off).await;
     assert_eq!(machine.sh("yes >&2").await.0, Ending::TooMuchOutput);
     assert_eq!(machine.sh("cat /dev/zero").await.0, Ending::TooMuchOutput);
     for machine in Machine::each(ALL).await {

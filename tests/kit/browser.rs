@@ -10,7 +10,7 @@ use rustix::process::{Pid, Signal, geteuid, kill_process_group};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::postgres::{skip, unused_port};
+use super::postgres::unused_port;
 use super::wait::{wait_for, wait_until, within_deadline};
 use super::{loopback, shell};
 
@@ -29,15 +29,13 @@ pub struct Browser {
 }
 
 impl Browser {
-    /// `None` where it is not installed. `CHROMEDRIVER_BIN` names the driver, and forbids that skip.
-    pub async fn start() -> Option<Self> {
+    /// With the driver that `CHROMEDRIVER_BIN` names, or the one on the `PATH`.
+    pub async fn start() -> Self {
         let path = std::env::var_os("PATH").unwrap_or_default();
         let mut usual = std::env::split_paths(&path).map(|it| it.join("chromedriver"));
         let named = std::env::var_os("CHROMEDRIVER_BIN").map(PathBuf::from);
-        let Some(program) = named.or_else(|| usual.find(|it| it.exists())) else {
-            skip("chromedriver is not installed. Install it and Chromium, or set CHROMEDRIVER_BIN");
-            return None;
-        };
+        let program = (named.or_else(|| usual.find(|it| it.exists())))
+            .expect("install Chromium and chromedriver, or set CHROMEDRIVER_BIN");
         let (dir, port) = (tempfile::tempdir().unwrap(), unused_port());
         let mut command = shell::command(program, dir.path(), "visitor");
         command.arg(format!("--port={port}")).env("TMPDIR", dir.path()).process_group(0);
@@ -62,7 +60,7 @@ impl Browser {
         });
         let session = this.call("/session", json!({"capabilities": {"alwaysMatch": wishes}})).await;
         this.url += &format!("/session/{}", session["sessionId"].as_str().unwrap());
-        Some(this)
+        this
     }
 
     async fn attempt(&self, path: &str, body: Value) -> Result<Value, Value> {

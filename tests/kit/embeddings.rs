@@ -1,4 +1,4 @@
-//! An embeddings endpoint that knows a few topics, or passes calls on to `EMBEDDINGS_URL`.
+//! An embeddings endpoint that knows a few topics, or passes calls on to a real model.
 
 use std::sync::{Arc, Mutex};
 
@@ -23,23 +23,31 @@ pub struct Seen {
 
 pub struct Embeddings {
     pub url: String,
+    pub model: String,
     pub seen: Arc<Mutex<Seen>>,
 }
 
 impl Embeddings {
     pub async fn start() -> Self {
-        let seen = Arc::<Mutex<Seen>>::default();
-        let app = Router::new().route("/v1/embeddings", post(embed)).with_state(seen.clone());
-        Self { url: loopback::serve(app).await, seen }
+        Self::serve("topics".into(), None).await
     }
 
-    pub fn model() -> String {
-        std::env::var("EMBEDDINGS_MODEL").unwrap_or("topics".into())
+    /// In front of the model `EMBEDDINGS_MODEL` at `EMBEDDINGS_URL`.
+    pub async fn real() -> Self {
+        let [url, model] = ["EMBEDDINGS_URL", "EMBEDDINGS_MODEL"]
+            .map(|name| std::env::var(name).unwrap_or_else(|_| panic!("set {name}")));
+        Self::serve(model, Some(url)).await
+    }
+
+    async fn serve(model: String, real: Option<String>) -> Self {
+        let seen = Arc::<Mutex<Seen>>::default();
+        let app = Router::new().route("/v1/embeddings", post(embed));
+        Self { url: loopback::serve(app.with_state((seen.clone(), real))).await, model, seen }
     }
 }
 
 async fn embed(
-    State(seen): State<Arc<Mutex<Seen>>>,
+    State((seen, real)): State<(Arc<Mutex<Seen>>, Option<String>)>,
     headers: HeaderMap,
     Json(request): Json<Value>,
 ) -> Result<Json<Value>, StatusCode> {
@@ -52,7 +60,7 @@ async fn embed(
         seen.texts.extend(texts.clone());
         seen.authorization = headers["authorization"].to_str().unwrap().into();
     }
-    if let Ok(real) = std::env::var("EMBEDDINGS_URL") {
+    if let Some(real) = real {
         let answer = loopback::client().post(real).json(&request).send().await.unwrap();
         return Ok(Json(answer.json().await.unwrap()));
     }

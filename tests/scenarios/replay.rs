@@ -1,7 +1,7 @@
 //! A real project, with no settings file, and a scripted agent that replays one commit of its past.
 //!
 //! `REPLAY="<git folder> <commit>"` names it, followed by any `NAME=value` that the bot needs to find
-//! the toolchain. Run it with `--nocapture` to read the plan and the pull request.
+//! the toolchain. Run it with `--ignored --nocapture` to read the plan and the pull request.
 
 use std::time::Duration;
 
@@ -9,12 +9,12 @@ use serde_json::json;
 
 use crate::kit::agent::{Phase, plan_with};
 use crate::kit::person::MAINTAINER;
-use crate::kit::postgres::skip;
 use crate::kit::{World, assert_has, shell};
 
 #[tokio::test]
+#[ignore = "needs REPLAY, a clone and one of its commits"]
 async fn a_past_fix_becomes_a_verified_pull_request() {
-    let Ok(replay) = std::env::var("REPLAY") else { return skip("REPLAY is not set") };
+    let replay = std::env::var("REPLAY").expect("set REPLAY to a git folder and a commit");
     let [source, commit, variables @ ..] = &Vec::from_iter(replay.split_whitespace())[..] else {
         panic!("REPLAY needs a git folder and a commit");
     };

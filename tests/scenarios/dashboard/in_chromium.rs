@@ -41,8 +41,9 @@ async fn look_at(browser: &Browser, name: &str) {
 }
 
 #[tokio::test]
+#[ignore = "needs Chromium, and chromedriver on the PATH or in CHROMEDRIVER_BIN"]
 async fn a_maintainer_signs_in_watches_approves_and_takes_the_patch() {
-    let Some(browser) = Browser::start().await else { return };
+    let browser = Browser::start().await;
     let world = World::before_start().await;
     let address = world.allow_sign_in().await;
     world.bot.start().await;

@@ -129,9 +129,19 @@ async fn there_is_a_forecast_once_three_similar_tasks_got_to_a_pull_request() {
 
 #[tokio::test]
 async fn embeddings_find_what_words_miss_and_words_stand_in_when_they_are_down() {
-    let (world, embeddings) = (World::before_start().await, Embeddings::start().await);
+    search_by_meaning(Embeddings::start().await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs EMBEDDINGS_URL and EMBEDDINGS_MODEL, a real embeddings model"]
+async fn real_embeddings_find_what_words_miss() {
+    search_by_meaning(Embeddings::real().await).await;
+}
+
+async fn search_by_meaning(embeddings: Embeddings) {
+    let world = World::before_start().await;
     world.bot.set("memory.embeddings_url", embeddings.url.as_str());
-    world.bot.set("memory.embeddings_model", Embeddings::model());
+    world.bot.set("memory.embeddings_model", embeddings.model.as_str());
     world.bot.set("memory.embeddings_key", "stand-in-embeddings-key");
     world.bot.start().await;
     rejected(&world, world.labelled_issue().await).await;
