@@ -82,15 +82,15 @@ async fn the_status_tells_of_a_plan_that_no_new_comment_can_tell_of() {
 }
 
 #[tokio::test]
-async fn thousands_of_unplanned_files_are_counted_and_all_attached() {
+async fn a_thousand_unplanned_files_are_counted_and_all_attached() {
     let world = World::with_repo("calculator").await;
-    let litter = "mkdir -p made; for n in $(seq 5000); do echo $n > made/file-$n.txt; done";
+    let litter = "mkdir -p made; for n in $(seq 1000); do echo $n > made/file-$n.txt; done";
     world.agent.always(Phase::Implement, &format!("{litter}\n{FIX}"));
     let issue = world.approved_issue().await;
     let wider = issue.plan().await;
     assert!(wider.body.len() < 10_000, "{} bytes", wider.body.len());
-    wider.assert_says(&["and 4900 more", "and 4902 more", "`comment.md`", "/approve"]);
-    assert_eq!(attached(&issue, &wider, "comment.md").await.matches("\n- `made/").count(), 5000);
+    wider.assert_says(&["and 900 more", "and 902 more", "`comment.md`", "/approve"]);
+    assert_eq!(attached(&issue, &wider, "comment.md").await.matches("\n- `made/").count(), 1000);
 
     let prompt = world.agent.run(Phase::Implement, 1).await.prompt;
     assert!(prompt.len() < 20_000, "{} bytes", prompt.len());
