@@ -5,10 +5,15 @@ use serde_json::Value;
 
 use super::{
     Conversation, Failure, Phase, Reply,
-    proxy::api_failure,
+    proxy::{ANSWER_TIMEOUT, api_failure},
     session::{Finished, Log, Session},
 };
 use crate::{money::Usd, sandbox::Stream};
+
+pub const CONVERSATIONS: &str = ".claude/projects";
+
+/// Short names that Claude Code turns into a model's.
+const ALIASES: &[&str] = &["best", "default", "fable", "haiku", "opus", "opusplan", "sonnet"];
 
 /// With no setting sources, a repository's hooks, MCP servers and key helper are not run.
 const FLAGS: &[&str] = &[
@@ -23,6 +28,8 @@ const FLAGS: &[&str] = &[
 ];
 
 const VARIABLES: &[(&str, &str)] = &[
+    // The proxy is silent while it waits for a busy API.
+    ("API_FORCE_IDLE_TIMEOUT", "0"),
     // A first build often takes longer than the usual two minutes.
     ("BASH_DEFAULT_TIMEOUT_MS", "600000"),
     // With `--add-dir`, this loads CLAUDE.md although settings are off.
@@ -31,7 +38,7 @@ const VARIABLES: &[(&str, &str)] = &[
     ("CLAUDE_CODE_DISABLE_ATTACHMENTS", "1"),
     ("CLAUDE_CODE_DISABLE_BACKGROUND_TASKS", "1"),
     ("CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC", "1"),
-    // Longer waits are the queue's, where they hold no worker.
+    // Longer waits are the proxy's and the queue's.
     ("CLAUDE_CODE_MAX_RETRIES", "2"),
     ("DISABLE_AUTOUPDATER", "1"),
     ("DISABLE_ERROR_REPORTING", "1"),
@@ -44,6 +51,11 @@ const ALL_TOOLS: &str = "Read,Grep,Glob,Edit,Write,Bash";
 /// The input that says most about a tool call, in order of preference.
 const TOOL_SUBJECTS: &[&str] = &["command", "file_path", "pattern"];
 const LOGGED_CHARACTERS: usize = 500;
+
+/// `None` for an alias. The suffix asks for a long context, and is no part of the name.
+pub fn api_model(model: &str) -> Option<&str> {
+    Some(model.trim_end_matches("[1m]")).filter(|name| !ALIASES.contains(name))
+}
 
 pub async fn run(session: &Session<'_>, log: Log<'_>) -> Reply {
     if let Some((conversation, follow_up)) = session.resume() {
@@ -68,6 +80,12 @@ async fn converse(
     let mut env =
         Vec::from_iter(VARIABLES.iter().map(|&(name, value)| (name.into(), value.into())));
     env.push(("CLAUDE_CODE_TMPDIR".into(), session.space.temp.display().to_string()));
+    for name in ["API_TIMEOUT_MS", "CLAUDE_STREAM_FIRST_BYTE_TIMEOUT_MS"] {
+        env.push((name.into(), ANSWER_TIMEOUT.as_millis().to_string()));
+    }
+    if let Some(tokens) = session.agent.settings.context_tokens {
+        env.push(("CLAUDE_CODE_MAX_CONTEXT_TOKENS".into(), tokens.to_string()));
+    }
     let mut transcript = Transcript::default();
     let on_line = |stream, line: &str| match (stream, serde_json::from_str(line)) {
         (Stream::Stdout, Ok(event @ Value::Object(_))) => transcript.take(event, log),

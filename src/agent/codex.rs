@@ -4,12 +4,13 @@ use serde_json::{Value, json};
 
 use super::{
     Failure, Phase,
-    headless::{Cli, Invocation, Transcript, note},
+    headless::{Cli, Ending, Invocation, Transcript, note},
     proxy::Proxy,
     session::{Log, Session},
 };
 
 pub const CLI: Cli = Cli { invoke, read, lost: "no rollout found" };
+pub const CONVERSATIONS: &str = ".codex/sessions";
 
 /// They run other people's code, outlive the run, retry without end or cost more than their tokens.
 const FEATURES_OFF: &[&str] = &[
@@ -46,7 +47,7 @@ fn invoke(
     arguments.push("-");
 
     let features = Value::from_iter(FEATURES_OFF.iter().map(|&name| (name, false)));
-    let settings = json!({
+    let mut settings = json!({
         "analytics": {"enabled": false},
         "approval_policy": "never",
         "check_for_update_on_startup": false,
@@ -64,6 +65,9 @@ fn invoke(
         "projects": {session.space.checkout.to_string_lossy(): {"trust_level": "untrusted"}},
         "web_search": "disabled",
     });
+    if let Some(tokens) = session.agent.settings.context_tokens {
+        settings["model_context_window"] = tokens.into();
+    }
     let settings = toml::to_string(&settings).expect("the settings hold no null");
     Ok(Invocation {
         arguments: arguments.into_iter().map(Into::into).collect(),
@@ -92,7 +96,7 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
         // Neither ends the turn.
         ("item.completed", Some("error")) => note(log, "warning", &item["message"]),
         ("error", _) => note(log, "warning", &event["message"]),
-        ("turn.completed", _) => transcript.ending = Some(Ok(())),
+        ("turn.completed", _) => transcript.ending = Some(Ending::Finished),
         ("turn.failed", _) => transcript.fail(&event["error"]["message"]),
         _ => {}
     }

@@ -43,9 +43,13 @@ async fn work(session: &Session<'_>, log: Log<'_>) -> Result<String, Failure> {
             (Stream::Stderr, None) => {}
         }
     };
-    let model = session.agent.settings.model.clone().map(|model| ("SAMOVAR_MODEL".into(), model));
+    let settings = &session.agent.settings;
+    let model = settings.model.clone().map(|model| ("SAMOVAR_MODEL".into(), model));
+    let context =
+        settings.context_tokens.map(|tokens| ("SAMOVAR_CONTEXT_TOKENS".into(), tokens.to_string()));
+    let env = model.into_iter().chain(context).collect();
     let prompt = &session.request.prompt;
-    let finished = session.launch(Vec::new(), Vec::from_iter(model), prompt, on_line).await?;
+    let finished = session.launch(Vec::new(), env, prompt, on_line).await?;
     let crash = match session.code_without_trouble(&finished) {
         Ok(0) => return last_lines.after_success().map_or(Ok(answer), Err),
         Ok(code) => finished.crash(&format!("exited with code {code}")),

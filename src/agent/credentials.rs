@@ -87,12 +87,21 @@ impl Credentials {
         self.variable != SUBSCRIPTION
     }
 
+    /// False for a server that was given none.
+    pub fn has_key(&self) -> bool {
+        self.key.expose_secret() != NO_KEY
+    }
+
     pub fn secret(&self) -> Option<&str> {
         Some(self.key.expose_secret()).filter(|key| key.len() >= SHORTEST_SECRET)
     }
 
     pub fn header(&self) -> (HeaderName, HeaderValue) {
-        let key = self.key.expose_secret();
+        self.header_with(self.key.expose_secret())
+    }
+
+    /// The header that would carry `key`, which is printable ASCII.
+    pub fn header_with(&self, key: &str) -> (HeaderName, HeaderValue) {
         let (name, value) = match self.variable {
             "ANTHROPIC_API_KEY" => (HeaderName::from_static("x-api-key"), key.to_owned()),
             "GEMINI_API_KEY" => (HeaderName::from_static("x-goog-api-key"), key.to_owned()),

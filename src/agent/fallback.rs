@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fmt};
 
-use super::{Failure, Settings, proxy::ADD_CREDIT};
+use super::{Failure, Settings};
 
 /// Follows the prompt of an agent that takes over a checkout.
 pub const TAKING_OVER: &str =
@@ -23,7 +23,7 @@ impl PassedOver {
     pub(super) fn after(agent: &str, failure: &Failure, fallback: &str) -> Option<Self> {
         let reason = match failure {
             Failure::Busy { detail, .. } => detail,
-            Failure::Refused { detail } if detail.ends_with(ADD_CREDIT) => detail,
+            Failure::Refused { detail } if failure.is_out_of_credit() => detail,
             _ => return None,
         };
         Some(Self {

@@ -4,18 +4,28 @@ use serde_json::{Value, json};
 
 use super::{
     Failure, Phase,
-    headless::{Cli, Invocation, Transcript, note},
-    proxy::Proxy,
+    headless::{Cli, Ending, Invocation, Transcript, note},
+    proxy::{ANSWER_TIMEOUT, Proxy},
     session::{Log, Session},
 };
 
 pub const CLI: Cli = Cli { invoke, read, lost: "Error resuming session" };
+pub const CONVERSATIONS: &str = ".gemini/tmp";
+
+/// Short names that Gemini CLI turns into a model's, as it does those that begin with `auto`.
+const ALIASES: &[&str] = &["flash", "flash-lite", "pro"];
 
 const READING_TOOLS: &[&str] = &["glob", "grep_search", "list_directory", "read_file"];
 const WRITING_TOOLS: &[&str] = &["replace", "run_shell_command", "write_file"];
 
 /// The parameter that says most about a tool call, in order of preference.
 const TOOL_SUBJECTS: &[&str] = &["command", "file_path", "pattern", "dir_path"];
+
+/// `None` for an alias.
+pub fn api_model(model: &str) -> Option<&str> {
+    let is_alias = model.starts_with("auto") || ALIASES.contains(&model);
+    (!is_alias).then(|| model.trim_start_matches("models/"))
+}
 
 fn invoke(
     session: &Session,
@@ -60,7 +70,10 @@ fn invoke(
     });
     Ok(Invocation {
         arguments: arguments.into_iter().map(Into::into).collect(),
-        env: vec![("GEMINI_CLI_NO_RELAUNCH".into(), "true".into())],
+        env: vec![
+            ("GEMINI_API_HEADERS_TIMEOUT_MS".into(), ANSWER_TIMEOUT.as_millis().to_string()),
+            ("GEMINI_CLI_NO_RELAUNCH".into(), "true".into()),
+        ],
         files: vec![(".gemini/settings.json", settings.to_string())],
         prompt: literal(prompt),
     })
@@ -93,10 +106,20 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
         "tool_result" if event["status"] == "error" => {
             note(log, "failed", &event["error"]["message"]);
         }
-        "error" => note(log, "warning", &event["message"]),
+        "error" => {
+            note(log, "warning", &event["message"]);
+            let message = event["message"].as_str().unwrap_or_default();
+            if event["severity"] == "error" || message.starts_with("Loop detected") {
+                transcript.ending = Some(Ending::CutShort(message.into()));
+            }
+        }
+        // It reports success however it was stopped, and says nothing of a full context.
         "result" if event["status"] == "success" => {
             transcript.answer.lines().for_each(log);
-            transcript.ending = Some(Ok(()));
+            transcript.ending.get_or_insert(match transcript.answer.trim() {
+                "" => Ending::CutShort("the model gave no answer; its context may be full".into()),
+                _ => Ending::Finished,
+            });
         }
         "result" => transcript.fail(&event["error"]["message"]),
         _ => {}

@@ -34,7 +34,18 @@ pub struct Transcript {
     /// The model's words since its last tool call.
     pub answer: String,
     /// `None` while it has more to do.
-    pub ending: Option<Result<(), String>>,
+    pub ending: Option<Ending>,
+    /// The next answer is a summary of the conversation, which ends nothing.
+    pub summary_due: bool,
+    /// Whether all its errors are of a kind that it gets over. `None` before the first.
+    pub excuses_exit_1: Option<bool>,
+}
+
+pub enum Ending {
+    Finished,
+    /// The CLI stopped the model in mid-work, for this reason, and called that a success.
+    CutShort(String),
+    Failed(String),
 }
 
 impl Transcript {
@@ -45,7 +56,7 @@ impl Transcript {
     }
 
     pub fn fail(&mut self, message: &Value) {
-        self.ending = Some(Err(message.as_str().unwrap_or("no reason given").into()));
+        self.ending = Some(Ending::Failed(message.as_str().unwrap_or("no reason given").into()));
     }
 }
 
@@ -56,24 +67,44 @@ pub fn note(log: Log, label: &str, subject: &Value) {
 }
 
 pub async fn run(cli: &Cli, session: &Session<'_>, log: Log<'_>) -> Reply {
-    if let Some((conversation, follow_up)) = session.resume() {
-        let (reply, lost) = converse(cli, session, Some(conversation), follow_up, log).await;
-        if !lost {
-            return reply;
-        }
+    let whole = &session.request.prompt;
+    let (mut reply, mut remedy) = match session.resume() {
+        Some((earlier, follow_up)) => converse(cli, session, Some(earlier), follow_up, log).await,
+        None => converse(cli, session, None, whole, log).await,
+    };
+    if let Some(Remedy::StartAnew) = remedy {
         log("The earlier conversation is gone, so a new one starts.");
+        (reply, remedy) = converse(cli, session, None, whole, log).await;
     }
-    converse(cli, session, None, &session.request.prompt, log).await.0
+    // One more chance, since the work so far is paid for.
+    if let (Some(Remedy::GoOn(why)), Err(Failure::Crashed { .. }), Some(conversation)) =
+        (remedy, &reply.result, &reply.conversation)
+    {
+        log("The agent was cut short, and is asked to go on.");
+        let prompt = format!(
+            "You were stopped before you had finished ({why}). Repeat no step that you have \
+             taken. Finish the task, and end with the answer that it asks for."
+        );
+        return converse(cli, session, Some(conversation), &prompt, log).await.0;
+    }
+    reply
 }
 
-/// Also says whether the conversation to resume was unknown.
+/// What to try after a run that failed.
+enum Remedy {
+    /// The conversation to resume was unknown.
+    StartAnew,
+    /// The model was cut short, for this reason.
+    GoOn(String),
+}
+
 async fn converse(
     cli: &Cli,
     session: &Session<'_>,
     earlier: Option<&Conversation>,
     prompt: &str,
     log: Log<'_>,
-) -> (Reply, bool) {
+) -> (Reply, Option<Remedy>) {
     let proxy = session.proxy.expect("these agents never start without a key");
     let mut transcript = Transcript::default();
     let mut lost = false;
@@ -107,14 +138,18 @@ async fn converse(
             }
         }
     };
-    let lost = lost && transcript.id.is_none();
+    let remedy = match &transcript.ending {
+        _ if lost && transcript.id.is_none() => Some(Remedy::StartAnew),
+        Some(Ending::CutShort(why)) => Some(Remedy::GoOn(why.clone())),
+        _ => None,
+    };
     let conversation = transcript.id.take().map(|id| session.conversation(id, Usd::ZERO));
     let reply = Reply {
         result: finished.and_then(|finished| judge(session, &finished, transcript)),
         turns: proxy.turns(),
         conversation: conversation.or(earlier.cloned()),
     };
-    (reply, lost)
+    (reply, remedy)
 }
 
 fn judge(
@@ -124,9 +159,13 @@ fn judge(
 ) -> Result<String, Failure> {
     // Every call went through the proxy, which knows more of an API error than the CLI tells.
     let what = match (session.code_without_trouble(finished)?, transcript.ending) {
-        (0, Some(Ok(()))) => return Ok(transcript.answer),
-        (_, Some(Err(message))) => format!("failed: {}", message.trim_end_matches('.')),
-        (code, Some(Ok(()))) => format!("exited with code {code}"),
+        (0, Some(Ending::Finished)) => return Ok(transcript.answer),
+        (1, Some(Ending::Finished)) if transcript.excuses_exit_1 == Some(true) => {
+            return Ok(transcript.answer);
+        }
+        (_, Some(Ending::CutShort(why))) => format!("was cut short: {}", why.trim_end_matches('.')),
+        (_, Some(Ending::Failed(message))) => format!("failed: {}", message.trim_end_matches('.')),
+        (code, Some(Ending::Finished)) => format!("exited with code {code}"),
         (code, None) => format!("exited with code {code} and gave no result"),
     };
     Err(finished.crash(&what))

@@ -6,7 +6,7 @@ use regex::Regex;
 
 use super::{
     Failure,
-    proxy::{ADD_CREDIT, CHECK_KEY},
+    proxy::{ADD_CREDIT, CHECK_KEY, spending_cap},
 };
 use crate::{checks::classify::classify, sandbox::Stream, text};
 
@@ -56,7 +56,14 @@ impl LastLines {
 fn api_failure(line: &str) -> Option<Failure> {
     let words = text::clip(line, QUOTED_BYTES);
     let detail = format!("The agent said: {}.", words.trim_end_matches('.'));
+    if let Some(advice) = spending_cap(line) {
+        return Some(Failure::Refused { detail: detail + &advice });
+    }
     match classify(line).class {
+        // Google words a passing rate limit as OpenAI does a lack of credit.
+        "agent.no_credit" if line.contains("gemini-api/docs/rate-limits") => {
+            Some(Failure::Busy { retry_after: None, detail })
+        }
         "agent.rate_limit" | "agent.overloaded" => {
             Some(Failure::Busy { retry_after: None, detail })
         }

@@ -10,9 +10,11 @@ mod fallback;
 mod gemini;
 mod headless;
 mod last_lines;
+mod model_list;
 mod opencode;
 mod prices;
 mod proxy;
+mod run;
 mod session;
 mod settings;
 mod spending;
@@ -21,23 +23,25 @@ mod tests;
 mod trial;
 mod vendor;
 
-use std::{collections::BTreeMap, path::PathBuf, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use anyhow::{Context, anyhow};
-use tokio::{sync::watch, time::Instant};
-use tokio_util::sync::CancellationToken;
+use anyhow::{Context, anyhow, ensure};
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
 
-use crate::{
-    money::Usd,
-    sandbox::{Sandbox, Space},
-};
+use crate::money::Usd;
 use credentials::Credentials;
 pub use fallback::{PassedOver, fallbacks_of};
-use proxy::{Proxy, Upstream};
-use session::{Log, Session};
+pub use prices::GuessedPrice;
+use proxy::Upstream;
+pub use proxy::Wait;
+use run::Reply;
 pub use settings::{Kind, Settings};
-use spending::Spending;
 pub use trial::Trial;
+
+/// Where in their home the CLIs keep what they need to resume a conversation.
+pub const CONVERSATION_FOLDERS: [&str; 4] =
+    [claude::CONVERSATIONS, codex::CONVERSATIONS, gemini::CONVERSATIONS, opencode::CONVERSATIONS];
 
 #[derive(Clone, Debug)]
 pub struct Agent {
@@ -70,10 +74,12 @@ pub struct Request {
     pub allowance: Usd,
     pub timeout: Duration,
     pub env: Vec<(String, String)>,
+    /// Hears of each pause that the run makes for a busy API.
+    pub waits: mpsc::UnboundedSender<Wait>,
 }
 
 /// A conversation that the agent keeps in the home folder of its space.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Conversation {
     agent: String,
     id: String,
@@ -89,18 +95,14 @@ pub struct Outcome {
     pub cost: Usd,
     /// Zero for an agent that does not tell.
     pub turns: u32,
+    /// `None` for an agent that has none, and for a run that broke off before the model answered.
     pub conversation: Option<Conversation>,
+    /// Of the models that were called and have no known price.
+    pub guessed_prices: Vec<GuessedPrice>,
     /// The name of the agent that `result` is from.
     pub agent: String,
     /// Why that is a fallback. Empty if the agent that was asked has answered.
     pub passed_over: Vec<PassedOver>,
-}
-
-/// How the run of one agent ended.
-struct Reply {
-    result: Result<String, Failure>,
-    turns: u32,
-    conversation: Option<Conversation>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -125,6 +127,18 @@ pub enum Failure {
     Crashed {
         detail: String,
     },
+}
+
+impl Failure {
+    /// The account's credit is used up, or it has reached a spending cap.
+    fn is_out_of_credit(&self) -> bool {
+        matches!(self, Self::Refused { detail } if detail.ends_with(proxy::ADD_CREDIT))
+    }
+
+    /// The run was ended from outside, so its conversation is sound and can go on.
+    pub fn is_interruption(&self) -> bool {
+        matches!(self, Self::Busy { .. } | Self::Stopped)
+    }
 }
 
 impl Agent {
@@ -158,6 +172,10 @@ impl Agent {
             )?;
             settings.command = vec![program.into()];
         }
+        ensure!(
+            settings.kind != Kind::Gemini || settings.context_tokens.is_none(),
+            "Gemini CLI cannot be told the size of the context: remove `context_tokens`"
+        );
         let mut prices = settings.prices.clone();
         if settings.kind == Kind::Opencode {
             let model = opencode::Model::of(&settings)?;
@@ -182,6 +200,24 @@ impl Agent {
         agent
     }
 
+    /// The model as its API hears it. `None` where the CLI picks one, also from a short name.
+    fn api_model(&self) -> Option<&str> {
+        let model = self.settings.model.as_deref()?;
+        match self.settings.kind {
+            Kind::Claude => claude::api_model(model),
+            Kind::Gemini => gemini::api_model(model),
+            Kind::Opencode => Some(opencode::Model::of(&self.settings).ok()?.name),
+            Kind::Codex => Some(model),
+            // The program may mean anything by it.
+            Kind::Command => None,
+        }
+    }
+
+    /// What the agent's model is taken to cost, if its price is neither built in nor set.
+    pub fn guessed_price(&self) -> Option<GuessedPrice> {
+        self.upstream.as_ref().ok()?.guessed_price(self.api_model()?)
+    }
+
     /// What must never show in a log, a comment or a commit.
     pub fn secrets(&self) -> Vec<String> {
         let key = self.upstream.iter().filter_map(|upstream| upstream.credentials.secret());
@@ -196,118 +232,5 @@ impl Agent {
     /// False for a subscription, whose calls have no price and so no ceiling.
     pub fn is_billed(&self) -> bool {
         self.upstream.iter().all(|upstream| upstream.credentials.is_billed())
-    }
-
-    /// `spent` follows the request's cost as it grows; `log` gets lines for people to read.
-    pub async fn run(
-        &self,
-        sandbox: &Sandbox,
-        space: &Space,
-        mut request: Request,
-        stop: &CancellationToken,
-        spent: &watch::Sender<Usd>,
-        mut log: impl FnMut(&str) + Send,
-    ) -> Outcome {
-        let started = Instant::now();
-        let mut spending = Spending::new(spent.clone(), request.allowance);
-        let (mut agent, mut fallbacks) = (self, self.fallbacks.iter());
-        let (mut passed_over, mut turns) = (Vec::new(), 0);
-        loop {
-            let session = Session {
-                agent,
-                sandbox,
-                space: &agent.widen(space),
-                request: &request,
-                stop: stop.child_token(),
-                started,
-                spending: &spending,
-                proxy: None,
-            };
-            let Reply { result, turns: own, conversation } = agent.reply(session, &mut log).await;
-            turns += own;
-            let outage = result.as_ref().err().zip(fallbacks.next()).and_then(|(failure, next)| {
-                Some((PassedOver::after(&agent.name, failure, &next.name)?, next))
-            });
-            let Some((outage, next)) = outage else {
-                return Outcome {
-                    result: result
-                        .map_err(|it| fallback::failure_of_all(&passed_over, &agent.name, it)),
-                    cost: spending.of_request(),
-                    turns,
-                    conversation,
-                    agent: agent.name.clone(),
-                    passed_over,
-                };
-            };
-            let terms =
-                if next.is_billed() { "" } else { " on a subscription, with no cost ceiling" };
-            let news = format!("{outage} The fallback `{}` takes over{terms}.", next.name);
-            tracing::warn!("{news}");
-            log(&news);
-            if request.phase == Phase::Implement && passed_over.is_empty() {
-                request.prompt += fallback::TAKING_OVER;
-            }
-            passed_over.push(outage);
-            (agent, spending) = (next, spending.next_run());
-        }
-    }
-
-    /// Makes the script readable in a command such as `["python3", "/srv/agent.py"]`.
-    fn widen(&self, space: &Space) -> Space {
-        let mut space = space.clone();
-        let scripts = self.settings.command[1..].iter().map(PathBuf::from);
-        space.read.extend(scripts.filter(|path| path.is_absolute() && path.is_file()));
-        space
-    }
-
-    /// One run of this agent alone, behind a proxy of its own.
-    async fn reply(&self, session: Session<'_>, log: Log<'_>) -> Reply {
-        let cli = match self.settings.kind {
-            Kind::Codex => Some(&codex::CLI),
-            Kind::Gemini => Some(&gemini::CLI),
-            Kind::Opencode => Some(&opencode::CLI),
-            Kind::Claude | Kind::Command => None,
-        };
-        let max_turns = cli.map(|_| session.request.max_turns);
-        let proxy = match self.start_proxy(session.spending, max_turns).await {
-            Ok(proxy) => proxy,
-            Err(failure) => return Reply { result: Err(failure), turns: 0, conversation: None },
-        };
-        let session = Session { proxy: proxy.as_ref(), ..session };
-        let reply = match cli {
-            Some(cli) => headless::run(cli, &session, log).await,
-            None if self.settings.kind == Kind::Claude => claude::run(&session, log).await,
-            None => command::run(&session, log).await,
-        };
-        if let Some(proxy) = proxy {
-            for warning in proxy.close().await {
-                tracing::warn!(agent = self.name, "{warning}");
-                log(&warning);
-            }
-        }
-        reply
-    }
-
-    async fn start_proxy(
-        &self,
-        spending: &Spending,
-        max_turns: Option<u32>,
-    ) -> Result<Option<Proxy>, Failure> {
-        if self.is_billed() && spending.is_exhausted() {
-            return Err(Failure::OutOfBudget);
-        }
-        match &self.upstream {
-            Ok(upstream) => match Proxy::start(upstream.clone(), spending.clone(), max_turns).await
-            {
-                Ok(proxy) => Ok(Some(proxy)),
-                Err(error) => Err(Failure::Crashed {
-                    detail: format!("cannot listen on loopback for the agent's calls: {error}"),
-                }),
-            },
-            Err(_) if self.settings.kind == Kind::Command => Ok(None),
-            Err(variables) => Err(Failure::Refused {
-                detail: format!("The agent has no key. Give the bot {variables} and restart it."),
-            }),
-        }
     }
 }

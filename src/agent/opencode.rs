@@ -7,13 +7,17 @@ use serde_json::{Value, json};
 
 use super::{
     Failure, Phase, Settings,
-    headless::{Cli, Invocation, Transcript, note},
-    proxy::Proxy,
+    headless::{Cli, Ending, Invocation, Transcript, note},
+    proxy::{ANSWER_TIMEOUT, Proxy},
     session::{Log, Session},
     vendor::Vendor,
 };
 
 pub const CLI: Cli = Cli { invoke, read, lost: "Session not found" };
+pub const CONVERSATIONS: &str = ".local/share/opencode";
+
+/// What OpenCode asks for unless it knows of a lower limit.
+const MOST_OUTPUT_TOKENS: u32 = 32_000;
 
 /// Any other provider is a server that speaks Chat Completions.
 const PROVIDERS: &[(&str, Vendor)] =
@@ -51,7 +55,7 @@ impl<'a> Model<'a> {
     pub fn of(settings: &'a Settings) -> anyhow::Result<Self> {
         let parts = settings.model.as_deref().and_then(|model| model.split_once('/'));
         let (provider, name) = parts.filter(|it| !it.0.is_empty() && !it.1.is_empty()).context(
-            "OpenCode needs a `model` with its provider, such as \"anthropic/claude-sonnet-4-5\" \
+            "OpenCode needs a `model` with its provider, such as \"anthropic/claude-sonnet-5-5\" \
              or \"ollama/qwen3-coder\"",
         )?;
         let vendor = PROVIDERS.iter().find(|(known, _)| *known == provider).map(|it| it.1);
@@ -91,8 +95,14 @@ fn invoke(
         "options": {
             "baseURL": proxy.api_url(),
             "apiKey": format!("{{env:{}}}", proxy.key_variable()),
+            "headerTimeout": ANSWER_TIMEOUT.as_millis(),
         },
     });
+    if let Some(context) = session.agent.settings.context_tokens {
+        // It compacts the conversation once that leaves no room for the output.
+        let output = (context / 4).min(MOST_OUTPUT_TOKENS);
+        provider["models"][model.name]["limit"] = json!({"context": context, "output": output});
+    }
     let provider_name = if model.vendor.is_some() { model.provider } else { "samovar" };
     if model.vendor.is_none() {
         provider["npm"] = "@ai-sdk/openai-compatible".into();
@@ -173,6 +183,8 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
             transcript.answer.clear();
             transcript.ending = None;
         }
+        // OpenCode's own words after a summary of the conversation: the work goes on.
+        "text" if part["synthetic"] == true => transcript.ending = None,
         "text" => {
             let text = part["text"].as_str().unwrap_or_default();
             text.lines().for_each(log);
@@ -185,16 +197,23 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
                 note(log, "failed", &part["state"]["error"]);
             }
         }
+        "step_finish" if transcript.summary_due => transcript.summary_due = false,
         // It prints no result, so the end is a step that asks for no tool.
         "step_finish" if part["reason"] != "tool-calls" => {
             transcript.ending.get_or_insert(match part["reason"].as_str() {
-                Some("stop") => Ok(()),
-                _ => Err(format!("the model's answer broke off with {}", part["reason"])),
+                Some("stop") => Ending::Finished,
+                _ => {
+                    Ending::Failed(format!("the model's answer broke off with {}", part["reason"]))
+                }
             });
         }
         "error" => {
             let error = &event["error"];
             transcript.fail(error["data"].get("message").unwrap_or(&error["name"]));
+            // It gets over an overflow by summarising, and still exits with 1 at the end.
+            let overflowed = error["name"] == "ContextOverflowError";
+            transcript.summary_due = overflowed;
+            *transcript.excuses_exit_1.get_or_insert(true) &= overflowed;
         }
         _ => {}
     }

@@ -1,12 +1,12 @@
 //! What the tokens of a call to a model cost.
 
-use std::{collections::BTreeMap, sync::LazyLock};
+use std::{collections::BTreeMap, fmt, sync::LazyLock};
 
 use regex::Regex;
-use serde::{Deserialize, Deserializer, de::Error};
+use serde::{Deserialize, Deserializer, Serialize, de::Error};
 use serde_json::Value;
 
-use crate::money::Usd;
+use crate::{money::Usd, text};
 
 /// Dollars per million tokens.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -25,8 +25,11 @@ const fn price(input: f64, output: f64, cache_read: f64) -> Price {
     Price { input, output, cache_read: Some(cache_read) }
 }
 
-/// Models, the prompt size in tokens from which the price holds, and the price. The first match wins.
-const LIST: &[(&[&str], u64, Price)] = &[
+/// Models, the prompt size from which a price holds, and that price. The first match wins.
+type List = &'static [(&'static [&'static str], u64, Price)];
+
+/// Each name lacks its `claude-`.
+const ANTHROPIC: List = &[
     (&["fable-5-1", "mythos-5-1"], 0, price(10.0, 50.0, 0.25)),
     (&["fable-5", "mythos-5"], 0, price(10.0, 50.0, 1.0)),
     (&["opus-5-5"], 0, price(4.0, 20.0, 0.2)),
@@ -42,11 +45,63 @@ const LIST: &[(&[&str], u64, Price)] = &[
     (&["3-5-haiku"], 0, price(0.8, 4.0, 0.08)),
 ];
 
-/// The dearest on the list: a wrong guess must stop a run early, not late.
+/// Each name lacks its `gpt-`. These are the prices of the standard tier.
+const OPENAI: List = &[
+    (&["6-astra"], 272_001, price(20.0, 75.0, 2.0)),
+    (&["6-astra"], 0, price(10.0, 50.0, 1.0)),
+    (&["6-1-sol"], 272_001, price(4.0, 15.0, 0.2)),
+    (&["6-1-sol"], 0, price(2.0, 10.0, 0.1)),
+    (&["6-1-terra"], 272_001, price(2.0, 7.5, 0.1)),
+    (&["6-1-terra"], 0, price(1.0, 5.0, 0.05)),
+    (&["6-sol"], 272_001, price(4.0, 15.0, 0.4)),
+    (&["6-sol"], 0, price(2.0, 10.0, 0.2)),
+    (&["6-luna"], 272_001, price(0.2, 0.75, 0.02)),
+    (&["6-luna"], 0, price(0.1, 0.5, 0.01)),
+    (&["5-6-sol", "5-6"], 272_001, price(8.0, 30.0, 0.8)),
+    (&["5-6-sol", "5-6"], 0, price(4.0, 20.0, 0.4)),
+    (&["5-6-terra"], 272_001, price(4.0, 18.0, 0.4)),
+    (&["5-6-terra"], 0, price(2.0, 12.0, 0.2)),
+    (&["5-6-luna"], 272_001, price(0.4, 1.8, 0.04)),
+    (&["5-6-luna"], 0, price(0.2, 1.2, 0.02)),
+    (&["5-5"], 272_001, price(10.0, 45.0, 1.0)),
+    (&["5-5"], 0, price(5.0, 30.0, 0.5)),
+    (&["5-4"], 272_001, price(5.0, 22.5, 0.5)),
+    (&["5-4"], 0, price(2.5, 15.0, 0.25)),
+    (&["5-4-mini"], 0, price(0.75, 4.5, 0.075)),
+    (&["5-4-nano"], 0, price(0.2, 1.25, 0.02)),
+    (&["5-3-codex", "5-2"], 0, price(1.75, 14.0, 0.175)),
+    (&["5-1", "5"], 0, price(1.25, 10.0, 0.125)),
+    (&["5-mini"], 0, price(0.25, 2.0, 0.025)),
+    (&["5-nano"], 0, price(0.05, 0.4, 0.005)),
+    // These cost more than an unknown model is taken to, and a cache saves nothing.
+    (&["5-5-pro", "5-4-pro"], 272_001, price(60.0, 270.0, 60.0)),
+    (&["5-5-pro", "5-4-pro"], 0, price(30.0, 180.0, 30.0)),
+    (&["5-2-pro"], 0, price(21.0, 168.0, 21.0)),
+    (&["5-pro"], 0, price(15.0, 120.0, 15.0)),
+];
+
+/// Each name lacks its `gemini-`. These are the prices of the paid tier, without opening offers.
+const GOOGLE: List = &[
+    (&["4-argon"], 0, price(4.0, 20.0, 0.2)),
+    (&["3-8-flash", "3-7-flash", "3-6-flash"], 0, price(1.5, 7.5, 0.15)),
+    (&["3-5-flash"], 0, price(1.5, 9.0, 0.15)),
+    (&["3-5-flash-lite", "2-5-flash"], 0, price(0.3, 2.5, 0.03)),
+    (&["3-1-pro-preview", "3-1-pro-preview-customtools"], 200_001, price(4.0, 18.0, 0.4)),
+    (&["3-1-pro-preview", "3-1-pro-preview-customtools"], 0, price(2.0, 12.0, 0.2)),
+    (&["3-1-flash-lite"], 0, price(0.25, 1.5, 0.025)),
+    (&["3-flash-preview"], 0, price(0.5, 3.0, 0.05)),
+    (&["2-5-pro"], 200_001, price(2.5, 15.0, 0.25)),
+    (&["2-5-pro"], 0, price(1.25, 10.0, 0.125)),
+    (&["2-5-flash-lite"], 0, price(0.1, 0.4, 0.01)),
+];
+
+/// Dearer than nearly any model: a wrong guess must stop a run early, not late.
 const UNKNOWN: Price = price(15.0, 75.0, 1.5);
 
 /// Among the operator's prices, the name for every model that has none of its own.
 const ANY_MODEL: &str = "*";
+
+const LONGEST_NAME: usize = 100;
 
 const CACHE_WRITE: f64 = 1.25;
 const CACHE_WRITE_FOR_AN_HOUR: f64 = 2.0;
@@ -113,15 +168,33 @@ impl Usage {
     }
 }
 
-/// What to tell the operator about a model whose price is a guess.
-pub fn warning(model: &str, own_prices: &BTreeMap<String, Price>) -> Option<String> {
-    let Price { input, output, .. } = UNKNOWN;
-    find(model, 0, own_prices).is_none().then(|| {
-        format!(
+/// What a model with no known price is taken to cost, in dollars per million tokens.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GuessedPrice {
+    /// As the agent named it in a call, so it is untrusted text.
+    pub model: String,
+    pub input: f64,
+    pub output: f64,
+}
+
+impl GuessedPrice {
+    /// `None` if the model has a price.
+    pub(super) fn of(model: &str, own_prices: &BTreeMap<String, Price>) -> Option<Self> {
+        let Price { input, output, .. } = UNKNOWN;
+        let unknown = find(model, 0, own_prices).is_none();
+        unknown.then(|| Self { model: text::clip(model, LONGEST_NAME).into(), input, output })
+    }
+}
+
+impl fmt::Display for GuessedPrice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { model, input, output } = self;
+        write!(
+            f,
             "The model {model:?} has no price, so a million tokens count as ${input} of input or \
              ${output} of output. Set its price in the agent's `prices`."
         )
-    })
+    }
 }
 
 fn find(model: &str, prompt: u64, own_prices: &BTreeMap<String, Price>) -> Option<Price> {
@@ -132,11 +205,18 @@ fn find(model: &str, prompt: u64, own_prices: &BTreeMap<String, Price>) -> Optio
 fn listed(model: &str, prompt: u64) -> Option<Price> {
     // Gateways add a vendor before the name, and a date or version after it.
     static NAME: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"claude-(.+?)(?:[-@]\d{8}.*|-latest|-v\d.*|\[1m\])?$").expect("a valid pattern")
+        let version = r"[-@]\d{8}.*|-\d{4}-\d\d-\d\d|-latest|-v\d.*|\[1m\]";
+        Regex::new(&format!("(claude|gpt|gemini)-(.+?)(?:{version})?$")).expect("a valid pattern")
     });
-    let name = NAME.captures(model)?[1].replace('.', "-");
+    let (_, [family, name]) = NAME.captures(model)?.extract();
+    let list = match family {
+        "claude" => ANTHROPIC,
+        "gpt" => OPENAI,
+        _ => GOOGLE,
+    };
+    let name = name.replace('.', "-");
     let fits = |(models, from, _): &&(&[&str], u64, _)| models.contains(&&*name) && prompt >= *from;
-    LIST.iter().find(fits).map(|&(.., price)| price)
+    list.iter().find(fits).map(|&(.., price)| price)
 }
 
 fn dollars<'de, D: Deserializer<'de>, T: From<f64>>(deserializer: D) -> Result<T, D::Error> {
@@ -167,6 +247,12 @@ mod tests {
             ("anthropic/claude-opus-4.5", 25.0),
             ("claude-opus-5-5[1m]", 20.0),
             ("claude-haiku-5-5-9", 75.0),
+            ("gpt-6.1-sol", 10.0),
+            ("openai/gpt-5.5-2026-04-23", 30.0),
+            ("gpt-5.5-pro", 180.0),
+            ("gpt-5.5-turbo", 75.0),
+            ("gemini-4-argon", 20.0),
+            ("models/gemini-3.5-flash-lite", 2.5),
             ("something-else", 75.0),
             ("local", 0.5),
         ] {
@@ -186,6 +272,18 @@ mod tests {
             (json!({"input_tokens": 1000, "speed": "fast"}), 0.018),
         ] {
             assert_eq!(cost("claude-sonnet-4-5", usage.clone()), dollars, "{usage}");
+        }
+    }
+
+    #[test]
+    fn a_long_prompt_costs_more_at_openai_and_google() {
+        for (model, tokens, dollars) in [
+            ("gpt-6.1-sol", 272_000, 0.544),
+            ("gpt-6.1-sol", 300_000, 1.2),
+            ("gemini-3.1-pro-preview", 200_000, 0.4),
+            ("gemini-3.1-pro-preview", 300_000, 1.2),
+        ] {
+            assert_eq!(cost(model, json!({"input_tokens": tokens})), dollars, "{model}");
         }
     }
 

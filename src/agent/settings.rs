@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fmt};
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de::Error};
 
 use super::prices::Price;
 
@@ -13,6 +13,9 @@ pub struct Settings {
     /// Empty for the kind's usual program.
     pub command: Vec<String>,
     pub model: Option<String>,
+    /// The size of the model's context, where the CLI cannot know it.
+    #[serde(deserialize_with = "context_tokens")]
+    pub context_tokens: Option<u32>,
     pub env: BTreeMap<String, String>,
     /// By model name, in place of the built-in prices.
     pub prices: BTreeMap<String, Price>,
@@ -43,12 +46,21 @@ impl Kind {
     }
 }
 
+/// A number this small was meant as thousands.
+fn context_tokens<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
+    match u32::deserialize(deserializer)? {
+        ..2048 => Err(D::Error::custom("a context has at least 2048 tokens; write 32k as 32768")),
+        tokens => Ok(Some(tokens)),
+    }
+}
+
 impl fmt::Debug for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Settings")
             .field("kind", &self.kind)
             .field("command", &self.command)
             .field("model", &self.model)
+            .field("context_tokens", &self.context_tokens)
             .field("env", &self.env.keys())
             .field("prices", &self.prices)
             .field("fallback", &self.fallback)

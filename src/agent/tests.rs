@@ -6,6 +6,8 @@ pub mod model;
 mod other_clis;
 
 use serde_json::json;
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
 
 use super::*;
 use crate::sandbox::{Mode, tests::Machine};
@@ -31,6 +33,7 @@ fn request(phase: Phase) -> Request {
         allowance: usd(1.0),
         timeout: Duration::from_secs(120),
         env: Vec::new(),
+        waits: mpsc::unbounded_channel().0,
     }
 }
 
@@ -164,7 +167,7 @@ async fn a_command_that_misbehaves_fails() {
 #[tokio::test]
 async fn a_command_that_exits_0_after_an_api_error_fails() {
     let bench = Bench::new(Mode::Off).await.unwrap();
-    bench.model.script([Turn::text("hello"), Turn::error(529, "Overloaded")]);
+    bench.model.script([Turn::text("hello"), Turn::outage()]);
     let script = r#"for _ in 1 2; do curl -s "$ANTHROPIC_BASE_URL/v1/messages" \
         -H "x-api-key: $ANTHROPIC_API_KEY" -H content-type:application/json \
         -d '{"model": "claude-sonnet-4-5"}'; done"#;
@@ -184,6 +187,16 @@ async fn the_last_lines_of_a_command_tell_a_busy_api_from_a_refusal_and_a_crash(
         ("echo 'Claude AI usage limit reached|1800000000'", "Err(Busy", "usage limit"),
         ("echo 'Error: Incorrect API key provided' >&2; exit 1", "Err(Refused", "agent's key"),
         ("echo 'Credit balance is too low'", "Err(Refused", "Add credit"),
+        (
+            "echo 'API Error: 429 It has exceeded its monthly spending cap'",
+            "Err(Refused",
+            "reached its",
+        ),
+        (
+            "echo 'Error: You exceeded your current quota, see /gemini-api/docs/rate-limits'; exit 1",
+            "Err(Busy",
+            "quota",
+        ),
         ("echo 'API Error: 400 no such tool'", "Err(Crashed", "ended on an error"),
         ("echo 'API Error: 429' >&2; seq 5 >&2; exit 1", "Err(Crashed", "code 1"),
         ("echo 'API Error: 429'; echo Done.", "Ok(", "Done."),
@@ -224,12 +237,43 @@ fn keys_come_from_the_settings_first_and_never_show() {
     for (settings, error) in [
         ("kind = 'opencode'", "needs a `model` with its provider"),
         ("kind = 'opencode'\nmodel = 'ollama/qwen3'", "set OPENAI_BASE_URL"),
+        ("kind = 'gemini'\ncontext_tokens = 32768", "remove `context_tokens`"),
         ("kind = 'command'", "needs a program"),
         ("env = { ANTHROPIC_BASE_URL = 'localhost:1' }", "must be an address"),
         ("env = { ANTHROPIC_API_KEY = 'two words' }", "copy the key again"),
     ] {
         assert!(new(settings).unwrap_err().to_string().contains(error), "{settings}");
     }
+}
+
+#[test]
+fn a_price_is_guessed_only_for_a_billed_model_that_has_none() {
+    let guess = |settings: &str| {
+        let environment = |name: &str| name.ends_with("_API_KEY").then(|| KEY.into());
+        let agent = Agent::alone("default", &toml::from_str(settings).unwrap(), environment);
+        agent.unwrap().guessed_price().map(|it| (it.model, it.input, it.output))
+    };
+    assert_eq!(guess("kind = 'opencode'\nmodel = 'openai/new'"), Some(("new".into(), 15.0, 75.0)));
+    for settings in [
+        "model = 'opus[1m]'",
+        "model = 'new'\nprices.new = { input = 1, output = 2 }",
+        "model = 'new'\nenv.CLAUDE_CODE_OAUTH_TOKEN = 'decoy'",
+        "kind = 'codex'\nmodel = 'gpt-6.1-sol'",
+        "kind = 'gemini'\nmodel = 'gemini-3.8-flash'",
+    ] {
+        assert_eq!(guess(settings), None, "{settings}");
+    }
+}
+
+#[tokio::test]
+async fn a_run_tells_of_a_price_that_it_guessed() {
+    let bench = Bench::new(Mode::Off).await.unwrap();
+    bench.model.script([Turn::text("hello")]);
+    let script = r#"curl -s "$ANTHROPIC_BASE_URL/v1/messages" -H "x-api-key: $ANTHROPIC_API_KEY" \
+        -H content-type:application/json -d '{"model": "new"}'"#;
+    let outcome = bench.script("command", script, request(Phase::Plan)).await;
+    let guess = GuessedPrice { model: "new".into(), input: 15.0, output: 75.0 };
+    assert_eq!((outcome.guessed_prices, outcome.cost), (vec![guess], usd(0.03)));
 }
 
 #[tokio::test]

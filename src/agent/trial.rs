@@ -1,10 +1,10 @@
-//! Tries an agent's program and key without asking the model anything.
+//! Tries an agent's program, key and model without asking the model anything.
 
 use std::{io, time::Duration};
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Agent, Kind};
+use super::{Agent, GuessedPrice, Kind, model_list::ModelList, proxy::Upstream};
 use crate::{
     sandbox::{Ending, Run, Sandbox, Space},
     text,
@@ -78,51 +78,105 @@ impl Agent {
         }
     }
 
-    /// `None` for an agent that needs none.
-    pub async fn try_key(&self) -> Option<Trial> {
+    /// Tries the key and looks the model up. Gives nothing for an agent that needs no key.
+    pub async fn try_api(&self) -> Vec<Trial> {
         let Ok(upstream) = &self.upstream else {
-            let fix = format!("Set {} in the bot's environment.", self.missing_key()?);
-            return Some(Trial::Failed { found: "it has no key".into(), fix });
+            return Vec::from_iter(self.missing_key().map(|variables| Trial::Failed {
+                found: "it has no key".into(),
+                fix: format!("Set {variables} in the bot's environment."),
+            }));
         };
-        let credentials = &upstream.credentials;
-        let (key, address) = (credentials.variable, credentials.vendor.address_variable());
-        if !credentials.is_billed() {
-            return Some(Trial::Unsure {
-                found: format!(
-                    "{key} is a subscription: it was not tried, and has no cost ceiling"
-                ),
-                fix: "For a ceiling, set ANTHROPIC_API_KEY instead.".into(),
-            });
+        let (key, list) = match try_key(upstream).await {
+            Ok((key, list)) => (key, Some(list)),
+            Err(key) => (key, None),
+        };
+        let model = list.and_then(|list| self.look_up_model(&list, upstream));
+        [key].into_iter().chain(model).chain(self.try_price()).collect()
+    }
+
+    fn look_up_model(&self, list: &ModelList, upstream: &Upstream) -> Option<Trial> {
+        let (model, api) = (self.api_model()?, origin(upstream));
+        if list.has(model) {
+            return Some(Trial::Passed(format!("{api} lists the model {model}")));
         }
-        let api = credentials.base_url.origin().ascii_serialization();
-        let answer = match upstream.list_models(PATIENCE).await {
-            Ok(answer) => answer,
-            Err(error) => {
-                let cause = anyhow::Error::new(error.without_url()).root_cause().to_string();
-                return Some(Trial::Failed {
-                    found: format!("{api} cannot be reached: {cause}"),
-                    fix: format!(
-                        "Correct {address}, or let this machine reach it (HTTPS_PROXY names a proxy)."
-                    ),
-                });
-            }
+        let setting = format!("`agents.{}.model`", self.name);
+        let Some(nearest) = list.nearest(model) else {
+            return Some(Trial::Unsure {
+                found: format!("{api} lists no models, so {model} is untried"),
+                fix: format!("Check {setting}. If that server has it, the first task will work."),
+            });
         };
-        let (status, body) = (answer.status().as_u16(), answer.text().await.unwrap_or_default());
-        // Google answers a wrong key with 400. A 403 may be for the list alone.
-        Some(match status {
-            200 => Trial::Passed(format!("{api} takes {key}")),
-            400 | 401 if status == 401 || body.contains("API key") => Trial::Failed {
-                found: format!("{api} refuses {key}"),
-                fix: format!("Create a new key with the vendor, and set {key} to it."),
-            },
-            _ => Trial::Unsure {
-                found: format!(
-                    "{api} answers {status} when asked for its models, so {key} is untried"
-                ),
-                fix: format!(
-                    "Check {address}. If that server has no such list, the first task will tell."
-                ),
-            },
+        let found = format!("{api} does not list the model {model}");
+        let fix = format!("Set {setting} to one that it lists, such as {nearest}.");
+        // A server that is open to all, as llama.cpp is, may answer to any name.
+        Some(if list.is_whole && !list.is_public {
+            Trial::Failed { found, fix }
+        } else {
+            Trial::Unsure { found, fix }
         })
     }
+
+    fn try_price(&self) -> Option<Trial> {
+        let GuessedPrice { model, input, output } = self.guessed_price()?;
+        Some(Trial::Unsure {
+            found: format!(
+                "{model} has no price, so a million tokens count as ${input} of input or \
+                 ${output} of output"
+            ),
+            fix: format!("Set its price in `agents.{}.prices`.", self.name),
+        })
+    }
+}
+
+/// Asks for the list of models with the key, and with a wrong one: a public list proves nothing.
+async fn try_key(upstream: &Upstream) -> Result<(Trial, ModelList), Trial> {
+    let (credentials, api) = (&upstream.credentials, origin(upstream));
+    let (key, address) = (credentials.variable, credentials.vendor.address_variable());
+    if !credentials.is_billed() {
+        return Err(Trial::Unsure {
+            found: format!("{key} is a subscription: it was not tried, and has no cost ceiling"),
+            fix: "For a ceiling, set ANTHROPIC_API_KEY instead.".into(),
+        });
+    }
+    let call = |(name, key)| upstream.list_models().header(name, key).timeout(PATIENCE).send();
+    let answer = call(credentials.header()).await.map_err(|error| {
+        let cause = anyhow::Error::new(error.without_url()).root_cause().to_string();
+        Trial::Failed {
+            found: format!("{api} cannot be reached: {cause}"),
+            fix: format!(
+                "Correct {address}, or let this machine reach it (HTTPS_PROXY names a proxy)."
+            ),
+        }
+    })?;
+    let (status, body) = (answer.status().as_u16(), answer.text().await.unwrap_or_default());
+    // Google answers a wrong key with 400. A 403 may be for the list alone.
+    if status == 401 || status == 400 && body.contains("API key") {
+        return Err(Trial::Failed {
+            found: format!("{api} refuses {key}"),
+            fix: format!("Create a new key with the vendor, and set {key} to it."),
+        });
+    }
+    if status != 200 {
+        return Err(Trial::Unsure {
+            found: format!("{api} answers {status} when asked for its models, so {key} is untried"),
+            fix: format!(
+                "Check {address}. If that server has no such list, the first task will tell."
+            ),
+        });
+    }
+    let wrong = call(credentials.header_with("a-wrong-key-from-samovar-doctor")).await;
+    let needs_key = wrong.is_ok_and(|it| matches!(it.status().as_u16(), 400 | 401 | 403));
+    let trial = match (needs_key, credentials.has_key()) {
+        (true, _) => Trial::Passed(format!("{api} takes {key}")),
+        (false, false) => Trial::Passed(format!("{api} answers without a key")),
+        (false, true) => Trial::Unsure {
+            found: format!("{api} lists its models for any key, so {key} is untried"),
+            fix: "Label an issue: the first task will tell.".into(),
+        },
+    };
+    Ok((trial, ModelList::read(&body, !needs_key)))
+}
+
+fn origin(upstream: &Upstream) -> String {
+    upstream.credentials.base_url.origin().ascii_serialization()
 }

@@ -41,6 +41,7 @@ pub(super) const KEYS: &[(&str, Kind)] = &[
     ("agents.*.kind", Kind::Text),
     ("agents.*.command", Kind::Words),
     ("agents.*.model", Kind::Text),
+    ("agents.*.context_tokens", Kind::Toml),
     ("agents.*.env", Kind::Toml),
     ("agents.*.env.*", Kind::Text),
     ("agents.*.prices", Kind::Toml),

@@ -1,4 +1,4 @@
-//! Each agent's program and key.
+//! Each agent's program, key and model.
 
 use std::collections::BTreeMap;
 
@@ -22,7 +22,7 @@ pub async fn check(
                 None
             }
         };
-        for trial in program.into_iter().chain(agent.try_key().await) {
+        for trial in program.into_iter().chain(agent.try_api().await) {
             match trial {
                 Trial::Passed(found) => report.ok(&part, &found),
                 Trial::Unsure { found, fix } => report.warning(&part, &found, &fix),

@@ -1,45 +1,38 @@
-//! What a job has to hand once it may start, and how it asks the agent.
+//! What a job has to hand once it may start.
+
+mod ask;
+mod conversation;
 
 use std::{
     sync::Mutex,
     time::{Duration, Instant},
 };
 
-use tokio::sync::{mpsc, watch};
-
-use super::{
-    Halt, Meter,
-    log::{self, Log},
-    workspace::Workspace,
-};
+pub use self::ask::Answer;
+use super::{Halt, Meter, log::Log, workspace::Workspace};
 use crate::{
-    agent::{self, Agent, Conversation, Failure, Phase},
+    agent::{Agent, GuessedPrice, Phase},
     bot::Bot,
     breaker::Open,
     checks::{preflight, verify::Checks},
     config::repository::RepoSettings,
     context::{
         brief::Brief,
-        prompt::{Guide, IssueText, Prompt, Surroundings},
+        prompt::{Guide, IssueText, Surroundings},
     },
     forge,
     git::{self, Mirror, Oid},
     gitea::Repository,
-    money::Usd,
     sandbox::Sandbox,
     task::{
-        self, Attempt, Event, Guidance, Happening, JobNews, Stop, Task, TaskId, Work,
-        options::Flow,
-        plan::Plan,
-        report::{Handover, Handovers},
+        self, Event, Guidance, Happening, JobNews, Stop, Task, TaskId, Work, options::Flow,
+        report::Handovers,
     },
     text,
 };
 
 const PLAN_TURNS: u32 = 30;
 const IMPLEMENT_TURNS: u32 = 100;
-/// Of one run, on the timeline. The log has them all.
-const MOST_STEPS: usize = 100;
 
 pub struct Job<'a> {
     pub bot: &'a Bot,
@@ -54,14 +47,8 @@ pub struct Job<'a> {
     number: u32,
     agent: Agent,
     handovers: Mutex<Handovers>,
+    guessed_prices: Mutex<Vec<GuessedPrice>>,
     agent_name: String,
-}
-
-/// How a run of the agent ended, where asking again could help.
-pub enum Answer {
-    Given(String),
-    OutOfTurns,
-    Malformed(String),
 }
 
 impl<'a> Job<'a> {
@@ -123,12 +110,14 @@ impl<'a> Job<'a> {
             meter,
             log,
             number,
+            guessed_prices: Mutex::new(Vec::from_iter(agent.guessed_price())),
             agent,
             handovers: Mutex::default(),
             agent_name,
         };
         job.report(JobNews::Started(limits)).await?;
         meter.start();
+        conversation::remove_unneeded(bot, task.id.repo).await;
         tracing::info!("started");
         Ok(job)
     }
@@ -226,67 +215,15 @@ impl<'a> Job<'a> {
         })
     }
 
-    /// Runs the agent once, going on with `conversation` if there is one.
-    pub async fn ask(
-        &self,
-        workspace: &Workspace,
-        phase: Phase,
-        prompt: &Prompt,
-        conversation: &mut Option<Conversation>,
-    ) -> Result<Answer, Halt> {
-        let before = self.meter.record(Usd::ZERO).await?;
-        let redact = |text: &String| self.bot.secrets.redact(text);
-        let request = agent::Request {
-            phase,
-            prompt: redact(&prompt.whole),
-            resume: conversation.clone().zip(prompt.follow_up.as_ref().map(redact)),
-            schema: (phase == Phase::Plan).then(Plan::schema),
-            max_turns: self.turns(phase),
-            allowance: self.meter.allowance(&before)?,
-            // The meter ends it sooner, at a limit that `/set` can still move.
-            timeout: self.bot.config.ceilings.time,
-            env: vec![
-                ("SAMOVAR_REPO".into(), self.repository.full_name.clone()),
-                ("SAMOVAR_ISSUE".into(), self.id.issue.to_string()),
-                ("SAMOVAR_MAX_TURNS".into(), self.turns(phase).to_string()),
-            ],
-        };
-        let outcome = self.run_metered(workspace, request, before.limits.cost.is_some()).await?;
-        tracing::info!(?phase, outcome.agent, outcome.turns, cost = %outcome.cost, "the agent has ended");
-        *conversation = outcome.conversation;
-        for agent::PassedOver { agent: from, fallback: to, reason, .. } in outcome.passed_over {
-            self.handovers.lock().unwrap().add(Handover { from, to, why: self.quotable(&reason) });
-        }
-        let (breakers, name) = (&self.bot.agent_breakers, &self.agent_name);
-        match &outcome.result {
-            // What one model asks for need not hold for another, so only the job itself waits.
-            Err(Failure::Busy { detail, .. }) => {
-                breakers.failed(name.clone(), self.quotable(detail), None)
-            }
-            _ => breakers.succeeded(name),
-        }
-
-        match outcome.result {
-            Ok(answer) => Ok(Answer::Given(redact(&answer))),
-            Err(Failure::OutOfTurns) => Ok(Answer::OutOfTurns),
-            Err(Failure::BadAnswer { detail }) => Ok(Answer::Malformed(self.quotable(&detail))),
-            Err(Failure::Stopped | Failure::OutOfTime) => Err(self.meter.why_stopped().await),
-            Err(Failure::OutOfBudget) => Err(self.meter.why_broke(&before).await),
-            Err(Failure::Busy { retry_after, detail }) => {
-                Err(Halt::Postpone { after: retry_after, reason: self.quotable(&detail) })
-            }
-            Err(Failure::Refused { detail }) => {
-                Err(Stop::AgentRefused { detail: self.quotable(&detail) }.into())
-            }
-            Err(Failure::Crashed { detail }) => {
-                Err(Stop::AgentCrashed { detail: self.quotable(&detail) }.into())
-            }
-        }
-    }
-
     /// To fallbacks, in this job so far.
     pub fn handovers(&self) -> Handovers {
         self.handovers.lock().unwrap().clone()
+    }
+
+    /// The models whose price is a guess: the agent's own, and any that this job has called.
+    #[expect(dead_code, reason = "no comment shows them yet")]
+    pub fn guessed_prices(&self) -> Vec<GuessedPrice> {
+        self.guessed_prices.lock().unwrap().clone()
     }
 
     /// An agent's words, fit to be posted.
@@ -298,63 +235,6 @@ impl<'a> Job<'a> {
         let own = &self.bot.secrets;
         let masked = preflight::mask_with(own.values(), &own.redact(words));
         text::clip_middle(masked.trim(), bytes).into()
-    }
-
-    /// Records each cent as it goes, since other tasks draw on the same daily budget.
-    async fn run_metered(
-        &self,
-        workspace: &Workspace,
-        request: agent::Request,
-        priced: bool,
-    ) -> Result<agent::Outcome, Halt> {
-        let space = workspace.for_agent(matches!(request.phase, Phase::Implement))?;
-        let stop = self.meter.stop.child_token();
-        let (spent, mut so_far) = watch::channel(Usd::ZERO);
-        let (phase, began) = (format!("{:?}", request.phase).to_lowercase(), Instant::now());
-        let ((taken, mut steps), mut room) = (mpsc::unbounded_channel(), MOST_STEPS);
-        let run = self.agent.run(self.sandbox, &space, request, &stop, &spent, |line| {
-            self.log.line(line);
-            if let Some((tool, subject)) = log::step(line).filter(|_| room > 0) {
-                room -= 1;
-                let subject = self.quotable_within(subject, 300);
-                taken.send(Happening::AgentStep { tool: tool.into(), subject }).ok();
-            }
-        });
-        let mut run = std::pin::pin!(run);
-        let mut recorded = Usd::ZERO;
-        loop {
-            let mut news = Vec::new();
-            let (cost, outcome) = tokio::select! {
-                _ = steps.recv_many(&mut news, MOST_STEPS) => {
-                    self.note(news).await;
-                    continue;
-                }
-                outcome = &mut run => (outcome.cost, Some(outcome)),
-                _ = so_far.changed() => (Usd::ZERO, None),
-            };
-            let cost =
-                if priced { cost.max(*so_far.borrow_and_update()).max(recorded) } else { recorded };
-            let reading = self.meter.record(cost.saturating_sub(recorded)).await;
-            recorded = cost;
-            match outcome {
-                Some(outcome) => {
-                    news.extend(std::iter::from_fn(|| steps.try_recv().ok()));
-                    news.push(Happening::AgentRan(Attempt {
-                        job: self.number,
-                        phase,
-                        agent: outcome.agent.clone(),
-                        seconds: log::seconds(began.elapsed()),
-                        turns: outcome.turns,
-                        cost_usd: cost.dollars(),
-                        finished: outcome.result.is_ok(),
-                    }));
-                    self.note(news).await;
-                    return Ok(outcome);
-                }
-                None if reading.and_then(|it| self.meter.allowance(&it)).is_err() => stop.cancel(),
-                None => {}
-            }
-        }
     }
 }
 

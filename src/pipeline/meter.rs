@@ -6,10 +6,10 @@
 use std::{
     convert::Infallible,
     sync::{Arc, Mutex},
-    time::{Duration, Instant},
+    time::Duration,
 };
 
-use tokio::sync::Notify;
+use tokio::{sync::Notify, time::Instant};
 use tokio_util::sync::CancellationToken;
 
 use super::Halt;
@@ -32,7 +32,7 @@ pub struct Meter<'a> {
     cancel: CancellationToken,
     /// Fires when the job is called off or its time is up.
     pub stop: CancellationToken,
-    recorded_until: Mutex<Instant>,
+    pub stopwatch: Stopwatch,
     /// What the store has not taken yet.
     owed: Arc<tokio::sync::Mutex<Spent>>,
     started: Notify,
@@ -54,7 +54,7 @@ impl<'a> Meter<'a> {
             task,
             cancel,
             stop,
-            recorded_until: Mutex::new(Instant::now()),
+            stopwatch: Stopwatch::start(),
             owed: Arc::default(),
             started: Notify::new(),
         }
@@ -85,7 +85,7 @@ impl<'a> Meter<'a> {
     /// Adds `cost`, and the time since the last call.
     pub async fn record(&self, cost: Usd) -> Result<Reading, Halt> {
         let (store, id, owed, time) =
-            (self.bot.store.clone(), self.task, self.owed.clone(), self.lap());
+            (self.bot.store.clone(), self.task, self.owed.clone(), self.stopwatch.lap());
         // Spawned, so that it is counted even if the caller is dropped.
         let pay = tokio::spawn(async move {
             let mut owed = owed.lock().await;
@@ -105,13 +105,8 @@ impl<'a> Meter<'a> {
     /// Records all that is left, however long the store takes.
     pub async fn settle(&self) -> store::Result<()> {
         let owed = *self.owed.lock().await;
-        let rest = Spent { time: owed.time + self.lap(), ..owed };
+        let rest = Spent { time: owed.time + self.stopwatch.lap(), ..owed };
         store::insist(|| self.bot.store.apply(self.task, vec![Event::Spent(rest)])).await.map(drop)
-    }
-
-    fn lap(&self) -> Duration {
-        let now = Instant::now();
-        now - std::mem::replace(&mut *self.recorded_until.lock().unwrap(), now)
     }
 
     /// What the agent may still spend, or the limit that forbids it to run.
@@ -175,5 +170,45 @@ impl<'a> Meter<'a> {
             Usd::from_dollars((limit.max(spent).dollars() * 2.0).round().max(1.0)).unwrap_or(limit);
         let raise_to = doubled.min(self.bot.config.ceilings.cost);
         Stop::OverCost { limit, raise_to: (raise_to > spent.max(limit)).then_some(raise_to) }.into()
+    }
+}
+
+/// Holds the moment up to which working time is counted. During a pause, that lies ahead.
+pub struct Stopwatch(Mutex<Instant>);
+
+impl Stopwatch {
+    fn start() -> Self {
+        Self(Instant::now().into())
+    }
+
+    /// Leaves a pause that begins now out of the working time.
+    pub fn pause_for(&self, pause: Duration) {
+        *self.0.lock().unwrap() += pause;
+    }
+
+    /// The working time since the last call.
+    fn lap(&self) -> Duration {
+        let mut counted_until = self.0.lock().unwrap();
+        let lap = counted_until.elapsed();
+        *counted_until += lap;
+        lap
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::time::advance;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_pause_is_no_working_time() {
+        let (stopwatch, seconds) = (Stopwatch::start(), Duration::from_secs);
+        advance(seconds(3)).await;
+        stopwatch.pause_for(seconds(60));
+        advance(seconds(10)).await;
+        let during = stopwatch.lap();
+        advance(seconds(55)).await;
+        assert_eq!(during + stopwatch.lap(), seconds(3 + 5));
     }
 }

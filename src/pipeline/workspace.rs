@@ -37,7 +37,7 @@ impl Workspace {
         let checkout =
             mirror.checkout(start, &folder.join("checkout"), &folder.join("git")).await?;
         let files = mirror.repository().list(&old).await?;
-        let caches = bot.config.data_dir.join("caches").join(task.repo.to_string());
+        let caches = caches(bot, task.repo);
         let workspace = Self { mirror, checkout, old, files, folder, caches };
         fs::create_dir_all(workspace.issue_files())?;
         Ok(workspace)
@@ -91,11 +91,16 @@ pub async fn clear_all(data_dir: &Path) {
     discard(root(data_dir)).await;
 }
 
+/// What outlasts the jobs of a repository, until it is pruned. A sandbox gets only its own part.
+pub fn caches(bot: &Bot, repo: u64) -> PathBuf {
+    bot.config.data_dir.join("caches").join(repo.to_string())
+}
+
 fn root(data_dir: &Path) -> PathBuf {
     data_dir.join("work")
 }
 
-async fn discard(folder: PathBuf) {
+pub async fn discard(folder: PathBuf) {
     if let Err(error) = remove_folder(folder.clone()).await {
         tracing::warn!("cannot remove {}: {error}", folder.display());
     }

@@ -10,10 +10,7 @@ use super::{
     wire::{self, Asked},
 };
 use crate::{
-    agent::{
-        Failure,
-        prices::{self, Usage},
-    },
+    agent::{Failure, prices::Usage},
     money::Usd,
 };
 
@@ -51,12 +48,11 @@ impl Meter {
         if shared.max_turns.is_some_and(|most| shared.calls.borrow().answered >= most) {
             return Err(Failure::OutOfTurns);
         }
-        let warning = prices::warning(&asked.model, &shared.upstream.prices).filter(|_| billed);
         shared.calls.send_modify(|calls| {
             if calls.trouble.take().is_none() {
                 calls.failures_in_a_row = 0;
             }
-            calls.warnings.extend(warning);
+            calls.held_for = None;
         });
         Ok(Self {
             shared: shared.clone(),
@@ -72,7 +68,11 @@ impl Meter {
 
     /// The API has taken the call on, which makes it a turn.
     pub fn begin(&self) {
-        self.shared.calls.send_modify(|calls| calls.answered += 1);
+        let guess = self.shared.upstream.guessed_price(&self.asked.model);
+        self.shared.calls.send_modify(|calls| {
+            calls.answered += 1;
+            calls.unpriced_models.extend(guess.map(|it| it.model));
+        });
     }
 
     /// The API never began to work on the call.

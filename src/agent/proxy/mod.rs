@@ -1,7 +1,9 @@
 //! Stands between one run and the model's API: adds the real key, and keeps to the allowance.
 
 mod errors;
+mod exchange;
 mod meter;
+mod patience;
 mod relay;
 #[cfg(test)]
 mod tests;
@@ -24,15 +26,24 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 use url::Host;
 
-use super::{Failure, credentials::Credentials, prices::Price, spending::Spending, vendor::Vendor};
+use super::{
+    Failure,
+    credentials::Credentials,
+    prices::{GuessedPrice, Price},
+    spending::Spending,
+    vendor::Vendor,
+};
 use crate::money::Usd;
-pub use errors::{ADD_CREDIT, CHECK_KEY, api_failure};
+pub use errors::{ADD_CREDIT, CHECK_KEY, api_failure, spending_cap};
+pub use patience::{ANSWER_TIMEOUT, PATIENCE, PATIENCE_BEFORE_FALLBACK, Patience, Wait};
 
+/// The API's own limit on a request.
+const MAX_BODY: usize = 32 << 20;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 /// An answer that is not streamed may take this long to begin.
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(600);
 const SETTLE_TIMEOUT: Duration = Duration::from_secs(1);
-/// Longer waits are the queue's, where they hold no worker.
+/// When to stop a CLI that goes on trying after the proxy has passed it an error.
 const MOST_FAILURES_IN_A_ROW: u32 = 3;
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
@@ -61,14 +72,19 @@ impl Upstream {
         Ok(Self { credentials, prices, client })
     }
 
-    /// A call that needs the key and costs nothing.
-    pub async fn list_models(&self, limit: Duration) -> reqwest::Result<reqwest::Response> {
-        let (name, key) = self.credentials.header();
-        let mut call = self.client.get(self.credentials.url("/models", None)).header(name, key);
-        if self.credentials.vendor == Vendor::Anthropic {
-            call = call.header("anthropic-version", "2023-06-01");
+    /// `None` if the model has a price, or its calls are not billed.
+    pub fn guessed_price(&self, model: &str) -> Option<GuessedPrice> {
+        GuessedPrice::of(model, &self.prices).filter(|_| self.credentials.is_billed())
+    }
+
+    /// A call for the list of models, which costs nothing. It has no key yet.
+    pub fn list_models(&self) -> reqwest::RequestBuilder {
+        let call = |query| self.client.get(self.credentials.url("/models", query));
+        match self.credentials.vendor {
+            Vendor::Anthropic => call(Some("limit=1000")).header("anthropic-version", "2023-06-01"),
+            Vendor::Google => call(Some("pageSize=1000")),
+            Vendor::OpenAi => call(None),
         }
-        call.timeout(limit).send().await
     }
 }
 
@@ -88,6 +104,7 @@ struct Shared {
     metered: Arc<Mutex<Usd>>,
     /// For a CLI that cannot limit its turns itself.
     max_turns: Option<u32>,
+    patience: Patience,
     calls: watch::Sender<Calls>,
     closed: CancellationToken,
 }
@@ -99,7 +116,9 @@ struct Calls {
     /// Why the last one failed, if it did.
     trouble: Option<Failure>,
     failures_in_a_row: u32,
-    warnings: BTreeSet<String>,
+    /// Why the proxy is holding a call back, if it is.
+    held_for: Option<Failure>,
+    unpriced_models: BTreeSet<String>,
 }
 
 impl Shared {
@@ -117,6 +136,7 @@ impl Proxy {
         upstream: Arc<Upstream>,
         spending: Spending,
         max_turns: Option<u32>,
+        patience: Patience,
     ) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let address = listener.local_addr()?;
@@ -126,6 +146,7 @@ impl Proxy {
             spending,
             metered: Arc::default(),
             max_turns,
+            patience,
             calls: watch::Sender::default(),
             closed: CancellationToken::new(),
         });
@@ -160,7 +181,8 @@ impl Proxy {
 
     /// Why the last call for a message failed, if it did.
     pub fn trouble(&self) -> Option<Failure> {
-        self.shared.calls.borrow().trouble.clone()
+        let calls = self.shared.calls.borrow();
+        calls.trouble.clone().or_else(|| calls.held_for.clone())
     }
 
     pub fn turns(&self) -> u32 {
@@ -172,6 +194,7 @@ impl Proxy {
         let hopeless = |calls: &Calls| match &calls.trouble {
             None => false,
             Some(Failure::OutOfBudget | Failure::OutOfTurns) => true,
+            Some(failure) if failure.is_out_of_credit() => true,
             Some(Failure::Busy { retry_after: Some(wait), .. }) if *wait > LONGEST_WAIT => true,
             Some(_) => calls.failures_in_a_row >= MOST_FAILURES_IN_A_ROW,
         };
@@ -180,11 +203,16 @@ impl Proxy {
         calls.trouble.clone().expect("only trouble is hopeless")
     }
 
-    /// Cuts off a call under way, and waits until it is counted. Gives what the operator should know.
-    pub async fn close(self) -> BTreeSet<String> {
+    /// Cuts off a call under way, and waits until it is counted. Gives the prices that it guessed.
+    pub async fn close(self) -> Vec<GuessedPrice> {
         self.shared.closed.cancel();
         let _ = tokio::time::timeout(SETTLE_TIMEOUT, self.shared.metered.lock()).await;
-        self.shared.calls.borrow().warnings.clone()
+        let calls = self.shared.calls.borrow();
+        calls
+            .unpriced_models
+            .iter()
+            .filter_map(|it| self.shared.upstream.guessed_price(it))
+            .collect()
     }
 }
 

@@ -1,8 +1,11 @@
 //! The proxy between an HTTP client and scripted servers on loopback.
 
+mod overload;
+
 use axum::{body::Body, routing::post};
 use futures::{StreamExt, future::join_all, stream};
 use serde_json::json;
+use tokio::sync::mpsc;
 
 use super::*;
 use crate::agent::tests::{
@@ -11,11 +14,15 @@ use crate::agent::tests::{
     usd,
 };
 
+fn no_patience() -> Patience {
+    Patience::new(Duration::ZERO, mpsc::unbounded_channel().0)
+}
+
 async fn proxy(variable: &str, base_url: &str, allowance: f64) -> Proxy {
     let agent =
         agent(&format!("env = {{ {variable} = '{KEY}', ANTHROPIC_BASE_URL = '{base_url}' }}"));
     let spending = Spending::new(watch::Sender::default(), usd(allowance));
-    Proxy::start(agent.upstream.unwrap(), spending, None).await.unwrap()
+    Proxy::start(agent.upstream.unwrap(), spending, None, no_patience()).await.unwrap()
 }
 
 async fn scripted(turns: impl IntoIterator<Item = Turn>, allowance: f64) -> (Model, Proxy) {
@@ -171,7 +178,7 @@ async fn proxy_of(kind: &str, model: &Model, allowance: f64, max_turns: Option<u
          GEMINI_API_KEY = '{KEY}'\nGOOGLE_GEMINI_BASE_URL = '{url}'"
     ));
     let spending = Spending::new(watch::Sender::default(), usd(allowance));
-    Proxy::start(agent.upstream.unwrap(), spending, max_turns).await.unwrap()
+    Proxy::start(agent.upstream.unwrap(), spending, max_turns, no_patience()).await.unwrap()
 }
 
 async fn status_of(proxy: &Proxy, path: &str, stream: bool) -> u16 {
@@ -230,6 +237,45 @@ async fn a_429_for_want_of_credit_is_no_reason_to_wait() {
     assert!(
         matches!(proxy.trouble(), Some(Failure::Refused { detail }) if detail.ends_with(ADD_CREDIT))
     );
+}
+
+#[test]
+fn a_spending_cap_is_named_and_a_rate_limit_in_like_words_is_waited_for() {
+    let failure = |error| {
+        errors::of_answer(429, &Default::default(), json!({"error": error}).to_string().as_bytes())
+    };
+    let quota = "You exceeded your current quota, please check your plan and billing details.";
+    let openai = |code| json!({"type": "insufficient_quota", "code": code, "message": quota});
+    let google = |message| json!({"code": 429, "status": "RESOURCE_EXHAUSTED", "message": message});
+    let anthropic = |message, details| json!({"message": message, "details": details});
+    let tier = json!({"error_code": "enforced_spend_limit_reached"});
+    for (error, named) in [
+        (anthropic("Access resumes on the 1st.", tier), "monthly spending cap of its usage tier"),
+        (
+            anthropic("You have reached your specified workspace API usage limits.", json!(null)),
+            "workspace's monthly",
+        ),
+        (google("Your project has exceeded its monthly spending cap."), "reached its monthly"),
+        (google("Your prepayment credits are depleted."), "depleted. Add credit"),
+        (openai("project_spend_limit_exceeded"), "the project's monthly spending cap"),
+        (json!({"code": "organization_spend_limit_exceeded"}), "the organization's monthly"),
+        (json!({"code": "organization_usage_limit_exceeded"}), "of its usage tier"),
+        (json!({"code": "api_key_spend_limit_exceeded"}), "the key's monthly"),
+        (json!({"code": "credit_balance_exhausted"}), "Add credit"),
+    ] {
+        let failure = failure(error);
+        assert!(
+            failure.is_out_of_credit() && format!("{failure:?}").contains(named),
+            "{failure:?}"
+        );
+    }
+    for error in [
+        anthropic("This request would exceed your organization's rate limit.", json!(null)),
+        google(quota),
+        json!({"code": "rate_limit_exceeded", "message": "Rate limit reached for requests"}),
+    ] {
+        assert!(matches!(failure(error.clone()), Failure::Busy { .. }), "{error}");
+    }
 }
 
 #[test]

@@ -41,6 +41,7 @@ pub struct Route<'a> {
 }
 
 /// What the meter needs of a request.
+#[derive(Clone)]
 pub struct Asked {
     pub wire: Wire,
     pub model: String,

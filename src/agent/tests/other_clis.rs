@@ -102,6 +102,71 @@ async fn exit_code_0_after_an_error_or_without_an_ending_is_no_success() {
 }
 
 #[tokio::test]
+async fn opencode_may_exit_with_1_after_an_overflow_that_it_got_over() {
+    let bench = Bench::new(Mode::Off).await.unwrap();
+    let (overflow, other) = (replay("opencode", "overflow"), replay("opencode", "401"));
+    for (script, expected) in [
+        (format!("{overflow}; exit 1"), r#"Ok("done")"#),
+        (format!("{overflow}; exit 2"), "exited with code 2"),
+        (format!("{other}; {overflow}; exit 1"), "exited with code 1"),
+        (format!("{overflow} | head -n 4; exit 1"), "maximum context length"),
+        // The summary of the conversation is not the answer.
+        (format!("{overflow} | head -n 7; exit 1"), "gave no result"),
+        (format!("{overflow} | head -n 8 | sed 4d"), "gave no result"),
+    ] {
+        let result = bench.play("opencode", &script, request(Phase::Implement)).await.result;
+        assert!(format!("{result:?}").contains(expected), "{script}: {result:?}");
+    }
+}
+
+#[tokio::test]
+async fn gemini_cli_that_was_cut_short_gets_one_more_chance_and_no_false_success() {
+    let bench = Bench::new(Mode::Off).await.unwrap();
+    for (name, why) in [("loop", "Loop detected"), ("full-context", "context may be full")] {
+        let (cut_short, done) = (replay("gemini", name), replay("gemini", "resume-edit"));
+        let result = bench.play("gemini", &cut_short, request(Phase::Implement)).await.result;
+        assert!(matches!(result, Err(Failure::Crashed { detail }) if detail.contains(why)));
+
+        let script = format!("case \"$*\" in *--resume*) {done};; *) {cut_short};; esac");
+        let result = bench.play("gemini", &script, request(Phase::Implement)).await.result;
+        assert_eq!(result, Ok("done".into()));
+        assert!(bench.read("prompt").contains(why));
+    }
+}
+
+#[tokio::test]
+async fn each_agent_that_can_be_told_gets_the_size_of_the_context() {
+    let bench = Bench::new(Mode::Off).await.unwrap();
+    let script = "{ env; cat ~/.codex/config.toml; } >told";
+    for (kind, told) in [
+        (Kind::Claude, "CLAUDE_CODE_MAX_CONTEXT_TOKENS=32768"),
+        (Kind::Codex, "model_context_window = 32768"),
+        (Kind::Opencode, r#""limit":{"context":32768,"output":8192}"#),
+        (Kind::Command, "SAMOVAR_CONTEXT_TOKENS=32768"),
+    ] {
+        let mut agent = bench.stand_in("opencode", script);
+        agent.settings = Settings { kind, context_tokens: Some(32768), ..agent.settings };
+        bench.run(&agent, request(Phase::Implement)).await;
+        assert!(bench.read("told").contains(told), "{kind:?}");
+    }
+    let error = toml::from_str::<Settings>("context_tokens = 32").unwrap_err();
+    assert!(error.message().contains("write 32k as 32768"), "{error}");
+}
+
+#[tokio::test]
+async fn a_conversation_outlives_a_fallback_that_is_busy_too() {
+    let bench = Bench::new(Mode::Off).await.unwrap();
+    bench.model.script([Turn::text("hello")]);
+    bench.model.after_script(Turn::outage());
+    let script = format!("{} | head -n 1; {1}; {1}", replay("codex", "plan"), call("codex"));
+    let mut agent = bench.stand_in("codex", &script);
+    agent.fallbacks = vec![Agent { name: "spare".into(), ..agent.clone() }];
+    let outcome = bench.run(&agent, request(Phase::Plan)).await;
+    assert!(matches!(outcome.result, Err(Failure::Busy { .. })), "{outcome:?}");
+    assert_eq!((&*outcome.agent, &*outcome.conversation.unwrap().agent), ("spare", "default"));
+}
+
+#[tokio::test]
 async fn a_cli_that_would_go_on_for_ever_is_stopped() {
     let bench = Bench::new(Mode::Off).await.unwrap();
     let endless = format!("while :; do {}; done", call("opencode"));

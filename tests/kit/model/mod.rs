@@ -43,6 +43,16 @@ impl Turn {
         Self::new(status, json!({"type": "api_error", "code": status, "message": message}))
     }
 
+    /// An overload that comes as a stream's only event, after the status 200.
+    pub fn overloaded_stream() -> Self {
+        Self::new(200, json!({"type": "overloaded_error", "message": "Overloaded"}))
+    }
+
+    /// An overload that the key proxy does not wait for, so that the job is postponed at once.
+    pub fn outage() -> Self {
+        Self::error(503, "Overloaded").header("x-should-retry", "false")
+    }
+
     /// OpenAI tells errors of one status apart by it.
     pub fn code(mut self, code: &str) -> Self {
         self.content["code"] = code.into();
@@ -75,6 +85,7 @@ pub struct Call {
 #[derive(Default)]
 struct Script {
     turns: VecDeque<Turn>,
+    after_the_end: Option<Turn>,
     calls: Vec<Call>,
 }
 
@@ -103,6 +114,11 @@ impl Model {
         self.script.lock().unwrap().turns.extend(turns);
     }
 
+    /// Answers with `turn` whenever the script is at its end.
+    pub fn after_script(&self, turn: Turn) {
+        self.script.lock().unwrap().after_the_end = Some(turn);
+    }
+
     pub fn calls(&self) -> Vec<Call> {
         self.script.lock().unwrap().calls.clone()
     }
@@ -124,9 +140,14 @@ async fn answer(
     let streams = body["stream"] == true || uri.path().ends_with(":streamGenerateContent");
     let mut script = script.lock().unwrap();
     script.calls.push(Call { uri, headers, body: body.clone() });
-    let turn = script.turns.pop_front().unwrap_or_else(|| Turn::error(403, "the script has ended"));
+    let turn = script.turns.pop_front().or_else(|| script.after_the_end.clone());
+    let turn = turn.unwrap_or_else(|| Turn::error(403, "the script has ended"));
+    let error = json!({"type": "error", "error": turn.content});
     let answer = if !turn.status.is_success() {
-        Json(json!({"type": "error", "error": turn.content})).into_response()
+        Json(error).into_response()
+    } else if turn.content["type"] == "overloaded_error" {
+        let event = format!("event: error\ndata: {error}\n\n");
+        ([("content-type", "text/event-stream")], event).into_response()
     } else if streams {
         ([("content-type", "text/event-stream")], format.stream(&turn, &body)).into_response()
     } else {

@@ -2,6 +2,7 @@
 
 mod forge;
 mod machine;
+mod models;
 mod webhooks;
 
 use std::process::Command;

@@ -103,3 +103,32 @@ async fn a_bad_key_stops_the_task_at_once() {
     world.approved_issue().await.ends("failed").await.assert_says(&["401", "operator", "/retry"]);
     assert_eq!(world.agent.runs(Phase::Implement).len(), 1);
 }
+
+#[tokio::test]
+async fn an_overload_in_mid_run_is_waited_for_and_a_cancel_ends_the_wait() {
+    let (world, model) = world_with("ANTHROPIC_API_KEY").await;
+    let busy = |seconds| Turn::error(529, "Overloaded").header("retry-after", seconds);
+    model.script([Turn::text("a"), busy("1"), Turn::text("b"), busy("200")]);
+    world.agent.once(Phase::Plan, &format!("{CALL}; {CALL} | tell; {CALL}"));
+    let issue = world.labelled_issue().await;
+    assert_eq!(world.agent.told().await, "200");
+    world.bot.logs("529: Overloaded. Trying again in 200s.").await;
+
+    issue.command("/cancel").await;
+    world.bot.logs("the agent has ended").await;
+    assert_eq!((model.calls().len(), world.agent.runs(Phase::Plan).len()), (4, 1));
+}
+
+#[tokio::test]
+async fn a_monthly_cap_stops_the_task_by_name_and_keeps_the_work() {
+    let (world, model) = world_with("ANTHROPIC_API_KEY").await;
+    model.script([Turn::error(429, "Not this month").code("enforced_spend_limit_reached")]);
+    world.agent.once(Phase::Implement, &format!("{FIX}\n{CALL}; exit 1"));
+    world.agent.once(Phase::Implement, "git status --short | tell");
+    let issue = world.approved_issue().await;
+    issue.ends("failed").await.assert_says(&["429", "monthly spending cap", "/retry"]);
+
+    issue.command("/retry").await;
+    issue.pull_request().await;
+    assert_has(&world.agent.told().await, &["src/divide.py"]);
+}
