@@ -73,6 +73,7 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
         "comments/shortened.md",
         "comments/stopped.md",
         "prompts/contract.md",
+        "prompts/earlier-work.md",
         "prompts/feedback.md",
         "prompts/follow-up.md",
         "prompts/implement.md",

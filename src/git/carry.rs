@@ -1,6 +1,6 @@
 //! Carries unfinished work from one checkout to a later one, whose base may have moved.
 
-use super::{Checkout, Oid, Result, error::At};
+use super::{Checkout, Error, Mirror, Oid, Result, command::Git, error::At, merge::Merge};
 
 impl Checkout {
     /// What turns `base` into `tree`.
@@ -9,16 +9,55 @@ impl Checkout {
         git.args(["--patch", "--binary", "--full-index"]).run().await
     }
 
-    /// The tree of `base` with a [`difference`](Self::difference) made, or `None` if it does not fit.
-    pub async fn apply(&self, base: &Oid, difference: Vec<u8>) -> Result<Option<Oid>> {
+    /// The tree of `base` with a [`difference`](Self::difference) made. Where the same files have
+    /// changed since, the two are merged. `None` if git cannot do that either, as when it no longer
+    /// has the files that the difference was taken from.
+    pub async fn apply(&self, base: &Oid, difference: Vec<u8>) -> Result<Option<Merge>> {
+        match self.apply_or_merge(base, difference).await {
+            Err(Error::Failed(why)) => {
+                tracing::info!("cannot apply the work so far: {why}");
+                Ok(None)
+            }
+            applied => applied.map(Some),
+        }
+    }
+
+    async fn apply_or_merge(&self, base: &Oid, difference: Vec<u8>) -> Result<Merge> {
         let repository = self.repository();
         let scratch = tempfile::tempdir_in(repository.git_dir()).at(repository.git_dir())?;
-        let git =
-            |action| repository.git(action).env("GIT_INDEX_FILE", scratch.path().join("index"));
-        git("read-tree").arg(base.as_str()).run().await?;
-        match git("apply").args(["--cached", "--whitespace=nowarn"]).input(difference).run().await {
-            Ok(_) => git("write-tree").oid().await.map(Some),
-            Err(_) => Ok(None),
+        let (on_base, on_originals) =
+            (scratch.path().join("base"), scratch.path().join("originals"));
+        let git = |action, index| repository.git(action).env("GIT_INDEX_FILE", index);
+        let apply = |index| {
+            git("apply", index).args(["--cached", "--whitespace=nowarn"]).input(&difference[..])
+        };
+        git("read-tree", &on_base).arg(base.as_str()).run().await?;
+        if apply(&on_base).run().await.is_ok() {
+            let tree = git("write-tree", &on_base).oid().await?;
+            return Ok(Merge { tree, conflicts: Vec::new() });
+        }
+
+        // As `git am --3way` does: the difference names the files that it was taken from.
+        let find_originals = git("apply", &on_base).arg("--build-fake-ancestor").arg(&on_originals);
+        find_originals.input(&difference[..]).run().await?;
+        let originals = git("write-tree", &on_originals).oid().await?;
+        apply(&on_originals).run().await?;
+        let work = git("write-tree", &on_originals).oid().await?;
+        repository.merge_change(&originals, &work, base).await
+    }
+}
+
+impl Mirror {
+    /// The last commit of a pull request, which Gitea keeps when its branch is deleted.
+    pub async fn fetch_pull(&self, number: u64) -> Result<Option<Oid>> {
+        let name = format!("refs/pull/{number}/head");
+        let fetch = (self.origin.connect(Git::new(self.dir(), "fetch")))
+            .args(["--quiet", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules"])
+            .args([self.origin.url(), &format!("+{name}:{name}")]);
+        match fetch.run().await {
+            Ok(_) => self.repository().resolve(&name).await.map(Some),
+            Err(error) if error.to_string().contains("couldn't find remote ref") => Ok(None),
+            Err(error) => Err(error),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! One task's files, from the first checkout to the push.
 
 use std::{
+    collections::HashSet,
     fs,
     path::{Path, PathBuf},
 };
@@ -63,6 +64,14 @@ impl Checkout {
         self.family.snapshot().await
     }
 
+    /// Like [`Self::snapshot`], but leaves out what no commit can hold, such as a pipe or a change
+    /// in a submodule. It is for keeping unfinished work, not for judging it.
+    pub async fn salvage(&self) -> Result<Oid> {
+        let _index = self.index.lock().await;
+        self.forget_interruption().await?;
+        self.family.top.salvage().await
+    }
+
     /// Makes the folder exactly `tree`, and resets its submodules. The agent's `.git` stays.
     pub async fn restore(&self, tree: &Oid, ignored: Ignored) -> Result<()> {
         let _index = self.index.lock().await;
@@ -82,8 +91,9 @@ impl Checkout {
         let git =
             |action| repository.git(action).env("GIT_INDEX_FILE", scratch.path().join("index"));
         let changes = repository.changes_by_path(onto, from).await?;
+        let paths: HashSet<_> = paths.iter().map(Path::new).collect();
         let edits = (changes.iter())
-            .filter(|change| paths.iter().any(|path| Path::new(&change.path).starts_with(path)))
+            .filter(|change| Path::new(&change.path).ancestors().any(|it| paths.contains(it)))
             .map(|change| (&change.raw_path[..], change.new.clone()));
         git("read-tree").arg(onto.as_str()).run().await?;
         edit_index(git("update-index"), onto, edits.collect()).await?;

@@ -1,6 +1,10 @@
 //! How two commits relate, and what merging them gives.
 
-use super::{Error, Oid, Repository, Result, command::records, lossy};
+use super::{
+    Error, Identity, Oid, Repository, Result,
+    command::{Git, records},
+    lossy,
+};
 
 pub struct Merge {
     /// Conflicts are in it as their markers.
@@ -23,8 +27,26 @@ impl Repository {
     }
 
     pub async fn merge(&self, ours: &Oid, theirs: &Oid) -> Result<Merge> {
-        let git =
-            self.git("merge-tree").args(["--write-tree", "--name-only", "--no-messages", "-z"]);
+        self.merge_with(self.git("merge-tree"), ours, theirs).await
+    }
+
+    /// Makes the change from `old` to `new` in `onto`, whatever their histories. Each is a tree or
+    /// a commit.
+    pub async fn merge_change(&self, old: &Oid, new: &Oid, onto: &Oid) -> Result<Merge> {
+        // Before 2.40 `merge-tree` cannot be told its base, so the three get a history of their own.
+        let author = Identity { name: "samovar".into(), email: "merge@samovar.invalid".into() };
+        let (old, new, onto) =
+            tokio::try_join!(self.tree_of(old), self.tree_of(new), self.tree_of(onto))?;
+        let base = self.commit(&old, &[], &author, "Before", None).await?;
+        let ours = self.commit(&new, &[&base], &author, "The change", None).await?;
+        let theirs = self.commit(&onto, &[&base], &author, "Meanwhile", None).await?;
+        // `old` may hold only the changed files, which would look like whole folders moving.
+        let git = self.git("merge-tree").config("merge.directoryRenames", "false");
+        self.merge_with(git, &ours, &theirs).await
+    }
+
+    async fn merge_with(&self, merge_tree: Git, ours: &Oid, theirs: &Oid) -> Result<Merge> {
+        let git = merge_tree.args(["--write-tree", "--name-only", "--no-messages", "-z"]);
         let output =
             git.args([ours.as_str(), theirs.as_str()]).spawn()?.finish(&[0, 1, 129]).await?;
         if output.status.code() == Some(129) {

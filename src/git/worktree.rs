@@ -14,7 +14,7 @@ use super::{
     freshness::Freshness,
     git_dir::{self, Handover},
     lfs, lossy,
-    survey::{self, RawPath, Surveyor, Tracked, below},
+    survey::{self, RawPath, Survey, Surveyor, Tracked, below},
 };
 
 /// What a restore does with the files that `.gitignore` covers.
@@ -78,11 +78,28 @@ impl Worktree {
     pub async fn snapshot(&self) -> Result<(Oid, Vec<RawPath>)> {
         let found = self.surveyor(&self.tracked)?.walk(false).await?;
         if let Some(path) = found.special.first() {
-            return Err(Error::Uncommittable(format!(
-                "`{}` is a pipe, socket or device, which git cannot store; remove it",
-                lossy(path)
-            )));
+            return Err(unstorable(path));
         }
+        match self.record(&found).await? {
+            (tree, None) => Ok((tree, found.submodules)),
+            (_, Some(path)) => {
+                Err(Error::Uncommittable(format!("git forbids the name `{path}`; rename it")))
+            }
+        }
+    }
+
+    /// The tree of those files that a commit can hold.
+    pub async fn salvage(&self) -> Result<Oid> {
+        let found = self.surveyor(&self.tracked)?.walk(true).await?;
+        // The walk has ended there, and git would wait for ever on it.
+        if let Some(path) = found.special.iter().find(|path| survey::is_rule_file(path)) {
+            return Err(unstorable(path));
+        }
+        Ok(self.record(&found).await?.0)
+    }
+
+    /// Gives the tree of the files found, and the first that git has left out for its name.
+    async fn record(&self, found: &Survey) -> Result<(Oid, Option<String>)> {
         let files: HashSet<_> = found.tracked.iter().chain(&found.new_files).collect();
         let indexed = self.doubt_touched_files().await?;
         let gone = indexed.iter().filter(|path| !files.contains(path)).map(|path| &path[..]);
@@ -96,14 +113,11 @@ impl Worktree {
 
         let add = self.git("update-index").args(["--add", "--replace", "-z", "--stdin"]);
         let added = add.records(files).spawn()?.finish(&[0]).await.map_err(blame_files)?;
-        if let Some(path) =
-            lossy(&added.stderr).lines().find_map(|l| l.strip_prefix("Ignoring path "))
-        {
-            return Err(Error::Uncommittable(format!("git forbids the name `{path}`; rename it")));
-        }
+        let said = lossy(&added.stderr);
+        let forbidden = said.lines().find_map(|line| line.strip_prefix("Ignoring path "));
         self.freshness.agree();
         let tree = self.git("write-tree").oid().await?;
-        Ok((self.without_conversions(tree).await?, found.submodules))
+        Ok((self.without_conversions(tree).await?, forbidden.map(String::from)))
     }
 
     /// A file that was committed against its own attributes (CRLF under `text`, say) comes back
@@ -245,6 +259,13 @@ pub(super) async fn edit_index(
         [facts.as_bytes(), path].concat()
     });
     update_index.args(["-z", "--index-info"]).records(lines).run().await.map(drop)
+}
+
+fn unstorable(path: &[u8]) -> Error {
+    Error::Uncommittable(format!(
+        "`{}` is a pipe, socket or device, which git cannot store; remove it",
+        lossy(path)
+    ))
 }
 
 /// Tells a file that git cannot add from a fault of the bot's.

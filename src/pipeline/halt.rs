@@ -50,15 +50,12 @@ impl Halt {
         }
     }
 
-    /// A failure that a full disk may have caused is nobody's fault, even if there is room again.
-    pub fn after_full_disk(self) -> Self {
-        use Stop::*;
-        let Self::Stop(stop, _) = &self else { return self };
-        match **stop {
-            AgentCrashed { .. } | NoChange { .. } | ChecksFailed { .. } | BaseFails { .. } => {
-                Self::Postpone { after: None, reason: "the disk was full".into() }
-            }
-            _ => self,
+    /// The cause, where it is a failure of the bot's or of a service.
+    pub fn cause(&self) -> Option<&str> {
+        match self {
+            Self::Stop(stop, _) if let Stop::Internal { detail } = &**stop => Some(detail),
+            Self::Postpone { reason, .. } => Some(reason),
+            _ => None,
         }
     }
 

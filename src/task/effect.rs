@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlobId, Cancellation, File, Happening, Proposal, Pull, Standing, Status, Stop,
+    BlobId, Cancellation, File, Happening, Kept, Proposal, Pull, Replaced, Standing, Status, Stop,
     budget::{Limits, Spent},
     command::Mistake,
     episode::Finish,
@@ -109,14 +109,30 @@ pub enum Message {
         planning: bool,
         follows_up: bool,
         spent: Spent,
+        #[serde(default)]
+        kept: Kept,
+        /// Why the agent's latest changes are lost, if so.
+        #[serde(default)]
+        unsaved: Option<String>,
     },
     Cancelled {
         why: Cancellation,
         closed_pull: Option<Pull>,
+        /// The pull request whose work `/retry` takes up.
+        #[serde(default)]
+        takes_up: Option<u64>,
+        /// Whether the agent had begun, so that `/retry` goes on from there.
+        #[serde(default)]
+        begun: bool,
     },
     Opened {
         pull: Pull,
         verified: bool,
+        #[serde(default)]
+        replaces: Option<Replaced>,
+        /// Whether feedback on the earlier pull request is still to be dealt with.
+        #[serde(default)]
+        follows_up: bool,
     },
     /// As a patch, or straight to the base.
     Delivered {

@@ -4,7 +4,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Asker, BlobId, Cancellation, Delivery, Draft, File, Happening, IssueFacts, Pull, Stop, Trigger,
+    Asker, BlobId, Cancellation, Delivery, Draft, File, Happening, IssueFacts, Kept, Pull, Stop,
+    Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
     episode::{Remark, Setback},
@@ -160,9 +161,12 @@ pub enum JobNews {
     Progress {
         failed_attempts: u32,
         checkpoint: BlobId,
+        kept: Kept,
         /// Whether the files have changed since the last one.
         advanced: bool,
     },
+    /// The agent's latest changes are in no checkpoint, for this reason.
+    NotSaved(String),
     Ended(Outcome),
 }
 

@@ -84,6 +84,12 @@ pub struct Task {
     pub commands: (Timestamp, u32),
     /// While it is open.
     pub review: Option<Review>,
+    /// What was still asked of the pull request when it was closed without a merge.
+    #[serde(default)]
+    pub closed_review: Option<Review>,
+    /// People have asked for a new plan in place of that pull request's work.
+    #[serde(default)]
+    pub starts_afresh: bool,
     /// The inline comments that follow-ups have answered.
     pub answered: BTreeSet<u64>,
     /// Where it stood when its repository went out of the bot's sight.
@@ -184,6 +190,8 @@ impl Task {
             stopped_by: None,
             commands: Default::default(),
             review: None,
+            closed_review: None,
+            starts_afresh: false,
             shelved: None,
             answered: BTreeSet::new(),
             spec: None,
@@ -229,6 +237,12 @@ impl Task {
         (self.plan.clone())
             .or(approved.map(|contract| contract.document.clone()))
             .or_else(|| self.replanning()?.previous)
+    }
+
+    /// The number and report of the closed pull request whose work the next change takes up.
+    pub fn pull_to_take_up(&self) -> Option<(u64, &BlobId)> {
+        let pull = self.pull.as_ref().filter(|_| self.review.is_none() && !self.starts_afresh)?;
+        Some((pull.number, self.report.as_ref()?))
     }
 
     pub fn waiting_plan(&self) -> Option<u32> {

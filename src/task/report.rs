@@ -13,6 +13,14 @@ pub struct Report {
     pub base: String,
     pub branch: String,
     pub commit: String,
+    /// The base's newest commit that it holds.
+    #[serde(default)]
+    pub base_commit: Option<String>,
+    /// The number of the plan that it carries out, and how many notes people had added to that.
+    #[serde(default)]
+    pub plan: u32,
+    #[serde(default)]
+    pub notes: usize,
     pub files: Vec<String>,
     pub summary: String,
     /// The agent's own account of its work.

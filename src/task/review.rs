@@ -24,6 +24,12 @@ pub struct Review {
     /// The head and contexts of the failure, and the head of the conflict, last acted on.
     pub red_head: Option<(String, BTreeSet<String>)>,
     pub conflicting_head: Option<String>,
+    /// The work of follow-ups that were cut short, each with the first request that it is for.
+    #[serde(default)]
+    pub unfinished: Vec<(Request, Contract)>,
+    /// The closed pull requests on which some of the requests were made.
+    #[serde(default)]
+    pub earlier_pulls: Vec<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -103,17 +109,49 @@ impl Review {
             red: BTreeSet::new(),
             red_head: None,
             conflicting_head: None,
+            unfinished: Vec::new(),
+            earlier_pulls: Vec::new(),
         }
     }
 
-    /// Takes the oldest waiting request, with all that fit into the same commit.
-    pub fn take_next(&mut self) -> bool {
-        let Some(is_rebase) = self.waiting.first().map(Request::is_rebase) else { return false };
+    /// Takes the oldest waiting request, with all that fit into the same commit. Gives the contract
+    /// for their job, with any work that was already done for them.
+    pub fn take_next(&mut self) -> Option<Contract> {
+        let is_rebase = self.waiting.first()?.is_rebase();
         self.set_aside.append(&mut self.taken);
         for list in [&mut self.set_aside, &mut self.waiting] {
             self.taken.extend(list.extract_if(.., |request| request.is_rebase() == is_rebase));
         }
-        true
+        let mut contract = self.contract.clone();
+        for (request, begun) in self.unfinished.extract_if(.., |it| it.0.is_rebase() == is_rebase) {
+            if self.taken.contains(&request) {
+                let Contract { checkpoint, kept, last_job, .. } = begun;
+                contract = Contract { checkpoint, kept, last_job, ..contract };
+            }
+        }
+        Some(contract)
+    }
+
+    /// Keeps the work that `contract` holds until the taken requests have their next turn.
+    pub fn keep_work(&mut self, contract: &Contract) {
+        self.unfinished.extend(self.taken.first().map(|first| (first.clone(), contract.clone())));
+    }
+
+    /// What remains to be done once the pull request `number` is closed, if anything. CI and
+    /// conflicts are looked at anew when there is one again.
+    pub fn closed(self, number: u64) -> Option<Self> {
+        let still_holds = |request: &Request| request.by().is_some() && !request.is_rebase();
+        let mut rest = Self {
+            waiting: [self.set_aside, self.taken, self.waiting].concat(),
+            unfinished: self.unfinished,
+            earlier_pulls: self.earlier_pulls,
+            ..Self::of(self.contract)
+        };
+        rest.waiting.retain(still_holds);
+        rest.unfinished.retain(|(request, _)| !request.is_rebase());
+        rest.earlier_pulls.retain(|earlier| *earlier != number);
+        rest.earlier_pulls.push(number);
+        (!rest.waiting.is_empty()).then_some(rest)
     }
 }
 

@@ -49,6 +49,9 @@ pub struct Job {
     pub claimed: bool,
     /// How often in a row that has happened with no progress between.
     pub losses: u32,
+    /// Why the agent's latest changes could not be saved, if so.
+    #[serde(default)]
+    pub unsaved: Option<String>,
 }
 
 impl Job {
@@ -141,8 +144,23 @@ pub struct Contract {
     pub guidance: Vec<Guidance>,
     pub failed_attempts: u32,
     pub checkpoint: Option<BlobId>,
+    #[serde(default)]
+    pub kept: Kept,
+    /// The job that worked on it last. It may still save its work after it was called off.
+    #[serde(default)]
+    pub last_job: Option<u32>,
     /// The people were told that the base fails a check, and asked to go on.
     pub base_failure_known: bool,
+}
+
+/// How much of the agent's work a checkpoint holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kept {
+    #[default]
+    Nothing,
+    Unfinished,
+    Finished,
 }
 
 /// A change that has passed the checks and the guards.
@@ -154,6 +172,16 @@ pub struct Delivery {
     pub patches: Vec<File>,
     /// Where it has gone, which may be a pull request whatever was asked for.
     pub flow: Flow,
+    #[serde(default)]
+    pub replaces: Option<Replaced>,
+}
+
+/// The task's earlier pull request, which was closed without a merge.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Replaced {
+    pub pull: u64,
+    /// Whether the new change holds its work.
+    pub taken_up: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -193,6 +221,21 @@ impl Work {
         }
     }
 
+    /// The same work from its checkpoint.
+    pub(super) fn with_all_attempts(mut self) -> Self {
+        if let Self::Implement(contract) = &mut self {
+            contract.failed_attempts = 0;
+        }
+        self
+    }
+
+    pub(super) fn kept(&self) -> Kept {
+        match self {
+            Self::Implement(contract) => contract.kept,
+            _ => Kept::Nothing,
+        }
+    }
+
     pub(super) fn guidance(&mut self) -> &mut Vec<Guidance> {
         match self {
             Self::Plan(PlanRequest { guidance, .. })
@@ -205,6 +248,6 @@ impl Work {
 impl Contract {
     /// With all its attempts, and no work done.
     pub(super) fn afresh(self) -> Self {
-        Self { failed_attempts: 0, checkpoint: None, ..self }
+        Self { failed_attempts: 0, checkpoint: None, kept: Kept::Nothing, last_job: None, ..self }
     }
 }

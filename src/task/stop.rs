@@ -147,16 +147,13 @@ impl Stop {
         matches!(self, Self::OverCost { .. } | Self::OverTime { .. } | Self::OverDailyCost { .. })
     }
 
-    /// Whether the work so far is sound, so that the next job goes on from it.
+    /// Whether the next job goes on from the work so far. Only work that the agent has failed to
+    /// get past the checks, attempt after attempt, is better begun again.
     pub fn keeps_work(&self) -> bool {
-        self.is_budget()
-            || matches!(
-                self,
-                Self::AgentRefused { .. }
-                    | Self::CannotSign { .. }
-                    | Self::SetAside { .. }
-                    | Self::Unavailable { .. }
-                    | Self::GiteaRefused { .. }
-            )
+        !matches!(
+            self,
+            Self::NoChange { .. }
+                | Self::ChecksFailed { why: GaveUp::OutOfAttempts | GaveUp::SameError, .. }
+        )
     }
 }

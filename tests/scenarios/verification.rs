@@ -66,7 +66,7 @@ async fn the_repository_sets_the_number_of_attempts() {
 
     Nothing was pushed. The last attempt is attached.
 
-    Reply `/retry [hint]` to try again, or `/revise <what>` for a new plan.
+    Reply `/retry [hint]` to start again, or `/revise <what>` for a new plan.
 
     <sub>Code `checks_failed`</sub>
     "#);

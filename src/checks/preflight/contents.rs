@@ -40,6 +40,18 @@ pub(super) async fn check(
     Ok(violations)
 }
 
+/// The files that are too large in the change from one tree to another.
+pub async fn large_files(repo: &Repository, from: &Oid, to: &Oid) -> Result<Vec<Violation>> {
+    let changes = repo.changes(from, to).await?;
+    let files = Vec::from_iter(changes.iter().filter_map(|it| Some((it, blob(&it.new)?))));
+    let sizes = repo.sizes(files.iter().map(|(_, id)| *id)).await?;
+    let mut violations = Vec::new();
+    for ((change, _), size) in files.into_iter().zip(sizes) {
+        violations.extend(too_large(repo, change, size).await?);
+    }
+    Ok(violations)
+}
+
 /// The commit's changes and the blobs that they replace. A merge answers only for the files in
 /// which it differs from every parent.
 async fn own_changes(repo: &Repository, commit: &Commit) -> Result<(Vec<Change>, HashSet<Oid>)> {

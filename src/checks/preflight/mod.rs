@@ -11,6 +11,7 @@ use std::{collections::HashSet, fmt};
 use serde::Serialize;
 
 use crate::git::{self, Change, Commit, Identity, Oid, Repository};
+pub use contents::large_files;
 pub use names::is_protected;
 pub use scope::PlannedFiles;
 pub use secrets::{mask, mask_with};

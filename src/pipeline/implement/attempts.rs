@@ -21,43 +21,70 @@ const ACCOUNT_BYTES: usize = 20_000;
 impl Change<'_> {
     /// Takes the agent's work into `tree`. Gives what to tell it if there is none to verify yet.
     pub(super) async fn let_agent_work(&mut self) -> Result<Option<Feedback>, Halt> {
-        if !self.progress.finished {
-            let resumed = self.tree != self.start_tree;
-            let prompt = self.surroundings.implement(
-                &self.document,
-                self.footing.pull.as_ref().map(|pull| &pull.asked),
-                resumed,
-                self.progress.feedback.as_ref(),
-            );
-            let answer = self
-                .job
-                .ask(&self.workspace, Phase::Implement, &prompt, &mut self.conversation)
-                .await;
-            // Also after a stop, so that the work so far is kept.
-            let taken = self.take_work().await;
-            let account = match answer? {
-                Answer::Given(account) => self.job.quotable_within(&account, ACCOUNT_BYTES),
-                Answer::OutOfTurns => return Ok(Some(Feedback::OutOfTurns)),
-                Answer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
-            };
-            match taken {
-                Err(git::Error::Uncommittable(detail)) => {
-                    return Ok(Some(Feedback::Uncommittable { detail }));
-                }
-                taken => taken?,
-            }
-            self.progress.accounts.push(account);
-            self.progress.finished = true;
-            self.save().await?;
+        if !self.progress.finished
+            && let Some(unfinished) = self.run_agent().await?
+        {
+            return Ok(Some(unfinished));
         }
         self.require_change()?;
         let paths = self.with_markers().await?;
         Ok((!paths.is_empty()).then_some(Feedback::Markers { paths }))
     }
 
-    /// A merge is a change in itself.
+    async fn run_agent(&mut self) -> Result<Option<Feedback>, Halt> {
+        let mut prompt = self.surroundings.implement(
+            &self.document,
+            self.footing.pull.as_ref().map(|pull| &pull.asked),
+            self.tree != self.start_tree,
+            self.progress.feedback.as_ref(),
+        );
+        self.explain_work(&mut prompt).await?;
+        self.disk.require_room()?;
+        self.progress.excused = false;
+        let answer =
+            self.job.ask(&self.workspace, Phase::Implement, &prompt, &mut self.conversation).await;
+
+        // Also after a stop, so that the work so far is kept.
+        let full_since = self.disk.full_since();
+        let taken = self.take_work(full_since).await;
+        let goes_on = matches!(answer, Ok(Answer::Given(_) | Answer::OutOfTurns));
+        let uncommittable = match taken {
+            Ok(left_out) => left_out,
+            Err(git::Error::Uncommittable(detail)) if goes_on => Some(detail),
+            Err(error) => {
+                self.report_unsaved(&error.to_string()).await;
+                return Err(match answer {
+                    Err(halt @ (Halt::Stop(..) | Halt::Interrupted)) => halt,
+                    // Not even a postponement, which could pay for lost work again and again.
+                    _ => error.into(),
+                });
+            }
+        };
+        if full_since.is_some() {
+            self.disk.require_room()?;
+        }
+        let account = match answer? {
+            Answer::Given(account) => self.job.quotable_within(&account, ACCOUNT_BYTES),
+            Answer::OutOfTurns => return Ok(Some(Feedback::OutOfTurns)),
+            Answer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
+        };
+        if let Some(detail) = uncommittable {
+            return Ok(Some(Feedback::Uncommittable { detail }));
+        }
+        self.progress.accounts.push(account);
+        (self.progress.unapplied, self.progress.refused) = Default::default();
+        self.progress.finished = true;
+        self.save().await?;
+        Ok(None)
+    }
+
+    /// On a pull request, a merge is a change in itself.
     pub(super) fn require_change(&self) -> Result<(), Halt> {
-        if self.tree == self.start_tree && !self.footing.is_merge() {
+        let is_unchanged = match self.footing.pull {
+            Some(_) => self.tree == self.start_tree && !self.footing.is_merge(),
+            None => self.tree == self.old_tree,
+        };
+        if is_unchanged {
             return Err(Stop::NoChange { answer: self.last_account() }.into());
         }
         Ok(())
@@ -73,7 +100,7 @@ impl Change<'_> {
             LazyLock::new(|| Regex::new(r"(?m-u)^(?:<{7,}|>{7,}) [0-9a-f]{40}").unwrap());
 
         let mut paths = Vec::new();
-        for path in self.footing.conflicts() {
+        for path in self.footing.conflicts().iter().chain(&self.progress.conflicts) {
             let content = self.workspace.checkout.repository().read(&self.tree, path).await?;
             paths.extend(content.filter(|content| MARKER.is_match(content)).map(|_| path.clone()));
         }
@@ -92,7 +119,7 @@ impl Change<'_> {
 
     /// Counts a failed attempt, and either prepares the next or gives up.
     pub(super) async fn try_again(&mut self, feedback: Feedback) -> Result<(), Halt> {
-        self.failed_attempts += 1;
+        self.failed_attempts += u32::from(!std::mem::take(&mut self.progress.excused));
         let allowed = self.job.meter.record(Usd::ZERO).await?.limits.attempts;
         let why = match (&feedback, &self.progress.feedback) {
             (Feedback::CheckFailed { failure, .. }, _) if failure.hard => GaveUp::Hard,
@@ -107,6 +134,10 @@ impl Change<'_> {
             _ if self.failed_attempts >= allowed => GaveUp::OutOfAttempts,
             _ => return self.hand_back(feedback).await,
         };
+        if !matches!(feedback, Feedback::CheckFailed { .. }) {
+            // For the agent to go on from, after a `/retry`.
+            (self.progress.finished, self.progress.feedback) = (false, Some(feedback.clone()));
+        }
         Err(match feedback {
             Feedback::CheckFailed { failure, base_fails } => {
                 Stop::ChecksFailed { failure, why, attempts: self.failed_attempts, base_fails }

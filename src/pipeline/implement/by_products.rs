@@ -2,7 +2,7 @@
 
 use std::{
     collections::{BTreeSet, HashMap},
-    time::SystemTime,
+    time::{Duration, SystemTime},
 };
 
 use super::Change;
@@ -10,6 +10,9 @@ use crate::{
     checks::detect,
     git::{self, ChangeKind, Oid, Version},
 };
+
+/// A file's time comes from a coarser clock than the bot's.
+const CLOCK_SLACK: Duration = Duration::from_millis(50);
 
 #[derive(Default)]
 pub(super) struct ByProducts {
@@ -20,10 +23,20 @@ pub(super) struct ByProducts {
 }
 
 impl Change<'_> {
-    /// Sets `tree` to the folder's files, less the by-products.
-    pub(super) async fn take_work(&mut self) -> git::Result<()> {
+    /// Sets `tree` to the folder's files, less the by-products and less what was changed since the
+    /// disk was full. If no commit can hold some of them, it takes the rest and says what is wrong.
+    pub(super) async fn take_work(
+        &mut self,
+        full_since: Option<SystemTime>,
+    ) -> git::Result<Option<String>> {
         let checkout = &self.workspace.checkout;
-        let snapshot = checkout.snapshot().await?;
+        let (mut snapshot, uncommittable) = match checkout.snapshot().await {
+            Err(git::Error::Uncommittable(detail)) => (checkout.salvage().await?, Some(detail)),
+            snapshot => (snapshot?, None),
+        };
+        if let Some(since) = full_since {
+            snapshot = self.without_changes_since(&snapshot, since - CLOCK_SLACK).await?;
+        }
         let (mut left_out, mut as_before) = (Vec::new(), Vec::new());
         for change in checkout.repository().changes(&self.start_tree, &snapshot).await? {
             let is_new = matches!(change.kind, ChangeKind::Added | ChangeKind::Renamed { .. });
@@ -43,7 +56,18 @@ impl Change<'_> {
             tree = checkout.overlay(&tree, &self.tree, &as_before).await?;
         }
         self.tree = tree;
-        Ok(())
+        Ok(uncommittable)
+    }
+
+    /// Such a file may be cut short, and one that is missing may have failed to be written.
+    async fn without_changes_since(&self, snapshot: &Oid, since: SystemTime) -> git::Result<Oid> {
+        let checkout = &self.workspace.checkout;
+        let changes = checkout.repository().changes(&self.tree, snapshot).await?;
+        let in_doubt = changes
+            .iter()
+            .filter(|change| self.written_at(&change.path).is_none_or(|at| at >= since))
+            .flat_map(|change| change.paths().map(String::from));
+        checkout.overlay(snapshot, &self.tree, &Vec::from_iter(in_doubt)).await
     }
 
     /// Notes what the commands that just ran did to `tree`. Gives the tracked files that they

@@ -1,26 +1,45 @@
-//! Keeps the work so far, so that a restart, a wait or a raised budget does not pay for it twice.
+//! Keeps the work so far, so that a restart, a wait or a `/retry` does not pay for it twice.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Change, publish::Push};
 use crate::{
+    checks::preflight,
     context::prompt::Feedback,
-    git::Oid,
-    pipeline::{Halt, Job, workspace::Workspace},
-    task::{BlobId, Contract, File, Guidance, JobNews, Stop, report::Handovers, review::Point},
+    pipeline::{Halt, Job},
+    store::{self, Store},
+    task::{
+        BlobId, Contract, Event, Finding, Guidance, JobNews, Kept, TaskId,
+        report::Handovers,
+        review::{Point, Request},
+    },
 };
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Progress {
     /// The work, as a difference from its base.
-    difference: Option<BlobId>,
+    pub(super) difference: Option<BlobId>,
+    /// Earlier work that git could not apply, for the agent to read.
+    #[serde(default)]
+    pub(super) unapplied: Option<BlobId>,
+    /// The files in which the work has conflicted with a base that moved.
+    #[serde(default)]
+    pub(super) conflicts: Vec<String>,
+    /// The files that were taken out of the work, and why.
+    #[serde(default)]
+    pub(super) refused: Vec<Finding>,
     /// The agent is done with it, and it awaits verification.
     pub finished: bool,
+    /// It has failed a check that was not its fault, so verifying it again uses no attempt.
+    #[serde(default)]
+    pub(super) excused: bool,
     pub feedback: Option<Feedback>,
     /// What the agent said of each run.
     pub accounts: Vec<String>,
     pub guidance: Vec<Guidance>,
-    /// What reviewers ask of it.
+    /// The requests that a follow-up is for, and what reviewers ask in them.
+    #[serde(default)]
+    requests: Vec<Request>,
     pub points: Vec<Point>,
     pub(super) push: Option<Push>,
     pub handovers: Handovers,
@@ -28,99 +47,113 @@ pub struct Progress {
 
 impl Progress {
     pub async fn load(job: &Job<'_>, contract: &Contract) -> Result<Self, Halt> {
-        let blobs = &job.bot.store.blobs;
-        let mut progress = match &contract.checkpoint {
-            Some(checkpoint) => blobs.load(job.id, checkpoint).await?,
-            None => Self::default(),
-        };
+        let mut progress = Self::default();
+        if let Some(checkpoint) = &contract.checkpoint {
+            progress = unless_damaged(job.bot.store.blobs.load(job.id, checkpoint).await)?
+                .unwrap_or_default();
+        }
         for note in &contract.guidance {
             if !progress.guidance.contains(note) {
                 progress.guidance.push(note.clone());
                 progress.finished = false;
             }
         }
-        Ok(progress)
+        let taken = job.task.review.as_ref().map(|it| it.taken.clone()).unwrap_or_default();
+        // More has been asked since. The files stay, but the points get new numbers and answers.
+        if !progress.requests.is_empty() && progress.requests != taken {
+            (progress.points, progress.accounts) = Default::default();
+            (progress.finished, progress.push) = (false, None);
+        }
+        Ok(Self { requests: taken, ..progress })
     }
 
-    /// Gives the tree of the work so far on top of `start`, and forgets that work if it does not fit.
-    pub async fn replay(
-        &mut self,
-        job: &Job<'_>,
-        workspace: &Workspace,
-        start: &Oid,
-    ) -> Result<Option<Oid>, Halt> {
-        let Some(difference) = &self.difference else { return Ok(None) };
-        let difference = job.bot.store.blobs.get(job.id, difference).await?;
-        let tree = workspace.checkout.apply(start, difference).await?;
-        if tree.is_none() {
-            tracing::info!("the work so far does not fit the branch any more; starting afresh");
-            let Self { guidance, points, push, .. } = std::mem::take(self);
-            *self = Self { guidance, points, push, ..Self::default() };
+    fn kept(&self) -> Kept {
+        match (&self.difference, &self.unapplied) {
+            (None, None) => Kept::Nothing,
+            _ if self.finished => Kept::Finished,
+            _ => Kept::Unfinished,
         }
-        Ok(tree)
+    }
+}
+
+/// A checkpoint outlasts every failure, so one that cannot be read must not fail each `/retry`.
+pub(super) fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<T>> {
+    match read {
+        Err(error @ store::Error::Damaged(_)) => {
+            tracing::error!("cannot read the work so far; starting afresh: {error}");
+            Ok(None)
+        }
+        read => read.map(Some),
+    }
+}
+
+/// The work at one moment, in memory. Storing it needs no checkout.
+pub struct Checkpoint {
+    progress: Progress,
+    difference: Option<Vec<u8>>,
+    failed_attempts: u32,
+}
+
+impl Checkpoint {
+    /// Stores the last work of a job that has ended, however long the store takes.
+    pub async fn store_last(&self, store: &Store, task: TaskId, job: u32) -> store::Result<()> {
+        let report = |news| store.apply(task, vec![Event::Job { job, news }]);
+        let stored = store::insist(|| async { report(self.write(store, task).await?.2).await });
+        if let Err(error) = stored.await {
+            report(JobNews::NotSaved(error.to_string())).await?;
+            return Err(error);
+        }
+        Ok(())
+    }
+
+    /// Gives its blob, that of its difference, and what the task is to hear of it.
+    async fn write(
+        &self,
+        store: &Store,
+        task: TaskId,
+    ) -> store::Result<(BlobId, Option<BlobId>, JobNews)> {
+        let difference = match &self.difference {
+            Some(difference) => Some(store.blobs.put(task, difference.clone()).await?),
+            None => None,
+        };
+        let progress = Progress { difference, ..self.progress.clone() };
+        let checkpoint = store.blobs.save(task, &progress).await?;
+        let news = JobNews::Progress {
+            failed_attempts: self.failed_attempts,
+            checkpoint: checkpoint.clone(),
+            kept: progress.kept(),
+            advanced: progress.difference != self.progress.difference,
+        };
+        Ok((checkpoint, progress.difference, news))
     }
 }
 
 impl Change<'_> {
     pub(super) async fn save(&mut self) -> Result<BlobId, Halt> {
-        let (blobs, task) = (&self.job.bot.store.blobs, self.job.id);
-        let before = self.progress.difference.take();
-        if self.tree != self.start_tree {
-            self.progress.difference = Some(
-                blobs
-                    .put(
-                        task,
-                        self.workspace.checkout.difference(&self.start_tree, &self.tree).await?,
-                    )
-                    .await?,
-            );
-        }
+        let checkpoint = self.checkpoint().await?;
+        let (blob, difference, news) = checkpoint.write(&self.job.bot.store, self.job.id).await?;
+        self.job.report(news).await?;
+        (self.progress.difference, self.saved_tree) = (difference, self.tree.clone());
+        Ok(blob)
+    }
+
+    /// It leaves out files that are too large to be pushed, which would only fill the store.
+    pub(super) async fn checkpoint(&mut self) -> Result<Checkpoint, Halt> {
         self.progress.handovers = self.progress.handovers.clone().and(&self.job.handovers());
-        let checkpoint = blobs.save(task, &self.progress).await?;
-        self.job
-            .report(JobNews::Progress {
-                failed_attempts: self.failed_attempts,
-                checkpoint: checkpoint.clone(),
-                advanced: self.progress.difference != before,
-            })
-            .await?;
-        Ok(checkpoint)
-    }
-
-    /// Saves the work as `halt` leaves it, and shows it to people where it may be of use.
-    pub(super) async fn put_by(&mut self, halt: Halt) -> Halt {
-        let goes_on = !matches!(&halt, Halt::Stop(stop, _) if !stop.keeps_work());
-        if goes_on && let Err(Halt::Stop(fault, _)) = self.save().await {
-            tracing::warn!("cannot keep the work so far: {fault:?}");
+        let (mut progress, failed_attempts) = (self.progress.clone(), self.failed_attempts);
+        if self.tree == self.start_tree {
+            return Ok(Checkpoint { progress, difference: None, failed_attempts });
         }
-        match halt {
-            Halt::Stop(stop, _)
-                if stop.is_budget()
-                    || matches!(*stop, Stop::ChecksFailed { .. } | Stop::BaseFails { .. }) =>
-            {
-                let patch = self
-                    .partial_patch()
-                    .await
-                    .inspect_err(|fault| tracing::warn!("cannot make a patch: {fault:?}"));
-                Halt::Stop(stop, patch.ok().flatten())
-            }
-            other => other,
-        }
-    }
-
-    async fn partial_patch(&self) -> Result<Option<File>, Halt> {
-        // What a merge starts from is on no branch, so a patch would apply nowhere.
-        if self.tree == self.start_tree || self.footing.is_merge() {
-            return Ok(None);
-        }
-        let commit = self.commit_for_guards().await?;
-        if !self.is_fit_to_show(&commit).await? {
-            return Ok(None);
-        }
-        Ok(self
-            .patches(&self.footing.start, &commit)
-            .await?
-            .pop()
-            .map(|combined| File { name: "partial.patch".into(), ..combined }))
+        let checkout = &self.workspace.checkout;
+        let large =
+            preflight::large_files(checkout.repository(), &self.start_tree, &self.tree).await?;
+        let paths = Vec::from_iter(large.iter().map(|file| file.path.clone()));
+        let tree = self.without(&self.tree, &paths).await?;
+        // The rest must not pass for the whole.
+        progress.finished &= large.is_empty();
+        progress.refused.extend(large.into_iter().map(Finding::from));
+        let difference = checkout.difference(&self.start_tree, &tree).await?;
+        let difference = Some(difference).filter(|it| !it.is_empty());
+        Ok(Checkpoint { progress, difference, failed_attempts })
     }
 }

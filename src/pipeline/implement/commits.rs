@@ -11,7 +11,7 @@ use crate::{
 impl Change<'_> {
     /// The work as one commit on what the agent started from, for the guards to judge.
     pub(super) async fn commit_for_guards(&self) -> Result<Oid, Halt> {
-        self.commit_on(&[&self.footing.start], &self.message(), None).await
+        self.commit_on(&[self.footing.guarded_from()], &self.message(), None).await
     }
 
     /// Makes the folder a fresh clone of `tree`: what is not pushed must make nothing pass.
@@ -26,6 +26,10 @@ impl Change<'_> {
 
     /// The same tree and message, as they are to be pushed.
     pub(super) async fn commit_to_push(&self) -> Result<Oid, Halt> {
+        // The commits of a closed pull request may need nothing added.
+        if self.tree == self.start_tree && self.footing.parents == [self.footing.start.clone()] {
+            return Ok(self.footing.start.clone());
+        }
         let parents: Vec<_> = self.footing.parents.iter().collect();
         self.commit_on(&parents, &self.message(), self.job.bot.config.signer.as_ref()).await
     }
@@ -63,7 +67,12 @@ impl Change<'_> {
     }
 
     fn message(&self) -> String {
-        let Some(pull) = &self.footing.pull else { return self.first_message() };
+        let Some(pull) = &self.footing.pull else {
+            return match self.footing.is_merge() && self.tree == self.start_tree {
+                true => self.compose(&format!("Merge {}", self.footing.base), ""),
+                false => self.first_message(),
+            };
+        };
         let subject = match (&pull.asked.merge, pull.asked.red.first()) {
             (Some((base, _)), _) => format!("Merge {base} into {}", pull.report.branch),
             (_, Some(red)) if pull.asked.points.is_empty() => {

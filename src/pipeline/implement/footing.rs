@@ -1,18 +1,18 @@
-//! What a change builds on: the base, or the head of its open pull request.
+//! What a change builds on: the base, or the head of its pull request.
 
-use super::Progress;
+use super::{Progress, closed_pull::ClosedPull};
 use crate::{
     checks::preflight,
     context::requests::Requests,
-    git::{Mirror, Oid},
-    gitea::{PullRequest, State},
+    git::{self, Mirror, Oid, Repository},
+    gitea::{Answer, PullRequest, State},
     pipeline::{Halt, Job},
     task::{
         Event, JobNews,
         episode::Remark,
         plan::PlanDocument,
         report::Report,
-        review::{FollowUp, Request, Review},
+        review::{FollowUp, Point, Request, Review},
     },
     text::{self, inert},
 };
@@ -24,15 +24,17 @@ pub(super) struct Footing {
     pub old: Oid,
     /// Of the new commit. The first is where the branch stands.
     pub parents: Vec<Oid>,
+    /// What may change besides the plan's files.
+    pub in_play: Vec<String>,
     pub pull: Option<OnPull>,
+    /// The earlier pull request whose work `start` holds.
+    pub closed: Option<ClosedPull>,
 }
 
 pub(super) struct OnPull {
     /// As it was last delivered.
     pub report: Report,
     pub asked: FollowUp,
-    /// What may change besides the plan's files.
-    pub in_play: Vec<String>,
 }
 
 impl Footing {
@@ -42,19 +44,35 @@ impl Footing {
         document: &PlanDocument,
         progress: &mut Progress,
     ) -> Result<Self, Halt> {
-        if let (Some(review), Some(report)) = (&job.task.review, &job.task.report) {
-            return Self::on_pull(
-                job,
-                mirror,
-                review,
-                job.bot.store.blobs.load(job.id, report).await?,
-                progress,
-            )
-            .await;
-        }
-        let base = job.task.options.base_branch.as_ref().unwrap_or(&document.base).clone();
-        let head = job.fetch(mirror, &base).await?;
-        Ok(Self { base, start: head.clone(), old: head.clone(), parents: vec![head], pull: None })
+        let mut footing = if let (Some(review), Some(report)) = (&job.task.review, &job.task.report)
+        {
+            let report = job.bot.store.blobs.load(job.id, report).await?;
+            Self::on_pull(job, mirror, review, report, progress).await?
+        } else {
+            let base = job.task.options.base_branch.as_ref().unwrap_or(&document.base).clone();
+            let head = job.fetch(mirror, &base).await?;
+            let mut footing = Self::at(base, head.clone(), head);
+            footing.take_up_closed_pull(job, mirror).await?;
+            footing
+        };
+        // Only an approved plan opens these to the agent.
+        footing.in_play.retain(|path| !preflight::is_protected(path));
+        Ok(footing)
+    }
+
+    fn at(base: String, head: Oid, old: Oid) -> Self {
+        let (start, parents) = (head.clone(), vec![head]);
+        Self { base, start, old, parents, in_play: Vec::new(), pull: None, closed: None }
+    }
+
+    /// The existing branch that a push would add to.
+    pub fn branch(&self) -> &str {
+        self.pull.as_ref().map_or(&self.base, |pull| &pull.report.branch)
+    }
+
+    /// The guards judge all that the new commit adds to this one.
+    pub fn guarded_from(&self) -> &Oid {
+        if self.closed.as_ref().is_some_and(|it| it.squashed) { &self.old } else { &self.start }
     }
 
     pub fn is_merge(&self) -> bool {
@@ -63,7 +81,28 @@ impl Footing {
 
     pub fn conflicts(&self) -> &[String] {
         let merge = self.pull.as_ref().and_then(|pull| pull.asked.merge.as_ref());
-        merge.map_or(&[], |(_, conflicts)| conflicts)
+        (merge.map(|(_, conflicts)| conflicts))
+            .or(self.closed.as_ref().map(|closed| &closed.conflicts))
+            .map_or(&[], Vec::as_slice)
+    }
+
+    /// Gives the files that conflict. It merges and does not rewrite, so that people's commits stay
+    /// as they are.
+    pub(super) async fn merge_base_in(
+        &mut self,
+        job: &Job<'_>,
+        git: &Repository,
+        base_head: Oid,
+    ) -> git::Result<Vec<String>> {
+        if self.old == base_head {
+            return Ok(Vec::new());
+        }
+        let (merge, author) = (git.merge(&self.start, &base_head).await?, job.bot.identity());
+        let parents = [&self.start, &base_head];
+        self.start = git.commit(&merge.tree, &parents, &author, "Merge the base", None).await?;
+        self.parents.push(base_head.clone());
+        self.old = base_head;
+        Ok(merge.conflicts)
     }
 
     /// Such as a CI that has turned green, or a branch that is up to date.
@@ -86,16 +125,8 @@ impl Footing {
         let base = open_pull(job).await?.base.name;
         let (head, base_head) =
             (job.fetch(mirror, &report.branch).await?, job.fetch(mirror, &base).await?);
-        let mut footing = Self {
-            old: git.merge_base(&head, &base_head).await?,
-            start: head.clone(),
-            parents: vec![head.clone()],
-            base,
-            pull: None,
-        };
-        let changes = git.changes(&footing.old, &head).await?;
-        let mut in_play: Vec<_> =
-            changes.iter().flat_map(|change| change.paths()).map(String::from).collect();
+        let mut footing = Self::at(base, head.clone(), git.merge_base(&head, &base_head).await?);
+        let mut in_play = changed_paths(git, &footing.old, &head).await?;
 
         let mut asked = FollowUp::default();
         let requests = Requests {
@@ -105,28 +136,13 @@ impl Footing {
             pull: number,
         };
         if review.taken.iter().any(Request::is_rebase) {
-            let mut conflicts = Vec::new();
-            // A merge and not a rewrite, so that people's commits stay as they are.
-            if footing.old != base_head {
-                let merge = git.merge(&head, &base_head).await?;
-                footing.start = git
-                    .commit(
-                        &merge.tree,
-                        &[&head, &base_head],
-                        &job.bot.identity(),
-                        "Merge the base",
-                        None,
-                    )
-                    .await?;
-                (footing.old, conflicts) = (base_head.clone(), merge.conflicts);
-                footing.parents.push(base_head);
-            }
+            let conflicts = footing.merge_base_in(job, git, base_head).await?;
             in_play.extend(conflicts.clone());
             asked.merge = Some((footing.base.clone(), conflicts));
         } else if review.taken.iter().any(|request| request.by().is_some()) {
             // Read once: the agent's answers go by their numbers.
             if progress.points.is_empty() {
-                progress.points = requests.points(review, &job.task.answered).await?;
+                progress.points = read_points(job, &requests, review).await?;
             }
             asked.points.clone_from(&progress.points);
             in_play.extend(asked.points.iter().filter_map(|point| point.path.clone()));
@@ -141,10 +157,34 @@ impl Footing {
         if review.taken.contains(&Request::Repair) {
             asked.red = requests.red_statuses(head.as_str()).await?;
         }
-        // Only an approved plan opens these to the agent.
-        in_play.retain(|path| !preflight::is_protected(path));
-        Ok(Self { pull: Some(OnPull { report, asked, in_play }), ..footing })
+        Ok(Self { in_play, pull: Some(OnPull { report, asked }), ..footing })
     }
+}
+
+pub(super) async fn changed_paths(
+    git: &Repository,
+    from: &Oid,
+    to: &Oid,
+) -> git::Result<Vec<String>> {
+    let changes = git.changes(from, to).await?;
+    Ok(changes.iter().flat_map(|change| change.paths()).map(String::from).collect())
+}
+
+/// First what reviewers asked on the closed pull requests that this one replaces.
+async fn read_points(
+    job: &Job<'_>,
+    requests: &Requests<'_>,
+    review: &Review,
+) -> Result<Vec<Point>, Halt> {
+    let mut reviews_only = review.clone();
+    reviews_only.taken.retain(|request| matches!(request, Request::Review { .. }));
+    let mut points = Vec::new();
+    for &pull in review.earlier_pulls.iter().filter(|pull| **pull != requests.pull) {
+        let read = Requests { pull, ..*requests }.points(&reviews_only, &job.task.answered).await;
+        points.extend(read.found()?.unwrap_or_default());
+    }
+    points.extend(requests.points(review, &job.task.answered).await?);
+    Ok(points)
 }
 
 /// Ends the job if its pull request is no longer open. The poll may not have seen that yet.

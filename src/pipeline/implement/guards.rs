@@ -16,7 +16,7 @@ pub(super) enum Scope {
 
 impl Change<'_> {
     /// Any violation but one of scope blocks, and so does a check that cannot run.
-    pub(super) async fn preflight(&self) -> Result<Scope, Halt> {
+    pub(super) async fn preflight(&mut self) -> Result<Scope, Halt> {
         let violations = self
             .violations(&self.commit_for_guards().await?)
             .await
@@ -25,16 +25,28 @@ impl Change<'_> {
         let (of_scope, blocking): (Vec<_>, Vec<_>) =
             violations.into_iter().partition(|it| it.check == Check::Scope);
         if !blocking.is_empty() {
-            let findings = blocking
-                .into_iter()
-                .map(|Violation { path, line, detail, .. }| Finding { path, line, detail });
-            return Err(Stop::Preflight { findings: findings.collect() }.into());
+            let findings = Vec::from_iter(blocking.into_iter().map(Finding::from));
+            self.take_out(&findings).await?;
+            return Err(Stop::Preflight { findings }.into());
         }
         Ok(if of_scope.is_empty() {
             Scope::Kept
         } else {
             Scope::Exceeded(of_scope.into_iter().map(|it| it.path).collect())
         })
+    }
+
+    /// Undoes the refused files, so that the rest of the work can be kept.
+    async fn take_out(&mut self, refused: &[Finding]) -> Result<(), Halt> {
+        let paths = Vec::from_iter(refused.iter().map(|finding| finding.path.clone()));
+        self.tree = self.without(&self.tree, &paths).await?;
+        (self.progress.finished, self.progress.feedback) = (false, None);
+        self.progress.refused = refused.into();
+        // A secret in a file's name is masked in the finding, which then names no file.
+        if !self.is_fit_to_show(&self.commit_for_guards().await?).await? {
+            self.tree = self.start_tree.clone();
+        }
+        Ok(())
     }
 
     /// Whether the commit may be shown to people as a patch.
@@ -61,7 +73,7 @@ impl Change<'_> {
     }
 
     async fn violations(&self, commit: &Oid) -> git::Result<Vec<Violation>> {
-        let in_play = self.footing.pull.iter().flat_map(|pull| &pull.in_play);
+        let in_play = &self.footing.in_play;
         let allowed: Vec<_> =
             self.document.plan.files_to_touch.iter().chain(in_play).cloned().collect();
         let rules = Rules {
@@ -70,7 +82,13 @@ impl Change<'_> {
             person_approved: !self.contract.automatic,
             own_secrets: self.job.bot.secrets.values(),
         };
-        preflight::check(self.workspace.checkout.repository(), &self.footing.start, commit, &rules)
-            .await
+        let git = self.workspace.checkout.repository();
+        preflight::check(git, self.footing.guarded_from(), commit, &rules).await
+    }
+}
+
+impl From<Violation> for Finding {
+    fn from(Violation { path, line, detail, .. }: Violation) -> Self {
+        Self { path, line, detail }
     }
 }

@@ -3,19 +3,22 @@
 mod attempts;
 mod by_products;
 mod checkpoint;
+mod closed_pull;
 mod commits;
 mod footing;
 mod guards;
 mod proof;
 mod publish;
+mod resume;
+mod stopping;
 mod verification;
 mod write_up;
 
 use std::collections::BTreeSet;
 
-pub use self::checkpoint::Progress;
+pub use self::checkpoint::{Checkpoint, Progress};
 use self::{footing::Footing, guards::Scope};
-use super::{Halt, Job, workspace::Workspace};
+use super::{Disk, Halt, Job, workspace::Workspace};
 use crate::{
     agent::Conversation,
     context::{
@@ -30,6 +33,7 @@ use crate::{
 struct Change<'a> {
     job: &'a Job<'a>,
     contract: &'a Contract,
+    disk: &'a Disk,
     document: PlanDocument,
     brief: Brief,
     footing: Footing,
@@ -42,8 +46,9 @@ struct Change<'a> {
     /// Of the footing's `start` and `old`.
     start_tree: Oid,
     old_tree: Oid,
-    /// The agent's work as it was last taken from the folder.
+    /// The agent's work as it was last taken from the folder, and as it was last saved.
     tree: Oid,
+    saved_tree: Oid,
     progress: Progress,
     failed_attempts: u32,
     conversation: Option<Conversation>,
@@ -54,18 +59,25 @@ struct Change<'a> {
     rewritten: BTreeSet<String>,
 }
 
-pub async fn run(job: &Job<'_>, contract: &Contract) -> Result<Outcome, Halt> {
+/// If it ends early, it leaves in `last_work` what the caller must store.
+pub async fn run(
+    job: &Job<'_>,
+    contract: &Contract,
+    disk: &Disk,
+    last_work: &mut Option<Checkpoint>,
+) -> Result<Outcome, Halt> {
     let document = job.bot.store.blobs.load(job.id, &contract.document).await?;
     let mirror = job.bot.mirror(&job.repository).await?;
     let mut progress = Progress::load(job, contract).await?;
     let footing = Footing::find(job, &mirror, &document, &mut progress).await?;
-    if let Some(push) = &progress.push
+    if let Some(push) = progress.push.as_ref().filter(|push| push.branch == footing.branch())
         && mirror.repository().contains(&footing.parents[0], &push.commit).await?
     {
         return Ok(push.clone().outcome());
     }
 
-    let mut change = Change::begin(job, contract, document, mirror, footing, progress).await?;
+    let mut change =
+        Change::begin(job, contract, disk, document, mirror, footing, progress).await?;
     if change.footing.leaves_nothing_to_do() {
         let is_asked = job.task.review.iter().flat_map(|it| &it.taken).any(|it| it.by().is_some());
         return Ok(Outcome::FollowedUp {
@@ -81,7 +93,10 @@ pub async fn run(job: &Job<'_>, contract: &Contract) -> Result<Outcome, Halt> {
         {
             Ok(Outcome::FollowedUp { answer: change.answer().await?, delivery: None })
         }
-        Err(halt) => Err(change.put_by(halt).await),
+        Err(mut halt) => {
+            *last_work = change.wind_up(&mut halt).await;
+            Err(halt)
+        }
     }
 }
 
@@ -122,10 +137,11 @@ impl<'a> Change<'a> {
     async fn begin(
         job: &'a Job<'a>,
         contract: &'a Contract,
+        disk: &'a Disk,
         document: PlanDocument,
         mirror: Mirror,
         footing: Footing,
-        mut progress: Progress,
+        progress: Progress,
     ) -> Result<Self, Halt> {
         let brief = job.bot.store.blobs.load(job.id, &document.brief).await?;
         let workspace =
@@ -134,18 +150,15 @@ impl<'a> Change<'a> {
         let git = workspace.checkout.repository();
         let (start_tree, old_tree) =
             tokio::try_join!(git.tree_of(&footing.start), git.tree_of(&footing.old))?;
-        let tree = progress.replay(job, &workspace, &footing.start).await?;
-        // A clean merge needs the agent only if a check fails.
-        progress.finished |=
-            footing.is_merge() && footing.conflicts().is_empty() && progress.feedback.is_none();
         let guidance = progress.guidance.clone();
-        Ok(Self {
+        let mut change = Self {
             surroundings: job
                 .surroundings(&workspace, &footing.base, &brief, &checks, guidance)
                 .await?,
             checks: checks.list,
             broken_lint: None,
-            tree: tree.unwrap_or_else(|| start_tree.clone()),
+            tree: start_tree.clone(),
+            saved_tree: start_tree.clone(),
             failed_attempts: contract.failed_attempts,
             conversation: None,
             by_products: by_products::ByProducts::default(),
@@ -153,6 +166,7 @@ impl<'a> Change<'a> {
             rewritten: BTreeSet::new(),
             job,
             contract,
+            disk,
             document,
             brief,
             workspace,
@@ -160,6 +174,8 @@ impl<'a> Change<'a> {
             start_tree,
             old_tree,
             progress,
-        })
+        };
+        change.resume().await?;
+        Ok(change)
     }
 }

@@ -22,6 +22,7 @@ impl Change<'_> {
             Err(Halt::Postpone { reason, .. }) => Some(Proof::NotRun { why: reason }),
             proof => proof?,
         };
+        self.disk.require_room()?;
         let noted = tests.notes.into_iter().map(|note| {
             let kind = match note.kind {
                 NoteKind::DeletedTest => CautionKind::DeletedTest,

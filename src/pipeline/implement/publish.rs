@@ -8,7 +8,7 @@ use crate::{
     pipeline::Halt,
     store::Lease,
     task::{
-        Answered, Delivery, Outcome,
+        Answered, Delivery, Outcome, Replaced,
         options::Flow,
         report::{CheckRun, NotDirect, Report},
     },
@@ -59,7 +59,13 @@ impl Change<'_> {
         let lease;
         (report.branch, lease) = self.new_branch().await?;
         report.flow = Flow::Pr;
-        self.push(&report, &commit, lease.as_ref()).await?.map_err(Into::into)
+        match self.push(&report, &commit, lease.as_ref()).await? {
+            // A branch that is in its way may have appeared just now.
+            Err(git::Error::Rejected(_)) if self.new_branch().await?.0 != report.branch => {
+                Err(Halt::Interrupted)
+            }
+            pushed => Ok(pushed?),
+        }
     }
 
     /// If somebody else has moved the branch, the job starts again on top of their work.
@@ -95,13 +101,18 @@ impl Change<'_> {
             verified: report.verified,
             patches: self.patches(&self.footing.old, commit).await?,
             flow: report.flow,
+            replaces: (self.job.task.pull_to_take_up())
+                .map(|(pull, _)| Replaced { pull, taken_up: self.footing.closed.is_some() }),
         })
     }
 
     /// A name that no earlier try has used, and what the push expects to find there.
+    ///
+    /// git keeps branches as files, so `a` and `a/b` cannot both exist.
     async fn new_branch(&self) -> Result<(String, Option<Oid>), Halt> {
-        let first = format!("samovar/issue-{}", self.job.id.issue);
-        let existing = self.workspace.mirror.remote_branches(&first).await?;
+        let existing = self.workspace.mirror.remote_branches("samovar").await?;
+        let separator = if existing.contains_key("samovar") { '-' } else { '/' };
+        let first = format!("samovar{separator}issue-{}", self.job.id.issue);
         let repo = self.job.bot.gitea.repo(&self.job.repository);
         let (mut name, mut number) = (first.clone(), 1);
         loop {
@@ -112,7 +123,9 @@ impl Change<'_> {
                     .as_ref()
                     .is_some_and(|push| (&push.branch, &push.commit) == (&name, head))
             };
+            let folder = format!("{name}/");
             if head.is_none_or(is_ours)
+                && !existing.keys().any(|other| other.starts_with(&folder))
                 && repo.pull_between(&self.footing.base, &name).await?.is_none()
             {
                 return Ok((name, head.cloned()));

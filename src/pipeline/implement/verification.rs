@@ -246,6 +246,7 @@ impl Change<'_> {
             job.log.line(&format!("$ {}", check.command));
             let began = std::time::Instant::now();
             let verdict = runner.run(check, space, |line| job.log.line(line)).await?;
+            self.disk.require_room()?;
             let ran = (!matches!(verdict, Verdict::Stopped)).then(|| Happening::CheckRan {
                 check: check.name,
                 on_base: subject != Subject::Work,

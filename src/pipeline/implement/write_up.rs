@@ -24,15 +24,20 @@ impl Change<'_> {
             self.workspace.checkout.repository().changes(&self.old_tree, &self.tree).await?;
         let of_base = &self.surroundings.checks;
         let earlier = self.footing.pull.as_ref().map(|pull| &pull.report);
+        let closed = self.footing.closed.as_ref().map(|closed| &closed.report);
+        let accounts = closed.iter().map(|it| it.account.clone()).chain([self.account()]);
         Ok(Report {
             title: self.brief.title.clone(),
             base: self.footing.base.clone(),
             branch: earlier.map(|it| it.branch.clone()).unwrap_or_default(),
             commit: commit.to_string(),
+            base_commit: Some(self.footing.old.to_string()),
+            plan: self.contract.plan,
+            notes: self.contract.guidance.len(),
             files: changes.into_iter().map(|change| change.path).collect(),
             summary: self.document.plan.summary.clone(),
             account: earlier.map_or_else(
-                || text::clip_middle(&self.account(), 8000).into(),
+                || text::clip_middle(&in_a_row(accounts.collect()), 8000).into(),
                 |it| it.account.clone(),
             ),
             checks,
@@ -47,13 +52,15 @@ impl Change<'_> {
             proof,
             cautions,
             attempts: earlier.map_or(self.failed_attempts + 1, |it| it.attempts),
-            follow_ups: earlier.map_or(0, |it| it.follow_ups + 1),
+            follow_ups: earlier
+                .map_or(closed.map_or(0, |it| it.follow_ups), |it| it.follow_ups + 1),
             approver: self.contract.approver.clone(),
             automatic: self.contract.automatic,
             checks_off: self.job.task.options.skips_checks(),
             flow: earlier.map_or(self.job.flow(), |_| Flow::Pr),
             not_direct: earlier.and_then(|it| it.not_direct),
             handovers: earlier
+                .or(closed)
                 .map(|it| it.handovers.clone())
                 .unwrap_or_default()
                 .and(&self.progress.handovers),

@@ -113,7 +113,7 @@ impl Step {
                 self.task
                     .review
                     .iter_mut()
-                    .for_each(|it| (it.taken, it.set_aside) = Default::default());
+                    .for_each(|it| (it.taken, it.set_aside, it.unfinished) = Default::default());
                 self.task.stage = Stage::InReview;
                 self.take_up_requests();
             }
@@ -140,8 +140,13 @@ impl Step {
                 self.request(Request::Revise(Guidance { by, text: what }));
             }
             (Command::Rebase, _) if has_pull => self.request(Request::Rebase { by: Some(by) }),
-            (Command::Revise { .. }, _) => {
+            (Command::Revise { .. }, stage) => {
                 let mut request = self.task.replanning().ok_or(not_now)?;
+                if let Stage::Stopped { next: Work::Implement(_), .. }
+                | Stage::Stopped { status: Status::Cancelled, .. } = stage
+                {
+                    (self.task.starts_afresh, self.task.closed_review) = (true, None);
+                }
                 request.guidance.extend(guidance);
                 self.queue(Work::Plan(request));
             }

@@ -25,11 +25,22 @@ impl Step {
     pub(super) fn take_up_requests(&mut self) {
         let is_free =
             matches!(self.task.stage, Stage::InReview | Stage::Stopped { over_budget: false, .. });
-        if let Some(review) = self.task.review.as_mut().filter(|_| is_free)
-            && review.take_next()
-        {
-            let contract = review.contract.clone();
+        if !is_free || self.task.review.as_ref().is_none_or(|review| review.waiting.is_empty()) {
+            return;
+        }
+        self.keep_follow_up_work();
+        if let Some(contract) = self.task.review.as_mut().and_then(Review::take_next) {
             self.queue(Work::Implement(contract));
+        }
+    }
+
+    /// Call it before a follow-up that runs, or has stopped, gives way to something else.
+    pub(super) fn keep_follow_up_work(&mut self) {
+        if let Stage::Working { job: Job { work, .. } } | Stage::Stopped { next: work, .. } =
+            &self.task.stage
+            && let (Work::Implement(contract), Some(review)) = (work, &mut self.task.review)
+        {
+            review.keep_work(contract);
         }
     }
 
@@ -69,6 +80,7 @@ impl Step {
             if review.red.iter().all(|context| passed.contains(context)) {
                 (review.repairs, review.red) = Default::default();
                 review.set_aside.retain(|request| *request != Request::Repair);
+                review.unfinished.retain(|(request, _)| *request != Request::Repair);
             }
         } else if !review.red_head.as_ref().is_some_and(is_known) {
             review.red_head = Some((head, failed.iter().cloned().collect()));
@@ -94,6 +106,9 @@ impl Step {
         };
         let taken = std::mem::take(&mut review.taken);
         review.contract = contract.afresh();
+        if review.waiting.is_empty() && review.set_aside.is_empty() {
+            review.earlier_pulls.clear();
+        }
         self.task.answered.extend(answer.iter().flat_map(|it| &it.comments));
         // It found nothing red, so a failure that is seen from now on is a new one.
         if answer.is_none() && taken.contains(&Request::Repair) {

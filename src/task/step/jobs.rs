@@ -39,10 +39,17 @@ impl Step {
             {
                 return self.finish(delivery.clone());
             }
+            (_, JobNews::Progress { checkpoint, kept, .. }) => {
+                return self.keep_last_work(number, checkpoint, *kept);
+            }
             _ => return,
         };
-        if matches!(news, JobNews::Ended(_)) {
-            (job.claimed, job.losses) = (false, 0);
+        match (&news, &mut job.work) {
+            (JobNews::Ended(_), _) => (job.claimed, job.losses) = (false, 0),
+            (JobNews::Claimed, Work::Implement(contract)) => {
+                (contract.last_job, job.unsaved) = (Some(number), None);
+            }
+            _ => {}
         }
         match news {
             JobNews::Claimed if !job.claimed => job.claimed = true,
@@ -67,7 +74,7 @@ impl Step {
                 self.checked(failure, account);
             }
             JobNews::Asked(remarks) => self.asked(remarks),
-            JobNews::Progress { failed_attempts, checkpoint, advanced } => {
+            JobNews::Progress { failed_attempts, checkpoint, kept, advanced } => {
                 if advanced {
                     (job.postponements, job.losses) = (0, 0);
                 }
@@ -76,9 +83,10 @@ impl Step {
                         (job.activity, job.postponements) = (Activity::Running, 0);
                     }
                     contract.failed_attempts = failed_attempts;
-                    contract.checkpoint = Some(checkpoint);
+                    (contract.checkpoint, contract.kept) = (Some(checkpoint), kept);
                 }
             }
+            JobNews::NotSaved(why) => job.unsaved = Some(why),
             JobNews::Ended(Outcome::Interrupted) => job.activity = Activity::Queued,
             JobNews::Ended(Outcome::Postponed { until, reason }) => {
                 job.postponements += 1;
@@ -117,6 +125,22 @@ impl Step {
                     self.followed_up(contract, answer, delivery);
                 }
             }
+        }
+    }
+
+    /// A job that is called off saves its work as it ends. That counts unless another job has
+    /// begun on the same contract.
+    fn keep_last_work(&mut self, job: u32, checkpoint: &BlobId, kept: Kept) {
+        let Task { stage, review, closed_review, .. } = &mut self.task;
+        let present = match stage {
+            Stage::Working { job: Job { work: Work::Implement(contract), .. } }
+            | Stage::Stopped { next: Work::Implement(contract), .. } => Some(contract),
+            _ => None,
+        };
+        let follow_ups = review.iter_mut().chain(closed_review).flat_map(|it| &mut it.unfinished);
+        let mut contracts = present.into_iter().chain(follow_ups.map(|(_, contract)| contract));
+        if let Some(contract) = contracts.find(|contract| contract.last_job == Some(job)) {
+            (contract.checkpoint, contract.kept) = (Some(checkpoint.clone()), kept);
         }
     }
 

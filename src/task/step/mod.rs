@@ -72,7 +72,8 @@ impl Step {
     fn queue(&mut self, work: Work) {
         self.task.jobs += 1;
         let (number, activity) = (self.task.jobs, Activity::Queued);
-        let job = Job { number, work, activity, postponements: 0, claimed: false, losses: 0 };
+        let (postponements, claimed, losses, unsaved) = Default::default();
+        let job = Job { number, work, activity, postponements, claimed, losses, unsaved };
         self.task.stage = Stage::Working { job };
     }
 
@@ -85,11 +86,14 @@ impl Step {
             (_, Cancellation::Rejected { .. }) => Some(Ending::Rejected),
             _ => Some(Ending::Cancelled),
         };
+        self.keep_follow_up_work();
         let review = self.task.review.take();
         let closed_pull =
             self.task.pull.clone().filter(|_| review.is_some() && why != Cancellation::PullClosed);
-        if let Some(pull) = self.task.pull.as_ref().filter(|_| review.is_some()) {
-            self.record(Happening::PullClosed { number: pull.number, merged: false });
+        if let (Some(Pull { number, .. }), Some(review)) = (self.task.pull.clone(), &review) {
+            self.task.closed_review = review.clone().closed(number);
+            self.task.starts_afresh = false;
+            self.record(Happening::PullClosed { number, merged: false });
         }
         let next = match (&mut self.task.stage, review) {
             (_, Some(review)) => Work::Implement(review.contract),
@@ -114,14 +118,23 @@ impl Step {
         if let Some(ending) = ending {
             self.remember(ending, &next);
         }
-        self.task.stage =
-            Stage::Stopped { status: Status::Cancelled, over_budget: false, next: next.afresh() };
+        let is_running = self.task.job().is_some_and(|job| job.claimed);
+        let begun =
+            matches!(next, Work::Implement(_)) && is_running || next.kept() != Kept::Nothing;
+        let next = next.with_all_attempts();
+        self.task.stage = Stage::Stopped { status: Status::Cancelled, over_budget: false, next };
         self.effects.extend(closed_pull.iter().map(|pull| Effect::ClosePull { pull: pull.number }));
-        self.say(Message::Cancelled { why, closed_pull });
+        let takes_up = self.task.pull_to_take_up().map(|(number, _)| number);
+        self.say(Message::Cancelled { why, closed_pull, takes_up, begun });
     }
 
     fn stop(&mut self, work: Work, stop: Stop, patch: Option<File>) {
-        let mut next = if stop.keeps_work() { work } else { work.afresh() };
+        let mut next = match &stop {
+            stop if stop.is_budget() => work,
+            stop if stop.keeps_work() => work.with_all_attempts(),
+            _ => work.afresh(),
+        };
+        let (kept, unsaved) = (next.kept(), self.task.job().and_then(|job| job.unsaved.clone()));
         if let (Work::Implement(contract), Stop::BaseFails { .. }) = (&mut next, &stop) {
             contract.base_failure_known = true;
         }
@@ -141,6 +154,8 @@ impl Step {
                 planning,
                 follows_up,
                 spent: self.task.spent,
+                kept,
+                unsaved,
             },
             files: patch.into_iter().collect(),
         });

@@ -172,7 +172,9 @@ impl Step {
             automatic,
             guidance,
             failed_attempts: 0,
+            kept: proposal.draft.checkpoint.as_ref().map_or(Kept::Nothing, |_| Kept::Finished),
             checkpoint: proposal.draft.checkpoint,
+            last_job: None,
             base_failure_known: false,
         }));
     }

@@ -201,6 +201,7 @@ impl World {
                     verified: true,
                     patches: vec![],
                     flow: Flow::Pr,
+                    replaces: None,
                 };
                 let outcome = match (self.task.job().map(|job| &job.work), &self.task.review) {
                     (Some(Work::Spec { .. }), _) => Outcome::Specified(blob),

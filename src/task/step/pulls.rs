@@ -14,8 +14,9 @@ impl Step {
     }
 
     /// Ends a task whose change needs no pull request.
-    pub(super) fn finish(&mut self, Delivery { report, verified, patches, flow }: Delivery) {
+    pub(super) fn finish(&mut self, Delivery { report, verified, patches, flow, .. }: Delivery) {
         (self.task.pull, self.task.report) = (None, Some(report.clone()));
+        self.task.closed_review = None;
         let ending = if flow == Flow::Direct {
             Ending::Merged { changes_asked: false }
         } else {
@@ -36,11 +37,11 @@ impl Step {
         let Stage::Publishing { contract, delivery, cancelled } = self.task.stage.clone() else {
             return;
         };
-        let (reviewer, Delivery { report, verified, patches, .. }) =
+        let (reviewer, Delivery { report, verified, patches, replaces, .. }) =
             (contract.approver.clone(), delivery);
         (self.task.pull, self.task.report) = (Some(pull.clone()), Some(report.clone()));
-        self.task.review = Some(Review::of(contract.afresh()));
-        self.task.stage = Stage::InReview;
+        let follows_up = self.task.closed_review.is_some();
+        self.begin_review(contract);
         self.record(Happening::PullOpened { number: pull.number });
         if let Some(why) = cancelled {
             return self.cancel(why);
@@ -51,7 +52,18 @@ impl Step {
             self.effects.push(Effect::RequestReview { pull: pull.number, reviewer });
         }
         self.effects.push(Effect::ShowPatches { pull: pull.number, report, files: patches });
-        self.say(Message::Opened { pull, verified });
+        self.say(Message::Opened { pull, verified, replaces, follows_up });
+        self.take_up_requests();
+    }
+
+    /// What was still asked of a closed pull request is asked of this one.
+    fn begin_review(&mut self, contract: Contract) {
+        let contract = contract.afresh();
+        self.task.review = Some(match self.task.closed_review.take() {
+            Some(closed) => Review { contract, ..closed },
+            None => Review::of(contract),
+        });
+        self.task.stage = Stage::InReview;
     }
 
     /// The last is the combined one.
@@ -79,8 +91,8 @@ impl Step {
             &self.task.stage
             && self.task.issue.open
         {
-            self.task.review = Some(Review::of(contract.clone()));
-            self.task.stage = Stage::InReview;
+            self.begin_review(contract.clone());
+            self.take_up_requests();
         }
     }
 
@@ -101,7 +113,7 @@ impl Step {
             (None, Stage::Stopped { status: Status::Cancelled, next, .. }) if merged => next,
             _ => return,
         };
-        self.task.review = None;
+        (self.task.review, self.task.closed_review) = (None, None);
         self.record(Happening::PullClosed { number, merged });
         self.remember(Ending::Merged { changes_asked: false }, &work);
         self.task.stage = Stage::Done;

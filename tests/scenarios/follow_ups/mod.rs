@@ -1,5 +1,6 @@
 //! Seeing a pull request through to its merge.
 
+mod cancelled;
 mod ci;
 mod rebase;
 mod reviews;

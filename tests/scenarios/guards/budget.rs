@@ -34,6 +34,8 @@ async fn the_limit_stops_the_agent_mid_attempt_and_the_reply_resumes_its_work() 
 
     Reply `/set max_cost_usd=10` to raise the limit and resume.
 
+    The work so far is kept, and I will go on from it.
+
     <sub>Code `over_cost`</sub>
     ");
     assert_eq!(processes_with(&sleep), [""; 0]);

@@ -3,6 +3,7 @@
 mod base_failures;
 mod budget;
 mod detection;
+mod kept_work;
 mod key_proxy;
 mod preflight;
 mod proof;

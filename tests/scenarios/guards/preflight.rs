@@ -36,6 +36,8 @@ async fn a_secret_blocks_and_is_named_by_place_and_kind_only() {
 
     Reply `/retry <hint>` to have it done another way, or `/revise <what>` for a new plan.
 
+    The work so far is kept, without these files, and I will go on from it.
+
     <sub>Code `preflight`</sub>
     ");
 }
@@ -121,7 +123,14 @@ async fn a_file_that_the_agent_needs_is_put_to_the_people_even_under_auto() {
 #[tokio::test]
 async fn a_guard_that_cannot_run_blocks() {
     let world = World::with_repo("calculator").await;
-    world.bot.break_git("--batch-check");
-    world.approved_issue().await.ends("blocked").await.assert_says(&["could not check", "/retry"]);
+    world.bot.break_git("--topo-order");
+    let issue = world.approved_issue().await;
+    let blocked = issue.ends("blocked").await;
     assert_eq!(world.repo.branches().await.len(), 1);
+
+    world.bot.mend_git();
+    issue.command("/retry").await;
+    issue.pull_request().await;
+    assert_eq!(world.agent.runs(Phase::Implement).len(), 1);
+    blocked.assert_says(&["could not check", "/retry", "finished work is kept"]);
 }
