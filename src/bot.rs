@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::Context;
+use futures::FutureExt;
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use url::Url;
@@ -16,9 +17,9 @@ use crate::{
     breaker::Breakers,
     config::{Config, Environment, GiteaSettings, Problem, repository::RepoSettings},
     embeddings::Embeddings,
-    forge::Labels,
+    forge::{Labels, OwnComments},
     git::{self, Identity, Mirror, Mirrors, Remote},
-    gitea::{Gitea, Repository, User},
+    gitea::{self, Gitea, Repository, User},
     sandbox::Sandbox,
     store::{self, FolderLock, Lease, Store},
     telegram::Telegram,
@@ -41,6 +42,7 @@ pub struct Node {
     pub config: Config,
     pub embeddings: Option<Embeddings>,
     pub labels: Labels,
+    pub own_comments: OwnComments,
     pub mirrors: Mirrors,
     pub agents: BTreeMap<String, Agent>,
     /// Of each agent's vendor, by the agent's name.
@@ -91,6 +93,7 @@ impl Bot {
             name: node_name(data_dir),
             embeddings: config.embeddings.as_ref().map(Embeddings::new).transpose()?,
             labels: Labels::default(),
+            own_comments: OwnComments::default(),
             mirrors: Mirrors::new(data_dir.join("mirrors"), (&config.gitea).into()),
             agents,
             agent_breakers: Breakers::default(),
@@ -125,7 +128,7 @@ impl Bot {
     }
 
     pub async fn mirror(&self, repository: &Repository) -> git::Result<Mirror> {
-        self.mirrors.open(repository.into()).await
+        self.mirrors.open(git_source(&self.gitea, repository)).await
     }
 
     pub fn takes_telegram_commands(&self) -> bool {
@@ -143,7 +146,7 @@ impl Bot {
     pub async fn settings_of(
         &self,
         repository: &Repository,
-    ) -> crate::gitea::Result<Result<RepoSettings, Problem>> {
+    ) -> gitea::Result<Result<RepoSettings, Problem>> {
         let agents = Vec::from_iter(self.agents.keys().map(String::as_str));
         crate::forge::settings(&self.gitea, &agents, repository).await
     }
@@ -166,14 +169,23 @@ impl From<&GiteaSettings> for Remote {
     }
 }
 
-impl From<&Repository> for git::Source {
-    fn from(repository: &Repository) -> Self {
-        Self {
-            id: repository.id,
-            full_name: repository.full_name.clone(),
-            html_url: repository.html_url.clone(),
-            sha256: repository.object_format_name == "sha256",
-        }
+/// The repository for git, with a way to ask `gitea` for its name before and after each transfer.
+pub fn git_source(gitea: &Gitea, repository: &Repository) -> git::Source {
+    let (gitea, id) = (gitea.clone(), repository.id);
+    let present_name = move || {
+        let gitea = gitea.clone();
+        let as_git_error = |error: gitea::Error| match error.refusal() {
+            Some(_) => git::Error::Rejected(error.to_string()),
+            None => git::Error::Unreachable(error.to_string()),
+        };
+        async move { gitea.present_name(id).await.map_err(as_git_error) }.boxed()
+    };
+    git::Source {
+        id,
+        full_name: repository.full_name.clone(),
+        html_url: repository.html_url.clone(),
+        sha256: repository.object_format_name == "sha256",
+        present_name: Arc::new(present_name),
     }
 }
 

@@ -91,6 +91,7 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
         "telegram/decision.html",
         "telegram/digest.html",
         "telegram/news.html",
+        "telegram/token.html",
     ] {
         env.add_template(name, source).unwrap_or_else(|error| panic!("{error:#}"));
     }

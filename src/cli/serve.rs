@@ -120,7 +120,10 @@ async fn sign_in(bot: &Bot) -> anyhow::Result<User> {
                 [] => return Ok(account),
                 lacking => bail!("the token lacks {}. {new_token}", lacking.join(", ")),
             },
-            Err(error) if matches!(error.refusal(), Some(401 | 403)) => {
+            Err(
+                error @ (gitea::Error::TokenRefused { .. }
+                | gitea::Error::Refused { status: 403, .. }),
+            ) => {
                 bail!("{error}. {new_token}")
             }
             Err(gitea::Error::Unreachable(why)) if why.contains("corrupt message") => {

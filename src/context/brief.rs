@@ -38,7 +38,7 @@ impl Brief {
         issue: &Issue,
         settings: &RepoSettings,
     ) -> anyhow::Result<Self> {
-        let mut comments = bot.gitea.repo(repository).issue(issue.number).comments().await?;
+        let mut comments = bot.gitea.repo(repository).issue(issue.number).comments(None).await?;
         // The bot's own comments would only feed the agent its earlier words, as any writer
         // may have edited them.
         comments.retain(|comment| {

@@ -58,8 +58,8 @@ fn version(version: &str, url: &Url, report: &mut Report) {
 fn explain(error: &Error, url: &Url, report: &mut Report) {
     let address = "`gitea.url` (GITEA_URL)";
     let (part, fix) = match error {
-        Error::Refused { status: 401, .. } => ("token", new_token(url)),
-        Error::Refused { status: 403, .. } => (
+        Error::TokenRefused { status: 401, .. } => ("token", new_token(url)),
+        Error::TokenRefused { .. } | Error::Refused { status: 403, .. } => (
             "token",
             "Sign in as the bot once: its account must be active, allowed to sign in, and not due to change its password. If it is, let the bot through the proxy in front of Gitea.".into(),
         ),

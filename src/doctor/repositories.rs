@@ -172,7 +172,8 @@ impl Visit<'_> {
         let branches = async {
             let scratch = tempfile::tempdir()?;
             let mirrors = Mirrors::new(scratch.path().into(), (&self.config.gitea).into());
-            anyhow::Ok(mirrors.open(self.repository.into()).await?.remote_branches(base).await?)
+            let source = crate::bot::git_source(self.gitea, self.repository);
+            anyhow::Ok(mirrors.open(source).await?.remote_branches(base).await?)
         };
         let (found, fix) = match branches.await {
             Ok(branches) if branches.contains_key(base) => return true,

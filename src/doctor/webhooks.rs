@@ -221,7 +221,7 @@ impl Probe<'_> {
         let client = if is_loopback(&self.url) { client.no_proxy() } else { client };
         let _ = client.build()?.post(self.url.clone()).timeout(PATIENCE).send().await;
         let allow = format!(
-            "Gitea refuses private addresses: add `ALLOWED_HOST_LIST = external, {}` under [webhook] in its app.ini, and restart it.{also}",
+            "Gitea refuses private addresses: add `ALLOWED_HOST_LIST = external, {}` to its app.ini, under [security] from Gitea 1.27 and else under [webhook], and restart it.{also}",
             self.url.host_str().unwrap_or_default().trim_matches(['[', ']'])
         );
         if self.ear.heard().await?.badly_signed > before.badly_signed {

@@ -4,11 +4,13 @@
 mod blockers;
 pub mod labels;
 pub mod marker;
+mod own_comments;
 mod rights;
 
+use jiff::{SignedDuration, Timestamp};
 use sha2::{Digest, Sha256};
 
-pub use self::{blockers::blockers, labels::Labels, rights::Rights};
+pub use self::{blockers::blockers, labels::Labels, own_comments::OwnComments, rights::Rights};
 use crate::{
     config::{
         Problem,
@@ -40,4 +42,10 @@ pub fn text_digest(issue: &Issue) -> TextDigest {
     let parts =
         [&issue.title, &issue.body, &issue.reference].map(|part| text::unix_lines(part.trim()));
     TextDigest(hex::encode(&Sha256::digest(parts.join("\0"))[..16]))
+}
+
+/// Where to read on in a thread that was read until `time`. Gitea stamps an entry a moment before
+/// others can see it.
+pub fn resume_from(time: Timestamp) -> Timestamp {
+    time - SignedDuration::from_secs(5)
 }

@@ -11,9 +11,8 @@ use tokio::sync::Mutex;
 use super::{
     Error, Ignored, Mirror, Oid, Patch, Repository, Result,
     error::At,
-    lfs,
-    mirror::branch_ref,
     patches,
+    push::Push,
     submodule::Family,
     survey,
     worktree::{Worktree, edit_index},
@@ -112,26 +111,7 @@ impl Checkout {
         lease: Option<&Oid>,
     ) -> Result<()> {
         let Worktree { mirror, repository, commit: base, .. } = &self.family.top;
-        let target = branch_ref(branch)
-            .ok_or_else(|| Error::Failed(format!("git forbids the branch name {branch:?}")))?;
-        if repository.lfs_objects.is_dir() {
-            lfs::push(mirror, repository, base, commit).await?;
-        }
-        if !still_wanted() {
-            return Err(Error::Failed("the push was called off".into()));
-        }
-        let pushed = (mirror.origin.connect(repository.git("push")))
-            .arg(format!("--force-with-lease={target}:{}", lease.map_or("", Oid::as_str)))
-            .args(["--quiet", mirror.origin.url(), &format!("{commit}:{target}")])
-            .run()
-            .await;
-        // When an answer is lost, curl sends the push again, and the server refuses the copy.
-        if let Err(Error::Rejected(_)) = pushed
-            && mirror.remote_branches(branch).await?.get(branch) == Some(commit)
-        {
-            return Ok(());
-        }
-        pushed.map(drop)
+        Push { mirror, work: repository, base, commit, branch, lease }.run_if(still_wanted).await
     }
 
     /// One patch for each commit of `base..head`, then `combined.patch` with them all.

@@ -1,6 +1,8 @@
 //! How git can fail, sorted by what the caller should do about it.
 
-use std::{io, path::Path};
+use std::{io, path::Path, sync::LazyLock};
+
+use regex::Regex;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -19,6 +21,12 @@ pub enum Error {
     /// The folder holds something that a commit cannot. Whoever put it there can mend that.
     #[error("{0}")]
     Uncommittable(String),
+    /// Nothing has gone astray, and a retry goes to the new name.
+    #[error("the repository was renamed during a transfer")]
+    Renamed,
+    /// A push went to another repository than the task's. People must hear of it.
+    #[error("{0}")]
+    Misdirected(String),
     #[error("{0}")]
     Failed(String),
 }
@@ -26,6 +34,11 @@ pub enum Error {
 /// What git, curl and git-lfs say, in lower case. The first row that matches decides.
 type Signs = (fn(String) -> Error, &'static [&'static str]);
 const SIGNS: &[Signs] = &[
+    // Whatever a proxy's error page goes on to say.
+    (
+        Error::Unreachable,
+        &["returned error: 5", "returned error: 408", "returned error: 429", "; http 5"],
+    ),
     (
         Error::Rejected,
         &[
@@ -46,7 +59,16 @@ const SIGNS: &[Signs] = &[
         ],
     ),
     (Error::DiskFull, &["no space left", "disk quota exceeded", "out of diskspace"]),
-    (Error::Failed, &["certificate"]),
+    (
+        Error::Failed,
+        &[
+            "ssl certificate",
+            "server certificate",
+            "certificate verif",
+            "certificate subject",
+            "x509:",
+        ],
+    ),
     (
         Error::Unreachable,
         &[
@@ -58,7 +80,7 @@ const SIGNS: &[Signs] = &[
             "connection refused",
             "connection reset",
             "no such host",
-            "i/o timeout",
+            "io timeout",
             "server error",
             "rate limit",
         ],
@@ -68,14 +90,18 @@ const SIGNS: &[Signs] = &[
 impl Error {
     /// Sorts the failure of `git <action>` by what it `said`.
     pub(super) fn from_git(action: &str, said: &str) -> Self {
-        let lower = said.to_lowercase();
-        let any = |signs: &[&str]| signs.iter().any(|sign| lower.contains(sign));
-        if any(&["git-lfs: not found", "git-lfs: command not found", "'lfs' is not a git command"])
-        {
+        static NAMES: LazyLock<Regex> =
+            LazyLock::new(|| Regex::new(r"\B'[^'\n]*'|\S*/\S*").unwrap());
+        let no_lfs =
+            ["git-lfs: not found", "git-lfs: command not found", "'lfs' is not a git command"];
+        if no_lfs.iter().any(|sign| said.contains(sign)) {
             return Self::Failed(
                 "this repository uses Git LFS: install git-lfs where the bot runs".into(),
             );
         }
+        // The name of a repository, a branch or a file may hold any of the signs.
+        let lower = NAMES.replace_all(&said.to_lowercase().replace("i/o", "io"), "''").into_owned();
+        let any = |signs: &[&str]| signs.iter().any(|sign| lower.contains(sign));
         let mut message = format!("git {action} failed: {}", said.trim());
         if any(&["could not read username", "authentication failed"]) {
             message.push_str("\nCheck that the bot's token is valid and may use this repository.");
@@ -119,5 +145,38 @@ impl<T> At<T> for io::Result<T> {
                 path.display()
             ))
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_and_error_pages_do_not_decide_the_kind() {
+        let unable = "fatal: unable to access 'https://git.example/acme/certificate-manager.git/':";
+        for (said, kind) in [
+            (format!("{unable} The requested URL returned error: 502"), "Unreachable"),
+            (format!("{unable} Empty reply from server"), "Unreachable"),
+            (
+                format!(
+                    "remote: authentication failed upstream\n{unable} The requested URL returned error: 503"
+                ),
+                "Unreachable",
+            ),
+            (
+                "error: RPC failed; HTTP 502 curl 22\nTo https://git.example/x509:/a".into(),
+                "Unreachable",
+            ),
+            ("read tcp 127.0.0.1:80: i/o timeout".into(), "Unreachable"),
+            (format!("{unable} SSL certificate problem: self-signed certificate"), "Failed"),
+            (format!("{unable} server certificate verification failed."), "Failed"),
+            ("fatal: repository 'https://git.example/acme/app.git/' not found".into(), "Rejected"),
+            ("error: invalid path 'docs/no space left, or a rate limit.md'".into(), "Failed"),
+            ("fatal: couldn't write 'a': No space left on device".into(), "DiskFull"),
+        ] {
+            let error = format!("{:?}", Error::from_git("fetch", &said));
+            assert!(error.starts_with(kind), "{error}");
+        }
     }
 }

@@ -12,9 +12,12 @@ use sha2::{Digest, Sha256};
 use tokio::sync::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock};
 
 use super::{
-    Checkout, Error, Oid, Remote, Repository, Result, command::Git, error::At, git_dir, lossy,
-    remote::Origin,
+    Checkout, Error, Oid, PresentName, Remote, Repository, Result, address::Address, command::Git,
+    error::At, git_dir, lossy, remote::Origin,
 };
+
+/// Marks a mirror that may hold another repository's objects.
+const TAINTED: &str = "samovar-tainted";
 
 /// The folder of all mirrors.
 #[derive(Clone, Debug)]
@@ -26,12 +29,13 @@ pub struct Mirrors {
 }
 
 /// A repository as Gitea describes it.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Source {
     pub id: u64,
     pub full_name: String,
     pub html_url: String,
     pub sha256: bool,
+    pub present_name: PresentName,
 }
 
 impl Mirrors {
@@ -53,13 +57,14 @@ impl Mirrors {
         let name = format!("{}{}.git", source.id, if source.sha256 { "-sha256" } else { "" });
         let dir = path::absolute(self.folder.join(name)).at(&self.folder)?;
         let user = Arc::new(self.users_of(source.id).read_owned().await);
-        Mirror::open(dir, source.sha256, Origin::new(&self.remote, &source)?, user).await
+        let address = Address::new(Origin::new(&self.remote, &source)?, Some(source.present_name));
+        Mirror::open(dir, source.sha256, address, user).await
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Mirror {
-    pub(super) origin: Origin,
+    pub(super) address: Address,
     repository: Repository,
     /// A shared lock. While anyone holds one, no object is moved or removed.
     _in_use: Arc<File>,
@@ -70,12 +75,13 @@ impl Mirror {
     async fn open(
         dir: PathBuf,
         sha256: bool,
-        origin: Origin,
+        address: Address,
         user: Arc<OwnedRwLockReadGuard<()>>,
     ) -> Result<Self> {
         fs::create_dir_all(&dir).at(&dir)?;
         let in_use = File::create(dir.join("samovar-in-use")).at(&dir)?;
         if in_use.try_lock().is_ok() {
+            empty_if_tainted(&dir).await?;
             git_dir::create_bare(&dir, sha256, None)?;
             remove_leftovers(&dir);
             if let Err(error) = Git::new(&dir, "gc").args(["--auto", "--quiet"]).run().await {
@@ -83,8 +89,11 @@ impl Mirror {
             }
         }
         wait_for(|| in_use.try_lock_shared(), &dir).await?;
+        if dir.join(TAINTED).exists() {
+            return Err(Error::Renamed);
+        }
         let repository = Repository::at(dir.clone(), &dir);
-        Ok(Self { origin, repository, _in_use: Arc::new(in_use), user })
+        Ok(Self { address, repository, _in_use: Arc::new(in_use), user })
     }
 
     pub fn repository(&self) -> &Repository {
@@ -112,8 +121,18 @@ impl Mirror {
 
     /// The server's branches whose names start with `prefix`.
     pub async fn remote_branches(&self, prefix: &str) -> Result<BTreeMap<String, Oid>> {
-        let git = self.origin.connect(Git::new(self.dir(), "ls-remote"));
-        let listing = lossy(&git.args(["--heads", self.origin.url()]).run().await?);
+        let origin = self.address.now().await?;
+        let branches = self.branches_at(&origin, prefix).await;
+        self.address.confirm(&origin).await.and(branches)
+    }
+
+    pub(super) async fn branches_at(
+        &self,
+        origin: &Origin,
+        prefix: &str,
+    ) -> Result<BTreeMap<String, Oid>> {
+        let git = origin.connect(Git::new(self.dir(), "ls-remote"));
+        let listing = lossy(&git.args(["--heads", origin.url()]).run().await?);
         listing
             .lines()
             .filter_map(|line| line.split_once("\trefs/heads/"))
@@ -131,8 +150,12 @@ impl Mirror {
     /// The mirror of a submodule, holding `commit`. It lives inside this one, so that no other
     /// repository gets at what only this one may read.
     pub(super) async fn submodule(&self, origin: Origin, commit: &Oid) -> Result<Self> {
-        let dir = self.dir().join("modules").join(digest(origin.url()));
-        let mirror = Self::open(dir, commit.is_sha256(), origin, self.user.clone()).await?;
+        // Apart, so that what the token once read is out of reach after a move to another owner.
+        let name = if origin.has_token() { "modules" } else { "public-modules" };
+        let dir = self.dir().join(name).join(digest(origin.url()));
+        let mirror =
+            Self::open(dir, commit.is_sha256(), Address::new(origin, None), self.user.clone())
+                .await?;
         let pin = format!("refs/pinned/{commit}");
         let _writing = mirror.lock().await?;
         if mirror.repository.resolve(&pin).await.is_ok() {
@@ -150,13 +173,18 @@ impl Mirror {
     }
 
     async fn download(&self, refspecs: &[&str]) -> Result<()> {
-        let git = self.origin.connect(Git::new(self.dir(), "fetch"));
-        git.args(["--quiet", "--prune", "--no-tags", "--no-write-fetch-head"])
-            .args(["--no-recurse-submodules", self.origin.url()])
+        let origin = self.address.now().await?;
+        let fetched = (origin.connect(Git::new(self.dir(), "fetch")))
+            .args(["--quiet", "--prune", "--no-tags", "--no-write-fetch-head"])
+            .args(["--no-recurse-submodules", origin.url()])
             .args(refspecs)
             .run()
-            .await
-            .map(drop)
+            .await;
+        if !self.address.is_still(&origin).await? {
+            File::create(self.dir().join(TAINTED)).at(self.dir())?;
+            return Err(Error::Renamed);
+        }
+        fetched.map(drop)
     }
 
     /// The right to write refs, until the file is dropped or the process dies.
@@ -166,6 +194,17 @@ impl Mirror {
         remove_leftovers(self.dir());
         Ok(file)
     }
+}
+
+/// Agents can read a mirror's objects, so it starts anew if some may be another repository's.
+async fn empty_if_tainted(dir: &Path) -> Result<()> {
+    let mark = dir.join(TAINTED);
+    if mark.exists() {
+        let held = ["objects", "refs", "packed-refs"].map(|name| dir.join(name));
+        super::survey::remove(held.into()).await?;
+        fs::remove_file(&mark).at(&mark)?;
+    }
+    Ok(())
 }
 
 async fn wait_for(try_lock: impl Fn() -> Result<(), TryLockError>, dir: &Path) -> Result<()> {

@@ -3,6 +3,7 @@
 //! It all goes through the `git` program. A checkout's folder belongs to the agent, so the bot
 //! keeps its own index and objects elsewhere and treats the folder as plain files.
 
+mod address;
 mod blobs;
 mod carry;
 mod changes;
@@ -18,6 +19,7 @@ mod log;
 mod merge;
 mod mirror;
 mod patches;
+mod push;
 mod remote;
 mod repository;
 mod staging;
@@ -32,6 +34,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+pub use address::PresentName;
 pub use changes::{Change, ChangeKind, Version};
 pub use checkout::Checkout;
 pub use commit::Signer;

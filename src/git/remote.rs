@@ -47,8 +47,6 @@ struct Server {
     remote: Remote,
     /// What Gitea calls itself (`ROOT_URL`), which the bot may be unable to reach.
     public_url: Url,
-    /// The owner of the task's repository.
-    owner: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,22 +65,37 @@ pub(super) struct Origin {
     server: Arc<Server>,
     url: Url,
     trust: Trust,
+    /// The owner of the task's repository.
+    owner: String,
 }
 
 impl Origin {
     pub fn new(remote: &Remote, source: &Source) -> Result<Self> {
-        let name = &source.full_name;
-        let (owner, url) = locate(&remote.url, name)
-            .ok_or_else(|| Error::Failed(format!("{name:?} is not a repository's name")))?;
         let public_url = Url::parse(source.html_url.trim_end_matches('/'))
             .and_then(|page| page.join(".."))
             .unwrap_or_else(|_| remote.url.clone());
-        let server = Server { remote: remote.clone(), public_url, owner: owner.into() };
-        Ok(Self { server: Arc::new(server), url, trust: Trust::Task })
+        Self::on(Server { remote: remote.clone(), public_url }.into(), &source.full_name)
+    }
+
+    /// The task's repository under another `owner/name`.
+    pub fn renamed(&self, name: &str) -> Result<Self> {
+        Self::on(self.server.clone(), name)
+    }
+
+    fn on(server: Arc<Server>, name: &str) -> Result<Self> {
+        let (owner, url) = locate(&server.remote.url, name)
+            .ok_or_else(|| Error::Failed(format!("{name:?} is not a repository's name")))?;
+        Ok(Self { url, trust: Trust::Task, owner: owner.into(), server })
     }
 
     pub fn url(&self) -> &str {
         self.url.as_str()
+    }
+
+    /// The `owner/name` of a repository on the server.
+    pub fn name(&self) -> &str {
+        let path = self.url().strip_prefix(self.server.remote.url.as_str()).unwrap_or(self.url());
+        path.strip_suffix(".git").unwrap_or(path)
     }
 
     pub fn has_token(&self) -> bool {
@@ -92,7 +105,7 @@ impl Origin {
     /// Where a submodule of this repository is. A repository could name any other that the bot
     /// can read, so only those of the same owner get the token.
     pub fn submodule(&self, address: &str) -> Result<Self> {
-        let Server { remote, public_url, owner } = &*self.server;
+        let (Server { remote, public_url }, owner) = (&*self.server, &self.owner);
         let mut url = self.absolute(address).ok_or_else(|| {
             Error::Rejected("its address is not relative, HTTP, HTTPS or SSH".into())
         })?;
@@ -123,7 +136,7 @@ impl Origin {
             url = Url::parse(&format!("{site}{}", url.path()))
                 .map_err(|error| Error::Rejected(format!("its address is invalid: {error}")))?;
         }
-        Ok(Self { server: self.server.clone(), url, trust })
+        Ok(Self { url, trust, ..self.clone() })
     }
 
     fn absolute(&self, address: &str) -> Option<Url> {
@@ -141,7 +154,7 @@ impl Origin {
     /// Lets `git` fetch from and push to this repository.
     pub fn connect(&self, git: Git) -> Git {
         // git would take the token along a redirect, maybe to a repository of another owner.
-        let redirects = if self.trust == Trust::Sibling { "false" } else { "initial" };
+        let redirects = if self.has_token() { "false" } else { "initial" };
         self.authorize(git, self.server.remote.url.as_str())
             .config("http.followRedirects", redirects)
             .config("http.lowSpeedLimit", "1")
@@ -153,7 +166,7 @@ impl Origin {
 
     /// Lets the git-lfs that `git` starts download this repository's files.
     pub fn connect_lfs(&self, git: Git) -> Git {
-        let Server { remote, public_url, .. } = &*self.server;
+        let Server { remote, public_url } = &*self.server;
         let api = self.lfs_api();
         // The answer to a batch call brings its own header for each transfer. With ours as well
         // there would be two, which proxies refuse.
@@ -175,7 +188,7 @@ impl Origin {
 
     /// An address that Gitea gave for itself, as the bot can reach it.
     pub fn reachable(&self, address: &str) -> String {
-        let Server { remote, public_url, .. } = &*self.server;
+        let Server { remote, public_url } = &*self.server;
         match address.strip_prefix(public_url.as_str()) {
             Some(rest) if !address.starts_with(remote.url.as_str()) => {
                 format!("{}{rest}", remote.url)

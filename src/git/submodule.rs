@@ -52,7 +52,7 @@ impl Family {
         if depth == DEEPEST {
             return Err(Error::Failed(format!("submodules nest more than {DEEPEST} deep")));
         }
-        let origin = top.mirror.origin.submodule(address)?;
+        let origin = top.mirror.address.last_known().submodule(address)?;
         let anonymous = !origin.has_token();
         let mirror =
             top.mirror.submodule(origin, &entry.id).await.map_err(|error| {

@@ -3,11 +3,11 @@
 use std::{io, time::Instant};
 
 use futures::StreamExt;
-use reqwest::{Body, Request, RequestBuilder, Response, header, multipart::Form};
+use reqwest::{Body, Client, Request, RequestBuilder, Response, header, multipart::Form};
 use serde::Serialize;
 use tokio::sync::Semaphore;
 
-use super::{Error, Gitea, Result};
+use super::{Error, Gitea, Repository, Result, names::Addressee};
 use crate::{breaker::Breakers, metrics, store::Lease, turns::Turns};
 
 const AT_ONCE: usize = 32;
@@ -29,25 +29,49 @@ impl Default for Gate {
 }
 
 pub(super) struct Call<'a> {
-    gitea: &'a Gitea,
     request: RequestBuilder,
+    addressee: Option<Addressee>,
+    route: Route<'a>,
+}
+
+/// All that sending a request needs to know of its call.
+#[derive(Clone, Copy)]
+struct Route<'a> {
+    gitea: &'a Gitea,
     repo: Option<u64>,
     /// Whether an answer shows that its repository is well.
     vouches: bool,
+    /// Whether a refused sign-in shows that the bot's token is no good.
+    tests_the_token: bool,
 }
 
 impl<'a> Call<'a> {
     pub fn new(gitea: &'a Gitea, request: RequestBuilder) -> Self {
-        Self { gitea, request, repo: None, vouches: true }
+        let route = Route { gitea, repo: None, vouches: true, tests_the_token: false };
+        Self { request, addressee: None, route }
     }
 
-    pub fn within(self, repo: u64) -> Self {
-        Self { repo: Some(repo), ..self }
+    pub fn within(mut self, repo: u64) -> Self {
+        self.route.repo = Some(repo);
+        self
     }
 
     /// For a look-up that works even while all else in the repository hangs.
-    pub fn about(self, repo: u64) -> Self {
-        Self { vouches: false, ..self.within(repo) }
+    pub fn about(mut self, repo: u64) -> Self {
+        self.route.vouches = false;
+        self.within(repo)
+    }
+
+    /// For a call whose address has the repository's name `after` that path.
+    pub fn addressed_to(self, repository: &Repository, after: &'static str) -> Self {
+        let Repository { id, owner, name, .. } = repository;
+        let addressee = Addressee { id: *id, written_as: format!("{}/{name}", owner.login), after };
+        Self { addressee: Some(addressee), ..self.within(*id) }
+    }
+
+    pub fn testing_the_token(mut self, does: bool) -> Self {
+        self.route.tests_the_token = does;
+        self
     }
 
     pub fn query(self, query: &(impl Serialize + ?Sized)) -> Self {
@@ -63,18 +87,39 @@ impl<'a> Call<'a> {
     }
 
     pub async fn send(self) -> Result<Response> {
-        let (Gate { all, each, breakers }, repo) = (&self.gitea.connection.gate, self.repo);
-        let admit = || breakers.admit(&None).and_then(|()| breakers.admit(&repo));
-        admit()?;
-        let _in_repository = match repo {
+        let Self { request, addressee, route } = self;
+        let Gate { all, each, .. } = &route.gitea.connection.gate;
+        route.admit()?;
+        let _in_repository = match route.repo {
             Some(repo) => Some(each.take(repo).await),
             None => None,
         };
         let _in_all = all.acquire().await;
-        admit()?;
 
+        let (client, request) = request.build_split();
+        let send = |request| route.send(&client, request);
+        match addressee {
+            Some(addressee) => Box::pin(addressee.reach(route.gitea, request?, send)).await,
+            None => send(request?).await,
+        }
+    }
+
+    /// Sends it as it is addressed, without waiting for a turn.
+    pub async fn send_at_once(self) -> Result<Response> {
         let (client, request) = self.request.build_split();
-        let mut request = request?;
+        self.route.send(&client, request?).await
+    }
+}
+
+impl Route<'_> {
+    fn admit(self) -> Result<()> {
+        let breakers = &self.gitea.connection.gate.breakers;
+        Ok(breakers.admit(&None).and_then(|()| breakers.admit(&self.repo))?)
+    }
+
+    async fn send(self, client: &Client, mut request: Request) -> Result<Response> {
+        let (breakers, repo) = (&self.gitea.connection.gate.breakers, self.repo);
+        self.admit()?;
         let lease =
             self.gitea.lease.as_ref().filter(|it| it.can_pass_on() && !request.method().is_safe());
         if let Some(lease) = lease {
@@ -109,7 +154,20 @@ impl<'a> Call<'a> {
                 breakers.succeeded(&repo.filter(|_| self.vouches));
             }
         }
-        answer
+        answer.map_err(|error| self.blame_the_token(error))
+    }
+
+    fn blame_the_token(self, error: Error) -> Error {
+        match error {
+            Error::Refused { status, message }
+                if self.tests_the_token && error.is_about_the_account() =>
+            {
+                let refused = &self.gitea.connection.token_refused;
+                refused.send_if_modified(|refused| !std::mem::replace(refused, true));
+                Error::TokenRefused { status, message }
+            }
+            other => other,
+        }
     }
 }
 

@@ -19,6 +19,11 @@ pub enum Error {
     Unreadable(String),
     #[error("Gitea answered {status}: {message}")]
     Refused { status: u16, message: String },
+    /// The token is revoked, or the bot's account is locked. The operator can mend either.
+    #[error("Gitea answered {status}: {message}")]
+    TokenRefused { status: u16, message: String },
+    #[error("the repository was renamed to {0} during the call")]
+    Renamed(String),
     /// It was not asked, because it has just been failing.
     #[error("{}", .0.cause)]
     Spared(Open),
@@ -78,6 +83,17 @@ impl Error {
             Self::Unwell { retry_after, .. } => *retry_after,
             Self::Spared(open) => open.asked,
             _ => None,
+        }
+    }
+
+    /// Whether Gitea turns the caller away as such, whatever the call.
+    pub(super) fn is_about_the_account(&self) -> bool {
+        let locked = ["This account is", "You must change your password"];
+        match self {
+            Self::Refused { status: 403, message } => {
+                locked.iter().any(|it| message.starts_with(it))
+            }
+            other => other.refusal() == Some(401),
         }
     }
 

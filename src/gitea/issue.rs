@@ -20,15 +20,10 @@ impl<'a> IssueApi<'a> {
         json(self.request(Method::GET, &[])).await
     }
 
-    /// Whole and oldest first. Pages are filtered after they are cut, so none tells the end.
-    pub async fn timeline(self) -> Result<Vec<TimelineEntry>> {
-        let mut entries: Vec<TimelineEntry> = self.list("timeline").await?;
-        entries.sort_by_key(|entry| entry.id);
-        Ok(entries)
-    }
-
-    pub async fn comments(self) -> Result<Vec<Comment>> {
-        self.list("comments").await
+    /// Those written or edited `since` then, or all. Oldest first.
+    pub async fn comments(self, since: Option<Timestamp>) -> Result<Vec<Comment>> {
+        self.unless_missing(unpaged(self.request(Method::GET, &["comments"]).since(since)).await)
+            .await
     }
 
     pub async fn comment(self, body: &str) -> Result<Comment> {
@@ -46,23 +41,26 @@ impl<'a> IssueApi<'a> {
 
     /// Gives the issue's labels afterwards. An unknown label is dropped without an error.
     pub async fn add_label(self, id: u64) -> Result<Vec<Label>> {
-        list(self.request(Method::POST, &["labels"]).json(&json!({"labels": [id]}))).await
+        unpaged(self.request(Method::POST, &["labels"]).json(&json!({"labels": [id]}))).await
     }
 
     pub async fn remove_label(self, id: u64) -> Result<()> {
         send(self.request(Method::DELETE, &["labels", &id.to_string()])).await.map(drop)
     }
 
-    async fn list<T: DeserializeOwned>(self, what: &str) -> Result<Vec<T>> {
-        let listed = list(self.request(Method::GET, &[what])).await;
-        // These lists answer 500 for a missing issue, which no retry mends.
+    /// The timeline and the comments of a missing issue answer 500, which no retry mends.
+    pub(super) async fn unless_missing<T>(self, listed: Result<T>) -> Result<T> {
         if let Err(Error::Unwell { status: 500, .. }) = listed {
             self.get().await?;
         }
         listed
     }
 
-    fn request(self, method: Method, path: &[&str]) -> Call<'a> {
+    pub(super) fn as_pull(self) -> PullApi<'a> {
+        self.repo.pull(self.number)
+    }
+
+    pub(super) fn request(self, method: Method, path: &[&str]) -> Call<'a> {
         self.repo.request(method, &[&["issues", &self.number.to_string()], path].concat())
     }
 }

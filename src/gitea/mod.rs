@@ -4,10 +4,14 @@ mod call;
 mod ci;
 mod error;
 mod issue;
+mod job_log;
+mod names;
 mod oauth;
+mod paging;
 mod probes;
 mod pull;
 mod repo;
+mod timeline;
 mod types;
 
 use std::{sync::Arc, time::Duration};
@@ -17,21 +21,27 @@ use jiff::Timestamp;
 use reqwest::{Method, RequestBuilder, Response, header, redirect};
 use secrecy::{ExposeSecret, SecretString};
 use serde::de::DeserializeOwned;
+use tokio::sync::watch;
 use url::Url;
 
-use self::call::{Call, Gate};
+use self::{
+    call::{Call, Gate},
+    names::{API_PATH, Names},
+    paging::{PAGE, all_pages, all_pages_of, unpaged, with_gaps},
+};
 pub use self::{
+    ci::CommitStatus,
     error::*,
     issue::IssueApi,
     oauth::{Application, Grant},
+    paging::Listing,
     probes::SCOPES,
     pull::PullApi,
     repo::RepoApi,
+    timeline::Timeline,
     types::*,
 };
 use crate::{config::GiteaSettings, store::Lease};
-
-const PAGE: usize = 50;
 
 #[derive(Clone)]
 pub struct Gitea {
@@ -49,6 +59,8 @@ struct Connection {
     /// Follows them to object storage, and drops the token when the host changes.
     files: reqwest::Client,
     gate: Gate,
+    names: Names,
+    token_refused: watch::Sender<bool>,
 }
 
 impl Gitea {
@@ -83,6 +95,8 @@ impl Gitea {
             api: client(redirect::Policy::none())?,
             files: client(redirect::Policy::limited(3))?,
             gate: Gate::default(),
+            names: Names::default(),
+            token_refused: watch::Sender::new(false),
         };
         Ok(Self { connection: connection.into(), lease: None, person: None })
     }
@@ -98,7 +112,16 @@ impl Gitea {
 
     /// The account that the token belongs to.
     pub async fn me(&self) -> Result<User> {
-        json(self.get(&["user"])).await.map_err(Error::whoever_said_it)
+        let account = json(self.get(&["user"])).await.map_err(Error::whoever_said_it)?;
+        if self.person.is_none() {
+            self.connection.token_refused.send_if_modified(std::mem::take);
+        }
+        Ok(account)
+    }
+
+    /// True from a call that Gitea refused the bot's token for, until [`Self::me`] succeeds.
+    pub fn token_refused(&self) -> watch::Receiver<bool> {
+        self.connection.token_refused.subscribe()
     }
 
     pub async fn user(&self, login: &str) -> Result<User> {
@@ -111,7 +134,7 @@ impl Gitea {
     }
 
     pub async fn repository(&self, id: u64) -> Result<Repository> {
-        json(self.get(&["repositories", &id.to_string()]).about(id)).await
+        self.repository_from(id, Call::send).await
     }
 
     pub async fn my_repositories(&self) -> Result<Vec<Repository>> {
@@ -129,7 +152,7 @@ impl Gitea {
     }
 
     pub async fn org_labels(&self, org: &str) -> Result<Vec<Label>> {
-        list(self.get(&["orgs", org, "labels"])).await
+        Ok(all_pages(|| self.get(&["orgs", org, "labels"])).await?.items)
     }
 
     pub async fn owns_org(&self, login: &str, org: &str) -> Result<bool> {
@@ -153,24 +176,12 @@ impl Gitea {
         if asset.size > limit {
             return Ok(None);
         }
-        self.fetch(repo, &["attachments", &asset.uuid], limit).await
+        content(self.file(&["attachments", &asset.uuid]).within(repo), limit).await
     }
 
-    async fn fetch(&self, repo: u64, path: &[&str], limit: usize) -> Result<Option<Vec<u8>>> {
-        let request = self.connection.files.get(self.url(path));
-        let mut response =
-            send(self.signed(request).within(repo)).await.map_err(Error::whoever_said_it)?;
-        if response.url().path().ends_with("/user/login") {
-            return Err(Error::Refused { status: 401, message: "sign-in required".into() });
-        }
-        let mut content = Vec::new();
-        while let Some(chunk) = response.chunk().await? {
-            content.extend(chunk);
-            if content.len() > limit {
-                return Ok(None);
-            }
-        }
-        Ok(Some(content))
+    /// A download, which may lead to object storage.
+    fn file(&self, path: &[&str]) -> Call<'_> {
+        self.signed(self.connection.files.get(self.url(path)))
     }
 
     fn get(&self, path: &[&str]) -> Call<'_> {
@@ -178,7 +189,9 @@ impl Gitea {
     }
 
     fn request(&self, method: Method, path: &[&str]) -> Call<'_> {
-        self.signed(self.connection.api.request(method, self.url(&[&["api", "v1"], path].concat())))
+        let url = self.url(&[&["api", "v1"], path].concat());
+        self.signed(self.connection.api.request(method, url))
+            .testing_the_token(self.person.is_none())
     }
 
     fn signed(&self, request: RequestBuilder) -> Call<'_> {
@@ -194,11 +207,20 @@ impl Gitea {
     }
 }
 
-/// All pages of a list.
-pub struct Listing<T> {
-    pub items: Vec<T>,
-    /// Gitea's own clock when it gave the first.
-    pub at: Timestamp,
+/// What a download holds, or `None` past `limit` bytes.
+async fn content(request: Call<'_>, limit: usize) -> Result<Option<Vec<u8>>> {
+    let mut response = send(request).await.map_err(Error::whoever_said_it)?;
+    if response.url().path().ends_with("/user/login") {
+        return Err(Error::Refused { status: 401, message: "sign-in required".into() });
+    }
+    let mut content = Vec::new();
+    while let Some(chunk) = response.chunk().await? {
+        content.extend(chunk);
+        if content.len() > limit {
+            return Ok(None);
+        }
+    }
+    Ok(Some(content))
 }
 
 async fn send(request: Call<'_>) -> Result<Response> {
@@ -221,36 +243,4 @@ fn header<'a>(response: &'a Response, name: &str) -> Option<&'a str> {
 fn date(response: &Response) -> Timestamp {
     let parse = |date| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date).ok();
     header(response, "date").and_then(parse).unwrap_or_else(Timestamp::now)
-}
-
-/// A list that comes whole.
-async fn list<T: DeserializeOwned>(request: Call<'_>) -> Result<Vec<T>> {
-    Ok(items(send(request).await?).await?.into_iter().flatten().collect())
-}
-
-/// Gitea writes `null` for an empty list, and for an item that it fails to load.
-async fn items<T: DeserializeOwned>(response: Response) -> Result<Vec<Option<T>>> {
-    Ok(decode::<Option<_>>(response).await?.unwrap_or_default())
-}
-
-/// Builds each page's request itself: `Link` points under ROOT_URL, and a server may cap pages
-/// lower than asked, so only the count or an empty page tells the end.
-async fn all_pages<'a, T: DeserializeOwned>(request: impl Fn() -> Call<'a>) -> Result<Listing<T>> {
-    let (mut all, mut at) = (Vec::new(), None);
-    for page in 1.. {
-        let response = send(request().query(&[("page", page), ("limit", PAGE)])).await?;
-        let total =
-            header(&response, "x-total-count").and_then(|total| total.parse::<usize>().ok());
-        at.get_or_insert_with(|| date(&response));
-        let more = items(response).await?;
-        let last = more.is_empty();
-        all.extend(more);
-        if last || total.is_some_and(|total| all.len() >= total) {
-            break;
-        }
-    }
-    Ok(Listing {
-        items: all.into_iter().flatten().collect(),
-        at: at.unwrap_or_else(Timestamp::now),
-    })
 }

@@ -57,7 +57,7 @@ impl RepoApi<'_> {
 
     pub async fn newest_issue(self) -> Result<Option<Issue>> {
         let query = [("state", "all"), ("type", "issues"), ("page", "1"), ("limit", "1")];
-        Ok(list(self.request(Method::GET, &["issues"]).query(&query)).await?.pop())
+        Ok(unpaged(self.request(Method::GET, &["issues"]).query(&query)).await?.pop())
     }
 
     /// Fires the hooks for label events, by adding no labels.

@@ -42,11 +42,15 @@ impl<'a> PullApi<'a> {
     }
 
     pub async fn reviews(self) -> Result<Vec<Review>> {
-        list(self.request(Method::GET, &["reviews"])).await
+        Ok(all_pages(|| self.request(Method::GET, &["reviews"])).await?.items)
+    }
+
+    pub async fn review(self, id: u64) -> Result<Review> {
+        json(self.request(Method::GET, &["reviews", &id.to_string()])).await
     }
 
     pub async fn inline_comments(self, review: u64) -> Result<Vec<InlineComment>> {
-        list(self.request(Method::GET, &["reviews", &review.to_string(), "comments"])).await
+        unpaged(self.request(Method::GET, &["reviews", &review.to_string(), "comments"])).await
     }
 
     pub async fn request_review(self, login: &str) -> Result<()> {

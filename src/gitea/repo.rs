@@ -17,6 +17,10 @@ impl<'a> RepoApi<'a> {
         Self { gitea, repository }
     }
 
+    pub fn id(self) -> u64 {
+        self.repository.id
+    }
+
     /// An issue, or the conversation of a pull request.
     pub fn issue(self, number: u64) -> IssueApi<'a> {
         IssueApi::new(self, number)
@@ -32,11 +36,11 @@ impl<'a> RepoApi<'a> {
     }
 
     pub async fn assignees(self) -> Result<Vec<User>> {
-        list(self.get(&["assignees"])).await
+        unpaged(self.get(&["assignees"])).await
     }
 
     pub async fn teams(self) -> Result<Vec<Team>> {
-        list(self.get(&["teams"])).await
+        unpaged(self.get(&["teams"])).await
     }
 
     pub async fn access_of(self, login: &str) -> Result<Access> {
@@ -48,7 +52,7 @@ impl<'a> RepoApi<'a> {
     }
 
     pub async fn labels(self) -> Result<Vec<Label>> {
-        list(self.get(&["labels"])).await
+        Ok(all_pages(|| self.get(&["labels"])).await?.items)
     }
 
     pub async fn create_label(
@@ -79,6 +83,10 @@ impl<'a> RepoApi<'a> {
 
     pub async fn delete_hook(self, id: u64) -> Result<()> {
         send(self.request(Method::DELETE, &["hooks", &id.to_string()])).await.map(drop)
+    }
+
+    pub async fn comment(self, id: u64) -> Result<Comment> {
+        json(self.on_comment(Method::GET, id, &[])).await
     }
 
     pub async fn edit_comment(self, id: u64, body: &str) -> Result<()> {
@@ -142,7 +150,8 @@ impl<'a> RepoApi<'a> {
     }
 
     pub(super) fn request(self, method: Method, path: &[&str]) -> Call<'a> {
-        let Repository { id, owner, name, .. } = self.repository;
-        self.gitea.request(method, &[&["repos", &owner.login, name], path].concat()).within(*id)
+        let Repository { owner, name, .. } = self.repository;
+        let call = self.gitea.request(method, &[&["repos", &owner.login, name], path].concat());
+        call.addressed_to(self.repository, API_PATH)
     }
 }

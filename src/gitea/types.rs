@@ -196,11 +196,20 @@ pub struct Review {
     pub dismissed: bool,
     #[serde(default)]
     pub comments_count: u64,
+    #[serde(default)]
+    pub updated_at: Timestamp,
+    #[serde(default)]
+    html_url: String,
 }
 
 impl Review {
     pub fn asks_for_changes(&self) -> bool {
         self.state == "REQUEST_CHANGES"
+    }
+
+    /// The id of its entry in the timeline, which only its link tells. A draft has none.
+    pub(super) fn timeline_entry(&self) -> Option<u64> {
+        self.html_url.rsplit_once("#issuecomment-")?.1.parse().ok()
     }
 }
 

@@ -1,8 +1,10 @@
-//! What every node does for itself: it prunes old data, and raises the alarm when it cannot store.
+//! What every node does for itself: it prunes old data, and raises the alarm when it cannot store
+//! or Gitea refuses its token.
 
 mod alarm;
 mod folders;
 mod prune;
+mod token;
 
 use std::sync::Arc;
 
@@ -10,5 +12,5 @@ pub use self::folders::remove_folder;
 use crate::bot::Bot;
 
 pub async fn run(bot: Arc<Bot>) {
-    tokio::join!(prune::hourly(&bot), alarm::keep_watch(&bot));
+    tokio::join!(prune::hourly(&bot), alarm::keep_watch(&bot), token::keep_watch(&bot));
 }

@@ -4,12 +4,14 @@
 //! itself, so a lost, late or repeated hint needs no code of its own.
 
 pub mod arrivals;
+mod bookmarks;
 mod enrol;
 mod look;
 mod poll;
 mod sweep;
 mod timeline;
 mod twins;
+mod unlabelled;
 mod watch;
 pub mod webhook;
 
@@ -20,6 +22,7 @@ use std::{
 };
 
 use futures::FutureExt;
+use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast::error::RecvError};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
@@ -47,8 +50,11 @@ const PATIENCE: u32 = 10;
 /// How often to search for repositories and labelled issues that no recent change points to.
 const SWEEP_INTERVAL: Duration = Duration::from_mins(15);
 
+/// How often to see whether the grace of a task without a label has run out.
+const GRACE_CHECK: Duration = Duration::from_secs(1);
+
 /// An issue or a pull request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Thread {
     pub repo: u64,
     pub number: u64,
@@ -66,6 +72,8 @@ pub struct Intake {
     /// Those that wait for their turn, and how often each has come.
     hints: Mutex<HashMap<Thread, usize>>,
     failures: Mutex<HashMap<TaskId, u32>>,
+    bookmarks: bookmarks::Bookmarks,
+    unlabelled: unlabelled::Unlabelled,
     looks: Semaphore,
     looks_in_repository: Turns<u64>,
     /// Two looks at one task take turns, or the older reading could be applied last.
@@ -80,6 +88,8 @@ impl Intake {
             deposed,
             hints: Mutex::default(),
             failures: Mutex::default(),
+            bookmarks: Default::default(),
+            unlabelled: Default::default(),
             looks: Semaphore::new(LOOKS_AT_ONCE),
             looks_in_repository: Turns::new(LOOKS_PER_REPOSITORY),
             looks_at_task: Turns::new(1),
@@ -123,6 +133,14 @@ impl Intake {
                 tokio::time::sleep(bot.config.poll_interval).await;
             }
         };
+        let ending_graces = async {
+            loop {
+                tokio::time::sleep(GRACE_CHECK).await;
+                for task in self.unlabelled.take_due() {
+                    self.hint(Thread { repo: task.repo, number: task.issue });
+                }
+            }
+        };
         let enrolling = async {
             loop {
                 let is_done = enrol::all(bot).await;
@@ -135,7 +153,7 @@ impl Intake {
             tokio::join!(polled.cancelled(), enrolled.cancelled());
             bot.ready.store(true, Ordering::Relaxed);
         };
-        tokio::join!(hearing, polling, watching, enrolling, getting_ready);
+        tokio::join!(hearing, polling, watching, ending_graces, enrolling, getting_ready);
     }
 
     fn hint(self: &Arc<Self>, thread: Thread) {
@@ -185,7 +203,9 @@ impl Intake {
 
     /// Has Telegram told if an open task's issue stays unreadable.
     async fn count_failure(&self, id: TaskId, error: &anyhow::Error) -> store::Result<()> {
-        if self.bot.store.task(id).await?.as_ref().is_some_and(Task::is_open)
+        // The operator hears of a refused token once, and not for each task.
+        if !*self.bot.gitea.token_refused().borrow()
+            && self.bot.store.task(id).await?.as_ref().is_some_and(Task::is_open)
             && *self.failures.lock().unwrap().entry(id).and_modify(|n| *n += 1).or_insert(1)
                 == PATIENCE
         {

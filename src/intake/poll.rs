@@ -1,7 +1,7 @@
 //! Asks Gitea what has changed. This alone is enough to do the whole job.
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeSet, HashMap},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -35,8 +35,8 @@ pub struct Poll {
 }
 
 struct Look {
-    /// The thread's time, and Gitea's, when it was listed.
-    updated: Timestamp,
+    /// The thread's time, and Gitea's, when it was listed. A retry has none of the first.
+    updated: Option<Timestamp>,
     listed: Timestamp,
     went_through: BoxFuture<'static, bool>,
 }
@@ -94,29 +94,26 @@ impl Poll {
             (crate::forge::labels::priority(&issue.labels), issue.updated_at, thread(issue))
         });
         items.dedup_by_key(|issue| thread(issue));
-        let mut due = Vec::new();
+        let failed_note = format!("unread/{}", owner.unwrap_or("*"));
+        let failed_before: BTreeSet<Thread> =
+            bot.store.note(&failed_note).await?.unwrap_or_default();
+        let mut threads = Vec::new();
         for issue in &items {
             let (thread, updated) = (thread(issue), issue.updated_at);
             if self.settled.get(&thread) == Some(&updated) {
                 settled.insert(thread, updated);
             } else if is_ours(bot, issue).await? {
-                let begin =
-                    || Look { updated, listed: at, went_through: intake.look(thread).boxed() };
-                due.push((thread, updated, self.under_way.remove(&thread).unwrap_or_else(begin)));
+                threads.push((thread, Some(updated)));
             }
         }
+        let listed = BTreeSet::from_iter(threads.iter().map(|(thread, _)| *thread));
+        threads.extend(failed_before.difference(&listed).map(|thread| (*thread, None)));
 
-        let (mut through, deadline) = (at, tokio::time::Instant::now() + LONGEST_WAIT);
-        for (thread, updated, mut look) in due {
-            match tokio::time::timeout_at(deadline, &mut look.went_through).await {
-                Ok(true) if look.updated == updated && updated + SETTLING <= look.listed => {
-                    settled.insert(thread, updated);
-                    continue;
-                }
-                Ok(_) => {}
-                Err(_) => drop(self.under_way.insert(thread, look)),
-            }
-            through = through.min(updated);
+        let mut failed = failed_before.clone();
+        let through = self.look_at(intake, threads, at, settled, &mut failed).await;
+        // Before the time moves past them, or a restart would forget them.
+        if failed != failed_before {
+            bot.store.set_note(&failed_note, &failed).await?;
         }
         // Written seldom, so that an idle bot leaves the disk alone.
         if through + OVERLAP < polled || through > polled + OVERLAP * 5 {
@@ -124,6 +121,39 @@ impl Poll {
         }
         self.read.insert(note, through);
         Ok(())
+    }
+
+    /// Looks at each thread, given with its time if it was `listed` just now. Gives the time from
+    /// which the next poll must list. Those that `failed` do not hold it back: they alone are retried.
+    async fn look_at(
+        &mut self,
+        intake: &Arc<Intake>,
+        threads: Vec<(Thread, Option<Timestamp>)>,
+        listed: Timestamp,
+        settled: &mut HashMap<Thread, Timestamp>,
+        failed: &mut BTreeSet<Thread>,
+    ) -> Timestamp {
+        let looks = Vec::from_iter(threads.into_iter().map(|(thread, updated)| {
+            let begin = || Look { updated, listed, went_through: intake.look(thread).boxed() };
+            (thread, updated, self.under_way.remove(&thread).unwrap_or_else(begin))
+        }));
+        let (mut through, deadline) = (listed, tokio::time::Instant::now() + LONGEST_WAIT);
+        for (thread, updated, mut look) in looks {
+            match tokio::time::timeout_at(deadline, &mut look.went_through).await {
+                Ok(true) => {
+                    failed.remove(&thread);
+                    let is_final =
+                        |it: &Timestamp| look.updated == updated && *it + SETTLING <= look.listed;
+                    settled.extend(updated.filter(is_final).map(|updated| (thread, updated)));
+                }
+                Ok(false) => drop(failed.insert(thread)),
+                Err(_) => drop(self.under_way.insert(thread, look)),
+            }
+            if !settled.contains_key(&thread) && !failed.contains(&thread) {
+                through = through.min(updated.unwrap_or(through));
+            }
+        }
+        through
     }
 }
 

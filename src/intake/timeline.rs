@@ -1,15 +1,16 @@
 //! What timeline entries mean, and whether their authors may say so.
 
+use std::collections::BTreeSet;
+
 use jiff::{SignedDuration, Timestamp};
 
-use super::poll;
 use crate::{
     bot::Bot,
     config::{Problem, repository::RepoSettings},
     forge::{Rights, labels, marker::Marker},
     gitea::{Answer, EntryKind, Issue, Repository, Review, TimelineEntry, User},
     task::{
-        Act, Event, Person, Trigger,
+        Act, Event, Person, Standing, Trigger,
         command::{self, Command, Mistake},
         options::{Flow, Options},
     },
@@ -24,16 +25,18 @@ pub struct Reader<'a> {
     settings: Option<RepoSettings>,
     problem: Option<Problem>,
     first_start: Timestamp,
+    /// The triggers that were last taken off, or put on by somebody who may not.
+    pub taken_off: BTreeSet<Trigger>,
 }
 
 impl<'a> Reader<'a> {
-    pub async fn new(
+    pub fn new(
         bot: &'a Bot,
         repository: &'a Repository,
         issue: &'a Issue,
-    ) -> anyhow::Result<Self> {
-        let first_start = poll::first_start(bot).await?;
-        Ok(Self {
+        first_start: Timestamp,
+    ) -> Self {
+        Self {
             bot,
             repository,
             rights: Rights::new(&bot.gitea, repository),
@@ -41,7 +44,8 @@ impl<'a> Reader<'a> {
             settings: None,
             problem: None,
             first_start,
-        })
+            taken_off: BTreeSet::new(),
+        }
     }
 
     /// The events in the entries after `heard`. `present` are the triggers on the issue now.
@@ -53,8 +57,9 @@ impl<'a> Reader<'a> {
     ) -> anyhow::Result<Vec<Event>> {
         // Of what came before the bot's first start, only a standing request counts, with the
         // replies to it that no earlier installation answered.
-        let puts_on =
-            |entry: &&TimelineEntry, trigger| self.trigger_change(entry) == Some((trigger, true));
+        let puts_on = |entry: &&TimelineEntry, trigger| {
+            trigger_change(self.bot, entry) == Some((trigger, true))
+        };
         let standing: Vec<_> = (present.iter())
             .filter_map(|&trigger| Some(entries.iter().rfind(|entry| puts_on(entry, trigger))?.id))
             .collect();
@@ -114,13 +119,20 @@ impl<'a> Reader<'a> {
             let plan = Marker::of(&entry.body).and_then(|marker| marker.plan_number());
             return Ok(Vec::from_iter(plan.map(|plan| Act::PlanPosted { plan })));
         }
-        Ok(match (entry.kind, self.trigger_change(entry)) {
+        Ok(match (entry.kind, trigger_change(self.bot, entry)) {
             (_, Some((trigger, true))) => {
                 let by = self.person(&entry.user).await?;
                 let in_doubt = trigger == Trigger::AutoLabel && self.is_in_doubt(entry).await?;
+                match by.standing {
+                    Standing::Allowed => self.taken_off.remove(&trigger),
+                    _ => self.taken_off.insert(trigger),
+                };
                 vec![Act::Triggered { by, trigger, in_doubt }]
             }
-            (_, Some((trigger, false))) => vec![Act::Withdrawn(trigger)],
+            (_, Some((trigger, false))) => {
+                self.taken_off.insert(trigger);
+                Vec::new()
+            }
             (EntryKind::Close, _) => vec![Act::Closed],
             (EntryKind::Reopen, _) if thread != self.issue.number => vec![Act::PullReopened],
             (EntryKind::Review, _) => self.review(thread, entry).await?,
@@ -131,9 +143,9 @@ impl<'a> Reader<'a> {
 
     /// Its inline comments are read when its turn comes.
     async fn review(&mut self, pull: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
-        let reviews = self.bot.gitea.repo(self.repository).pull(pull).reviews().await?;
-        let review = reviews.iter().find(|review| review.id == entry.review_id);
-        if !review.is_some_and(Review::asks_for_changes) {
+        let api = self.bot.gitea.repo(self.repository).pull(pull);
+        let review = api.review(entry.review_id).await.found()?;
+        if !review.as_ref().is_some_and(Review::asks_for_changes) {
             let mut acts = self.commands(entry).await?;
             if acts.is_empty() && review.is_some_and(|review| review.comments_count > 0) {
                 acts.extend(self.revise_on_a_line(pull, entry).await?);
@@ -191,17 +203,6 @@ impl<'a> Reader<'a> {
         Ok(commands.into_iter().map(act).collect())
     }
 
-    /// The trigger that the entry puts on (`true`) or takes off.
-    fn trigger_change(&self, entry: &TimelineEntry) -> Option<(Trigger, bool)> {
-        match entry.kind {
-            EntryKind::Label => Some((labels::trigger(entry.label.as_ref()?)?, entry.body == "1")),
-            EntryKind::Assignees if entry.assignee.as_ref()?.id == self.bot.me().id => {
-                Some((Trigger::Assignment, !entry.removed_assignee))
-            }
-            _ => None,
-        }
-    }
-
     /// Whether an outsider may have edited the issue between its labelling and this reading, or
     /// the labeller's own rights are unknown. An edit shows only in the issue's time.
     async fn is_in_doubt(&mut self, labelling: &TimelineEntry) -> anyhow::Result<bool> {
@@ -229,6 +230,17 @@ impl<'a> Reader<'a> {
             login: user.login.clone(),
             standing: self.rights.standing(user, settings).await?,
         })
+    }
+}
+
+/// The trigger that the entry puts on (`true`) or takes off.
+pub fn trigger_change(bot: &Bot, entry: &TimelineEntry) -> Option<(Trigger, bool)> {
+    match entry.kind {
+        EntryKind::Label => Some((labels::trigger(entry.label.as_ref()?)?, entry.body == "1")),
+        EntryKind::Assignees if entry.assignee.as_ref()?.id == bot.me().id => {
+            Some((Trigger::Assignment, !entry.removed_assignee))
+        }
+        _ => None,
     }
 }
 

@@ -196,10 +196,8 @@ impl Comments<'_> {
     }
 
     async fn find(&self, thread: u64, marker: &Marker<'_>) -> gitea::Result<Option<Comment>> {
-        let is_it = |it: &Comment| {
-            it.user.id == self.bot.me().id && Marker::of(&it.body).as_ref() == Some(marker)
-        };
-        Ok(self.repo.issue(thread).comments().await?.into_iter().find(is_it))
+        let found = self.bot.own_comments.find(self.repo, thread, self.bot.me().id, marker).await?;
+        Ok(found.into_iter().next())
     }
 
     fn body(&self, marker: &Marker, text: &str) -> String {

@@ -87,7 +87,9 @@ impl Outbox {
             let wait = backoff::delay(failures, Duration::from_millis(250), longest, asked);
             tracing::warn!("cannot deliver; will try again in {wait:.1?}: {failure}");
             failures += 1;
-            if failures == PATIENCE && lane.service == Service::Gitea {
+            // The operator hears of a refused token once, and not for each task.
+            let is_known = *self.bot.gitea.token_refused().borrow();
+            if failures == PATIENCE && lane.service == Service::Gitea && !is_known {
                 let stuck = Event::Undelivered { detail: format!("{failure}. I keep trying") };
                 // If the store is what fails, the log above is all that can be done.
                 self.bot.store.apply(lane.task, vec![stuck]).await.ok();

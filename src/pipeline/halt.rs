@@ -86,6 +86,7 @@ impl From<git::Error> for Halt {
             git::Error::Unreachable(reason) | git::Error::DiskFull(reason) => {
                 Self::Postpone { after: None, reason }
             }
+            git::Error::Renamed => Self::Postpone { after: None, reason: error.to_string() },
             git::Error::Rejected(detail) => Stop::GiteaRefused { detail }.into(),
             other => Self::internal(other),
         }

@@ -62,5 +62,8 @@ async fn ready(State(bot): State<Arc<Bot>>) -> Result<&'static str, Problem> {
     if bot.store.trouble().borrow().is_some() {
         return Err(Problem::STORE_UNAVAILABLE);
     }
+    if *bot.gitea.token_refused().borrow() {
+        return Err(Problem::TOKEN_REFUSED);
+    }
     bot.ready.load(Ordering::Relaxed).then_some("ready\n").ok_or(Problem::NOT_READY)
 }

@@ -70,6 +70,8 @@ impl Problem {
     pub const NOT_READY: Self = Self::new(503, "not_ready", "The bot has not polled Gitea yet.");
     pub const STORE_UNAVAILABLE: Self =
         Self::new(503, "store_unavailable", "The disk is full or the database is down.");
+    pub const TOKEN_REFUSED: Self =
+        Self::new(503, "token_refused", "Gitea refuses `gitea.token`, so all work waits.");
     const INTERNAL: Self = Self::new(500, "internal", "The bot's log has the cause.");
 
     pub const fn not_found(detail: &'static str) -> Self {

@@ -40,7 +40,7 @@ struct Running {
 pub async fn run(bot: Arc<Bot>, drain: CancellationToken, abort: CancellationToken) {
     let leave = CancellationToken::new();
     let presence = tokio::spawn(presence::keep(bot.clone(), leave.clone()));
-    let mut changes = bot.store.changes();
+    let (mut changes, mut token_refused) = (bot.store.changes(), bot.gitea.token_refused());
     let mut pool = Pool { bot, drain, abort, running: HashMap::new(), jobs: JoinSet::new() };
     while !pool.drain.is_cancelled() || !pool.running.is_empty() {
         let is_draining = pool.drain.is_cancelled();
@@ -51,6 +51,7 @@ pub async fn run(bot: Arc<Bot>, drain: CancellationToken, abort: CancellationTok
         let wait = due.into_iter().chain(pool.bot.store.heartbeat()).min();
         tokio::select! {
             _ = changes.changed() => {}
+            _ = token_refused.changed() => {}
             Some(Ok(task)) = pool.jobs.join_next() => drop(pool.running.remove(&task)),
             () = tokio::time::sleep(wait.unwrap_or_default()), if wait.is_some() => {}
             () = pool.drain.cancelled(), if !is_draining => {}
@@ -88,6 +89,7 @@ impl Pool {
 
     fn has_room(&self) -> bool {
         !self.drain.is_cancelled()
+            && !*self.bot.gitea.token_refused().borrow()
             && self.running.len() < self.bot.config.workers
             && !self.running.values().any(|job| job.alone)
     }

@@ -39,6 +39,8 @@ pub enum Fault {
     /// Let the forge do it, and hold the answer until [`Front::release`].
     HoldAnswer,
     Hang,
+    /// Ask the forge only at [`Front::release`].
+    Paused,
     /// Never answer, and let the forge do it at [`Front::release`].
     Late,
     /// Answer 429, and ask for a wait of so many seconds.
@@ -205,6 +207,7 @@ async fn pass_on(
             }
             return std::future::pending().await;
         }
+        Some(Fault::Paused) => hold().await,
         Some(Fault::Slow(delay)) => tokio::time::sleep(delay).await,
         _ => {}
     }
@@ -218,7 +221,7 @@ async fn pass_on(
     let body = answer.bytes().await;
     shared.lock().unwrap().calls[index].answered = Some(Instant::now());
     match (body, fault) {
-        (Ok(body), None | Some(Fault::Slow(_))) => {
+        (Ok(body), None | Some(Fault::Paused | Fault::Slow(_))) => {
             (status, headers, Body::from(body)).into_response()
         }
         (Ok(body), Some(Fault::HoldAnswer)) => {

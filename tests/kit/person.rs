@@ -90,6 +90,22 @@ impl Person {
         self.get(path).await.as_array().cloned().unwrap_or_default()
     }
 
+    /// Every page of a list that hides nothing.
+    pub async fn list_all(&self, path: &str) -> Vec<Value> {
+        let mut all = Vec::new();
+        for page in 1.. {
+            let answer =
+                self.attempt("GET", &format!("{path}?page={page}&limit=50"), Value::Null).await;
+            all.extend(answer.json.as_array().cloned().unwrap_or_default());
+            if answer.headers["x-total-count"].to_str().unwrap().parse::<usize>().unwrap()
+                <= all.len()
+            {
+                break;
+            }
+        }
+        all
+    }
+
     pub async fn upload(&self, path: &str, name: &str, bytes: &[u8]) -> Answer {
         let part = reqwest::multipart::Part::bytes(bytes.to_vec()).file_name(name.to_owned());
         let form = reqwest::multipart::Form::new().part("attachment", part);

@@ -9,9 +9,10 @@ use tokio::sync::OnceCell;
 use super::person::{ACCOUNTS, BOT, PASSWORD, Tokens};
 use super::postgres::unused_port;
 use super::wait::wait_until;
+use super::world::Site;
 use super::{loopback, shell};
 
-const BOT_SCOPES: &str = "write:issue,write:repository,read:user,read:organization";
+pub const BOT_SCOPES: &str = "write:issue,write:repository,read:user,read:organization";
 
 /// A database that holds the accounts, made once: it takes most of a start-up.
 static SEED: OnceCell<(Vec<u8>, Tokens)> = OnceCell::const_new();
@@ -30,11 +31,11 @@ impl RealGitea {
         Some(fs::canonicalize(program).expect("GITEA_BIN names a file"))
     }
 
-    pub async fn start(program: &Path, dir: &Path, root_url: &str, refuses_loopback: bool) -> Self {
+    pub async fn start(program: &Path, dir: &Path, root_url: &str, site: &Site) -> Self {
         let (database, tokens) = SEED.get_or_init(|| seed(program)).await;
         fs::write(dir.join("gitea.db"), database).unwrap();
         let port = unused_port();
-        configure(dir, port, root_url, if refuses_loopback { "external" } else { "loopback" });
+        configure(dir, port, root_url, site);
         let log = File::create(dir.join("log.txt")).unwrap();
         let mut web = gitea(program, dir, "web");
         let process = web.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
@@ -64,6 +65,19 @@ impl RealGitea {
         let printed = shell::run(gitea(&self.program, &self.dir, &create)).await;
         printed.lines().last().unwrap().into()
     }
+
+    /// Only a password may manage tokens.
+    pub async fn revoke(&self, token: &str) {
+        let call = async |method, path: &str| {
+            let url = format!("{}/api/v1/users/{BOT}/tokens{path}", self.address);
+            let request = loopback::client().request(method, url).basic_auth(BOT, Some(PASSWORD));
+            request.send().await.unwrap().error_for_status().unwrap()
+        };
+        let all: Vec<serde_json::Value> =
+            call(reqwest::Method::GET, "").await.json().await.unwrap();
+        let found = all.iter().find(|it| token.ends_with(it["token_last_eight"].as_str().unwrap()));
+        call(reqwest::Method::DELETE, &format!("/{}", found.unwrap()["id"])).await;
+    }
 }
 
 impl Drop for RealGitea {
@@ -75,7 +89,7 @@ impl Drop for RealGitea {
 
 async fn seed(program: &Path) -> (Vec<u8>, Tokens) {
     let dir = tempfile::tempdir().unwrap();
-    configure(dir.path(), 0, "http://127.0.0.1/", "loopback");
+    configure(dir.path(), 0, "http://127.0.0.1/", &Site::default());
     shell::run(gitea(program, dir.path(), "migrate")).await;
     let mut tokens = Tokens::new();
     for login in ACCOUNTS {
@@ -99,7 +113,9 @@ fn gitea(program: &Path, dir: &Path, arguments: &str) -> Command {
     command
 }
 
-fn configure(dir: &Path, port: u16, root_url: &str, allowed_hosts: &str) {
+fn configure(dir: &Path, port: u16, root_url: &str, site: &Site) {
+    let allowed_hosts = if site.refuses_loopback { "external" } else { "loopback" };
+    let largest_page = site.largest_page.unwrap_or(50);
     let database = dir.join("gitea.db");
     let database = database.display();
     let settings = format!(
@@ -120,6 +136,8 @@ fn configure(dir: &Path, port: u16, root_url: &str, allowed_hosts: &str) {
         PASSWORD_HASH_ALGO = pbkdf2$1$50
         [oauth2]
         JWT_SIGNING_ALGORITHM = HS256
+        [api]
+        MAX_RESPONSE_ITEMS = {largest_page}
         [queue]
         TYPE = channel
         [indexer]

@@ -92,6 +92,10 @@ impl Repo {
         *self.full_name.lock().unwrap() = renamed["full_name"].as_str().unwrap().into();
     }
 
+    pub async fn make_public(&self) {
+        self.owner().call("PATCH", "", json!({"private": false})).await;
+    }
+
     pub async fn set_archived(&self, archived: bool) {
         self.owner().call("PATCH", "", json!({"archived": archived})).await;
     }
@@ -103,9 +107,9 @@ impl Repo {
 
     /// The id of the organisation's or repository's label of that name; made if there is none.
     pub async fn label_id(&self, name: &str) -> u64 {
-        let mut labels = self.owner().list("labels").await;
+        let mut labels = self.owner().list_all("labels").await;
         if self.full_name().starts_with(ORG) {
-            labels.splice(..0, self.owner().list(&format!("/orgs/{ORG}/labels")).await);
+            labels.splice(..0, self.owner().list_all(&format!("/orgs/{ORG}/labels")).await);
         }
         let label = match labels.into_iter().find(|label| label["name"] == name) {
             Some(label) => label,

@@ -1,4 +1,4 @@
-//! As little of an Actions runner as makes a job fail with a given log.
+//! As little of an Actions runner as ends a job with a given log.
 
 use serde_json::{Value, json};
 
@@ -12,9 +12,19 @@ printf 'name: ci\non: pull_request\njobs:\n  lint:\n    runs-on: any\n    steps:
 
 /// Fails the job of [`WORKFLOW`] on the pull request's present head.
 pub async fn fail_job(world: &World, pull: &Pull, log: &str) {
+    end_job(world, pull, log, "RESULT_FAILURE").await;
+}
+
+pub async fn cancel_job(world: &World, pull: &Pull) {
+    end_job(world, pull, "Stopped", "RESULT_CANCELLED").await;
+}
+
+async fn end_job(world: &World, pull: &Pull, log: &str, result: &str) {
     let (repo, head) = (&world.repo, pull.head_commit().await);
     if !world.is_real() {
-        repo.owner().call("POST", "actions/jobs", json!({"sha": head, "log": log})).await;
+        repo.owner()
+            .call("POST", "actions/jobs", json!({"sha": head, "log": log, "result": result}))
+            .await;
         return;
     }
     let token = repo.owner().call("POST", "actions/runners/registration-token", Value::Null).await;
@@ -30,8 +40,7 @@ pub async fn fail_job(world: &World, pull: &Pull, log: &str) {
         log.lines().map(|line| json!({"time": "2026-01-01T00:00:00Z", "content": line})),
     );
     call(repo, &runner, "UpdateLog", json!({"taskId": id, "rows": rows, "noMore": true})).await;
-    call(repo, &runner, "UpdateTask", json!({"state": {"id": id, "result": "RESULT_FAILURE"}}))
-        .await;
+    call(repo, &runner, "UpdateTask", json!({"state": {"id": id, "result": result}})).await;
 }
 
 async fn call(repo: &Repo, runner: &Value, method: &str, body: Value) -> Value {

@@ -38,6 +38,8 @@ pub enum Make {
     GiteaStandIn,
     /// The stand-in, with what is known of Forgejo's differences.
     ForgejoStandIn,
+    /// The same before version 16, which brought job logs to the API.
+    OlderForgejoStandIn,
 }
 
 /// How the forge is installed.
@@ -53,6 +55,8 @@ pub struct Site {
     pub other_root_url: bool,
     /// Whether the forge has the default `ALLOWED_HOST_LIST`, and so sends the bot no webhook.
     pub refuses_loopback: bool,
+    /// The admin's `MAX_RESPONSE_ITEMS`.
+    pub largest_page: Option<usize>,
 }
 
 impl Default for Site {
@@ -65,6 +69,7 @@ impl Default for Site {
             private_ca: false,
             other_root_url: false,
             refuses_loopback: false,
+            largest_page: None,
         }
     }
 }
@@ -113,8 +118,7 @@ impl World {
         let program = RealGitea::program().filter(|_| site.make == Make::Gitea);
         let (address, tokens, real_gitea) = match program {
             Some(program) => {
-                let gitea =
-                    RealGitea::start(&program, &forge_dir, &root_url, site.refuses_loopback).await;
+                let gitea = RealGitea::start(&program, &forge_dir, &root_url, &site).await;
                 (gitea.address.clone(), gitea.tokens.clone(), Some(gitea))
             }
             None => {
@@ -195,6 +199,19 @@ impl World {
         match &self.real_gitea {
             Some(gitea) => gitea.bot_token(scopes).await,
             None => format!("{}~{scopes}", self.repo.forge.tokens[BOT]),
+        }
+    }
+
+    /// Revokes a token from [`Self::bot_token`].
+    pub async fn revoke(&self, token: &str) {
+        match &self.real_gitea {
+            Some(gitea) => gitea.revoke(token).await,
+            None => drop(
+                self.repo
+                    .owner()
+                    .call("DELETE", &format!("/users/{BOT}/tokens/{token}"), json!(null))
+                    .await,
+            ),
         }
     }
 

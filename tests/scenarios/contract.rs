@@ -72,6 +72,24 @@ async fn a_timeline_can_be_null_and_a_short_page_is_not_its_end() {
 }
 
 #[tokio::test]
+async fn line_comments_and_drafts_leave_empty_pages_and_a_reviews_link_names_its_entry() {
+    let world = World::before_start().await;
+    let bot = world.repo.person(BOT);
+    world.repo.push("topic", "echo new > new").await;
+    let pull = Pull::open(&bot, "topic", "").await;
+    pull.review(OWNER, "PENDING", "A draft", &[("new", 1, "Hm"); 4]).await;
+    pull.review(MAINTAINER, "COMMENT", "Fine", &[]).await;
+
+    let first = bot.attempt("GET", "pulls/1/reviews?page=1&limit=1", Value::Null).await;
+    assert_eq!((first.json, first.headers["x-total-count"].to_str().unwrap()), (json!([]), "2"));
+    assert_eq!(bot.get("issues/1/timeline?page=2&limit=2").await, Value::Null);
+    let entries = bot.list("issues/1/timeline?page=1").await;
+    let entry = entries.iter().find(|entry| entry["type"] == "review").unwrap();
+    let link = bot.get(&format!("pulls/1/reviews/{}", entry["review_id"])).await["html_url"].take();
+    assert!(link.as_str().unwrap().ends_with(&format!("#issuecomment-{}", entry["id"])), "{link}");
+}
+
+#[tokio::test]
 async fn pages_are_capped_and_labels_are_dropped_doubled_and_evicted() {
     let world = World::before_start().await;
     let bot = world.repo.person(BOT);
@@ -84,7 +102,9 @@ async fn pages_are_capped_and_labels_are_dropped_doubled_and_evicted() {
     let page = bot.attempt("GET", "labels?page=1&limit=100", Value::Null).await;
     assert_eq!(page.json.as_array().unwrap().len(), 50);
     assert_eq!(page.headers["x-total-count"], "52");
-    assert_eq!(bot.list("labels").await.len(), 52);
+    let version = bot.get("/version").await["version"].take();
+    let comes_whole = version.as_str().unwrap().starts_with("1.25.");
+    assert_eq!(bot.list("labels").await.len(), if comes_whole { 52 } else { 30 });
 
     let issue = world.outsider().open_issue("A reader's labels are dropped").label("size/3").await;
     assert_eq!(issue.labels().await, [""; 0]);

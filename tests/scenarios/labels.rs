@@ -1,13 +1,13 @@
-//! Labels wherever they are defined and whenever they are set, and lists longer than a page.
+//! Labels wherever they are defined and whenever they are set.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::kit::World;
 use crate::kit::agent::Phase;
-use crate::kit::person::{BOT, MAINTAINER};
+use crate::kit::person::OUTSIDER;
 
-async fn label_names(world: &World) -> Vec<Value> {
-    world.maintainer().list("labels").await.iter().map(|label| label["name"].clone()).collect()
+pub async fn label_names(world: &World) -> Vec<Value> {
+    world.maintainer().list_all("labels").await.iter().map(|label| label["name"].clone()).collect()
 }
 
 #[tokio::test]
@@ -72,71 +72,6 @@ async fn a_label_from_before_the_bots_first_start_counts() {
 }
 
 #[tokio::test]
-async fn more_than_a_page_of_labels_and_issues() {
-    let world = World::before_start().await;
-    let oldest = world.labelled_issue().await;
-    for number in 0..55 {
-        let label = json!({"name": format!("area {number}"), "color": "#336699"});
-        world.maintainer().call("POST", "labels", label).await;
-        world.maintainer().open_issue(&format!("Idea {number}")).await;
-    }
-    world.bot.start().await;
-    oldest.plan().await;
-
-    world.bot.stop().await;
-    oldest.reply("/approve").await;
-    world.bot.start().await;
-    oldest.pull_request().await;
-    assert_eq!(label_names(&world).await.iter().filter(|name| *name == "samovar").count(), 1);
-}
-
-#[tokio::test]
-async fn more_than_a_page_of_discussion_with_a_short_first_page() {
-    let world = World::before_start().await;
-    let issue = world.maintainer().open_issue("Much discussed").await;
-    // The bot may not see this reference, which leaves a gap in the timeline's first page.
-    world
-        .repo
-        .owner()
-        .call("POST", "/orgs/acme/repos", json!({"name": "hidden", "private": true}))
-        .await;
-    let reference = json!({"title": "Hidden", "body": "See acme/calculator#1"});
-    world.repo.owner().call("POST", "/repos/acme/hidden/issues", reference).await;
-    for number in 0..55 {
-        issue.reply(&format!("Remark {number}.")).await;
-    }
-    world.bot.start().await;
-
-    issue.label("samovar").await;
-    issue.approve_and_finish().await;
-    let prompt = world.agent.run(Phase::Plan, 0).await.prompt;
-    assert!((0..55).all(|number| prompt.contains(&format!("Remark {number}."))), "{prompt}");
-}
-
-#[tokio::test]
-async fn more_than_a_page_of_repositories() {
-    let world = World::before_start().await;
-    world.repo.add_team("bots", "write", &[BOT]).await;
-    for number in 0..50 {
-        world
-            .repo
-            .owner()
-            .call("POST", "/orgs/acme/repos", json!({"name": format!("part-{number}")}))
-            .await;
-    }
-    let last = world.add_repo("acme/zebra").await;
-    last.fill("calculator", "main").await;
-    world.bot.set("repos", vec!["acme/zebra"]);
-    world.bot.start().await;
-
-    let issue = last.person(MAINTAINER).open_issue("Division by zero").await;
-    let has_labels = async || (!last.owner().list("labels").await.is_empty()).then_some(());
-    issue.wait_for("the bot's labels", has_labels).await;
-    issue.label("samovar").await;
-    issue.plan().await;
-}
-
-#[tokio::test]
 async fn a_label_on_a_closed_issue_counts_once_it_is_reopened() {
     let world = World::with_repo("calculator").await;
     let issue = world.maintainer().open_issue("Division by zero").await;
@@ -145,4 +80,40 @@ async fn a_label_on_a_closed_issue_counts_once_it_is_reopened() {
     issue.stays("").await;
     issue.edit(serde_json::json!({"state": "open"})).await;
     issue.plan().await;
+}
+
+#[tokio::test]
+async fn one_label_for_another_as_the_sidebar_does_it_keeps_the_pull_request() {
+    let world = World::with_repo("calculator").await;
+    let issue = world.approved_issue().await;
+    let pull = issue.pull_request().await;
+    issue.next("result").await;
+
+    issue.unlabel("samovar").await;
+    issue.stays("in-review").await;
+    issue.label("samovar-night").await;
+    issue.stays("in-review").await;
+
+    // Here the bot meets both changes at once.
+    world.bot.stop().await;
+    issue.unlabel("samovar-night").await;
+    issue.label("samovar").await;
+    world.bot.start().await;
+    issue.stays("in-review").await;
+    assert!(pull.conversation.is_open().await);
+
+    issue.unlabel("samovar").await;
+    issue.ends("cancelled").await.assert_says(&["label"]);
+}
+
+#[tokio::test]
+async fn a_label_that_the_wrong_person_puts_back_keeps_nothing_going() {
+    let world = World::before_start().await;
+    world.repo.grant(OUTSIDER, "write").await;
+    world.repo.configure("approvers = ['maintainer']").await;
+    world.bot.start().await;
+    let issue = world.planned_issue().await;
+    issue.unlabel("samovar").await;
+    issue.by(OUTSIDER).label("samovar").await;
+    issue.ends("cancelled").await;
 }

@@ -16,7 +16,7 @@ pub(super) fn with_filter(git: Git, mirror: &Mirror) -> Git {
         "unset GIT_WORK_TREE GIT_INDEX_FILE; export GIT_DIR=\"$MIRROR\"; \
          cd \"$MIRROR/{EMPTY_FOLDER}\" && git-lfs filter-process"
     );
-    (mirror.origin.connect_lfs(git))
+    (mirror.address.last_known().connect_lfs(git))
         .env("MIRROR", mirror.dir())
         .config("filter.lfs.process", filter)
         .config("filter.lfs.required", "true")
@@ -37,7 +37,7 @@ pub(super) async fn push(mirror: &Mirror, work: &Repository, base: &Oid, head: &
         files.extend(work.lfs_file(&content));
     }
     for batch in files.chunks(100) {
-        upload::upload(&mirror.origin, batch).await?;
+        upload::upload(&mirror.address, batch).await?;
     }
     Ok(())
 }

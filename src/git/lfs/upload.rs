@@ -9,7 +9,7 @@ use reqwest::{Client, Method, RequestBuilder, Response, StatusCode, header};
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::git::{Error, Result, error::At, remote::Origin};
+use crate::git::{Error, Result, address::Address, error::At, remote::Origin};
 
 const MEDIA_TYPE: &str = "application/vnd.git-lfs+json";
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -40,7 +40,8 @@ struct Refusal {
 }
 
 /// Uploads those of `files`, each named by its id, that the server lacks.
-pub(super) async fn upload(origin: &Origin, files: &[PathBuf]) -> Result<()> {
+pub(super) async fn upload(address: &Address, files: &[PathBuf]) -> Result<()> {
+    let origin = &address.now().await?;
     let client = origin.http_client()?;
     let mut offered = HashMap::new();
     for file in files {
@@ -60,6 +61,7 @@ pub(super) async fn upload(origin: &Origin, files: &[PathBuf]) -> Result<()> {
         }
         let (Some(&(file, size)), Some(actions)) = (offered.get(&oid), actions) else { continue };
         if let Some(action) = actions.get("upload") {
+            address.confirm(origin).await?;
             let request = (action.request(&client, Method::PUT, origin))
                 .header(header::CONTENT_LENGTH, size)
                 .timeout(PATIENCE + Duration::from_secs(size / SLOWEST_BYTES_PER_SECOND))
@@ -71,7 +73,7 @@ pub(super) async fn upload(origin: &Origin, files: &[PathBuf]) -> Result<()> {
             send(with_json(request, json!({"oid": oid, "size": size}))).await?;
         }
     }
-    Ok(())
+    address.confirm(origin).await
 }
 
 impl Action {

@@ -65,8 +65,7 @@ impl World {
     async fn mirror(&self) -> Mirror {
         let sha256 = sh(&self.served("acme/app"), "git rev-parse --show-object-format") == "sha256";
         let html_url = format!("{PUBLIC_URL}acme/app");
-        let source = Source { id: 1, full_name: "acme/app".into(), html_url, sha256 };
-        self.mirrors.open(source).await.unwrap()
+        self.mirrors.open(Source { html_url, sha256, ..source("acme/app") }).await.unwrap()
     }
 
     async fn checkout(&self) -> Result<Checkout> {
@@ -74,6 +73,12 @@ impl World {
         let job = self.root.path().join(self.checkouts.fetch_add(1, Ordering::Relaxed).to_string());
         mirror.checkout(&mirror.fetch("main").await?, &job.join("work"), &job.join("private")).await
     }
+}
+
+/// The repository with the id 1, while it has this name.
+fn source(name: &'static str) -> Source {
+    let present_name = std::sync::Arc::new(move || Box::pin(async move { Ok(name.into()) }) as _);
+    Source { id: 1, full_name: name.into(), html_url: String::new(), sha256: false, present_name }
 }
 
 fn sh(folder: &Path, script: &str) -> String {

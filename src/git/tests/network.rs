@@ -74,9 +74,7 @@ async fn giving_up_on_a_silent_server_ends_gits_helpers() {
             longest_stall: std::time::Duration::from_secs(120),
         },
     );
-    let source =
-        Source { id: 1, full_name: "acme/app".into(), html_url: String::new(), sha256: false };
-    let mirror = mirrors.open(source).await.unwrap();
+    let mirror = mirrors.open(source("acme/app")).await.unwrap();
     let (mut connection, _) = tokio::select! {
         outcome = mirror.fetch("main") => panic!("{outcome:?}"),
         accepted = listener.accept() => accepted.unwrap(),
@@ -138,6 +136,24 @@ async fn a_submodule_cannot_name_what_its_repository_may_not_read() {
 }
 
 #[tokio::test]
+async fn a_move_to_another_owner_puts_a_cached_submodule_out_of_reach() {
+    let world = World::new().await;
+    let secret = world.publish("acme/secret", "echo secret >file");
+    world.publish("acme/app", &submodule("sub", "../../acme/secret.git", &secret));
+    world.checkout().await.unwrap();
+
+    sh(world.root.path(), "mkdir served/other; mv served/acme/app.git served/other/");
+    let (mirror, job) =
+        (world.mirrors.open(source("other/app")).await.unwrap(), world.root.path().join("moved"));
+    let head = mirror.fetch("main").await.unwrap();
+    let outcome = mirror.checkout(&head, &job.join("work"), &job.join("private")).await;
+    assert!(
+        matches!(&outcome, Err(Error::Rejected(why)) if why.contains("private")),
+        "{outcome:?}"
+    );
+}
+
+#[tokio::test]
 async fn an_edit_in_a_submodule_is_an_error_until_restored() {
     let world = World::new().await;
     let library = world.publish("acme/lib", "echo old >file");
@@ -171,11 +187,6 @@ async fn lfs_files_go_to_gitea_whatever_the_repository_says() {
     );
     *elsewhere.server.outage.lock().unwrap() = Some(StatusCode::FORBIDDEN);
     let (world, base, checkout) = World::with(&seed).await;
-    if Command::new("git-lfs").arg("version").output().is_err() {
-        sh(checkout.path(), "echo x >big");
-        assert!(checkout.snapshot().await.unwrap_err().to_string().contains("install git-lfs"));
-        return;
-    }
     let head = work(&checkout, &base, "seq 100000 >big", "Add a big file").await;
     let pointer = checkout.repository().read(&head, "big").await.unwrap().unwrap();
     assert!(checkout.repository().lfs_file(&pointer).is_some());

@@ -16,7 +16,7 @@ impl Gitea {
         let token = match call.header("authorization").split_once(' ') {
             Some(("Basic", encoded)) => {
                 let pair = BASE64_STANDARD.decode(encoded).unwrap_or_default();
-                String::from_utf8_lossy(&pair).rsplit(':').next().unwrap_or("").to_owned()
+                String::from_utf8_lossy(&pair).split_once(':').unwrap_or_default().1.to_owned()
             }
             Some(("token" | "Bearer", token)) => token.to_owned(),
             None if call.uri.path() == "/api/v1/version" => return Ok(""),
@@ -27,10 +27,12 @@ impl Gitea {
             .iter()
             .find(|(_, known)| Some(known.as_str()) == token.split('~').next())
             .map(|(user, _)| *user);
-        user.or(self.oauth.owner_of(&token)).ok_or_else(|| {
-            error(401, "invalid username, password or token")
-                .with("www-authenticate", "Basic realm=\"Gitea\"")
-        })
+        user.or(self.oauth.owner_of(&token))
+            .filter(|_| !self.revoked_tokens.contains(&token))
+            .ok_or_else(|| {
+                error(401, "invalid username, password or token")
+                    .with("www-authenticate", "Basic realm=\"Gitea\"")
+            })
     }
 
     /// The bot's token may write only issues and repositories. One that ends in `~` and a list of

@@ -1,11 +1,11 @@
-//! Commit statuses, jobs of Actions, and protected branches. None of it moves an issue's time.
+//! Commit statuses and protected branches. Neither moves an issue's time.
 
 use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level};
-use super::wire::{Answer, Call, Reply, created, not_found, ok};
+use super::wire::{Answer, Call, created, reply};
 
 impl Gitea {
     /// As on Forgejo, it sends no webhook.
@@ -27,46 +27,9 @@ impl Gitea {
     pub fn combined_status(&self, call: &Call, repo: Id, sha: &str) -> Answer {
         let all =
             self.repos[&repo].statuses.get(sha).into_iter().flat_map(|all| all.values().cloned());
-        let page = call.page(all.collect());
-        ok(json!({"statuses": if page.is_empty() { Value::Null } else { page.into() }}))
-    }
-
-    /// Stands in for a runner as well: `POST actions/jobs` records a failed job with its log.
-    pub fn route_actions(&mut self, call: &Call, repo: Id, path: &[&str]) -> Answer {
-        let find = |id: &str| {
-            let id: u64 = id.parse().ok()?;
-            self.repos[&repo].jobs.iter().find(|(job, _)| job["id"] == id || job["run_id"] == id)
-        };
-        match (call.method.as_str(), path) {
-            ("GET", _) if self.is_forgejo => Err(not_found()),
-            ("GET", ["jobs"]) => {
-                self.require_level(call, repo, "repo.code", Level::Owner).and(Err(not_found()))
-            }
-            ("GET", ["runs", run, "jobs"]) => {
-                ok(json!({"jobs": Vec::from_iter(find(run).map(|(job, _)| job))}))
-            }
-            ("GET", ["jobs", id, "logs"]) => {
-                Ok(Reply::bytes(200, find(id).ok_or_else(not_found)?.1.clone().into()))
-            }
-            ("POST", ["jobs"]) => {
-                let (sha, run) = (call.required("sha")?, self.repos[&repo].jobs.len() + 1);
-                let link = format!("/{}/actions/runs/{run}/jobs/0", self.repos[&repo].full_name());
-                let job = json!({"id": self.next_id(), "run_id": run, "name": "lint", "head_sha": sha, "html_url": link});
-                let log = call
-                    .required("log")?
-                    .lines()
-                    .map(|line| format!("2026-01-01T00:00:00.0000000Z {line}\n"));
-                let status = json!({"status": "failure", "context": "ci / lint (pull_request)", "target_url": link});
-                self.repo_mut(repo).jobs.push((job, log.collect()));
-                self.repo_mut(repo)
-                    .statuses
-                    .entry(sha.into())
-                    .or_default()
-                    .insert("lint".into(), status);
-                created(Value::Null)
-            }
-            _ => Err(not_found()),
-        }
+        let (total, page) = (all.clone().count(), call.page(all.collect()));
+        let statuses = if page.is_empty() { Value::Null } else { page.into() };
+        Ok(reply(200, json!({"statuses": statuses})).counting(total))
     }
 
     pub fn protect_branch(&mut self, call: &Call, repo: Id) -> Answer {

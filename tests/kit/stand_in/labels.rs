@@ -35,7 +35,7 @@ impl Gitea {
             self.labels.iter().filter(|(_, label)| label.home == home).collect();
         labels.sort_by_key(|(_, label)| &label.name);
         let total = labels.len();
-        let page = call.page_if_asked(labels).into_iter().map(|(id, _)| self.label_json(*id));
+        let page = call.page(labels).into_iter().map(|(id, _)| self.label_json(*id));
         Ok(reply(200, page.collect()).counting(total))
     }
 

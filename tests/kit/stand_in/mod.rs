@@ -3,6 +3,7 @@
 //! The scenarios in `contract.rs` pass on both, which is what holds the two together.
 
 mod accounts;
+mod actions;
 mod ci;
 mod git;
 mod hooks;
@@ -35,7 +36,9 @@ use wire::Call;
 pub async fn start(dir: &Path, root_url: &str, tokens: &Tokens, site: &Site) -> String {
     let mut gitea = Gitea::new(dir, root_url, tokens.clone());
     gitea.refuses_loopback = site.refuses_loopback;
-    gitea.is_forgejo = site.make == Make::ForgejoStandIn;
+    gitea.largest_page = site.largest_page.unwrap_or(wire::LARGEST_PAGE);
+    gitea.has_log_api = site.make != Make::OlderForgejoStandIn;
+    gitea.is_forgejo = matches!(site.make, Make::ForgejoStandIn | Make::OlderForgejoStandIn);
     let app = Router::new().route("/{*path}", any(handle)).layer(DefaultBodyLimit::disable());
     loopback::serve(app.with_state(Arc::new(Mutex::new(gitea)))).await
 }
@@ -51,9 +54,13 @@ async fn handle(
             return gitea.lock().unwrap().route_sign_in(&call, &path);
         }
         call.user = gitea.lock().unwrap().authenticate(&call)?;
+        call.largest_page = gitea.lock().unwrap().largest_page;
         match path.split('/').collect::<Vec<_>>().as_slice() {
             ["api", "v1", rest @ ..] => gitea.lock().unwrap().route(&call, rest),
             ["attachments", uuid] => gitea.lock().unwrap().download(&call, uuid),
+            [owner, name, "actions", rest @ ..] => {
+                gitea.lock().unwrap().job_page(&call, owner, name, rest)
+            }
             [owner, name, rest @ ..] => git::serve(&gitea, &call, owner, name, rest),
             _ => Err(wire::not_found()),
         }

@@ -28,6 +28,9 @@ pub struct Gitea {
     /// As with the default `ALLOWED_HOST_LIST`.
     pub refuses_loopback: bool,
     pub is_forgejo: bool,
+    pub has_log_api: bool,
+    pub largest_page: usize,
+    pub revoked_tokens: Vec<String>,
     pub lfs_objects: HashMap<(Id, String), Bytes>,
     last_id: Id,
 }

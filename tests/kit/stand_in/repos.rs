@@ -81,6 +81,7 @@ impl Gitea {
         if let Some(name) = call.text("name") {
             repo.former_names.push(std::mem::replace(&mut repo.name, name.into()));
         }
+        repo.private = call.json["private"].as_bool().unwrap_or(repo.private);
         repo.archived = call.json["archived"].as_bool().unwrap_or(repo.archived);
         ok(self.repo_json(id, call.user))
     }

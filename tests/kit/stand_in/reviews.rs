@@ -3,22 +3,24 @@
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id};
-use super::wire::{Answer, Call, not_found, ok, require};
+use super::wire::{Answer, Call, Reply, not_found, now, ok, reply, require, time};
 
 impl Gitea {
-    pub fn reviews(&self, pull: Id) -> Answer {
-        ok(self.pull(pull).reviews.iter().map(|(review, _)| review.clone()).collect())
+    /// Counts other people's drafts, and hides them after paging.
+    pub fn reviews(&self, call: &Call, pull: Id) -> Answer {
+        let all = Vec::from_iter(self.pull(pull).reviews.iter().map(|(review, _)| review.clone()));
+        let (total, mut page) = (all.len(), call.page(all));
+        page.retain(|review| review["state"] != "PENDING" || review["user"]["login"] == call.user);
+        Ok(reply(200, page.into()).counting(total))
+    }
+
+    pub fn find_review(&self, pull: Id, id: Id) -> Result<&(Value, Vec<Value>), Reply> {
+        self.pull(pull).reviews.iter().find(|(review, _)| review["id"] == id).ok_or_else(not_found)
     }
 
     /// In no order.
     pub fn inline_comments(&self, pull: Id, id: Id) -> Answer {
-        let (_, comments) = self
-            .pull(pull)
-            .reviews
-            .iter()
-            .find(|(review, _)| review["id"] == id)
-            .ok_or_else(not_found)?;
-        ok(comments.iter().rev().cloned().collect())
+        ok(self.find_review(pull, id)?.1.iter().rev().cloned().collect())
     }
 
     /// Neither its timeline entry nor its webhook has the inline comments.
@@ -27,11 +29,15 @@ impl Gitea {
         require(state != "REQUEST_CHANGES" || !body.trim().is_empty(), 422, "it requires a body")?;
         let comments: Vec<_> =
             call.list("comments").iter().map(|it| self.inline_comment(call, pull, it)).collect();
-        let review = json!({
+        let mut review = json!({
             "id": self.next_id(), "user": self.user_json(call.user), "state": state, "body": body,
-            "dismissed": false, "comments_count": comments.len(),
+            "dismissed": false, "comments_count": comments.len(), "updated_at": time(now()),
         });
-        self.record(pull, call.user, "review", body, json!({"review_id": review["id"]}));
+        if state != "PENDING" {
+            let entry =
+                self.record(pull, call.user, "review", body, json!({"review_id": review["id"]}));
+            review["html_url"] = format!("{}#issuecomment-{entry}", self.issue_url(pull)).into();
+        }
         self.pull_mut(pull).reviews.push((review.clone(), comments));
         self.pull_mut(pull).reviewers.retain(|asked| *asked != call.user);
         self.announce(pull, call.user, "review", "reviewed", None);
@@ -47,7 +53,8 @@ impl Gitea {
             )
             .unwrap();
         json!({
-            "id": self.next_id(), "user": self.user_json(call.user), "body": written["body"],
+            "id": self.record(pull, call.user, "code", "", json!({})),
+            "user": self.user_json(call.user), "body": written["body"],
             "path": path, "diff_hunk": diff.find("@@").map_or("", |at| &diff[at..]), "resolver": null,
             "position": written["new_position"].as_u64().unwrap_or(0),
             "original_position": written["old_position"].as_u64().unwrap_or(0),

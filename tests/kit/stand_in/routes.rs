@@ -11,9 +11,13 @@ impl Gitea {
         self.check_scope(call, path)?;
         match (call.method.as_str(), path) {
             ("GET", ["version"]) if self.is_forgejo => ok(json!({"version": "9.0.0+gitea-1.22.0"})),
-            ("GET", ["version"]) => ok(json!({"version": "1.26.0"})),
+            ("GET", ["version"]) => ok(json!({"version": "1.27.0"})),
             ("GET", ["user"]) => ok(self.user_json(call.user)),
             ("GET", ["users", user]) => ok(self.user_json(login(user)?)),
+            ("DELETE", ["users", _, "tokens", token]) => {
+                self.revoked_tokens.push((*token).into());
+                no_content()
+            }
             ("GET", ["user", "repos"]) => self.own_repos(call),
             ("POST", ["user", "applications", "oauth2"]) => self.oauth.register(call),
             ("POST", ["user", "repos"]) => self.create_repo(call, call.user),
@@ -125,7 +129,8 @@ impl Gitea {
             ("PATCH", [n]) => self.edit_pull(call, pull(n)?),
             ("GET", [n, "files"]) => self.pull_files(call, pull(n)?),
             ("POST", [n, "requested_reviewers"]) => self.request_reviews(call, pull(n)?),
-            ("GET", [n, "reviews"]) => self.reviews(pull(n)?),
+            ("GET", [n, "reviews"]) => self.reviews(call, pull(n)?),
+            ("GET", [n, "reviews", id]) => ok(self.find_review(pull(n)?, number(id)?)?.0.clone()),
             ("GET", [n, "reviews", id, "comments"]) => self.inline_comments(pull(n)?, number(id)?),
             ("POST", [n, "reviews"]) => self.review(call, pull(n)?),
             ("POST", [n, "merge"]) => self.merge(call, pull(n)?),

@@ -75,16 +75,17 @@ impl Gitea {
         )
     }
 
-    /// Hides entries after paging, so a short page is not the last. An empty one is `null`,
-    /// and so is a reference from a deleted comment.
+    /// Hides inline comments and private references after paging, so no page is known to be the
+    /// last. An empty one is `null`, and so is a reference from a deleted comment.
     pub fn timeline(&self, call: &Call, issue: Id) -> Answer {
         let since = call.since()?;
         let all =
             self.entries.iter().filter(|(_, entry)| entry.issue == issue && entry.updated >= since);
         let readable = |source| self.can_read(self.issues[&source].repo, call.user);
-        let page = call.page_if_asked(all.collect()).into_iter();
-        let shown =
-            page.filter(|(_, entry)| entry.source.is_none_or(readable)).map(|(id, entry)| {
+        let page = call.page(all.collect()).into_iter();
+        let shown = page
+            .filter(|(_, entry)| entry.kind != "code" && entry.source.is_none_or(readable))
+            .map(|(id, entry)| {
                 let origin = entry.details["ref_comment"]["id"].as_u64();
                 if origin.is_some_and(|comment| !self.entries.contains_key(&comment)) {
                     return Value::Null;

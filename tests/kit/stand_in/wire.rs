@@ -11,7 +11,7 @@ use jiff::tz::Offset;
 use serde_json::{Value, json};
 
 const DEFAULT_PAGE: usize = 30;
-const LARGEST_PAGE: usize = 50;
+pub const LARGEST_PAGE: usize = 50;
 
 pub struct Call {
     pub method: Method,
@@ -23,6 +23,8 @@ pub struct Call {
     pub body: Bytes,
     pub file_name: Option<String>,
     pub json: Value,
+    /// The most entries that the server gives on one page.
+    pub largest_page: usize,
     query: HashMap<String, String>,
 }
 
@@ -33,7 +35,17 @@ impl Call {
         let query = url::form_urlencoded::parse(uri.query().unwrap_or("").as_bytes());
         let query = query.into_owned().collect();
         let (body, file_name, json) = (Bytes::new(), None, Value::Null);
-        let mut call = Self { method, uri, headers, user: "", body, file_name, json, query };
+        let mut call = Self {
+            method,
+            uri,
+            headers,
+            user: "",
+            body,
+            file_name,
+            json,
+            largest_page: LARGEST_PAGE,
+            query,
+        };
         if call.header("content-type").starts_with("multipart/") {
             let mut form = Multipart::from_request(request, &()).await.unwrap();
             while let Ok(Some(part)) = form.next_field().await {
@@ -86,15 +98,11 @@ impl Call {
         }
     }
 
+    /// As from Gitea 1.26, a call that names no page gets the first.
     pub fn page<T>(&self, items: Vec<T>) -> Vec<T> {
         let number = |name| self.param(name)?.parse::<usize>().ok().filter(|n| *n > 0);
-        let limit = number("limit").unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE);
+        let limit = number("limit").unwrap_or(DEFAULT_PAGE).min(self.largest_page);
         items.into_iter().skip((number("page").unwrap_or(1) - 1) * limit).take(limit).collect()
-    }
-
-    /// Some lists come whole unless a page is asked for.
-    pub fn page_if_asked<T>(&self, items: Vec<T>) -> Vec<T> {
-        if self.param("page").is_some() { self.page(items) } else { items }
     }
 
     pub fn paged<T>(&self, items: Vec<T>, show: impl Fn(T) -> Value) -> Answer {

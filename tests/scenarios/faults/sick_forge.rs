@@ -2,10 +2,14 @@
 
 use std::time::Duration;
 
-use crate::kit::World;
+use jiff::Timestamp;
+
+use crate::kit::agent::Phase;
 use crate::kit::front::Fault;
-use crate::kit::person::MAINTAINER;
+use crate::kit::person::{BOT, MAINTAINER};
+use crate::kit::real_gitea::BOT_SCOPES;
 use crate::kit::wait::wait_until;
+use crate::kit::{World, assert_has};
 
 #[tokio::test]
 async fn a_repository_whose_calls_hang_stalls_no_other() {
@@ -79,4 +83,74 @@ async fn a_repository_whose_git_stalls_does_not_keep_the_workers() {
         .await;
     assert_eq!(world.bot.log().matches(": started").count(), 1);
     world.planned_issue().await;
+}
+
+#[tokio::test]
+async fn with_a_revoked_token_all_work_waits_and_the_operator_is_told_once() {
+    let world = World::before_start().await;
+    let lasting = world.repo.person(BOT).token().to_owned();
+    let token = world.bot_token(BOT_SCOPES).await;
+    world.bot.set("gitea.token", token.as_str());
+    world.bot.set("workers", 1);
+    world.bot.start().await;
+    let (running, queued) = (world.planned_issue().await, world.planned_issue().await);
+    let gate = world.agent.hold(Phase::Implement);
+    running.command("/approve").await;
+    world.agent.run(Phase::Implement, 0).await;
+    queued.command("/approve").await;
+
+    world.revoke(&token).await;
+    world.telegram.says("Gitea refuses my token").await;
+    gate.open();
+    world.bot.logs("postponed").await;
+    world.front.sees_again("GET /api/v1/user$").await;
+    let ready = world.bot.get("/readyz").await;
+    assert_eq!(ready.status(), 503);
+    assert_has(&ready.text().await.unwrap(), &["token_refused"]);
+
+    world.bot.stop().await;
+    world.bot.set("gitea.token", lasting);
+    world.bot.start().await;
+    running.pull_request().await;
+    queued.pull_request().await;
+    world.telegram.says("takes my token again").await;
+    let messages = world.telegram.messages();
+    let alarms = messages.iter().filter(|message| message.html.contains("401"));
+    assert_eq!((alarms.count(), world.agent.runs(Phase::Implement).len()), (1, 2));
+}
+
+#[tokio::test]
+async fn an_issue_that_cannot_be_read_is_retried_alone_and_across_a_restart() {
+    let world = World::with_repo("calculator").await;
+    world.front.spoil_all("/issues/1/timeline", Fault::Status(500));
+    let unreadable = world.maintainer().open_issue("Unreadable").await;
+    let updated: Timestamp =
+        unreadable.json().await["updated_at"].as_str().unwrap().parse().unwrap();
+    let polls_since = || {
+        let line = world.front.calls("/issues/search.*since=").pop().unwrap().line;
+        let mut query = url::form_urlencoded::parse(line.split_once('?').unwrap().1.as_bytes());
+        query.find(|(name, _)| name == "since").unwrap().1.parse::<Timestamp>().unwrap()
+    };
+    // Each poll reaches a minute back.
+    wait_until("the poll to move on", async || polls_since() + Duration::from_secs(57) > updated)
+        .await;
+    unreadable.label("samovar").await;
+    world.front.sees_again("/issues/1/timeline").await;
+
+    // From here on no poll lists it.
+    world.bot.stop().await;
+    world.front.mend();
+    world.front.spoil_all("/issues/search", Fault::Altered(|found| *found = serde_json::json!([])));
+    world.bot.start().await;
+    unreadable.plan().await;
+}
+
+#[tokio::test]
+async fn a_502_from_git_is_retried_whatever_the_repository_is_called() {
+    let world = World::with_repo("calculator").await;
+    world.repo.rename("certificate-manager").await;
+    world.front.spoil_next("GET .*service=git-receive-pack", Fault::Status(502));
+    world.approved_issue().await.pull_request().await;
+    assert!(!world.front.has_faults_left());
+    assert_eq!(world.agent.runs(Phase::Implement).len(), 1);
 }

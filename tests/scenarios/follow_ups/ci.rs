@@ -4,7 +4,8 @@ use insta::assert_snapshot;
 
 use super::{add_remark, in_review};
 use crate::kit::agent::Phase;
-use crate::kit::{World, assert_has};
+use crate::kit::world::{Make, Site};
+use crate::kit::{World, assert_has, runner};
 
 #[tokio::test]
 async fn two_repairs_in_a_row_and_then_it_asks() {
@@ -80,4 +81,29 @@ async fn a_repair_that_changes_nothing_says_that_ci_still_fails() {
     world.front.sees_again("/status").await;
     pull.set_status("lint", "failure").await;
     world.agent.run(Phase::Implement, 2).await;
+}
+
+#[tokio::test]
+async fn a_cancelled_run_starts_nothing() {
+    let world = World::with_repo("calculator").await;
+    world.repo.push("main", runner::WORKFLOW).await;
+    let (issue, pull) = in_review(&world).await;
+    runner::cancel_job(&world, &pull).await;
+    let status = format!("commits/{}/status", pull.head_commit().await);
+    let is_red = async || {
+        (issue.person.get(&status).await["statuses"][0]["status"] == "failure").then_some(())
+    };
+    issue.wait_for("the run's status", is_red).await;
+    world.front.sees_again("/status").await;
+    issue.stays("in-review").await;
+    assert_eq!(world.agent.runs(Phase::Implement).len(), 1);
+}
+
+#[tokio::test]
+async fn an_older_forgejo_gives_the_log_of_a_public_repositorys_latest_attempt() {
+    let world = World::at(Site { make: Make::OlderForgejoStandIn, ..Site::default() }).await;
+    world.repo.make_public().await;
+    let (_, pull) = in_review(&world).await;
+    runner::fail_job(&world, &pull, "src/divide.py:1:1: F401 'os' imported but unused").await;
+    assert_has(&world.agent.run(Phase::Implement, 1).await.prompt, &["F401 'os'"]);
 }

@@ -1,0 +1,149 @@
+//! Keeps each call on the repository that it is meant for.
+//!
+//! Gitea's routes take a name, and after a rename the old one can pass to another repository, even
+//! a public one. So a name is looked up by id before it is used, and again if the call took a while.
+
+use std::{sync::Mutex, time::Instant};
+
+use hashlink::LruCache;
+use reqwest::{Method, Request};
+
+use super::*;
+
+/// What stands between Gitea's base address and a repository's name, in its API and on its pages.
+pub(super) const API_PATH: &str = "api/v1/repos/";
+pub(super) const PAGE_PATH: &str = "";
+
+/// How long a name is believed. Renaming a repository and creating another takes Gitea longer than
+/// the first, which holds for whatever could do harm: a write, a transfer, and a "not found".
+const STRICT: Duration = Duration::from_millis(50);
+const FOR_READING: Duration = Duration::from_secs(1);
+const MOST_KEPT: usize = 1000;
+
+/// Each repository's name, by its id.
+pub(super) struct Names(Mutex<LruCache<u64, Sighting>>);
+
+/// Gitea had that name at some moment between the two times.
+struct Sighting {
+    name: String,
+    asked: Instant,
+    answered: Instant,
+}
+
+/// How recent a sighting must be to spare a look-up.
+#[derive(Clone, Copy)]
+enum Within {
+    /// Before a call, which can follow a look-up no sooner than its answer.
+    Answered(Duration),
+    Asked(Duration),
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        Self(Mutex::new(LruCache::new(MOST_KEPT)))
+    }
+}
+
+impl Names {
+    fn recent(&self, id: u64, within: Within) -> Option<String> {
+        let is_recent = |sighting: &&Sighting| match within {
+            Within::Answered(age) => sighting.answered.elapsed() < age,
+            Within::Asked(age) => sighting.asked.elapsed() < age,
+        };
+        self.0.lock().unwrap().get(&id).filter(is_recent).map(|sighting| sighting.name.clone())
+    }
+
+    fn record(&self, id: u64, name: &str, asked: Instant) {
+        let mut names = self.0.lock().unwrap();
+        if names.get(&id).is_none_or(|earlier| earlier.asked < asked) {
+            names.insert(id, Sighting { name: name.into(), asked, answered: Instant::now() });
+        }
+    }
+}
+
+/// Where a call's address names its repository.
+pub(super) struct Addressee {
+    pub id: u64,
+    pub written_as: String,
+    pub after: &'static str,
+}
+
+impl Gitea {
+    /// The `owner/name` that the repository has at this moment.
+    pub async fn present_name(&self, id: u64) -> Result<String> {
+        match self.connection.names.recent(id, Within::Asked(STRICT)) {
+            Some(name) => Ok(name),
+            None => Ok(self.repository(id).await?.full_name),
+        }
+    }
+
+    pub(super) async fn repository_from<'a, F: Future<Output = Result<Response>>>(
+        &'a self,
+        id: u64,
+        send: impl FnOnce(Call<'a>) -> F,
+    ) -> Result<Repository> {
+        let (asked, call) = (Instant::now(), self.get(&["repositories", &id.to_string()]));
+        let repository: Repository = decode(send(call.about(id)).await?).await?;
+        self.connection.names.record(id, &repository.full_name, asked);
+        Ok(repository)
+    }
+
+    /// For a call that has its turn already, and would wait for ever for a second one.
+    async fn name_in_turn(&self, id: u64, within: Within) -> Result<String> {
+        match self.connection.names.recent(id, within) {
+            Some(name) => Ok(name),
+            None => Ok(self.repository_from(id, Call::send_at_once).await?.full_name),
+        }
+    }
+}
+
+impl Addressee {
+    /// Has `send` take the request to the repository's present name, and fails if that name has
+    /// changed by the time of the answer.
+    pub async fn reach<F: Future<Output = Result<Response>>>(
+        &self,
+        gitea: &Gitea,
+        mut request: Request,
+        send: impl FnOnce(Request) -> F,
+    ) -> Result<Response> {
+        let age = if request.method().is_safe() { FOR_READING } else { STRICT };
+        let name = gitea.name_in_turn(self.id, Within::Answered(age)).await?;
+        let start = format!("{}{}", gitea.connection.base.path(), self.after);
+        let rest = request.url().path()[start.len() + self.written_as.len()..].to_owned();
+        request.url_mut().set_path(&format!("{start}{name}{rest}"));
+        let posts_a_comment = request.method() == Method::POST && rest.ends_with("/comments");
+
+        let answer = send(request).await;
+        let age = match &answer {
+            // A missing issue ends a task, while most settings files are missing.
+            Err(Error::Refused { status: 404, .. }) if !rest.starts_with("/raw/") => STRICT,
+            Ok(_) | Err(Error::Refused { .. }) => age,
+            Err(Error::Moved(_)) => Duration::ZERO,
+            Err(_) => return answer,
+        };
+        let name_afterwards = gitea.name_in_turn(self.id, Within::Asked(age)).await?;
+        if name_afterwards == name {
+            return answer;
+        }
+        if let (Ok(response), true) = (answer, posts_a_comment) {
+            take_back(gitea, &name, decode::<Comment>(response).await?.id).await;
+        }
+        Err(Error::Renamed(name_afterwards))
+    }
+}
+
+/// Gitea deletes a comment only through its own repository, so this does nothing unless the comment
+/// went to the one that has taken the old name.
+async fn take_back(gitea: &Gitea, old_name: &str, comment: u64) {
+    let path = format!("repos/{old_name}/issues/comments/{comment}");
+    let call = gitea.request(Method::DELETE, &Vec::from_iter(path.split('/')));
+    match call.send_at_once().await.found() {
+        Ok(None) | Err(Error::Moved(_)) => {}
+        Ok(Some(_)) => tracing::error!(
+            "a comment went to {old_name} just as another repository took that name. It is deleted"
+        ),
+        Err(error) => tracing::error!(
+            "comment {comment} may have gone to another repository that took the name {old_name}, and cannot be deleted: {error}"
+        ),
+    }
+}

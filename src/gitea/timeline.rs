@@ -1,0 +1,115 @@
+//! Reads the timeline of an issue or a pull request to its true end.
+//!
+//! Gitea cuts a page first, and then hides inline comments and references from private
+//! repositories. It gives no count, so even an empty page may not be the last. Other lists tell
+//! whether something lies behind one.
+
+use std::collections::BTreeMap;
+
+use reqwest::Method;
+
+use super::*;
+
+/// How many empty pages are read in search of an entry that another list names.
+const MOST_EMPTY_PAGES: usize = 400;
+
+/// An issue, and a part of its timeline that was read before it.
+pub struct Timeline {
+    pub issue: Issue,
+    /// Oldest first.
+    pub entries: Vec<TimelineEntry>,
+}
+
+struct Pages<'a> {
+    issue: IssueApi<'a>,
+    since: Option<Timestamp>,
+    entries: BTreeMap<u64, TimelineEntry>,
+    /// The last page that had entries. New ones appear on it or behind it.
+    last_filled: usize,
+}
+
+impl IssueApi<'_> {
+    /// The entries written or edited `since` then, or all.
+    pub async fn timeline(self, since: Option<Timestamp>) -> Result<Timeline> {
+        let mut pages = Pages { issue: self, since, entries: BTreeMap::new(), last_filled: 1 };
+        pages.read_through(0).await?;
+        let mut issue = self.get().await?;
+        if let Some(hidden) = pages.entry_behind_a_gap(&issue).await? {
+            pages.read_through(hidden).await?;
+            issue = self.get().await?;
+        }
+        Ok(Timeline { issue, entries: pages.entries.into_values().collect() })
+    }
+
+    async fn timeline_page(
+        self,
+        since: Option<Timestamp>,
+        page: usize,
+    ) -> Result<Vec<Option<TimelineEntry>>> {
+        let request = self.request(Method::GET, &["timeline"]).since(since).page(page);
+        self.unless_missing(with_gaps(request).await).await
+    }
+}
+
+impl Pages<'_> {
+    /// Reads on until the first empty page behind the entry `wanted`.
+    async fn read_through(&mut self, wanted: u64) -> Result<()> {
+        let (issue, since, mut page) = (self.issue, self.since, self.last_filled);
+        // Side by side, since these two are nearly always all there is.
+        let (first, mut current) = tokio::try_join!(
+            issue.timeline_page(since, page),
+            issue.timeline_page(since, page + 1)
+        )?;
+        let mut was_full = self.add(first);
+        loop {
+            page += 1;
+            if !current.is_empty() {
+                // The page before may have filled up since it was read.
+                if !was_full {
+                    self.add(issue.timeline_page(since, page - 1).await?);
+                }
+                self.last_filled = page;
+            } else if self.newest_id() >= wanted {
+                return Ok(());
+            } else if page - self.last_filled >= MOST_EMPTY_PAGES {
+                tracing::warn!("the timeline does not show its entry {wanted}");
+                return Ok(());
+            }
+            was_full = self.add(current);
+            current = issue.timeline_page(since, page + 1).await?;
+        }
+    }
+
+    /// Says whether the page had no room for more.
+    fn add(&mut self, page: Vec<Option<TimelineEntry>>) -> bool {
+        let is_full = page.len() >= PAGE;
+        self.entries.extend(page.into_iter().flatten().map(|entry| (entry.id, entry)));
+        is_full
+    }
+
+    fn newest_id(&self) -> u64 {
+        self.entries.keys().next_back().copied().unwrap_or(0)
+    }
+
+    /// The newest entry that is known to exist, if the pages have not shown it.
+    async fn entry_behind_a_gap(&self, issue: &Issue) -> Result<Option<u64>> {
+        let read_until = self.entries.values().map(|entry| entry.created_at).max().max(self.since);
+        // Every entry, hidden or not, moves the issue's time.
+        let has_moved_on = issue.updated_at > read_until.unwrap_or(issue.created_at);
+        let is_pull = issue.pull_request.is_some();
+        let mut known = Vec::new();
+        if has_moved_on {
+            let last_second = self.issue.timeline_page(Some(issue.updated_at), 1).await?;
+            known.extend(last_second.iter().flatten().map(|entry| entry.id));
+        }
+        if has_moved_on || is_pull {
+            known.extend(self.issue.comments(read_until).await?.iter().map(|comment| comment.id));
+        }
+        if is_pull {
+            let reviews = self.issue.as_pull().reviews().await?;
+            let recent = reviews.iter().filter(|review| Some(review.updated_at) >= read_until);
+            known.extend(recent.filter_map(Review::timeline_entry));
+        }
+        Ok(known.into_iter().max().filter(|id| *id > self.newest_id()))
+    }
+}
