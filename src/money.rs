@@ -58,6 +58,26 @@ impl fmt::Display for Usd {
     }
 }
 
+/// What a model with no known price is taken to cost, in dollars per million tokens.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GuessedPrice {
+    /// As the agent named it in a call, so it is untrusted text.
+    pub model: String,
+    pub input: f64,
+    pub output: f64,
+}
+
+impl fmt::Display for GuessedPrice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { model, input, output } = self;
+        write!(
+            f,
+            "The model {model:?} has no price, so a million tokens count as ${input} of input or \
+             ${output} of output. Set its price in the agent's `prices`."
+        )
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

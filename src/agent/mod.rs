@@ -29,10 +29,9 @@ use anyhow::{Context, anyhow, ensure};
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
-use crate::money::Usd;
+use crate::money::{GuessedPrice, Usd};
 use credentials::Credentials;
 pub use fallback::{PassedOver, fallbacks_of};
-pub use prices::GuessedPrice;
 use proxy::Upstream;
 pub use proxy::Wait;
 use run::Reply;

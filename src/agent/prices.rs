@@ -1,12 +1,15 @@
 //! What the tokens of a call to a model cost.
 
-use std::{collections::BTreeMap, fmt, sync::LazyLock};
+use std::{collections::BTreeMap, sync::LazyLock};
 
 use regex::Regex;
-use serde::{Deserialize, Deserializer, Serialize, de::Error};
+use serde::{Deserialize, Deserializer, de::Error};
 use serde_json::Value;
 
-use crate::{money::Usd, text};
+use crate::{
+    money::{GuessedPrice, Usd},
+    text,
+};
 
 /// Dollars per million tokens.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -168,33 +171,11 @@ impl Usage {
     }
 }
 
-/// What a model with no known price is taken to cost, in dollars per million tokens.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct GuessedPrice {
-    /// As the agent named it in a call, so it is untrusted text.
-    pub model: String,
-    pub input: f64,
-    pub output: f64,
-}
-
-impl GuessedPrice {
-    /// `None` if the model has a price.
-    pub(super) fn of(model: &str, own_prices: &BTreeMap<String, Price>) -> Option<Self> {
-        let Price { input, output, .. } = UNKNOWN;
-        let unknown = find(model, 0, own_prices).is_none();
-        unknown.then(|| Self { model: text::clip(model, LONGEST_NAME).into(), input, output })
-    }
-}
-
-impl fmt::Display for GuessedPrice {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { model, input, output } = self;
-        write!(
-            f,
-            "The model {model:?} has no price, so a million tokens count as ${input} of input or \
-             ${output} of output. Set its price in the agent's `prices`."
-        )
-    }
+/// `None` if the model has a price.
+pub(super) fn guess(model: &str, own_prices: &BTreeMap<String, Price>) -> Option<GuessedPrice> {
+    let Price { input, output, .. } = UNKNOWN;
+    let unknown = find(model, 0, own_prices).is_none();
+    unknown.then(|| GuessedPrice { model: text::clip(model, LONGEST_NAME).into(), input, output })
 }
 
 fn find(model: &str, prompt: u64, own_prices: &BTreeMap<String, Price>) -> Option<Price> {

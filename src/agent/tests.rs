@@ -48,8 +48,8 @@ struct Bench {
 }
 
 impl Bench {
-    async fn new(mode: Mode) -> Option<Self> {
-        Some(Self { machine: Machine::new(mode).await?, model: Model::start().await })
+    async fn new(mode: Mode) -> Self {
+        Self { machine: Machine::start(mode).await, model: Model::start().await }
     }
 
     fn agent(&self, kind: &str, command: &[&str], key: &str) -> Agent {
@@ -97,7 +97,7 @@ fn replay(name: &str) -> String {
 
 #[tokio::test]
 async fn recorded_endings_are_told_apart_even_with_exit_code_0() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     for (name, cost, expected) in [
         ("plan", 0.012, r#"Ok("{\"files\":[\"a.txt\"],\"summary\":\"fix greeting\"}")"#),
         ("plan-missing", 0.012, r#"Ok("done")"#),
@@ -121,7 +121,7 @@ async fn recorded_endings_are_told_apart_even_with_exit_code_0() {
 
 #[tokio::test]
 async fn a_resumed_run_costs_only_its_own_part_and_a_lost_one_starts_anew() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let plan = bench.script("claude", &replay("plan"), request(Phase::Plan)).await;
     let edit = bench.script("claude", &replay("resume-edit"), follow_up(&plan)).await;
     assert_eq!((edit.result, edit.cost, edit.turns), (Ok("done".into()), usd(0.018), 3));
@@ -137,7 +137,7 @@ async fn a_resumed_run_costs_only_its_own_part_and_a_lost_one_starts_anew() {
 
 #[tokio::test]
 async fn a_command_answers_reports_its_cost_and_never_sees_the_key() {
-    let bench = Bench::new(Mode::Auto).await.or(Bench::new(Mode::Off).await).unwrap();
+    let bench = Bench::new(Mode::Auto).await;
     let script = r"env >env; cat; echo $SAMOVAR_PHASE
         printf 'samovar-cost: %s\r\n' 0.1 '$0,25' NaN -3 0.2 >&2";
     let outcome = bench.script("command", script, request(Phase::Plan)).await;
@@ -148,7 +148,7 @@ async fn a_command_answers_reports_its_cost_and_never_sees_the_key() {
 
 #[tokio::test]
 async fn a_command_that_misbehaves_fails() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let crashed = |detail: &str| Failure::Crashed { detail: detail.into() };
     for (script, expected) in [
         ("echo oops >&2; exit 3", crashed("The agent exited with code 3. Its last words:\noops")),
@@ -166,7 +166,7 @@ async fn a_command_that_misbehaves_fails() {
 
 #[tokio::test]
 async fn a_command_that_exits_0_after_an_api_error_fails() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     bench.model.script([Turn::text("hello"), Turn::outage()]);
     let script = r#"for _ in 1 2; do curl -s "$ANTHROPIC_BASE_URL/v1/messages" \
         -H "x-api-key: $ANTHROPIC_API_KEY" -H content-type:application/json \
@@ -178,7 +178,7 @@ async fn a_command_that_exits_0_after_an_api_error_fails() {
 
 #[tokio::test]
 async fn the_last_lines_of_a_command_tell_a_busy_api_from_a_refusal_and_a_crash() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     for (script, kind, words) in [
         ("echo 'API Error: 429 slow down' >&2; exit 1", "Err(Busy", "429 slow down"),
         ("echo 'API Error: 529 Overloaded'; echo Bye; exit 1", "Err(Busy", "Overloaded"),
@@ -210,7 +210,7 @@ async fn the_last_lines_of_a_command_tell_a_busy_api_from_a_refusal_and_a_crash(
 
 #[tokio::test]
 async fn a_missing_key_or_program_names_the_fix() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     for (agent, fix) in [
         (agent("command = ['no-such-agent']"), "Give the bot ANTHROPIC_API_KEY"),
         (bench.agent("claude", &["no-such-agent"], "ANTHROPIC_API_KEY"), "Install it"),
@@ -267,7 +267,7 @@ fn a_price_is_guessed_only_for_a_billed_model_that_has_none() {
 
 #[tokio::test]
 async fn a_run_tells_of_a_price_that_it_guessed() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     bench.model.script([Turn::text("hello")]);
     let script = r#"curl -s "$ANTHROPIC_BASE_URL/v1/messages" -H "x-api-key: $ANTHROPIC_API_KEY" \
         -H content-type:application/json -d '{"model": "new"}'"#;
@@ -281,7 +281,7 @@ async fn a_run_tells_of_a_price_that_it_guessed() {
 async fn the_real_claude_code_works_in_every_mode() {
     let program = std::env::var("CLAUDE_BIN").unwrap();
     for mode in [Mode::Bubblewrap, Mode::Landlock, Mode::Off] {
-        let Some(bench) = Bench::new(mode).await else { continue };
+        let bench = Bench::new(mode).await;
         let Bench { machine, model } = &bench;
         let claude = bench.agent("claude", &[&program], "ANTHROPIC_API_KEY");
         let last_call = || model.calls().last().unwrap().body.to_string();

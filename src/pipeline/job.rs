@@ -11,7 +11,7 @@ use std::{
 pub use self::ask::Answer;
 use super::{Halt, Meter, log::Log, workspace::Workspace};
 use crate::{
-    agent::{Agent, GuessedPrice, Phase},
+    agent::{Agent, Phase},
     bot::Bot,
     breaker::Open,
     checks::{preflight, verify::Checks},
@@ -47,7 +47,6 @@ pub struct Job<'a> {
     number: u32,
     agent: Agent,
     handovers: Mutex<Handovers>,
-    guessed_prices: Mutex<Vec<GuessedPrice>>,
     agent_name: String,
 }
 
@@ -79,7 +78,8 @@ impl<'a> Job<'a> {
             .unwrap_or(&bot.config.default_agent);
         let gone = || Stop::AgentRefused {
             detail: format!(
-                "The server has no agent {name} any more. `/set agent=` picks another."
+                "The server has no agent {name} any more. `/set agent=` picks one of these: {}.",
+                Vec::from_iter(bot.agents.keys().cloned()).join(", ")
             ),
         };
         let agent =
@@ -110,12 +110,11 @@ impl<'a> Job<'a> {
             meter,
             log,
             number,
-            guessed_prices: Mutex::new(Vec::from_iter(agent.guessed_price())),
             agent,
             handovers: Mutex::default(),
             agent_name,
         };
-        job.report(JobNews::Started(limits)).await?;
+        job.report(JobNews::Started { limits, guessed_price: job.agent.guessed_price() }).await?;
         meter.start();
         conversation::remove_unneeded(bot, task.id.repo).await;
         tracing::info!("started");
@@ -218,12 +217,6 @@ impl<'a> Job<'a> {
     /// To fallbacks, in this job so far.
     pub fn handovers(&self) -> Handovers {
         self.handovers.lock().unwrap().clone()
-    }
-
-    /// The models whose price is a guess: the agent's own, and any that this job has called.
-    #[expect(dead_code, reason = "no comment shows them yet")]
-    pub fn guessed_prices(&self) -> Vec<GuessedPrice> {
-        self.guessed_prices.lock().unwrap().clone()
     }
 
     /// An agent's words, fit to be posted.

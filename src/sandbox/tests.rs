@@ -31,10 +31,6 @@ pub struct Machine {
 }
 
 impl Machine {
-    pub async fn new(mode: Mode) -> Option<Self> {
-        Some(Self::start(mode).await)
-    }
-
     /// Fails the test where the mode does not work.
     pub async fn start(mode: Mode) -> Self {
         let root = tempfile::Builder::new().prefix("sand box é").tempdir().unwrap();

@@ -21,7 +21,7 @@ const LAST_COLLECTION: &str = "local/garbage";
 /// Notes on how a base commit fails its checks. They only save running those again.
 const CACHE_NOTES: &str = "base/";
 /// Notes that are named after an owner, whose name may look like a task's id.
-const OWNER_NOTES: &str = "polled/";
+const OWNER_NOTES: [&str; 2] = ["polled/", "unread/"];
 
 type Records = BTreeMap<String, String>;
 
@@ -147,7 +147,8 @@ fn record_of(task: TaskId, records: &Records) -> Option<serde_json::Result<Recor
 /// A note belongs to a task whose id is a part of its name, or the field `task` of its value.
 fn task_of_note(name: &str, value: &str) -> Option<TaskId> {
     let as_task = |part: &str| keys::task_named(part).filter(|task| task.to_string() == part);
-    let in_name = name.split('/').find_map(as_task).filter(|_| !name.starts_with(OWNER_NOTES));
+    let is_of_owner = OWNER_NOTES.iter().any(|prefix| name.starts_with(prefix));
+    let in_name = name.split('/').find_map(as_task).filter(|_| !is_of_owner);
     in_name.or_else(|| {
         let value: serde_json::Value = serde_json::from_str(value).ok()?;
         TaskId::deserialize(value.get("task")?).ok()

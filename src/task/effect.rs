@@ -11,6 +11,7 @@ use super::{
     episode::Finish,
     options::Flow,
 };
+use crate::money::GuessedPrice;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "effect", rename_all = "snake_case")]
@@ -83,6 +84,8 @@ pub struct Card {
     pub pull: Option<Pull>,
     pub spent: Spent,
     pub limits: Option<Limits>,
+    #[serde(default)]
+    pub guessed_prices: Vec<GuessedPrice>,
 }
 
 /// Whether a new plan waits, and why if `samovar-auto` is on.

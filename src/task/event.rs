@@ -11,6 +11,7 @@ use super::{
     episode::{Remark, Setback},
     review::Condition,
 };
+use crate::money::GuessedPrice;
 
 #[derive(Clone, Debug)]
 pub enum Event {
@@ -110,7 +111,6 @@ pub enum Act {
         /// It starts a task, but vouches for no text.
         in_doubt: bool,
     },
-    Withdrawn(Trigger),
     Closed,
     PullReopened,
     AskedForChanges {
@@ -147,7 +147,13 @@ pub enum Standing {
 #[derive(Clone, Debug)]
 pub enum JobNews {
     Claimed,
-    Started(Limits),
+    Started {
+        limits: Limits,
+        /// Set if the agent's own model has no known price.
+        guessed_price: Option<GuessedPrice>,
+    },
+    /// The agent has called models that have no known price.
+    PricesGuessed(Vec<GuessedPrice>),
     Running,
     Verifying,
     /// The checks have passed or failed. `account` is the agent's, of that work.

@@ -37,6 +37,7 @@ pub use self::{
     step::step,
     stop::*,
 };
+use crate::money::GuessedPrice;
 
 /// An issue, by its repository's id, which a rename leaves alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -111,6 +112,9 @@ pub struct Task {
     /// What held for the latest job.
     pub limits: Option<Limits>,
     pub warned: bool,
+    /// The models of the latest job whose price is unknown.
+    #[serde(default)]
+    pub guessed_prices: Vec<GuessedPrice>,
     /// The document of the latest plan, and the latest patches.
     #[serde(default)]
     pub plan: Option<BlobId>,
@@ -207,6 +211,7 @@ impl Task {
             budget: Budget::default(),
             limits: None,
             warned: false,
+            guessed_prices: Vec::new(),
             plan: None,
             patches: Vec::new(),
             attempts: Vec::new(),

@@ -1,7 +1,6 @@
 //! A real PostgreSQL of a test's own, on loopback, with a password and TLS.
 
 use std::fs;
-use std::io::Write;
 use std::net::TcpListener;
 use std::os::unix::fs::{PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
@@ -27,12 +26,6 @@ pub struct Postgres {
 pub struct PgBouncer {
     pub url: String,
     process: Child,
-}
-
-/// Past the test runner's capture, so that a skip does not look like a pass.
-pub fn skip(why: &str) {
-    let test = std::thread::current().name().unwrap_or_default().to_owned();
-    std::io::stderr().write_all(format!("SKIPPED {test}: {why}\n").as_bytes()).unwrap();
 }
 
 /// For a server that cannot pick its own. It lies below those that the system hands out, so no

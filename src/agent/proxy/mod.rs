@@ -29,11 +29,11 @@ use url::Host;
 use super::{
     Failure,
     credentials::Credentials,
-    prices::{GuessedPrice, Price},
+    prices::{self, Price},
     spending::Spending,
     vendor::Vendor,
 };
-use crate::money::Usd;
+use crate::money::{GuessedPrice, Usd};
 pub use errors::{ADD_CREDIT, CHECK_KEY, api_failure, spending_cap};
 pub use patience::{ANSWER_TIMEOUT, PATIENCE, PATIENCE_BEFORE_FALLBACK, Patience, Wait};
 
@@ -74,7 +74,7 @@ impl Upstream {
 
     /// `None` if the model has a price, or its calls are not billed.
     pub fn guessed_price(&self, model: &str) -> Option<GuessedPrice> {
-        GuessedPrice::of(model, &self.prices).filter(|_| self.credentials.is_billed())
+        prices::guess(model, &self.prices).filter(|_| self.credentials.is_billed())
     }
 
     /// A call for the list of models, which costs nothing. It has no key yet.

@@ -45,7 +45,7 @@ impl Bench {
 
 #[tokio::test]
 async fn a_recorded_plan_is_read_and_its_conversation_resumed() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let json = r#"{"summary": "fix greeting", "files": ["a.txt"]}"#;
     for (kind, answer, resume) in [
         ("codex", json, "resume 01a296b6-69eb-"),
@@ -67,7 +67,7 @@ async fn a_recorded_plan_is_read_and_its_conversation_resumed() {
 
 #[tokio::test]
 async fn only_implementing_gets_the_tools_that_write() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     for (kind, writes) in
         [("codex", "danger-full-access"), ("gemini", "yolo"), ("opencode", r#""*":"allow""#)]
     {
@@ -81,7 +81,7 @@ async fn only_implementing_gets_the_tools_that_write() {
 
 #[tokio::test]
 async fn exit_code_0_after_an_error_or_without_an_ending_is_no_success() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     for kind in KINDS {
         bench.model.script(vec![Turn::error(503, "down"); 2]);
         let good = replay(kind, "plan");
@@ -103,7 +103,7 @@ async fn exit_code_0_after_an_error_or_without_an_ending_is_no_success() {
 
 #[tokio::test]
 async fn opencode_may_exit_with_1_after_an_overflow_that_it_got_over() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let (overflow, other) = (replay("opencode", "overflow"), replay("opencode", "401"));
     for (script, expected) in [
         (format!("{overflow}; exit 1"), r#"Ok("done")"#),
@@ -121,7 +121,7 @@ async fn opencode_may_exit_with_1_after_an_overflow_that_it_got_over() {
 
 #[tokio::test]
 async fn gemini_cli_that_was_cut_short_gets_one_more_chance_and_no_false_success() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     for (name, why) in [("loop", "Loop detected"), ("full-context", "context may be full")] {
         let (cut_short, done) = (replay("gemini", name), replay("gemini", "resume-edit"));
         let result = bench.play("gemini", &cut_short, request(Phase::Implement)).await.result;
@@ -136,7 +136,7 @@ async fn gemini_cli_that_was_cut_short_gets_one_more_chance_and_no_false_success
 
 #[tokio::test]
 async fn each_agent_that_can_be_told_gets_the_size_of_the_context() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let script = "{ env; cat ~/.codex/config.toml; } >told";
     for (kind, told) in [
         (Kind::Claude, "CLAUDE_CODE_MAX_CONTEXT_TOKENS=32768"),
@@ -155,7 +155,7 @@ async fn each_agent_that_can_be_told_gets_the_size_of_the_context() {
 
 #[tokio::test]
 async fn a_conversation_outlives_a_fallback_that_is_busy_too() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     bench.model.script([Turn::text("hello")]);
     bench.model.after_script(Turn::outage());
     let script = format!("{} | head -n 1; {1}; {1}", replay("codex", "plan"), call("codex"));
@@ -168,7 +168,7 @@ async fn a_conversation_outlives_a_fallback_that_is_busy_too() {
 
 #[tokio::test]
 async fn a_cli_that_would_go_on_for_ever_is_stopped() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let endless = format!("while :; do {}; done", call("opencode"));
     let plain = || request(Phase::Implement);
     for (turns, request, expected) in [
@@ -184,7 +184,7 @@ async fn a_cli_that_would_go_on_for_ever_is_stopped() {
 
 #[tokio::test]
 async fn another_model_for_opencode_stays_with_the_provider() {
-    let bench = Bench::new(Mode::Off).await.unwrap();
+    let bench = Bench::new(Mode::Off).await;
     let agent = bench.stand_in("opencode", &replay("opencode", "plan"));
     for (asked, name) in [("big", "big"), ("local/big", "big"), ("openai/big", "openai/big")] {
         bench.run(&agent.with_model(Some(asked)), request(Phase::Plan)).await.result.unwrap();
@@ -197,7 +197,7 @@ async fn opencode_does_not_start_where_the_repository_has_plugins() {
     for (path, content) in
         [(".opencode/plugins/own.js", ""), ("opencode.json", r#"{"plugin": ["./own.js"]}"#)]
     {
-        let bench = Bench::new(Mode::Off).await.unwrap();
+        let bench = Bench::new(Mode::Off).await;
         bench.machine.write(&format!("etc/data/checkout/{path}"), content);
         let result = bench.play("opencode", "touch started", request(Phase::Plan)).await.result;
         assert!(matches!(result, Err(Failure::Refused { detail }) if detail.contains("plugins")));

@@ -9,17 +9,15 @@ use super::{
     conversation::{Prompted, SavedConversation},
 };
 use crate::{
-    agent::{self, Conversation, Failure, GuessedPrice, Phase, Wait},
+    agent::{self, Conversation, Failure, Phase, Wait},
     context::prompt::Prompt,
-    money::Usd,
+    money::{GuessedPrice, Usd},
     pipeline::{Halt, log, workspace::Workspace},
-    task::{Attempt, Happening, Stop, plan::Plan, report::Handover},
+    task::{Attempt, Happening, JobNews, Stop, plan::Plan, report::Handover},
 };
 
 /// Of one run, on the timeline. The log has them all.
 const MOST_STEPS: usize = 100;
-/// Of one job. An agent can name any number of models.
-const MOST_GUESSES: usize = 5;
 
 /// How a run of the agent ended, where asking again could help.
 pub enum Answer {
@@ -75,7 +73,7 @@ impl Job<'_> {
             (true, None, None) => {}
         }
         *conversation = outcome.conversation;
-        self.note_guesses(outcome.guessed_prices);
+        self.report_guesses(outcome.guessed_prices).await;
         for agent::PassedOver { agent: from, fallback: to, reason, .. } in outcome.passed_over {
             self.handovers.lock().unwrap().add(Handover { from, to, why: self.quotable(&reason) });
         }
@@ -111,13 +109,12 @@ impl Job<'_> {
         }
     }
 
-    fn note_guesses(&self, guesses: Vec<GuessedPrice>) {
-        let mut known = self.guessed_prices.lock().unwrap();
-        for guess in guesses {
-            let guess = GuessedPrice { model: self.quotable(&guess.model), ..guess };
-            if known.len() < MOST_GUESSES && !known.contains(&guess) {
-                known.push(guess);
-            }
+    async fn report_guesses(&self, guesses: Vec<GuessedPrice>) {
+        let masked = |it: GuessedPrice| GuessedPrice { model: self.quotable(&it.model), ..it };
+        if !guesses.is_empty() {
+            let news = JobNews::PricesGuessed(guesses.into_iter().map(masked).collect());
+            // The run's own ending must still be dealt with.
+            self.report(news).await.ok();
         }
     }
 

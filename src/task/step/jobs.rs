@@ -12,6 +12,8 @@ const MOST_LOSSES: u32 = 5;
 /// A task that fails for free would otherwise report every night for ever.
 const MOST_NIGHT_RETRIES: usize = 3;
 const ATTEMPTS_KEPT: usize = 30;
+/// An agent can name any number of models.
+const MOST_GUESSES: usize = 5;
 
 impl Step {
     pub(super) fn begun(&mut self, job: u32, node: String, at: Timestamp) {
@@ -61,9 +63,18 @@ impl Step {
                     self.stop(work, Stop::SetAside { losses }, None);
                 }
             }
-            JobNews::Started(limits) => {
+            JobNews::Started { limits, guessed_price } => {
                 job.activity = Activity::Running;
                 self.task.limits = Some(limits);
+                self.task.guessed_prices = Vec::from_iter(guessed_price);
+            }
+            JobNews::PricesGuessed(guesses) => {
+                let known = &mut self.task.guessed_prices;
+                for guess in guesses {
+                    if known.len() < MOST_GUESSES && !known.contains(&guess) {
+                        known.push(guess);
+                    }
+                }
             }
             JobNews::Running => job.activity = Activity::Running,
             JobNews::Verifying => job.activity = Activity::Verifying,

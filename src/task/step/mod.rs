@@ -226,6 +226,7 @@ impl Step {
             pull: self.task.pull.clone(),
             spent: self.task.spent,
             limits: self.task.limits,
+            guessed_prices: self.task.guessed_prices.clone(),
         })
     }
 

@@ -49,7 +49,6 @@ impl Step {
                     Standing::NoWriter => {}
                     standing => self.refuse(&from(&by), standing, false),
                 },
-                Act::Withdrawn(trigger) => self.withdrawn(trigger),
                 Act::Closed => self.cancel(Cancellation::IssueClosed),
                 Act::PullReopened => self.pull_reopened(),
                 Act::PlanPosted { plan } => self.plan_posted(plan, entry),

@@ -149,7 +149,7 @@ impl World {
             }
             Move::Withdraw(trigger) => {
                 self.auto_label &= trigger != Trigger::AutoLabel;
-                self.hear(entry, vec![Act::Withdrawn(trigger)]);
+                self.send(Event::Withdrawn(trigger));
             }
             Move::EditText(version) => self.text = TextDigest(version.to_string()),
             Move::Close(closed) => {

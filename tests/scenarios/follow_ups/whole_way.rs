@@ -7,15 +7,15 @@ use crate::kit::{World, assert_has, runner};
 
 #[tokio::test]
 async fn from_a_label_through_review_red_ci_and_a_conflict_to_the_merge() {
-    whole_way(Make::Gitea, &["Hint: src/divide.py:1", "\nsrc/divide.py:1:1: F401 'os'"]).await;
+    whole_way(Make::Gitea).await;
 }
 
 #[tokio::test]
-async fn the_same_on_forgejo_which_gives_no_log() {
-    whole_way(Make::ForgejoStandIn, &["ci / lint"]).await;
+async fn the_same_on_forgejo() {
+    whole_way(Make::ForgejoStandIn).await;
 }
 
-async fn whole_way(make: Make, told_of_ci: &[&str]) {
+async fn whole_way(make: Make) {
     let world = World::before_start_at(Site { make, ..Site::default() }).await;
     world.bot.set("telegram.users.1", MAINTAINER);
     world.repo.push("main", runner::WORKFLOW).await;
@@ -36,7 +36,8 @@ async fn whole_way(make: Make, told_of_ci: &[&str]) {
     runner::fail_job(&world, &pull, "flake8\nsrc/divide.py:1:1: F401 'os' imported but unused")
         .await;
     talk.next("result").await.assert_says(&["Pushed", "ci / lint"]);
-    assert_has(&world.agent.run(Phase::Implement, 2).await.prompt, told_of_ci);
+    let repair = world.agent.run(Phase::Implement, 2).await;
+    assert_has(&repair.prompt, &["Hint: src/divide.py:1", "\nsrc/divide.py:1:1: F401 'os'"]);
 
     let theirs = pull.push("echo 'Division is checked.' > NEWS").await;
     world.agent.once(Phase::Implement, r"printf 'def divide(a, b):\n    if b == 0:\n        raise ValueError(\x22b is zero\x22)\n    return float(a) / b\n' > src/divide.py");

@@ -54,6 +54,19 @@ async fn the_proxy_answers_402_once_the_budget_is_spent() {
 }
 
 #[tokio::test]
+async fn a_price_that_is_guessed_is_said_on_the_issue() {
+    let (world, model) = world_with("ANTHROPIC_API_KEY").await;
+    model.script([Turn::text("a")]);
+    let call = CALL.replace("claude-sonnet-4-5", "brand-new");
+    let plan = crate::kit::agent::plan_with(serde_json::json!({}));
+    world.agent.once(Phase::Plan, &format!("{call} >/dev/null\n{plan}"));
+
+    let issue = world.planned_issue().await;
+    issue.reaches("awaiting-approval").await;
+    issue.ask("/status").await.assert_says(&["is a guess", "`brand-new`", "$15", "$75"]);
+}
+
+#[tokio::test]
 async fn a_subscription_has_no_cost_ceiling_and_the_status_says_so() {
     let (world, model) = world_with("CLAUDE_CODE_OAUTH_TOKEN").await;
     model.script([Turn::text("dear").output_tokens(1_000_000)]);
