@@ -1,6 +1,6 @@
 //! Carries unfinished work from one checkout to a later one, whose base may have moved.
 
-use super::{Checkout, Error, Mirror, Oid, Result, command::Git, error::At, merge::Merge};
+use super::{Checkout, Error, Oid, Result, error::At, merge::Merge};
 
 impl Checkout {
     /// What turns `base` into `tree`.
@@ -44,20 +44,5 @@ impl Checkout {
         apply(&on_originals).run().await?;
         let work = git("write-tree", &on_originals).oid().await?;
         repository.merge_change(&originals, &work, base).await
-    }
-}
-
-impl Mirror {
-    /// The last commit of a pull request, which Gitea keeps when its branch is deleted.
-    pub async fn fetch_pull(&self, number: u64) -> Result<Option<Oid>> {
-        let name = format!("refs/pull/{number}/head");
-        let fetch = (self.origin.connect(Git::new(self.dir(), "fetch")))
-            .args(["--quiet", "--no-tags", "--no-write-fetch-head", "--no-recurse-submodules"])
-            .args([self.origin.url(), &format!("+{name}:{name}")]);
-        match fetch.run().await {
-            Ok(_) => self.repository().resolve(&name).await.map(Some),
-            Err(error) if error.to_string().contains("couldn't find remote ref") => Ok(None),
-            Err(error) => Err(error),
-        }
     }
 }

@@ -119,6 +119,17 @@ impl Mirror {
         }
     }
 
+    /// The last commit of a pull request, which Gitea keeps when its branch is deleted.
+    pub async fn fetch_pull(&self, number: u64) -> Result<Option<Oid>> {
+        let name = format!("refs/pull/{number}/head");
+        let _writing = self.lock().await?;
+        match self.download(&[&format!("+{name}:{name}")]).await {
+            Ok(()) => self.repository.resolve(&name).await.map(Some),
+            Err(error) if error.to_string().contains("couldn't find remote ref") => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
     /// The server's branches whose names start with `prefix`.
     pub async fn remote_branches(&self, prefix: &str) -> Result<BTreeMap<String, Oid>> {
         let origin = self.address.now().await?;
