@@ -18,6 +18,8 @@ use super::{
 
 /// Marks a mirror that may hold another repository's objects.
 const TAINTED: &str = "samovar-tainted";
+/// Holds the address of a fetch, until the repository is known to have stayed there.
+const UNCONFIRMED: &str = "samovar-unconfirmed-fetch";
 
 /// The folder of all mirrors.
 #[derive(Clone, Debug)]
@@ -184,7 +186,12 @@ impl Mirror {
     }
 
     async fn download(&self, refspecs: &[&str]) -> Result<()> {
-        let origin = self.address.now().await?;
+        let (origin, unconfirmed) = (self.address.now().await?, self.dir().join(UNCONFIRMED));
+        if fs::read_to_string(&unconfirmed).is_ok_and(|url| !url.is_empty() && url != origin.url())
+        {
+            return Err(self.taint()?);
+        }
+        fs::write(&unconfirmed, origin.url()).at(&unconfirmed)?;
         let fetched = (origin.connect(Git::new(self.dir(), "fetch")))
             .args(["--quiet", "--prune", "--no-tags", "--no-write-fetch-head"])
             .args(["--no-recurse-submodules", origin.url()])
@@ -192,10 +199,16 @@ impl Mirror {
             .run()
             .await;
         if !self.address.is_still(&origin).await? {
-            File::create(self.dir().join(TAINTED)).at(self.dir())?;
-            return Err(Error::Renamed);
+            return Err(self.taint()?);
         }
+        fs::remove_file(&unconfirmed).at(&unconfirmed)?;
         fetched.map(drop)
+    }
+
+    /// Has the mirror emptied before its next use. Gives the error to end this use with.
+    fn taint(&self) -> Result<Error> {
+        fs::rename(self.dir().join(UNCONFIRMED), self.dir().join(TAINTED)).at(self.dir())?;
+        Ok(Error::Renamed)
     }
 
     /// The right to write refs, until the file is dropped or the process dies.
@@ -259,6 +272,6 @@ pub(super) fn branch_ref(branch: &str) -> Option<String> {
     (!forbidden).then(|| format!("refs/heads/{branch}"))
 }
 
-fn digest(text: &str) -> String {
+pub(super) fn digest(text: &str) -> String {
     hex::encode(&Sha256::digest(text)[..16])
 }

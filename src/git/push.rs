@@ -1,6 +1,24 @@
 //! Pushes one branch, and makes sure that it went to the task's own repository.
 
-use super::{Error, Mirror, Oid, Repository, Result, lfs, mirror::branch_ref, remote::Origin};
+use std::{fs, path::PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Error, Mirror, Oid, Repository, Result,
+    error::At,
+    lfs,
+    mirror::{branch_ref, digest},
+    remote::Origin,
+};
+
+/// A push after which the repository's name could not be looked up, as in an outage or a crash.
+#[derive(Serialize, Deserialize)]
+struct Unconfirmed {
+    name: String,
+    commit: Oid,
+    lease: Option<Oid>,
+}
 
 pub(super) struct Push<'a> {
     pub mirror: &'a Mirror,
@@ -15,24 +33,56 @@ pub(super) struct Push<'a> {
 
 impl Push<'_> {
     pub async fn run_if(&self, still_wanted: impl Fn() -> bool) -> Result<()> {
-        let Self { mirror, work, base, commit, branch, lease } = *self;
+        let Self { mirror, work, base, commit, lease, .. } = *self;
         if work.lfs_objects.is_dir() {
             lfs::push(mirror, work, base, commit).await?;
         }
         let origin = mirror.address.now().await?;
+        self.check_earlier_push(&origin).await?;
+        let (name, record) = (origin.name().into(), self.unconfirmed_file());
+        let unconfirmed = Unconfirmed { name, commit: commit.clone(), lease: lease.cloned() };
+        fs::write(&record, serde_json::json!(unconfirmed).to_string()).at(&record)?;
         if !still_wanted() {
             return Err(Error::Failed("the push was called off".into()));
         }
         let pushed = self.move_branch(&origin, lease, Some(commit)).await;
         let has_stayed = mirror.address.is_still(&origin).await?;
-        if has_stayed && !matches!(pushed, Err(Error::Rejected(_))) {
-            return pushed;
-        }
+        let outcome = if has_stayed && !matches!(pushed, Err(Error::Rejected(_))) {
+            pushed
         // A refusal proves nothing: when an answer is lost, curl sends the push again.
-        if mirror.remote_branches(branch).await?.get(branch) == Some(commit) {
+        } else if self.has_arrived().await? {
+            Ok(())
+        } else if has_stayed {
+            pushed
+        } else {
+            Err(self.take_back(&origin, pushed.is_ok()).await)
+        };
+        // If it stays, the next push only checks once more.
+        fs::remove_file(record).ok();
+        outcome
+    }
+
+    fn unconfirmed_file(&self) -> PathBuf {
+        self.mirror.dir().join(format!("samovar-unconfirmed-push-{}", digest(self.branch)))
+    }
+
+    /// Fails if an unconfirmed push of this branch turns out to have gone astray.
+    async fn check_earlier_push(&self, origin: &Origin) -> Result<()> {
+        let record = fs::read(self.unconfirmed_file()).unwrap_or_default();
+        let Ok(Unconfirmed { name, commit, lease }) = serde_json::from_slice(&record) else {
+            return Ok(());
+        };
+        let earlier = Push { commit: &commit, lease: lease.as_ref(), ..*self };
+        if name == origin.name() || earlier.has_arrived().await? {
             return Ok(());
         }
-        if has_stayed { pushed } else { Err(self.take_back(&origin, pushed.is_ok()).await) }
+        let found = earlier.take_back(&origin.renamed(&name)?, false).await;
+        fs::remove_file(self.unconfirmed_file()).ok();
+        if matches!(found, Error::Misdirected(_)) { Err(found) } else { Ok(()) }
+    }
+
+    async fn has_arrived(&self) -> Result<bool> {
+        Ok(self.mirror.remote_branches(self.branch).await?.get(self.branch) == Some(self.commit))
     }
 
     /// The repository's old name may be another's now. If the commit is there, this removes it.

@@ -1,7 +1,5 @@
 //! Reads one issue, and its pull request, from where the last look stopped.
 
-use std::collections::BTreeSet;
-
 use jiff::Timestamp;
 
 use super::{
@@ -140,7 +138,7 @@ impl Look<'_> {
         }
         events
             .extend(reader.on_issue(&entries, task.map_or(0, |task| task.heard), &present).await?);
-        events.extend(self.withdrawals(&events, &present, &reader.taken_off));
+        events.extend(self.withdrawals(&events, &present, &reader));
         if !open {
             events.push(Event::CalledOff(Cancellation::IssueClosed));
         }
@@ -193,7 +191,7 @@ impl Look<'_> {
         &self,
         events: &[Event],
         present: &[Trigger],
-        taken_off: &BTreeSet<Trigger>,
+        Reader { taken_off, refused, .. }: &Reader,
     ) -> Vec<Event> {
         let all =
             labels::TRIGGERS.into_iter().map(|(trigger, ..)| trigger).chain([Trigger::Assignment]);
@@ -208,10 +206,14 @@ impl Look<'_> {
                 && !task.triggers.is_empty()
                 && task.triggers.iter().all(|it| gone.contains(it))
         });
-        // Only a missing label can be waited for. One that the wrong person put back cannot.
-        let may_come = would_cancel && !is_replaced && present.is_empty();
+        // A label may be on the issue before its entry is in the timeline, so only one that the
+        // wrong person is known to have put on ends the wait.
+        let may_come =
+            would_cancel && !is_replaced && !present.iter().any(|it| refused.contains(it));
         match self.intake.unlabelled.waits(self.id, may_come) {
-            true => Vec::new(),
+            true => {
+                Vec::from_iter(gone.contains(&Trigger::AutoLabel).then_some(Event::AutoRevoked))
+            }
             false => gone.into_iter().map(Event::Withdrawn).collect(),
         }
     }

@@ -27,6 +27,8 @@ pub struct Reader<'a> {
     first_start: Timestamp,
     /// The triggers that were last taken off, or put on by somebody who may not.
     pub taken_off: BTreeSet<Trigger>,
+    /// Those among them that were put on by somebody who may not.
+    pub refused: BTreeSet<Trigger>,
 }
 
 impl<'a> Reader<'a> {
@@ -45,6 +47,7 @@ impl<'a> Reader<'a> {
             problem: None,
             first_start,
             taken_off: BTreeSet::new(),
+            refused: BTreeSet::new(),
         }
     }
 
@@ -123,10 +126,12 @@ impl<'a> Reader<'a> {
             (_, Some((trigger, true))) => {
                 let by = self.person(&entry.user).await?;
                 let in_doubt = trigger == Trigger::AutoLabel && self.is_in_doubt(entry).await?;
-                match by.standing {
-                    Standing::Allowed => self.taken_off.remove(&trigger),
-                    _ => self.taken_off.insert(trigger),
-                };
+                for triggers in [&mut self.taken_off, &mut self.refused] {
+                    match by.standing {
+                        Standing::Allowed => triggers.remove(&trigger),
+                        _ => triggers.insert(trigger),
+                    };
+                }
                 vec![Act::Triggered { by, trigger, in_doubt }]
             }
             (_, Some((trigger, false))) => {

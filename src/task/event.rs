@@ -30,6 +30,8 @@ pub enum Event {
     Relayed(Relay),
     /// A trigger is gone from the issue, whether or not the timeline says so.
     Withdrawn(Trigger),
+    /// `samovar-auto` is gone, and the task waits a moment for another label.
+    AutoRevoked,
     CalledOff(Cancellation),
     /// The repository is deleted, or the bot has lost its access. There is no telling which.
     OutOfSight,

@@ -261,7 +261,7 @@ impl Task {
     fn replanning(&self) -> Option<PlanRequest> {
         let revising = |document: &BlobId| PlanRequest {
             previous: Some(document.clone()),
-            guidance: Vec::new(),
+            ..PlanRequest::default()
         };
         match &self.stage {
             Stage::AwaitingApproval { proposal, .. } => Some(revising(&proposal.draft.document)),
@@ -270,7 +270,7 @@ impl Task {
             }
             Stage::Stopped { next: work, .. } | Stage::Working { job: Job { work, .. } } => {
                 match work {
-                    Work::Plan(request) => Some(request.clone()),
+                    Work::Plan(request) => Some(PlanRequest { widened: None, ..request.clone() }),
                     Work::Spec { then, .. } => Some(then.clone().unwrap_or_default()),
                     Work::Implement(_) => None,
                 }

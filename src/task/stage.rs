@@ -95,6 +95,9 @@ pub struct PlanRequest {
     /// The plan to revise.
     pub previous: Option<BlobId>,
     pub guidance: Vec<Guidance>,
+    /// A wider plan that was cancelled as it waited. `/retry` proposes it again, with its work.
+    #[serde(default)]
+    pub widened: Option<Box<Draft>>,
 }
 
 /// What an allowed person added to a command.
@@ -232,6 +235,7 @@ impl Work {
     pub(super) fn kept(&self) -> Kept {
         match self {
             Self::Implement(contract) => contract.kept,
+            Self::Plan(PlanRequest { widened: Some(_), .. }) => Kept::Finished,
             _ => Kept::Nothing,
         }
     }

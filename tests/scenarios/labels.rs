@@ -117,3 +117,36 @@ async fn a_label_that_the_wrong_person_puts_back_keeps_nothing_going() {
     issue.by(OUTSIDER).label("samovar").await;
     issue.ends("cancelled").await;
 }
+
+#[tokio::test]
+async fn a_new_label_counts_before_the_timeline_shows_it() {
+    let world = World::with_repo("calculator").await;
+    let issue = world.planned_issue().await;
+    let hide_it = |page: &mut serde_json::Value| {
+        let entries = page.as_array_mut().into_iter();
+        entries.for_each(|all| all.retain(|it| it["label"]["name"] != "samovar-night"));
+    };
+    world.front.spoil_all("/timeline", crate::kit::front::Fault::Altered(hide_it));
+    issue.unlabel("samovar").await;
+    issue.label("samovar-night").await;
+    world.front.sees_again("/issues/search").await;
+    world.front.sees_again("/issues/search").await;
+    world.front.mend();
+    issue.stays("awaiting-approval").await;
+}
+
+#[tokio::test]
+async fn taking_samovar_auto_off_ends_its_approval_at_once() {
+    let world = World::before_start().await;
+    world.repo.configure("allow_auto = true").await;
+    world.bot.start().await;
+    let gate = world.agent.hold(Phase::Plan);
+    let issue = world.maintainer().open_issue("Division by zero").await;
+    issue.label("samovar-auto").await;
+    world.agent.run(Phase::Plan, 0).await;
+    issue.unlabel("samovar-auto").await;
+    issue.settle().await;
+    gate.open();
+    issue.next("plan").await.assert_says(&["/approve"]);
+    assert!(world.agent.runs(Phase::Implement).is_empty());
+}

@@ -132,3 +132,37 @@ async fn in_the_middle_of_a_comment_it_is_taken_back() {
     assert_untouched(&newcomer).await;
     world.bot.logs("another repository took that name").await;
 }
+
+/// Lets the held call go on, and fails the look-up that follows it.
+async fn release_into_an_outage(world: &World) {
+    world.front.spoil_all("GET /api/v1/repositories/", Fault::Status(500));
+    world.front.release();
+    world.bot.logs("postponed by").await;
+    world.front.mend();
+}
+
+#[tokio::test]
+async fn a_push_that_could_not_be_confirmed_is_undone_later() {
+    let world = World::with_repo("calculator").await;
+    world.front.spoil_next("GET .*service=git-receive-pack", Fault::Paused);
+    let issue = world.approved_issue().await;
+    holds_a_call(&world).await;
+    let newcomer = hand_the_name_on(&world).await;
+    release_into_an_outage(&world).await;
+
+    issue.ends("failed").await.assert_says(&["renamed", "undone"]);
+    assert_untouched(&newcomer).await;
+}
+
+#[tokio::test]
+async fn a_fetch_that_could_not_be_confirmed_is_thrown_away_later() {
+    let world = World::with_repo("calculator").await;
+    world.front.spoil_next("GET .*service=git-upload-pack", Fault::Paused);
+    let look = "git cat-file --batch-all-objects --batch | { grep -ac stranger || true; } | tell";
+    world.agent.once(Phase::Plan, &format!("{look}\n{}", plan_with(serde_json::json!({}))));
+    world.labelled_issue().await;
+    holds_a_call(&world).await;
+    hand_the_name_on(&world).await;
+    release_into_an_outage(&world).await;
+    assert_eq!(world.agent.told().await, "0");
+}

@@ -24,6 +24,9 @@ use crate::agent::Failure;
 const RETURNED: &[&str] =
     &["anthropic-ratelimit-", "content-type", "request-id", "retry-after", SHOULD_RETRY];
 
+/// A gateway has given up on the vendor, which may still finish the call and bill it.
+const GATEWAY_TIMEOUTS: [u16; 2] = [504, 524];
+
 pub enum Next {
     Answer(Response),
     TryAgainAfter(Duration),
@@ -77,7 +80,12 @@ impl Exchange {
         let body = self.mask(&body);
         if !status.is_success() {
             let failure = errors::of_answer(status.as_u16(), &headers, &body);
-            return self.fail_unpaid(failure, (status, headers, body).into_response());
+            let answer = (status, headers, body).into_response();
+            if GATEWAY_TIMEOUTS.contains(&status.as_u16()) {
+                self.note(failure);
+                return Next::Answer(answer);
+            }
+            return self.fail_unpaid(failure, answer);
         }
         if let Some(meter) = &mut self.meter {
             meter.read(&body);

@@ -162,9 +162,16 @@ impl Step {
                 self.queue(Work::Plan(PlanRequest {
                     previous: Some(proposal.draft.document),
                     guidance,
+                    widened: None,
                 }));
             }
             (Command::Retry { .. }, Stage::Stopped { mut next, .. }) => {
+                if let Work::Plan(request) = &mut next
+                    && let Some(draft) = request.widened.take().filter(|_| guidance.is_empty())
+                {
+                    self.propose(*draft);
+                    return Ok(());
+                }
                 next.guidance().extend(guidance);
                 self.queue(next);
             }

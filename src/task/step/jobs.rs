@@ -210,7 +210,7 @@ impl Step {
         }
     }
 
-    fn propose(&mut self, draft: Draft) {
+    pub(super) fn propose(&mut self, draft: Draft) {
         self.task.plans += 1;
         self.task.plan = Some(draft.document.clone());
         let approval = self.approval_for(&draft);

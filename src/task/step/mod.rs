@@ -50,6 +50,7 @@ impl Step {
             Event::NightRetry(night) => self.night_retry(night),
             Event::PullSeen(condition) => self.judge_condition(condition),
             Event::Withdrawn(trigger) => self.withdrawn(trigger),
+            Event::AutoRevoked => self.task.auto = None,
             Event::CalledOff(why) => self.cancel(why),
             Event::Job { job, news } => self.job_news(job, news),
             Event::Spent(more) => self.spend(more),
@@ -111,8 +112,14 @@ impl Step {
             (Stage::Working { job: Job { work, .. } } | Stage::Stopped { next: work, .. }, _) => {
                 work.clone()
             }
-            (Stage::AwaitingApproval { .. }, _) => {
-                Work::Plan(self.task.replanning().unwrap_or_default())
+            (Stage::AwaitingApproval { proposal: Proposal { draft, .. }, .. }, _) => {
+                let holds_work =
+                    draft.checkpoint.is_some() && !matches!(why, Cancellation::Rejected { .. });
+                Work::Plan(PlanRequest {
+                    previous: Some(draft.document.clone()),
+                    guidance: Vec::new(),
+                    widened: holds_work.then(|| draft.clone().into()),
+                })
             }
         };
         if let Some(ending) = ending {

@@ -97,7 +97,7 @@ impl Step {
     }
 
     fn triggered(&mut self, from: &Origin, trigger: Trigger, at: Timestamp, in_doubt: bool) {
-        self.task.triggers.insert(trigger);
+        let is_swap = self.task.triggers.insert(trigger) && self.task.triggers.len() > 1;
         if !self.task.issue.open {
             return;
         }
@@ -108,6 +108,13 @@ impl Step {
         match &mut self.task.stage {
             // A new plan would lead to a second pull request.
             _ if self.task.review.is_some() => {}
+            // A new plan would also throw the kept work away.
+            Stage::Stopped { status, next, .. }
+                if is_swap && *status != Status::Cancelled && next.kept() != Kept::Nothing =>
+            {
+                let next = next.clone();
+                self.queue(next);
+            }
             Stage::Idle | Stage::Done | Stage::Stopped { .. } => {
                 if self.task.stage == Stage::Done {
                     (self.task.spent, self.task.warned) = (Spent::default(), false);

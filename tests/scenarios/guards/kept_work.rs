@@ -179,3 +179,25 @@ async fn a_branch_that_is_in_the_way_gets_the_work_another_name() {
         assert_eq!(world.repo.pulls().await[0]["head"]["label"], taken);
     }
 }
+
+#[tokio::test]
+async fn another_label_after_a_stop_goes_on_from_the_work() {
+    let world = World::with_repo("calculator").await;
+    let issue = failed_after_the_work(&world).await;
+    issue.label("samovar-auto").await;
+    assert_eq!(issue.pull_request().await.changed_files(), FIXED);
+    assert_eq!([Phase::Plan, Phase::Implement].map(|it| world.agent.runs(it).len()), [1, 1]);
+}
+
+#[tokio::test]
+async fn a_wider_plan_that_is_cancelled_comes_back_with_its_work() {
+    let world = World::with_repo("calculator").await;
+    world.agent.always(Phase::Implement, "echo news > NEWS");
+    let issue = world.approved_issue().await;
+    issue.plan().await.assert_says(&["NEWS"]);
+    issue.command("/cancel").await;
+    issue.ends("cancelled").await.assert_says(&["goes on from the work so far"]);
+    issue.command("/retry").await;
+    assert_eq!(issue.approve_and_finish().await.changed_files(), ["NEWS"]);
+    assert_eq!([Phase::Plan, Phase::Implement].map(|it| world.agent.runs(it).len()), [1, 2]);
+}

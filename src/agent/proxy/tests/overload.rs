@@ -37,7 +37,18 @@ async fn once_a_call_is_paid_for_an_overload_is_waited_for_and_costs_nothing() {
 }
 
 #[tokio::test]
-async fn so_is_an_overload_in_place_of_the_first_event() {
+async fn a_gateway_timeout_counts_and_is_not_sent_again() {
+    let model = Model::start().await;
+    model.script([Turn::text("hello"), busy(504, "1")]);
+    let (proxy, waits) = patient_proxy(&model.url, PATIENCE).await;
+    for status in [200, 504] {
+        assert_eq!(call(&proxy, false).await.status(), status);
+    }
+    assert!(waits.is_empty() && proxy.shared.spending.total() > usd(0.006));
+}
+
+#[tokio::test]
+async fn an_overload_in_place_of_the_first_event_is_waited_for() {
     let model = Model::start().await;
     model.script([Turn::text("one"), Turn::overloaded_stream(), Turn::text("two")]);
     let (proxy, _) = patient_proxy(&model.url, PATIENCE).await;
