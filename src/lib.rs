@@ -2,42 +2,18 @@
 //!
 //! The product is the `samovar` program. `docs/architecture.md` says what talks to what.
 
-mod agent;
-mod backoff;
-mod bot;
-mod breaker;
-mod checks;
-mod cli;
-mod config;
-mod context;
-mod doctor;
-mod embeddings;
-mod forge;
-mod git;
-mod gitea;
-mod heap;
-mod housekeeping;
-mod intake;
-mod leader;
-mod metrics;
-mod money;
-mod night;
-mod outbox;
-mod pipeline;
-mod remote;
-mod sandbox;
-mod store;
-mod task;
-mod telegram;
-mod templates;
-mod text;
-mod turns;
-mod web;
-mod worker;
+mod adapters;
+mod app;
+mod engine;
+mod inputs;
+mod model;
+mod services;
+mod support;
+mod workflows;
 
 /// Runs the command line of this process.
 pub fn main() -> std::process::ExitCode {
-    sandbox::intercept().unwrap_or_else(cli::main)
+    adapters::sandbox::intercept().unwrap_or_else(app::cli::main)
 }
 
 /// Property tests try the same cases on every run.

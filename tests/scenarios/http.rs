@@ -74,9 +74,9 @@ async fn invalid_input_names_each_field_and_the_log_can_be_json() {
 fn the_manual_lists_every_code() {
     let manual = include_str!("../../docs/errors.md");
     let sources = [
-        (include_str!("../../src/web/problem.rs"), r#"new\(\s*\d{3},\s*"(\w+)""#),
-        (include_str!("../../src/store/error.rs"), r#"=> "(\w+)","#),
-        (include_str!("../../src/outbox/failure.rs"), r#"code: "(\w+)""#),
+        (include_str!("../../src/inputs/web/problem.rs"), r#"new\(\s*\d{3},\s*"(\w+)""#),
+        (include_str!("../../src/services/store/error.rs"), r#"=> "(\w+)","#),
+        (include_str!("../../src/engine/outbox/failure.rs"), r#"code: "(\w+)""#),
         (include_str!("../../templates/comments/stopped.md"), r#"code == "(\w+)""#),
         (include_str!("../../templates/comments/reply.md"), r"\(`(\w+)`\)"),
     ];

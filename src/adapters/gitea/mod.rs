@@ -1,0 +1,246 @@
+//! A typed client for the part of Gitea's API that the bot uses. It knows nothing of tasks.
+
+mod call;
+mod ci;
+mod error;
+mod issue;
+mod job_log;
+mod names;
+mod oauth;
+mod paging;
+mod probes;
+mod pull;
+mod repo;
+mod timeline;
+mod types;
+
+use std::{sync::Arc, time::Duration};
+
+use anyhow::Context;
+use jiff::Timestamp;
+use reqwest::{Method, RequestBuilder, Response, header, redirect};
+use secrecy::{ExposeSecret, SecretString};
+use serde::de::DeserializeOwned;
+use tokio::sync::watch;
+use url::Url;
+
+use self::{
+    call::{Call, Gate},
+    names::{API_PATH, Names},
+    paging::{PAGE, all_pages, all_pages_of, unpaged, with_gaps},
+};
+pub use self::{
+    ci::CommitStatus,
+    error::*,
+    issue::IssueApi,
+    oauth::{Application, Grant},
+    paging::Listing,
+    probes::SCOPES,
+    pull::PullApi,
+    repo::RepoApi,
+    timeline::Timeline,
+    types::*,
+};
+use crate::{app::config::GiteaSettings, services::store::Lease};
+
+#[derive(Clone)]
+pub struct Gitea {
+    connection: Arc<Connection>,
+    lease: Option<Lease>,
+    /// A token to use in place of the bot's.
+    person: Option<SecretString>,
+}
+
+struct Connection {
+    base: Url,
+    token: SecretString,
+    /// Follows no redirect: after a rename, one would turn a POST into a GET that succeeds.
+    api: reqwest::Client,
+    /// Follows them to object storage, and drops the token when the host changes.
+    files: reqwest::Client,
+    gate: Gate,
+    names: Names,
+    token_refused: watch::Sender<bool>,
+}
+
+impl Gitea {
+    pub fn new(settings: &GiteaSettings) -> anyhow::Result<Self> {
+        let mut roots = Vec::new();
+        if let Some(path) = &settings.ca_file {
+            let fix = || {
+                format!(
+                    "`gitea.ca_file` ({}) must be a readable file of PEM certificates",
+                    path.display()
+                )
+            };
+            let pem = crate::support::text::decode(&std::fs::read(path).with_context(fix)?)
+                .with_context(fix)?;
+            roots = reqwest::Certificate::from_pem_bundle(pem.as_bytes()).with_context(fix)?;
+            anyhow::ensure!(!roots.is_empty(), fix());
+        }
+        let client = |redirects| {
+            (roots
+                .iter()
+                .cloned()
+                .fold(reqwest::Client::builder(), |it, root| it.add_root_certificate(root)))
+            .user_agent(concat!("samovar/", env!("CARGO_PKG_VERSION")))
+            .connect_timeout(Duration::from_secs(10))
+            .timeout(settings.timeout)
+            .redirect(redirects)
+            .build()
+        };
+        let connection = Connection {
+            base: settings.url.clone(),
+            token: settings.token.clone(),
+            api: client(redirect::Policy::none())?,
+            files: client(redirect::Policy::limited(3))?,
+            gate: Gate::default(),
+            names: Names::default(),
+            token_refused: watch::Sender::new(false),
+        };
+        Ok(Self { connection: connection.into(), lease: None, person: None })
+    }
+
+    /// The same client, but it changes nothing once `lease` has passed to another.
+    pub fn under(&self, lease: &Lease) -> Self {
+        Self { lease: Some(lease.clone()), ..self.clone() }
+    }
+
+    pub fn repo<'a>(&'a self, repository: &'a Repository) -> RepoApi<'a> {
+        RepoApi::new(self, repository)
+    }
+
+    /// The account that the token belongs to.
+    pub async fn me(&self) -> Result<User> {
+        let account = json(self.get(&["user"])).await.map_err(Error::whoever_said_it)?;
+        if self.person.is_none() {
+            self.connection.token_refused.send_if_modified(std::mem::take);
+        }
+        Ok(account)
+    }
+
+    /// True from a call that Gitea refused the bot's token for, until [`Self::me`] succeeds.
+    pub fn token_refused(&self) -> watch::Receiver<bool> {
+        self.connection.token_refused.subscribe()
+    }
+
+    pub async fn user(&self, login: &str) -> Result<User> {
+        json(self.get(&["users", login])).await
+    }
+
+    /// Gitea's own clock, which stamps its timelines.
+    pub async fn now(&self) -> Result<Timestamp> {
+        Ok(date(&send(self.get(&["version"])).await?))
+    }
+
+    pub async fn repository(&self, id: u64) -> Result<Repository> {
+        self.repository_from(id, Call::send).await
+    }
+
+    pub async fn my_repositories(&self) -> Result<Vec<Repository>> {
+        Ok(all_pages(|| self.get(&["user", "repos"])).await?.items)
+    }
+
+    /// Issues and pull requests of all repositories, or of one owner's.
+    pub async fn search(
+        &self,
+        owner: Option<&str>,
+        query: &[(&str, &str)],
+    ) -> Result<Listing<Issue>> {
+        let owner = Vec::from_iter(owner.map(|owner| ("owner", owner)));
+        all_pages(|| self.get(&["repos", "issues", "search"]).query(&owner).query(query)).await
+    }
+
+    pub async fn org_labels(&self, org: &str) -> Result<Vec<Label>> {
+        Ok(all_pages(|| self.get(&["orgs", org, "labels"])).await?.items)
+    }
+
+    pub async fn owns_org(&self, login: &str, org: &str) -> Result<bool> {
+        let rights: serde_json::Value =
+            json(self.get(&["users", login, "orgs", org, "permissions"])).await?;
+        Ok(rights["is_owner"] == true)
+    }
+
+    pub async fn is_in_team(&self, team: u64, login: &str) -> Result<bool> {
+        Ok(send(self.get(&["teams", &team.to_string(), "members", login])).await.found()?.is_some())
+    }
+
+    /// An attachment's content, or `None` past `limit` bytes. Its own link is under ROOT_URL,
+    /// which the bot may not reach.
+    pub async fn download(
+        &self,
+        repo: u64,
+        asset: &Asset,
+        limit: usize,
+    ) -> Result<Option<Vec<u8>>> {
+        if asset.size > limit {
+            return Ok(None);
+        }
+        content(self.file(&["attachments", &asset.uuid]).within(repo), limit).await
+    }
+
+    /// A download, which may lead to object storage.
+    fn file(&self, path: &[&str]) -> Call<'_> {
+        self.signed(self.connection.files.get(self.url(path)))
+    }
+
+    fn get(&self, path: &[&str]) -> Call<'_> {
+        self.request(Method::GET, path)
+    }
+
+    fn request(&self, method: Method, path: &[&str]) -> Call<'_> {
+        let url = self.url(&[&["api", "v1"], path].concat());
+        self.signed(self.connection.api.request(method, url))
+            .testing_the_token(self.person.is_none())
+    }
+
+    fn signed(&self, request: RequestBuilder) -> Call<'_> {
+        let token = self.person.as_ref().unwrap_or(&self.connection.token);
+        let token = format!("token {}", token.expose_secret());
+        Call::new(self, request.header(header::AUTHORIZATION, token))
+    }
+
+    fn url(&self, path: &[&str]) -> Url {
+        let mut url = self.connection.base.clone();
+        url.path_segments_mut().expect("a web address has a path").pop_if_empty().extend(path);
+        url
+    }
+}
+
+/// What a download holds, or `None` past `limit` bytes.
+async fn content(request: Call<'_>, limit: usize) -> Result<Option<Vec<u8>>> {
+    let mut response = send(request).await.map_err(Error::whoever_said_it)?;
+    if response.url().path().ends_with("/user/login") {
+        return Err(Error::Refused { status: 401, message: "sign-in required".into() });
+    }
+    let mut content = Vec::new();
+    while let Some(chunk) = response.chunk().await? {
+        content.extend(chunk);
+        if content.len() > limit {
+            return Ok(None);
+        }
+    }
+    Ok(Some(content))
+}
+
+async fn send(request: Call<'_>) -> Result<Response> {
+    request.send().await
+}
+
+async fn json<T: DeserializeOwned>(request: Call<'_>) -> Result<T> {
+    decode(send(request).await?).await
+}
+
+async fn decode<T: DeserializeOwned>(response: Response) -> Result<T> {
+    serde_json::from_slice(&response.bytes().await?)
+        .map_err(|error| Error::Unreadable(error.to_string()))
+}
+
+fn header<'a>(response: &'a Response, name: &str) -> Option<&'a str> {
+    response.headers().get(name)?.to_str().ok()
+}
+
+fn date(response: &Response) -> Timestamp {
+    let parse = |date| jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(date).ok();
+    header(response, "date").and_then(parse).unwrap_or_else(Timestamp::now)
+}

@@ -1,0 +1,182 @@
+//! `samovar serve`: starts the parts of the bot and stops them again.
+
+use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
+
+use anyhow::{Context, bail};
+use tokio::{
+    signal::unix::{SignalKind, signal},
+    time::{sleep, timeout},
+};
+use tokio_util::sync::CancellationToken;
+
+use super::cli::{data, log};
+use crate::{
+    adapters::gitea::{self, User},
+    app::{
+        bot::Bot,
+        config::{Config, Environment},
+        leader,
+    },
+    engine::{housekeeping, worker},
+    inputs::web,
+    services::store::{self, FolderLock, Store},
+    support::backoff,
+};
+
+/// How long stopped jobs get to put their work by.
+const WIND_DOWN: Duration = Duration::from_secs(20);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The settings file [default: samovar.toml, if there is one]
+    #[arg(long, value_name = "FILE", env = "SAMOVAR_CONFIG")]
+    config: Option<PathBuf>,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let environment = Environment::of_process();
+    let mut config = Config::load(args.config.as_deref(), &environment)?;
+    log::start(config.json_log, environment.get("SAMOVAR_LOG"));
+    let (drain, abort) = on_signals()?;
+    FolderLock::let_go(&config.data_dir).await;
+    let folder = data::lock_folder(&mut config)?;
+    crate::engine::clear_workspaces(&config.data_dir).await;
+    let Some(store) = drain.run_until_cancelled(open_store(&config, &folder)).await else {
+        return Ok(ExitCode::SUCCESS);
+    };
+    let bot = Arc::new(Bot::new(config, &environment, folder, store?).await?);
+    log::mask(bot.secrets.clone());
+    report_settings(&bot);
+
+    let listener = (tokio::net::TcpListener::bind(bot.config.listen).await).with_context(|| {
+        format!("cannot listen on {}. Set `listen` to a free address", bot.config.listen)
+    })?;
+    tracing::info!("listening on {}", listener.local_addr()?);
+    // Or a live event could wait for the acknowledgement of the one before.
+    let listener = axum::serve::ListenerExt::tap_io(listener, |it| drop(it.set_nodelay(true)));
+    tokio::spawn(axum::serve(listener, web::routes(bot.clone())).into_future());
+
+    let Some(account) = drain.run_until_cancelled(sign_in(&bot)).await else {
+        return Ok(ExitCode::SUCCESS);
+    };
+    let account = account?;
+    tracing::info!("signed in to {} as {}", bot.config.gitea.url, account.login);
+    bot.account.get_or_init(|| account);
+    work(bot, drain, abort).await.map(|()| ExitCode::SUCCESS)
+}
+
+/// Until a signal. Running jobs then get their grace, and the leader stays to report on them.
+async fn work(
+    bot: Arc<Bot>,
+    drain: CancellationToken,
+    abort: CancellationToken,
+) -> anyhow::Result<()> {
+    let retire = CancellationToken::new();
+    let mut leader = tokio::spawn(leader::run(bot.clone(), retire.clone()));
+    let workers = tokio::spawn(worker::run(bot.clone(), drain.clone(), abort.clone()));
+    let overdue = async {
+        drain.cancelled().await;
+        let grace = bot.config.shutdown_grace;
+        tracing::info!("stopping; running jobs get {grace:?}, and then go back to the queue");
+        abort.run_until_cancelled(sleep(grace)).await;
+        abort.cancel();
+        sleep(WIND_DOWN).await;
+    };
+    // Better to exit, and be restarted, than to run on without a part.
+    tokio::select! {
+        drained = workers => drained.context("the worker pool stopped")?,
+        led = &mut leader => return led?,
+        _ = tokio::spawn(housekeeping::run(bot.clone())) => bail!("the housekeeping stopped"),
+        () = overdue => bail!("the running jobs did not stop in time"),
+    }
+    retire.cancel();
+    timeout(WIND_DOWN, leader).await.context("the store did not answer in time")??
+}
+
+/// Waits for a database that is merely down.
+async fn open_store(config: &Config, folder: &FolderLock) -> anyhow::Result<Store> {
+    let is_shared = config.database_url.is_some();
+    let store = loop {
+        match data::open(config, folder).await {
+            Err(error)
+                if is_shared && error.downcast_ref().is_some_and(store::Error::is_retryable) =>
+            {
+                tracing::warn!("waiting for the database: {error}");
+                sleep(Duration::from_secs(2)).await;
+            }
+            opened => break opened?,
+        }
+    };
+    store.require_fit(&config.data_dir).await?;
+    Ok(store)
+}
+
+/// Fails on a wrong token or address, but waits for a Gitea that is merely down.
+async fn sign_in(bot: &Bot) -> anyhow::Result<User> {
+    let url = &bot.config.gitea.url;
+    let scopes = gitea::SCOPES.join(", ");
+    let new_token = format!("Set `gitea.token` (GITEA_TOKEN) to a token with the scopes {scopes}");
+    let mut failures = 0;
+    loop {
+        match bot.gitea.me().await {
+            Ok(account) => match &bot.gitea.lacking_scopes().await.unwrap_or_default()[..] {
+                [] => return Ok(account),
+                lacking => bail!("the token lacks {}. {new_token}", lacking.join(", ")),
+            },
+            Err(
+                error @ (gitea::Error::TokenRefused { .. }
+                | gitea::Error::Refused { status: 403, .. }),
+            ) => {
+                bail!("{error}. {new_token}")
+            }
+            Err(gitea::Error::Unreachable(why)) if why.contains("corrupt message") => {
+                bail!("{url} speaks no TLS. Begin `gitea.url` (GITEA_URL) with http://")
+            }
+            Err(gitea::Error::Unreachable(why)) if why.contains("certificate") => {
+                bail!(
+                    "cannot trust {url}: {why}. For a private CA, set `gitea.ca_file` to its certificate"
+                )
+            }
+            Err(
+                error @ (gitea::Error::Unreachable(_)
+                | gitea::Error::Unwell { .. }
+                | gitea::Error::Spared(_)),
+            ) => {
+                tracing::warn!("waiting for {url}: {error}");
+                let (first, longest) = (Duration::from_millis(250), Duration::from_secs(15));
+                tokio::time::sleep(backoff::delay(failures, first, longest, error.retry_after()))
+                    .await;
+                failures += 1;
+            }
+            Err(error) => bail!(
+                "{error}. Is `gitea.url` (GITEA_URL) right? It is {url}, and should be the address of Gitea's front page"
+            ),
+        }
+    }
+}
+
+fn report_settings(bot: &Bot) {
+    bot.config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    tracing::info!("keeping data in {}", bot.config.data_dir.display());
+    match &bot.sandbox {
+        Ok(sandbox) => tracing::info!("sandbox: {}", sandbox.name()),
+        Err(unavailable) => tracing::error!("{unavailable}"),
+    }
+    for (name, _) in bot.agents.iter().filter(|(_, agent)| !agent.is_billed()) {
+        tracing::warn!("agent `{name}` runs on a subscription, so no cost ceiling applies to it");
+    }
+}
+
+/// The first signal fires the one, and a second the other.
+fn on_signals() -> std::io::Result<(CancellationToken, CancellationToken)> {
+    let (drain, abort) = (CancellationToken::new(), CancellationToken::new());
+    for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
+        let (mut signal, drain, abort) = (signal(kind)?, drain.clone(), abort.clone());
+        tokio::spawn(async move {
+            while signal.recv().await.is_some() {
+                if drain.is_cancelled() { abort.cancel() } else { drain.cancel() }
+            }
+        });
+    }
+    Ok((drain, abort))
+}

@@ -1,8 +1,0 @@
-//! What the bot finds out for itself about the agent's work.
-
-pub mod classify;
-pub mod detect;
-mod patterns;
-pub mod preflight;
-pub mod test_changes;
-pub mod verify;

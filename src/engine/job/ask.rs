@@ -1,0 +1,185 @@
+//! Has the agent run once, counts what that costs, and says what its ending means for the job.
+
+use std::time::Instant;
+
+use tokio::sync::{mpsc, watch};
+
+use super::{
+    Job,
+    conversation::{Prompted, SavedConversation},
+};
+use crate::{
+    adapters::agent::{self, Conversation, Failure, Phase, Wait},
+    engine::{Halt, log, workspace::Workspace},
+    model::{Attempt, Happening, JobNews, Stop, plan::Plan, report::Handover},
+    services::context::prompt::Prompt,
+    support::money::{GuessedPrice, Usd},
+};
+
+/// Of one run, on the timeline. The log has them all.
+const MOST_STEPS: usize = 100;
+
+/// How a run of the agent ended, where asking again could help.
+pub enum Answer {
+    Given(String),
+    OutOfTurns,
+    Malformed(String),
+}
+
+impl Job<'_> {
+    /// Runs the agent once, going on with `conversation`, or with one that this job had to leave.
+    pub async fn ask(
+        &self,
+        workspace: &Workspace,
+        phase: Phase,
+        prompt: &Prompt,
+        conversation: &mut Option<Conversation>,
+    ) -> Result<Answer, Halt> {
+        let before = self.meter.record(Usd::ZERO).await?;
+        let redact = |text: &String| self.bot.secrets.redact(text);
+        let whole = redact(&prompt.whole);
+        let saved = SavedConversation::of(self, workspace, &whole);
+        let resume = match conversation {
+            Some(earlier) => prompt.follow_up.as_ref().map(|it| (earlier.clone(), redact(it))),
+            None => saved.restore().await,
+        };
+        let is_restored = conversation.is_none() && resume.is_some();
+        let (pauses, waits) = mpsc::unbounded_channel();
+        let request = agent::Request {
+            phase,
+            prompt: whole.clone(),
+            resume,
+            schema: (phase == Phase::Plan).then(Plan::schema),
+            max_turns: self.turns(phase),
+            allowance: self.meter.allowance(&before)?,
+            // The meter ends it sooner, at a limit that `/set` can still move.
+            timeout: self.bot.config.ceilings.time,
+            env: vec![
+                ("SAMOVAR_REPO".into(), self.repository.full_name.clone()),
+                ("SAMOVAR_ISSUE".into(), self.id.issue.to_string()),
+                ("SAMOVAR_MAX_TURNS".into(), self.turns(phase).to_string()),
+            ],
+            waits: pauses,
+        };
+        let outcome =
+            self.run_metered(workspace, request, waits, before.limits.cost.is_some()).await?;
+        tracing::info!(?phase, outcome.agent, outcome.turns, cost = %outcome.cost, "the agent has ended");
+        let interrupted = outcome.result.as_ref().is_err_and(Failure::is_interruption);
+        match (interrupted, &outcome.conversation, &*conversation) {
+            (false, ..) => saved.remove().await,
+            (true, Some(advanced), _) => saved.save(advanced, Prompted::Yes).await,
+            (true, None, Some(earlier)) => saved.save(earlier, Prompted::No).await,
+            // The model never answered, so what was saved before still holds.
+            (true, None, None) => {}
+        }
+        *conversation = outcome.conversation;
+        self.report_guesses(outcome.guessed_prices).await;
+        for agent::PassedOver { agent: from, fallback: to, reason, .. } in outcome.passed_over {
+            self.handovers.lock().unwrap().add(Handover { from, to, why: self.quotable(&reason) });
+        }
+        let (breakers, name) = (&self.bot.agent_breakers, &self.agent_name);
+        match &outcome.result {
+            // What one model asks for need not hold for another, so only the job itself waits.
+            Err(Failure::Busy { detail, .. }) => {
+                breakers.failed(name.clone(), self.quotable(detail), None)
+            }
+            _ => breakers.succeeded(name),
+        }
+
+        match outcome.result {
+            Ok(answer) => Ok(Answer::Given(redact(&answer))),
+            Err(Failure::OutOfTurns) => Ok(Answer::OutOfTurns),
+            Err(Failure::BadAnswer { detail }) => Ok(Answer::Malformed(self.quotable(&detail))),
+            Err(Failure::Stopped | Failure::OutOfTime) => Err(self.meter.why_stopped().await),
+            Err(Failure::OutOfBudget) => Err(self.meter.why_broke(&before).await),
+            Err(Failure::Busy { retry_after, detail }) => {
+                Err(Halt::Postpone { after: retry_after, reason: self.quotable(&detail) })
+            }
+            Err(Failure::Refused { detail }) => {
+                Err(Stop::AgentRefused { detail: self.quotable(&detail) }.into())
+            }
+            // It is removed by now, so the next run starts afresh.
+            Err(Failure::Crashed { .. }) if is_restored && outcome.turns == 0 => {
+                let reason = "the agent could not take up its conversation again".into();
+                Err(Halt::Postpone { after: None, reason })
+            }
+            Err(Failure::Crashed { detail }) => {
+                Err(Stop::AgentCrashed { detail: self.quotable(&detail) }.into())
+            }
+        }
+    }
+
+    async fn report_guesses(&self, guesses: Vec<GuessedPrice>) {
+        let masked = |it: GuessedPrice| GuessedPrice { model: self.quotable(&it.model), ..it };
+        if !guesses.is_empty() {
+            let news = JobNews::PricesGuessed(guesses.into_iter().map(masked).collect());
+            // The run's own ending must still be dealt with.
+            self.report(news).await.ok();
+        }
+    }
+
+    /// Records each cent as it goes, since other tasks draw on the same daily budget.
+    async fn run_metered(
+        &self,
+        workspace: &Workspace,
+        request: agent::Request,
+        mut waits: mpsc::UnboundedReceiver<Wait>,
+        priced: bool,
+    ) -> Result<agent::Outcome, Halt> {
+        let space = workspace.for_agent(matches!(request.phase, Phase::Implement))?;
+        let stop = self.meter.stop.child_token();
+        let (spent, mut so_far) = watch::channel(Usd::ZERO);
+        let (phase, began) = (format!("{:?}", request.phase).to_lowercase(), Instant::now());
+        let ((taken, mut steps), mut room) = (mpsc::unbounded_channel(), MOST_STEPS);
+        let run = self.agent.run(self.sandbox, &space, request, &stop, &spent, |line| {
+            self.log.line(line);
+            if let Some((tool, subject)) = log::step(line).filter(|_| room > 0) {
+                room -= 1;
+                let subject = self.quotable_within(subject, 300);
+                taken.send(Happening::AgentStep { tool: tool.into(), subject }).ok();
+            }
+        });
+        let mut run = std::pin::pin!(run);
+        let mut recorded = Usd::ZERO;
+        loop {
+            let mut news = Vec::new();
+            let (cost, outcome) = tokio::select! {
+                _ = steps.recv_many(&mut news, MOST_STEPS) => {
+                    self.note(news).await;
+                    continue;
+                }
+                Some(Wait { pause, reason }) = waits.recv() => {
+                    self.meter.stopwatch.pause_for(pause);
+                    let news = format!("{} Trying again in {pause:.0?}.", self.quotable(&reason));
+                    tracing::warn!("{news}");
+                    self.log.line(&news);
+                    continue;
+                }
+                outcome = &mut run => (outcome.cost, Some(outcome)),
+                _ = so_far.changed() => (Usd::ZERO, None),
+            };
+            let cost =
+                if priced { cost.max(*so_far.borrow_and_update()).max(recorded) } else { recorded };
+            let reading = self.meter.record(cost.saturating_sub(recorded)).await;
+            recorded = cost;
+            match outcome {
+                Some(outcome) => {
+                    news.extend(std::iter::from_fn(|| steps.try_recv().ok()));
+                    news.push(Happening::AgentRan(Attempt {
+                        job: self.number,
+                        phase,
+                        agent: outcome.agent.clone(),
+                        seconds: log::seconds(began.elapsed()),
+                        turns: outcome.turns,
+                        cost_usd: cost.dollars(),
+                        finished: outcome.result.is_ok(),
+                    }));
+                    self.note(news).await;
+                    return Ok(outcome);
+                }
+                None if reading.and_then(|it| self.meter.allowance(&it)).is_err() => stop.cancel(),
+                None => {}
+            }
+        }
+    }
+}

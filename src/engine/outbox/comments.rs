@@ -1,0 +1,206 @@
+//! Posts each comment once, and keeps the one status comment up to date.
+
+use std::{collections::HashMap, sync::Mutex};
+
+use serde_json::json;
+
+use super::{
+    Failure,
+    forms::{self, Text, WHOLE_TEXT},
+    wording,
+};
+use crate::{
+    adapters::gitea::{self, Answer, Comment, RepoApi},
+    app::bot::Bot,
+    model::{File, TaskId},
+    services::forge::marker::Marker,
+    support::templates,
+};
+
+/// Saves listing an issue's comments for each change of status.
+#[derive(Default)]
+pub struct StatusComments(Mutex<HashMap<TaskId, u64>>);
+
+pub struct Comments<'a> {
+    pub bot: &'a Bot,
+    pub repo: RepoApi<'a>,
+    pub task: TaskId,
+    /// What fails now is given up, or sent another way.
+    pub last_try: bool,
+}
+
+impl Comments<'_> {
+    /// Gives the comment. A shortened one has its whole text attached.
+    pub async fn post(
+        &self,
+        thread: u64,
+        marker: &Marker<'_>,
+        text: &Text,
+        files: &[File],
+    ) -> anyhow::Result<Comment> {
+        let mut comment = match self.find(thread, marker).await? {
+            Some(comment) => comment,
+            None => {
+                let send = |form: String, _| async move {
+                    self.repo.issue(thread).comment(&self.body(marker, &form)).await
+                };
+                text.offer(marker.kind, self.last_try, send).await?
+            }
+        };
+        if forms::is_shortened(&comment.body) {
+            self.attach_text(&mut comment, WHOLE_TEXT, &text.whole).await?;
+        }
+        self.attach_files(&mut comment, files).await?;
+        Ok(comment)
+    }
+
+    /// For a plan that awaits approval. Its marker is what allows that, so a shortened one gets it
+    /// only once the whole plan is attached. Gives the comment's id.
+    pub async fn post_plan(
+        &self,
+        plan: u32,
+        marker: &Marker<'_>,
+        text: &Text,
+    ) -> anyhow::Result<u64> {
+        let (thread, unfinished) = (self.task.issue, &Marker { kind: "notice", ..*marker });
+        if let Some(comment) = self.find(thread, marker).await? {
+            return Ok(comment.id);
+        }
+        let send = |form: String, is_complete| async move {
+            let body = self.body(if is_complete { marker } else { unfinished }, &form);
+            let earlier = if is_complete { None } else { self.find(thread, unfinished).await? };
+            let comment = match earlier {
+                Some(it) => self.repo.edit_comment(it.id, &body).await.map(|()| it)?,
+                None => self.repo.issue(thread).comment(&body).await?,
+            };
+            Ok((comment, (!is_complete).then_some(form)))
+        };
+        let (comment, shortened) = text.offer(marker.kind, self.last_try, send).await?;
+        let Some(form) = shortened else { return Ok(comment.id) };
+
+        let whole = self.bot.secrets.redact(&text.whole).into_bytes();
+        let kilobytes = whole.len().div_ceil(1000);
+        if let Some(refusal) = self.upload(&comment, WHOLE_TEXT, whole).await? {
+            let reason = format!("plan {plan} could not be attached: {refusal}");
+            let notice = wording::notice(
+                json!({"message": "plan_not_shown", "plan": plan, "detail": refusal.to_string(), "kilobytes": kilobytes}),
+            );
+            self.repo.edit_comment(comment.id, &self.body(unfinished, &notice)).await?;
+            return Err(Failure::Final { code: "gitea_refused", reason }.into());
+        }
+        self.repo.edit_comment(comment.id, &self.body(marker, &form)).await?;
+        Ok(comment.id)
+    }
+
+    /// `text` names the commit, so it tells whose patches the comment holds.
+    pub async fn show_patches(
+        &self,
+        pull: u64,
+        text: String,
+        files: &[File],
+    ) -> anyhow::Result<()> {
+        let marker = Marker { kind: "patches", id: &pull.to_string() };
+        let Some(mut comment) = self.find(pull, &marker).await? else {
+            return self.post(pull, &marker, &text.into(), files).await.map(drop);
+        };
+        let body = self.body(&marker, &text);
+        if comment.body != body {
+            for outdated in comment.assets.drain(..) {
+                self.repo.detach(comment.id, outdated.id).await.found()?;
+            }
+            self.repo.edit_comment(comment.id, &body).await?;
+            comment.body = body;
+        }
+        self.attach_files(&mut comment, files).await
+    }
+
+    pub async fn attach_text(
+        &self,
+        comment: &mut Comment,
+        name: &str,
+        text: &str,
+    ) -> gitea::Result<()> {
+        match self.upload(comment, name, self.bot.secrets.redact(text).into()).await? {
+            Some(refusal) => self.admit_missing(comment, name, &refusal).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn attach_files(&self, comment: &mut Comment, files: &[File]) -> anyhow::Result<()> {
+        for file in files {
+            let content = self.bot.store.blobs.get(self.task, &file.content).await?;
+            if let Some(refusal) = self.upload(comment, &file.name, content).await? {
+                return Ok(self.admit_missing(comment, &file.name, &refusal).await?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Unless the comment has it already. Gives the refusal, if another try would not help.
+    async fn upload(
+        &self,
+        comment: &Comment,
+        name: &str,
+        content: Vec<u8>,
+    ) -> gitea::Result<Option<gitea::Error>> {
+        if comment.assets.iter().any(|asset| asset.name == name) {
+            return Ok(None);
+        }
+        let attached = self.repo.attach(comment.id, name, content).await;
+        match attached.map_err(|error| if self.last_try { error.for_good() } else { error }) {
+            Err(error) if error.refusal().is_some_and(|status| status != 401) => Ok(Some(error)),
+            attached => attached.map(|()| None),
+        }
+    }
+
+    /// A comment must not promise a file that is not there.
+    async fn admit_missing(
+        &self,
+        comment: &mut Comment,
+        name: &str,
+        refusal: &gitea::Error,
+    ) -> gitea::Result<()> {
+        let context =
+            json!({"name": name, "is_text": name.ends_with(".md"), "detail": refusal.to_string()});
+        let warning =
+            self.bot.secrets.redact(&templates::render("comments/not-attached.md", &context));
+        if !comment.body.contains(&warning) {
+            comment.body = format!("{warning}\n\n{}", comment.body);
+            self.repo.edit_comment(comment.id, &comment.body).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn show_status(&self, known: &StatusComments, text: &str) -> gitea::Result<()> {
+        let marker = Marker { kind: "status", id: &self.task.issue.to_string() };
+        let body = self.body(&marker, text);
+        // Taken out, so that any failure below leads to a fresh search.
+        let id = known.0.lock().unwrap().remove(&self.task);
+        let id = match id {
+            Some(id) if self.repo.edit_comment(id, &body).await.found()?.is_some() => id,
+            _ => match self.find(self.task.issue, &marker).await? {
+                Some(Comment { id, .. }) => self.repo.edit_comment(id, &body).await.map(|()| id)?,
+                None => self.repo.issue(self.task.issue).comment(&body).await?.id,
+            },
+        };
+        known.0.lock().unwrap().insert(self.task, id);
+        Ok(())
+    }
+
+    pub async fn clear_status(&self) -> gitea::Result<()> {
+        let marker = Marker { kind: "status", id: &self.task.issue.to_string() };
+        match self.find(self.task.issue, &marker).await? {
+            Some(comment) => self.repo.delete_comment(comment.id).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn find(&self, thread: u64, marker: &Marker<'_>) -> gitea::Result<Option<Comment>> {
+        let found = self.bot.own_comments.find(self.repo, thread, self.bot.me().id, marker).await?;
+        Ok(found.into_iter().next())
+    }
+
+    fn body(&self, marker: &Marker, text: &str) -> String {
+        marker.below(&self.bot.secrets.redact(text))
+    }
+}

@@ -1,0 +1,162 @@
+//! Delivers effects, in order for each task and service, until the service takes them or they
+//! become dead letters.
+
+mod comments;
+mod failure;
+mod forms;
+mod pulls;
+mod to_gitea;
+mod to_memory;
+mod to_telegram;
+mod wording;
+
+use std::{collections::HashMap, panic::AssertUnwindSafe, sync::Arc, time::Duration};
+
+use futures::FutureExt;
+use tokio::task::JoinSet;
+use tracing::Instrument;
+
+use self::failure::Failure;
+use crate::{
+    app::bot::Bot,
+    model::{Effect, Event, Task},
+    services::store::{Lane, Letter, Service, insist},
+    support::{backoff, text, turns::Turns},
+};
+
+const AT_ONCE_PER_REPOSITORY: usize = 4;
+/// After this many failures in a row, a few minutes' worth, people are told and tries get rare.
+const PATIENCE: u32 = 12;
+
+pub struct Outbox {
+    bot: Arc<Bot>,
+    gitea_turns: Turns<u64>,
+    status_comments: comments::StatusComments,
+}
+
+impl Outbox {
+    pub fn new(bot: Arc<Bot>) -> Self {
+        Self {
+            bot,
+            gitea_turns: Turns::new(AT_ONCE_PER_REPOSITORY),
+            status_comments: comments::StatusComments::default(),
+        }
+    }
+
+    pub async fn run(self: Arc<Self>) {
+        let mut watcher = self.bot.store.watch_lanes();
+        let mut deliveries = JoinSet::new();
+        // For each lane under way, whether it may have grown after its delivery last looked.
+        let mut busy = HashMap::new();
+        loop {
+            let lanes = tokio::select! {
+                lanes = watcher.next() => lanes,
+                Some(Ok(lane)) = deliveries.join_next() => {
+                    Vec::from_iter((busy.remove(&lane) == Some(true)).then_some(lane))
+                }
+            };
+            for lane in lanes {
+                busy.entry(lane).and_modify(|has_grown| *has_grown = true).or_insert_with(|| {
+                    let span =
+                        tracing::info_span!("deliver", task = %lane.task, to = lane.service.name());
+                    let drain = AssertUnwindSafe(self.clone().drain(lane)).catch_unwind();
+                    deliveries.spawn(drain.map(move |_| lane).instrument(span));
+                    false
+                });
+            }
+        }
+    }
+
+    async fn drain(self: Arc<Self>, lane: Lane) {
+        let (mut failures, mut rebuffs) = (0, 0);
+        loop {
+            let next = AssertUnwindSafe(self.deliver_next(lane, &mut rebuffs)).catch_unwind();
+            let failure = match next.await.unwrap_or_else(|_| Err(Failure::internal("it panicked")))
+            {
+                Ok(false) => return,
+                Ok(true) => {
+                    (failures, rebuffs) = (0, 0);
+                    continue;
+                }
+                Err(failure) => failure,
+            };
+            let longest = Duration::from_secs(if failures < PATIENCE * 2 { 30 } else { 900 });
+            let asked = if let Failure::Retryable { after, .. } = failure { after } else { None };
+            let wait = backoff::delay(failures, Duration::from_millis(250), longest, asked);
+            tracing::warn!("cannot deliver; will try again in {wait:.1?}: {failure}");
+            failures += 1;
+            // The operator hears of a refused token once, and not for each task.
+            let is_known = *self.bot.gitea.token_refused().borrow();
+            if failures == PATIENCE && lane.service == Service::Gitea && !is_known {
+                let stuck = Event::Undelivered { detail: format!("{failure}. I keep trying") };
+                // If the store is what fails, the log above is all that can be done.
+                self.bot.store.apply(lane.task, vec![stuck]).await.ok();
+            }
+            tokio::time::sleep(wait).await;
+        }
+    }
+
+    /// Says whether there was anything to deliver.
+    async fn deliver_next(&self, lane: Lane, rebuffs: &mut u32) -> Result<bool, Failure> {
+        let store = &self.bot.store;
+        let Some(letter) = store.next_letter(lane).await? else { return Ok(false) };
+        let task =
+            store.task(lane.task).await?.ok_or_else(|| Failure::internal("its task is gone"))?;
+        let _sending = match lane.service {
+            Service::Telegram => Some(self.bot.sending.read().await),
+            Service::Gitea | Service::Memory => None,
+        };
+        let delivery = AssertUnwindSafe(self.deliver(&task, &letter, rebuffs)).catch_unwind();
+        // A crash after the delivery repeats it. It then finds its own work, and answers again.
+        match delivery.await.unwrap_or_else(|_| Err(Failure::internal("its delivery panicked"))) {
+            Ok(answer) => {
+                insist(|| store.apply(task.id, answer.iter().cloned().collect())).await?;
+                insist(|| store.settle(&letter)).await?;
+            }
+            Err(Failure::Final { code, reason }) => self.give_up(&letter, code, &reason).await?,
+            Err(retryable) => return Err(retryable),
+        }
+        Ok(true)
+    }
+
+    async fn deliver(
+        &self,
+        task: &Task,
+        letter: &Letter,
+        rebuffs: &mut u32,
+    ) -> Result<Option<Event>, Failure> {
+        if let Some(damage) = &letter.damage {
+            return Err(damage.error().into());
+        }
+        match letter.lane.service {
+            Service::Gitea => {
+                let _turn = self.gitea_turns.take(task.id.repo).await;
+                to_gitea::deliver(self, task, letter, rebuffs).await
+            }
+            Service::Memory => {
+                Ok(to_memory::deliver(&self.bot, task, letter).await.map(|()| None)?)
+            }
+            Service::Telegram => {
+                Ok(to_telegram::deliver(&self.bot, task, letter).await.map(|()| None)?)
+            }
+        }
+    }
+
+    async fn give_up(&self, letter: &Letter, code: &str, reason: &str) -> Result<(), Failure> {
+        let (store, Lane { service, task }) = (&self.bot.store, letter.lane);
+        let reason = text::clip(&self.bot.secrets.redact(reason), 500).into_owned();
+        // Its task fails instead, and says why.
+        if matches!(letter.effect, Effect::OpenPull { .. }) {
+            store.apply(task, vec![Event::PullRefused { detail: reason }]).await?;
+            return Ok(store.settle(letter).await?);
+        }
+        let (handle, tell) = (letter.handle(), service != Service::Telegram);
+        tracing::error!(
+            code,
+            "gave up on a message: {reason}. Once that is mended, run `samovar dead-letters retry {handle}`"
+        );
+        let dead = Event::DeadLetter { handle, code: code.into(), reason: reason.clone(), tell };
+        store.apply(task, vec![dead]).await?;
+        Ok(store.bury(letter, code, &reason).await?)
+    }
+}

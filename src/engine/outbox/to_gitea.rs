@@ -1,0 +1,148 @@
+//! What each effect does in Gitea. Each looks before it creates, so it can be repeated.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{Failure, Outbox, PATIENCE, comments::Comments, pulls::Description, wording};
+use crate::{
+    adapters::gitea::{self, Repository, State},
+    model::{Approval, Effect, Event, Message, Pull, Status, Task},
+    services::{
+        forge::{Labels, marker::Marker},
+        store::Letter,
+    },
+};
+
+/// Rights and archives can be restored, and people should then find the comment.
+const LONGEST_WAIT_FOR_RIGHTS: SignedDuration = SignedDuration::from_hours(24);
+
+/// Gives what the task should hear of it.
+///
+/// `rebuffs` counts how often this letter failed while Gitea was otherwise well.
+pub async fn deliver(
+    outbox: &Outbox,
+    task: &Task,
+    letter: &Letter,
+    rebuffs: &mut u32,
+) -> Result<Option<Event>, Failure> {
+    // By id every time: the name may have changed, and even be another repository's now.
+    let repository = outbox.bot.gitea.repository(task.id.repo).await;
+    *rebuffs = match &repository {
+        Ok(_) => *rebuffs + 1,
+        Err(gitea::Error::Spared(_)) => *rebuffs,
+        Err(_) => 0,
+    };
+    let is_in_sight = repository.is_ok();
+    // Not if it is the whole repository that fails.
+    let last_try = match &repository {
+        Ok(repository) if *rebuffs >= PATIENCE => outbox
+            .bot
+            .gitea
+            .repo(repository)
+            .labels()
+            .await
+            .err()
+            .is_none_or(|it| it.refusal().is_some()),
+        _ => false,
+    };
+    let delivered = match repository {
+        Ok(repository) => attempt(outbox, task, &repository, letter, last_try).await,
+        Err(error) => Err(error.into()),
+    };
+    let error = match delivered {
+        Ok(event) => return Ok(event),
+        Err(error) => error.downcast::<gitea::Error>()?,
+    };
+    let is_awaited = match &letter.effect {
+        // A task that is done may have its patch in that comment.
+        Effect::Say { message: Message::Delivered { .. }, .. } => true,
+        Effect::PostPlan { .. } | Effect::Say { .. } => task.is_open(),
+        _ => false,
+    } && letter.posted.duration_until(Timestamp::now()) < LONGEST_WAIT_FOR_RIGHTS;
+    let error = if last_try && !is_awaited { error.for_good() } else { error };
+    match (error.refusal(), &letter.effect) {
+        (None | Some(401), _) | (_, Effect::OpenPull { .. }) => Err(error.into()),
+        (Some(403 | 404 | 423), _) if is_awaited => Err(Failure::retryable(error)),
+        // Nobody misses these, or anything on an issue that was deleted.
+        (Some(status), effect)
+            if status == 404 && is_in_sight
+                || matches!(effect, Effect::React { .. } | Effect::RequestReview { .. }) =>
+        {
+            tracing::warn!("left out a step that Gitea refuses: {error}");
+            Ok(None)
+        }
+        _ => Err(error.into()),
+    }
+}
+
+async fn attempt(
+    outbox: &Outbox,
+    task: &Task,
+    repository: &Repository,
+    letter: &Letter,
+    last_try: bool,
+) -> anyhow::Result<Option<Event>> {
+    let bot = &*outbox.bot;
+    let repo = bot.gitea.repo(repository);
+    let comments = Comments { bot, repo, task: task.id, last_try };
+
+    match &letter.effect {
+        Effect::React { comment } => repo.react(*comment, "+1").await?,
+        Effect::ShowStatus { card } => {
+            let text = wording::card(bot, task, card);
+            let comment = comments.show_status(&outbox.status_comments, &text);
+            let label = bot.labels.show(&bot.gitea, repository, task.id.issue, card.status);
+            // The first sign of life should be quick. Later, a label vouches for its comment.
+            let (commented, labelled) = match card.status {
+                Status::Queued => tokio::join!(comment, label),
+                _ => (comment.await, label.await),
+            };
+            labelled.and(commented)?;
+        }
+        Effect::ClearStatus => {
+            comments.clear_status().await?;
+            Labels::clear(&bot.gitea, repository, task.id.issue).await?;
+        }
+        Effect::PostPlan { proposal, approval } => {
+            let document = bot.store.blobs.load(task.id, &proposal.draft.document).await?;
+            let marker = Marker { kind: "plan", id: &Marker::plan_id(proposal.number, &letter.id) };
+            let text = wording::plan(bot, task, &document, proposal, *approval);
+            let comment = match approval {
+                Approval::Skipped => comments.post(task.id.issue, &marker, &text, &[]).await?.id,
+                _ => comments.post_plan(proposal.number, &marker, &text).await?,
+            };
+            return Ok(Some(Event::PlanPosted { plan: proposal.number, comment }));
+        }
+        Effect::Say { thread, message, files } => {
+            let (kind, text) = wording::message(bot, repo, task, message, files).await?;
+            comments.post(*thread, &Marker { kind, id: &letter.id }, &text, files).await?;
+        }
+        Effect::OpenPull { report } => {
+            let report = bot.store.blobs.load(task.id, report).await?;
+            let pull = Description::new(&comments, task, &report, &letter.id).open_pull().await?;
+            return Ok(Some(Event::PullOpened(Pull { number: pull.number, url: pull.html_url })));
+        }
+        Effect::UpdatePull { pull, report } => {
+            let report = bot.store.blobs.load(task.id, report).await?;
+            Description::new(&comments, task, &report, &letter.id).put_on(*pull).await?;
+        }
+        Effect::ShowPatches { pull, report, files } => {
+            let text = wording::report(
+                "comments/patches.md",
+                task,
+                &bot.store.blobs.load(task.id, report).await?,
+            );
+            comments.show_patches(*pull, text, files).await?;
+        }
+        Effect::RequestReview { pull, reviewer } => {
+            repo.pull(*pull).request_review(reviewer).await?
+        }
+        Effect::ClosePull { pull } => {
+            if repo.pull(*pull).get().await?.state == State::Open {
+                repo.pull(*pull).close().await?;
+            }
+        }
+        Effect::CloseIssue => repo.issue(task.id.issue).close().await?,
+        Effect::Tell { .. } | Effect::Remember { .. } | Effect::Record { .. } => {}
+    }
+    Ok(None)
+}

@@ -1,0 +1,153 @@
+//! Fills the templates of comments and pull requests.
+
+use serde_json::{Value, json};
+
+use super::forms::Text;
+use crate::{
+    adapters::gitea::{Answer, RepoApi, State},
+    app::bot::Bot,
+    model::{
+        Approval, Card, File, Message, Proposal, Reply, Stage, Status, Task, Trigger,
+        plan::{Plan, PlanDocument},
+        report::Report,
+    },
+    services::checks::preflight,
+    support::{templates, text},
+};
+
+/// A plan longer than either is folded.
+const COMFORTABLE_BYTES: usize = 4000;
+const COMFORTABLE_LINES: usize = 50;
+/// A longer list is cut, and counted.
+const MOST_LISTED: usize = 100;
+
+pub fn card(bot: &Bot, task: &Task, card: &Card) -> String {
+    let window = bot.config.night.window.to_string();
+    let context =
+        json!({"card": card, "window": window, "plan_not_shown": is_plan_not_shown(task, card)});
+    templates::render("comments/card.md", &context)
+}
+
+/// A card is delivered after its plan, so a plan that is not posted by then was given up.
+fn is_plan_not_shown(task: &Task, card: &Card) -> bool {
+    let is_unposted = matches!(task.stage, Stage::AwaitingApproval { posted: None, .. });
+    is_unposted && card.status == Status::AwaitingApproval && task.waiting_plan() == Some(card.plan)
+}
+
+pub fn report(template: &str, task: &Task, report: &Report) -> String {
+    let context =
+        json!({"it": report, "issue": task.id.issue, "spent": task.spent, "limits": task.limits});
+    templates::render(template, &context)
+}
+
+/// For a notice that the outbox gives of its own accord.
+pub fn notice(it: Value) -> String {
+    templates::render("comments/notice.md", &json!({"it": it}))
+}
+
+/// `render` is given the most entries that a list may have.
+fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
+    Text { shown: render(MOST_LISTED), whole: render(i32::MAX as usize) }
+}
+
+/// Gives the comment's kind too.
+pub async fn message(
+    bot: &Bot,
+    repo: RepoApi<'_>,
+    task: &Task,
+    message: &Message,
+    files: &[File],
+) -> anyhow::Result<(&'static str, Text)> {
+    let blobs = &bot.store.blobs;
+    let mut context = json!({
+        "it": message, "files": files, "bot": bot.me().login, "window": bot.config.night.window.to_string(),
+    });
+    let (kind, template) = match message {
+        Message::Reply { reply, .. } => {
+            if let Reply::Status { card } = reply {
+                context["plan_not_shown"] = is_plan_not_shown(task, card).into();
+            }
+            ("reply", "comments/reply.md")
+        }
+        Message::Stopped { .. } => ("result", "comments/stopped.md"),
+        Message::Opened { .. } => ("result", "comments/opened.md"),
+        Message::NearLimit { .. } => ("warning", "comments/near-limit.md"),
+        Message::Cancelled { closed_pull, .. } => {
+            if let Some(pull) = closed_pull {
+                let pull = repo.pull(pull.number).get().await.found()?;
+                context["still_open"] = pull.is_some_and(|pull| pull.state == State::Open).into();
+            }
+            ("result", "comments/cancelled.md")
+        }
+        Message::Delivered { report } => {
+            let report = blobs.load(task.id, report).await?;
+            return Ok(("result", self::report("comments/delivered.md", task, &report).into()));
+        }
+        Message::FollowedUp { answer, report } => {
+            context["answer"] = blobs.load::<Value>(task.id, answer).await?;
+            if let Some(report) = report {
+                context["report"] = blobs.load::<Value>(task.id, report).await?;
+            }
+            ("result", "comments/followed-up.md")
+        }
+        Message::Spec { text, .. } => {
+            context["spec"] = blobs.load::<Value>(task.id, text).await?;
+            ("spec", "comments/notice.md")
+        }
+        Message::NeedsMoreFiles { .. }
+        | Message::CiStaysRed
+        | Message::MergedMeanwhile
+        | Message::WaitsForBudget
+        | Message::Behind { .. }
+        | Message::Relayed { .. } => ("notice", "comments/notice.md"),
+    };
+    let text = with_lists_cut(|most_listed| {
+        let mut context = context.clone();
+        context["most_listed"] = most_listed.into();
+        templates::render(template, &context)
+    });
+    Ok((kind, text))
+}
+
+pub fn plan(
+    bot: &Bot,
+    task: &Task,
+    document: &PlanDocument,
+    proposal: &Proposal,
+    approval: Approval,
+) -> Text {
+    with_lists_cut(|most| render_plan(bot, task, document, proposal, approval, most))
+}
+
+fn render_plan(
+    bot: &Bot,
+    task: &Task,
+    document: &PlanDocument,
+    proposal: &Proposal,
+    approval: Approval,
+    most_listed: usize,
+) -> String {
+    let Plan { summary, files_to_touch, .. } = &document.plan;
+    let details = templates::render(
+        "comments/plan-details.md",
+        &json!({"plan": document.plan, "most_listed": most_listed}),
+    );
+    let long_summary = summary.len() > COMFORTABLE_BYTES / 4;
+    let context = json!({
+        "it": document,
+        "plan": document.plan,
+        "proposal": proposal,
+        "approval": approval,
+        "summary": if long_summary { text::clip(summary, COMFORTABLE_BYTES / 8) } else { summary.into() },
+        "long_summary": long_summary,
+        "details": details,
+        "most_listed": most_listed,
+        "follows_up": task.review.is_some(),
+        "window": task.triggers.contains(&Trigger::NightLabel).then(|| bot.config.night.window.to_string()),
+        "evidence": document.evidence,
+        "alarming": document.evidence.is_alarming(),
+        "folded": long_summary || details.len() > COMFORTABLE_BYTES || details.lines().count() > COMFORTABLE_LINES,
+        "protected": Vec::from_iter(files_to_touch.iter().filter(|path| preflight::is_protected(path))),
+    });
+    templates::render("comments/plan.md", &context)
+}

@@ -1,0 +1,95 @@
+//! One job from its claim to the release of its lease.
+
+use std::{panic::AssertUnwindSafe, sync::Arc};
+
+use futures::FutureExt;
+use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
+
+use super::STORE_RETRY;
+use crate::{
+    app::bot::Bot,
+    engine,
+    inputs::night,
+    model::{Event, JobNews, Outcome, Stop, Task, TaskId},
+    services::store::{self, Lease},
+    support::heap,
+};
+
+pub fn work(
+    bot: &Bot,
+    task: &Task,
+    number: u32,
+    leases: Vec<Lease>,
+    cancel: CancellationToken,
+) -> impl Future<Output = TaskId> + use<> {
+    let (bot, id) = (bot.under(&leases[0]), task.id);
+    let span = tracing::info_span!("job", task = %id, repo = task.issue.repo, number);
+    let shift = async move {
+        let lost = leases.iter().map(|lease| Box::pin(lease.lost().cancelled()));
+        let stop_when_lost = async {
+            futures::future::select_all(lost).await;
+            tracing::warn!("the job's lease is lost");
+            cancel.cancel();
+            std::future::pending().await
+        };
+        let ended = tokio::select! {
+            ended = AssertUnwindSafe(see_through(&bot, id, number, cancel.clone())).catch_unwind() => ended,
+            never = stop_when_lost => never,
+        };
+        if let Err(why) =
+            ended.map_or(Err("a panic".into()), |it| it.map_err(|error| error.to_string()))
+        {
+            tracing::warn!("the job has ended unrecorded: {why}");
+            tokio::time::sleep(STORE_RETRY).await;
+        }
+        for lease in &leases {
+            lease.release().await;
+        }
+        heap::trim();
+        id
+    };
+    shift.instrument(span)
+}
+
+async fn see_through(
+    bot: &Arc<Bot>,
+    id: TaskId,
+    number: u32,
+    cancel: CancellationToken,
+) -> store::Result<()> {
+    let claimed = Event::Job { job: number, news: JobNews::Claimed };
+    let begun = Event::Begun { job: number, node: bot.name.clone(), at: jiff::Timestamp::now() };
+    let task = bot.store.apply(id, vec![claimed, begun]).await?;
+    let Some(job) = task.job().filter(|job| job.number == number).cloned() else { return Ok(()) };
+    if task.works_by_night() {
+        night::enter(bot, id).await?;
+    }
+    let outcome = contained(engine::run(bot.clone(), task, job, cancel)).await;
+    // A panic leaves it behind.
+    engine::clear_workspace(bot, id).await;
+    // Without its outcome on record the job would run, and cost, again.
+    let ended = Event::Job { job: number, news: JobNews::Ended(outcome) };
+    store::insist(|| bot.store.apply(id, vec![ended.clone()])).await.map(drop)
+}
+
+/// A panic fails this job, and no other.
+async fn contained(job: impl Future<Output = Outcome> + Send + 'static) -> Outcome {
+    let stop = Stop::Internal { detail: "the job panicked".into() };
+    tokio::spawn(job.in_current_span()).await.unwrap_or(Outcome::Stopped { stop, patch: None })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_panic_is_a_failure_of_that_job_alone() {
+        let (broken, sound) = tokio::join!(
+            contained(async { panic!("on purpose") }),
+            contained(async { Outcome::Interrupted })
+        );
+        assert!(matches!(broken, Outcome::Stopped { stop: Stop::Internal { .. }, .. }));
+        assert!(matches!(sound, Outcome::Interrupted));
+    }
+}

@@ -1,0 +1,6 @@
+//! Turns what happens outside into events for the tasks.
+
+pub mod night;
+pub mod sync;
+pub mod telegram;
+pub mod web;

@@ -1,0 +1,220 @@
+//! Reads one issue, and its pull request, from where the last look stopped.
+
+use jiff::Timestamp;
+
+use super::{
+    Intake, Thread,
+    bookmarks::Bookmark,
+    poll,
+    timeline::{self, Reader},
+    twins,
+};
+use crate::{
+    adapters::gitea::{self, Answer, Issue, RepoApi, Repository, State, Timeline},
+    app::bot::Bot,
+    model::{
+        Act, Cancellation, Event, IssueFacts, Stage, Standing, Task, TaskId, Trigger,
+        command::{Command, Mistake},
+    },
+    services::forge::{self, labels},
+};
+
+/// One look at an issue.
+struct Look<'a> {
+    intake: &'a Intake,
+    id: TaskId,
+    task: Option<&'a Task>,
+    /// Where the next look goes on, if this one is recorded.
+    bookmarks: Vec<(Thread, Bookmark)>,
+}
+
+pub async fn at(intake: &Intake, id: TaskId) -> anyhow::Result<()> {
+    let bot = &*intake.bot;
+    let task = bot.store.task(id).await?;
+    let mut look = Look { intake, id, task: task.as_ref(), bookmarks: Vec::new() };
+    let admitted_as = task.as_ref().map_or("", |task| &task.admitted_as);
+    let mut events = match bot.gitea.repository(id.repo).await.found()? {
+        None => vec![Event::OutOfSight],
+        Some(repository) if !bot.config.repos.keep(&repository.full_name, admitted_as) => {
+            vec![Event::CalledOff(Cancellation::NotServed)]
+        }
+        Some(repository) => look.read(&repository).await?,
+    };
+
+    if !matches!(events.first(), Some(Event::Seen { .. })) {
+        intake.unlabelled.forget(id);
+    }
+
+    // Most issues are nothing to the bot, and get no record.
+    let asks = |act: &Act| matches!(act, Act::Triggered { .. } | Act::Commanded { .. });
+    let is_request =
+        |event: &Event| matches!(event, Event::Heard { acts, .. } if acts.iter().any(asks));
+    if events.iter().any(is_request) {
+        let (_turn, crowded) = intake.room_for(id).await?;
+        for event in &mut events {
+            if let (Event::Heard { acts, .. }, Some(why)) = (event, &crowded) {
+                acts.iter_mut().for_each(|act| refuse_opening(act, why));
+            }
+        }
+        bot.store.apply(id, events).await?;
+    } else if task.is_some() {
+        bot.store.apply(id, events).await?;
+    }
+    for (thread, bookmark) in look.bookmarks {
+        intake.bookmarks.set(thread, bookmark);
+    }
+    Ok(())
+}
+
+/// Turns what would open a task into the reason why it cannot.
+fn refuse_opening(act: &mut Act, why: &Mistake) {
+    match act {
+        Act::Triggered { by, .. } if by.standing == Standing::Allowed => {
+            *act = Act::Commanded { by: by.clone(), command: Err(why.clone()) };
+        }
+        Act::Commanded { command, .. } if command.as_ref().is_ok_and(Command::opens_a_task) => {
+            *command = Err(why.clone());
+        }
+        _ => {}
+    }
+}
+
+/// The triggers that are on the issue now, whoever put them there.
+pub fn triggers_on(bot: &Bot, issue: &Issue) -> Vec<Trigger> {
+    let assigned = issue.assignees.iter().any(|user| user.id == bot.me().id);
+    issue
+        .labels
+        .iter()
+        .filter_map(labels::trigger)
+        .chain(assigned.then_some(Trigger::Assignment))
+        .collect()
+}
+
+impl Look<'_> {
+    async fn read(&mut self, repository: &Repository) -> anyhow::Result<Vec<Event>> {
+        let (bot, id, task) = (&*self.intake.bot, self.id, self.task);
+        let (repo, first_start) = (bot.gitea.repo(repository), poll::first_start(bot).await?);
+        // In this order, each reading is at least as new as the one before. So an approval meets
+        // the latest text, and an issue that a merge closed meets the merge.
+        let Some(Timeline { issue, entries }) =
+            self.timeline(repo, id.issue, first_start).await.found()?
+        else {
+            return Ok(vec![Event::CalledOff(Cancellation::IssueGone)]);
+        };
+        if issue.pull_request.is_some() {
+            // It may be the bot's own and too new to be on record, so its entries are still unheard.
+            self.bookmarks.retain(|_| issue.user.id != bot.me().id);
+            return Ok(Vec::new());
+        }
+        let open = issue.state == State::Open;
+        let mut events = vec![Event::Seen {
+            issue: IssueFacts {
+                repo: repository.full_name.clone(),
+                title: issue.title.clone(),
+                url: issue.html_url.clone(),
+                open,
+                priority: labels::priority(&issue.labels),
+                text: forge::text_digest(&issue),
+            },
+            admitted: bot.config.repos.admit(&repository.full_name),
+        }];
+
+        let present = triggers_on(bot, &issue);
+        let mut reader = Reader::new(bot, repository, &issue, first_start);
+        if let Some(task) = task
+            && let Some(number) = task.pull.as_ref().map(|pull| pull.number)
+        {
+            let pull = repo.pull(number).get().await.found()?;
+            let is_open = pull.as_ref().is_some_and(|pull| pull.state == State::Open);
+            if !is_open {
+                events.push(Event::PullClosed {
+                    number,
+                    merged: pull.is_some_and(|pull| pull.merged),
+                });
+            }
+            let on_pull = self.timeline(repo, number, first_start).await.found()?;
+            let entries = on_pull.map(|it| it.entries).unwrap_or_default();
+            events.extend(reader.on_pull(number, is_open, &entries, task.heard_on_pull).await?);
+        }
+        events
+            .extend(reader.on_issue(&entries, task.map_or(0, |task| task.heard), &present).await?);
+        events.extend(self.withdrawals(&events, &present, &reader));
+        if !open {
+            events.push(Event::CalledOff(Cancellation::IssueClosed));
+        }
+
+        // A pull request that is not on record yet may be what closed the issue.
+        if !open && task.is_some_and(|task| matches!(task.stage, Stage::Publishing { .. })) {
+            anyhow::bail!("its pull request is still being opened");
+        }
+        Ok(events)
+    }
+
+    /// What is new in a thread. With no bookmark, that is all since the bot's first start.
+    async fn timeline(
+        &mut self,
+        repo: RepoApi<'_>,
+        number: u64,
+        first_start: Timestamp,
+    ) -> gitea::Result<Timeline> {
+        let (bot, thread) = (&*self.intake.bot, Thread { repo: self.id.repo, number });
+        let mut bookmark = self.intake.bookmarks.get(thread);
+        let since = bookmark.resume_from();
+        let mut read = repo.issue(number).timeline(since.or(Some(first_start))).await?;
+        let was_clock_put_back = Some(read.issue.updated_at) < since;
+        if was_clock_put_back || self.has_an_older_request(&read) {
+            read = repo.issue(number).timeline(None).await?;
+        }
+        for marker in bookmark.advance(&read.entries, bot.me().id) {
+            if let Err(error) = twins::remove(bot, repo, number, &marker).await {
+                tracing::warn!("cannot remove a repeated comment: {error}");
+            }
+        }
+        self.bookmarks.push((thread, bookmark));
+        Ok(read)
+    }
+
+    /// Whether an issue that the bot has no record of got a trigger before these entries.
+    fn has_an_older_request(&self, Timeline { issue, entries }: &Timeline) -> bool {
+        let bot = &*self.intake.bot;
+        let is_explained = |trigger: &Trigger| {
+            entries.iter().any(|it| timeline::trigger_change(bot, it) == Some((*trigger, true)))
+        };
+        self.task.is_none_or(|task| task.heard == 0)
+            && issue.pull_request.is_none()
+            && !triggers_on(bot, issue).iter().all(is_explained)
+    }
+
+    /// Judges the triggers by what is on the issue now, and not by the order in which they came
+    /// and went: Gitea's sidebar takes the old label off before it puts the new one on.
+    fn withdrawals(
+        &self,
+        events: &[Event],
+        present: &[Trigger],
+        Reader { taken_off, refused, .. }: &Reader,
+    ) -> Vec<Event> {
+        let all =
+            labels::TRIGGERS.into_iter().map(|(trigger, ..)| trigger).chain([Trigger::Assignment]);
+        // Deleting a label, for one, leaves no entry.
+        let gone = Vec::from_iter(all.filter(|it| !present.contains(it) || taken_off.contains(it)));
+        let is_replacement = |act: &Act| matches!(act, Act::Triggered { by, trigger, .. } if by.standing == Standing::Allowed && !gone.contains(trigger));
+        let is_replaced = (events.iter()).any(
+            |event| matches!(event, Event::Heard { acts, .. } if acts.iter().any(is_replacement)),
+        );
+        let would_cancel = self.task.is_some_and(|task| {
+            task.is_open()
+                && !task.triggers.is_empty()
+                && task.triggers.iter().all(|it| gone.contains(it))
+        });
+        // A label may be on the issue before its entry is in the timeline, so only one that the
+        // wrong person is known to have put on ends the wait.
+        let may_come =
+            would_cancel && !is_replaced && !present.iter().any(|it| refused.contains(it));
+        match self.intake.unlabelled.waits(self.id, may_come) {
+            true => {
+                Vec::from_iter(gone.contains(&Trigger::AutoLabel).then_some(Event::AutoRevoked))
+            }
+            false => gone.into_iter().map(Event::Withdrawn).collect(),
+        }
+    }
+}

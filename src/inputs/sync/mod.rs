@@ -1,0 +1,229 @@
+//! Turns what happens in Gitea into events.
+//!
+//! A webhook and the poll both only say that an issue is worth a look. The look reads the issue
+//! itself, so a lost, late or repeated hint needs no code of its own.
+
+pub mod arrivals;
+mod bookmarks;
+mod enrol;
+mod look;
+mod poll;
+mod sweep;
+mod timeline;
+mod twins;
+mod unlabelled;
+mod watch;
+pub mod webhook;
+
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::{Arc, Mutex, atomic::Ordering},
+    time::Duration,
+};
+
+use futures::FutureExt;
+use serde::{Deserialize, Serialize};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast::error::RecvError};
+use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
+
+pub use self::timeline::within_bounds;
+use crate::{
+    app::bot::Bot,
+    model::{Event, Task, TaskId, command::Mistake},
+    services::store::{self, Notice},
+    support::turns::Turns,
+};
+
+const LOOKS_AT_ONCE: usize = 32;
+/// So that a repository whose calls hang leaves room for the others.
+const LOOKS_PER_REPOSITORY: usize = 4;
+/// Further webhooks are dropped, and the poll finds what they were about.
+const MOST_HINTS: usize = 2000;
+/// After one webhook, the next ones gather for this long, instead of each waking a thread.
+const GATHERING: Duration = Duration::from_millis(1);
+/// With more hints at one issue than this, its look first waits, so that Gitea is spared the storm.
+const STORM: usize = 16;
+const CALM: Duration = Duration::from_millis(250);
+/// After this many failed looks in a row at one issue, people are told.
+const PATIENCE: u32 = 10;
+/// How often to search for repositories and labelled issues that no recent change points to.
+const SWEEP_INTERVAL: Duration = Duration::from_mins(15);
+
+/// How often to see whether the grace of a task without a label has run out.
+const GRACE_CHECK: Duration = Duration::from_secs(1);
+
+/// An issue or a pull request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Thread {
+    pub repo: u64,
+    pub number: u64,
+}
+
+impl Thread {
+    /// A commit status names no pull request, so it stands for all that are watched.
+    const ANY_WATCHED: u64 = 0;
+}
+
+pub struct Intake {
+    bot: Arc<Bot>,
+    /// Ends the looks that are under way.
+    deposed: CancellationToken,
+    /// Those that wait for their turn, and how often each has come.
+    hints: Mutex<HashMap<Thread, usize>>,
+    failures: Mutex<HashMap<TaskId, u32>>,
+    bookmarks: bookmarks::Bookmarks,
+    unlabelled: unlabelled::Unlabelled,
+    looks: Semaphore,
+    looks_in_repository: Turns<u64>,
+    /// Two looks at one task take turns, or the older reading could be applied last.
+    looks_at_task: Turns<TaskId>,
+    openings: Turns<u64>,
+}
+
+impl Intake {
+    pub fn new(bot: Arc<Bot>, deposed: CancellationToken) -> Self {
+        Self {
+            bot,
+            deposed,
+            hints: Mutex::default(),
+            failures: Mutex::default(),
+            bookmarks: Default::default(),
+            unlabelled: Default::default(),
+            looks: Semaphore::new(LOOKS_AT_ONCE),
+            looks_in_repository: Turns::new(LOOKS_PER_REPOSITORY),
+            looks_at_task: Turns::new(1),
+            openings: Turns::new(1),
+        }
+    }
+
+    pub async fn run(self: Arc<Self>) {
+        let (bot, enrolled) = (&*self.bot, CancellationToken::new());
+        let mut webhooks = bot.store.hints();
+        let hearing = async {
+            loop {
+                match webhooks.recv().await {
+                    Ok(Notice::Hint { repo, number })
+                        if self.hints.lock().unwrap().len() < MOST_HINTS =>
+                    {
+                        self.hint(Thread { repo, number });
+                    }
+                    Ok(_) | Err(RecvError::Lagged(_)) => {}
+                    Err(RecvError::Closed) => return,
+                }
+                if webhooks.is_empty() {
+                    tokio::time::sleep(GATHERING).await;
+                }
+            }
+        };
+        let mut poll = poll::Poll::default();
+        let polled = CancellationToken::new();
+        let polling = async {
+            loop {
+                poll.once(&self).await.then(|| polled.cancel());
+                tokio::time::sleep(bot.config.poll_interval).await;
+            }
+        };
+        let watching = async {
+            loop {
+                let watched = watch::list(bot, None).await;
+                for repo in BTreeSet::from_iter(watched.iter().map(|task| task.repo)) {
+                    self.hint(Thread { repo, number: Thread::ANY_WATCHED });
+                }
+                tokio::time::sleep(bot.config.poll_interval).await;
+            }
+        };
+        let ending_graces = async {
+            loop {
+                tokio::time::sleep(GRACE_CHECK).await;
+                for task in self.unlabelled.take_due() {
+                    self.hint(Thread { repo: task.repo, number: task.issue });
+                }
+            }
+        };
+        let enrolling = async {
+            loop {
+                let is_done = enrol::all(bot).await;
+                enrolled.cancel();
+                let soon = bot.config.poll_interval.max(Duration::from_secs(5));
+                tokio::time::sleep(if is_done { SWEEP_INTERVAL } else { soon }).await;
+            }
+        };
+        let getting_ready = async {
+            tokio::join!(polled.cancelled(), enrolled.cancelled());
+            bot.ready.store(true, Ordering::Relaxed);
+        };
+        tokio::join!(hearing, polling, watching, ending_graces, enrolling, getting_ready);
+    }
+
+    fn hint(self: &Arc<Self>, thread: Thread) {
+        if *self.hints.lock().unwrap().entry(thread).and_modify(|n| *n += 1).or_insert(1) == 1 {
+            drop(self.look(thread));
+        }
+    }
+
+    /// Says whether the look went through. It goes on if nobody waits for that, and not even a
+    /// panic in it stops the others.
+    pub fn look(self: &Arc<Self>, thread: Thread) -> impl Future<Output = bool> + use<> {
+        let look = self.deposed.clone().run_until_cancelled_owned(self.clone().in_turn(thread));
+        tokio::spawn(look).map(|looked| matches!(looked, Ok(Some(true))))
+    }
+
+    async fn in_turn(self: Arc<Self>, thread: Thread) -> bool {
+        let of_pull = self.bot.store.task_of_pull(thread.repo, thread.number).await;
+        let id = TaskId { repo: thread.repo, issue: thread.number };
+        let id = of_pull.as_ref().ok().copied().flatten().unwrap_or(id);
+        let _turn = self.looks_at_task.take(id).await;
+        if self.hints.lock().unwrap().get(&thread) > Some(&STORM) {
+            tokio::time::sleep(CALM).await;
+        }
+        let _turns = (self.looks_in_repository.take(id.repo).await, self.looks.acquire().await);
+        self.hints.lock().unwrap().remove(&thread);
+        if thread.number == Thread::ANY_WATCHED {
+            Box::pin(watch::all(&self.bot, id.repo)).await;
+            return true;
+        }
+        let looked = match of_pull {
+            Ok(_) => {
+                Box::pin(look::at(&self, id))
+                    .instrument(tracing::info_span!("look", task = %id))
+                    .await
+            }
+            Err(error) => Err(error.into()),
+        };
+        let Err(error) = looked else {
+            self.failures.lock().unwrap().remove(&id);
+            return true;
+        };
+        tracing::warn!(task = %id, "cannot read the issue; will try again: {error:#}");
+        // If the store is what fails, the log above is all that can be done.
+        self.count_failure(id, &error).await.ok();
+        false
+    }
+
+    /// Has Telegram told if an open task's issue stays unreadable.
+    async fn count_failure(&self, id: TaskId, error: &anyhow::Error) -> store::Result<()> {
+        // The operator hears of a refused token once, and not for each task.
+        if !*self.bot.gitea.token_refused().borrow()
+            && self.bot.store.task(id).await?.as_ref().is_some_and(Task::is_open)
+            && *self.failures.lock().unwrap().entry(id).and_modify(|n| *n += 1).or_insert(1)
+                == PATIENCE
+        {
+            let detail = format!("I cannot read it, and keep trying. {error:#}");
+            self.bot.store.apply(id, vec![Event::Undelivered { detail }]).await?;
+        }
+        Ok(())
+    }
+
+    /// Why the task, unless it is open already, may not open. That holds while the turn is kept.
+    pub async fn room_for(
+        &self,
+        id: TaskId,
+    ) -> store::Result<(OwnedSemaphorePermit, Option<Mistake>)> {
+        let (turn, store) = (self.openings.take(id.repo).await, &self.bot.store);
+        let limit = self.bot.config.most_open_tasks;
+        let is_full = store.open_tasks(id.repo).await? >= limit
+            && !store.task(id).await?.is_some_and(|task| task.is_open() || task.shelved.is_some());
+        Ok((turn, is_full.then_some(Mistake::TooManyTasks { limit })))
+    }
+}

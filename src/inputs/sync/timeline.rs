@@ -1,0 +1,282 @@
+//! What timeline entries mean, and whether their authors may say so.
+
+use std::collections::BTreeSet;
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::{
+    adapters::gitea::{Answer, EntryKind, Issue, Repository, Review, TimelineEntry, User},
+    app::bot::Bot,
+    model::{
+        Act, Event, Person, Standing, Trigger,
+        command::{self, Command, Mistake},
+        options::{Flow, Options},
+    },
+    services::{
+        forge::{Rights, labels, marker::Marker},
+        repo_settings::RepoSettings,
+    },
+    support::settings::Problem,
+};
+
+pub struct Reader<'a> {
+    bot: &'a Bot,
+    repository: &'a Repository,
+    issue: &'a Issue,
+    rights: Rights<'a>,
+    /// Read only when somebody has to be judged.
+    settings: Option<RepoSettings>,
+    problem: Option<Problem>,
+    first_start: Timestamp,
+    /// The triggers that were last taken off, or put on by somebody who may not.
+    pub taken_off: BTreeSet<Trigger>,
+    /// Those among them that were put on by somebody who may not.
+    pub refused: BTreeSet<Trigger>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(
+        bot: &'a Bot,
+        repository: &'a Repository,
+        issue: &'a Issue,
+        first_start: Timestamp,
+    ) -> Self {
+        Self {
+            bot,
+            repository,
+            rights: Rights::new(&bot.gitea, repository),
+            issue,
+            settings: None,
+            problem: None,
+            first_start,
+            taken_off: BTreeSet::new(),
+            refused: BTreeSet::new(),
+        }
+    }
+
+    /// The events in the entries after `heard`. `present` are the triggers on the issue now.
+    pub async fn on_issue(
+        &mut self,
+        entries: &[TimelineEntry],
+        heard: u64,
+        present: &[Trigger],
+    ) -> anyhow::Result<Vec<Event>> {
+        // Of what came before the bot's first start, only a standing request counts, with the
+        // replies to it that no earlier installation answered.
+        let puts_on = |entry: &&TimelineEntry, trigger| {
+            trigger_change(self.bot, entry) == Some((trigger, true))
+        };
+        let standing: Vec<_> = (present.iter())
+            .filter_map(|&trigger| Some(entries.iter().rfind(|entry| puts_on(entry, trigger))?.id))
+            .collect();
+        let answered =
+            entries.iter().rfind(|entry| entry.user.id == self.bot.me().id).map_or(0, |it| it.id);
+        let open_from = standing.iter().min().map_or(u64::MAX, |&first| first.max(answered));
+        let (first_start, repository) = (self.first_start, self.repository);
+        let is_news = |entry: &&TimelineEntry| {
+            entry.id > heard
+                && !repository.imported(entry.created_at)
+                && (entry.created_at >= first_start
+                    || standing.contains(&entry.id)
+                    || entry.id > open_from)
+        };
+        self.events(self.issue.number, entries.iter().filter(is_news).collect()).await
+    }
+
+    /// On a pull request only comments and reviews count, and a reopening that still holds.
+    pub async fn on_pull(
+        &mut self,
+        number: u64,
+        is_open: bool,
+        entries: &[TimelineEntry],
+        heard: u64,
+    ) -> anyhow::Result<Vec<Event>> {
+        let counts = |kind| {
+            matches!(kind, EntryKind::Comment | EntryKind::Review)
+                || kind == EntryKind::Reopen && is_open
+        };
+        let is_news = |entry: &&TimelineEntry| entry.id > heard && counts(entry.kind);
+        self.events(number, entries.iter().filter(is_news).collect()).await
+    }
+
+    async fn events(
+        &mut self,
+        thread: u64,
+        entries: Vec<&TimelineEntry>,
+    ) -> anyhow::Result<Vec<Event>> {
+        let mut events = Vec::new();
+        let heard = |entry: &TimelineEntry, acts| Event::Heard {
+            thread,
+            entry: entry.id,
+            at: entry.created_at,
+            acts,
+        };
+        for entry in &entries {
+            let acts = self.acts(thread, entry).await?;
+            events.extend((!acts.is_empty()).then(|| heard(entry, acts)));
+        }
+        // Chat is heard too, so that editing it into a command later does nothing.
+        events.extend(entries.last().map(|last| heard(last, Vec::new())));
+        Ok(events)
+    }
+
+    async fn acts(&mut self, thread: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
+        if entry.user.id == self.bot.me().id {
+            let plan = Marker::of(&entry.body).and_then(|marker| marker.plan_number());
+            return Ok(Vec::from_iter(plan.map(|plan| Act::PlanPosted { plan })));
+        }
+        Ok(match (entry.kind, trigger_change(self.bot, entry)) {
+            (_, Some((trigger, true))) => {
+                let by = self.person(&entry.user).await?;
+                let in_doubt = trigger == Trigger::AutoLabel && self.is_in_doubt(entry).await?;
+                for triggers in [&mut self.taken_off, &mut self.refused] {
+                    match by.standing {
+                        Standing::Allowed => triggers.remove(&trigger),
+                        _ => triggers.insert(trigger),
+                    };
+                }
+                vec![Act::Triggered { by, trigger, in_doubt }]
+            }
+            (_, Some((trigger, false))) => {
+                self.taken_off.insert(trigger);
+                Vec::new()
+            }
+            (EntryKind::Close, _) => vec![Act::Closed],
+            (EntryKind::Reopen, _) if thread != self.issue.number => vec![Act::PullReopened],
+            (EntryKind::Review, _) => self.review(thread, entry).await?,
+            (EntryKind::Comment, _) => self.commands(entry).await?,
+            _ => Vec::new(),
+        })
+    }
+
+    /// Its inline comments are read when its turn comes.
+    async fn review(&mut self, pull: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
+        let api = self.bot.gitea.repo(self.repository).pull(pull);
+        let review = api.review(entry.review_id).await.found()?;
+        if !review.as_ref().is_some_and(Review::asks_for_changes) {
+            let mut acts = self.commands(entry).await?;
+            if acts.is_empty() && review.is_some_and(|review| review.comments_count > 0) {
+                acts.extend(self.revise_on_a_line(pull, entry).await?);
+            }
+            return Ok(acts);
+        }
+        Ok(vec![Act::AskedForChanges {
+            by: self.person(&entry.user).await?,
+            review: entry.review_id,
+        }])
+    }
+
+    /// The job reads the comment itself, with its line, so the request needs no words.
+    async fn revise_on_a_line(
+        &mut self,
+        pull: u64,
+        entry: &TimelineEntry,
+    ) -> anyhow::Result<Option<Act>> {
+        let pull = self.bot.gitea.repo(self.repository).pull(pull);
+        let mut comments = pull.inline_comments(entry.review_id).await.found()?.unwrap_or_default();
+        comments.retain(|comment| comment.user.id == entry.user.id);
+        let mut commands =
+            comments.iter().flat_map(|it| command::parse(&it.body, &self.bot.me().login));
+        if !commands.any(|it| matches!(it, Ok(Command::Revise { .. }))) {
+            return Ok(None);
+        }
+        let by = self.person(&entry.user).await?;
+        Ok(Some(Act::Commanded {
+            by,
+            command: within_bounds(
+                self.bot,
+                self.settings.as_ref(),
+                self.problem.as_ref(),
+                Command::Revise { what: String::new() },
+            ),
+        }))
+    }
+
+    async fn commands(&mut self, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
+        let mut commands = command::parse(&entry.body, &self.bot.me().login);
+        if commands.is_empty() {
+            return Ok(Vec::new());
+        }
+        // Any writer can edit a comment, and it keeps its author's name.
+        if entry.updated_at > entry.created_at {
+            commands = vec![Err(Mistake::Edited)];
+        }
+        let by = self.person(&entry.user).await?;
+        let act = |command: Result<_, _>| Act::Commanded {
+            by: by.clone(),
+            command: command.and_then(|it| {
+                within_bounds(self.bot, self.settings.as_ref(), self.problem.as_ref(), it)
+            }),
+        };
+        Ok(commands.into_iter().map(act).collect())
+    }
+
+    /// Whether an outsider may have edited the issue between its labelling and this reading, or
+    /// the labeller's own rights are unknown. An edit shows only in the issue's time.
+    async fn is_in_doubt(&mut self, labelling: &TimelineEntry) -> anyhow::Result<bool> {
+        let Issue { user, created_at, updated_at, .. } = self.issue;
+        let Some(settings) = self.settings.as_ref().filter(|_| self.problem.is_none()) else {
+            return Ok(true);
+        };
+        Ok(*updated_at > labelling.created_at + SignedDuration::from_secs(1)
+            && !self.rights.is_trusted(user, *created_at, settings).await?)
+    }
+
+    async fn person(&mut self, user: &User) -> anyhow::Result<Person> {
+        let settings = match &mut self.settings {
+            Some(settings) => settings,
+            // With broken settings writers may start and stop, and each job names the fault.
+            unread => {
+                let settings = self.bot.settings_of(self.repository);
+                let (read, ()) = tokio::join!(settings, self.rights.prepare());
+                unread.insert(
+                    read?.map_err(|problem| self.problem = Some(problem)).unwrap_or_default(),
+                )
+            }
+        };
+        Ok(Person {
+            login: user.login.clone(),
+            standing: self.rights.standing(user, settings).await?,
+        })
+    }
+}
+
+/// The trigger that the entry puts on (`true`) or takes off.
+pub fn trigger_change(bot: &Bot, entry: &TimelineEntry) -> Option<(Trigger, bool)> {
+    match entry.kind {
+        EntryKind::Label => Some((labels::trigger(entry.label.as_ref()?)?, entry.body == "1")),
+        EntryKind::Assignees if entry.assignee.as_ref()?.id == bot.me().id => {
+            Some((Trigger::Assignment, !entry.removed_assignee))
+        }
+        _ => None,
+    }
+}
+
+/// Holds a command to the server's and the repository's settings.
+pub fn within_bounds(
+    bot: &Bot,
+    settings: Option<&RepoSettings>,
+    problem: Option<&Problem>,
+    command: Command,
+) -> Result<Command, Mistake> {
+    let (ceilings, agents) = (bot.config.ceilings, &bot.agents);
+    let allows_direct = settings.is_some_and(|it| it.flow == Flow::Direct);
+    Err(match (&command, problem) {
+        (
+            Command::Approve { .. } | Command::Assent | Command::Revise { .. } | Command::Set(..),
+            Some(problem),
+        ) => Mistake::BrokenSettings { detail: problem.to_string() },
+        (Command::Set(budget, options), _)
+            if budget.exceeds(ceilings) || options.max_turns > Some(ceilings.turns) =>
+        {
+            Mistake::AboveCeiling { ceilings }
+        }
+        (Command::Set(_, Options { agent: Some(agent), .. }), _) if !agents.contains_key(agent) => {
+            Mistake::NoSuchAgent { agents: agents.keys().cloned().collect() }
+        }
+        (Command::Set(_, Options { flow: Some(Flow::Direct), .. }), _) if !allows_direct => {
+            Mistake::DirectNotAllowed
+        }
+        _ => return Ok(command),
+    })
+}

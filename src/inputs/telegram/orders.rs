@@ -1,0 +1,156 @@
+//! Carries a command from whichever node took the HTTP request to the one that leads, and the
+//! verdict back. Only that node may read an issue into its task, or readings could overtake
+//! each other.
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+use tokio::{sync::broadcast::Receiver, task::JoinSet, time::timeout};
+
+use super::relay::{Request, relay};
+use crate::{
+    adapters::gitea::User,
+    app::bot::Bot,
+    inputs::sync::Intake,
+    model::{
+        Reply, TaskId, Via,
+        command::{self, Command, Mistake},
+    },
+    services::store::{self, Notice},
+};
+
+const ORDERS: &str = "order/";
+/// For the leader. Its sender waits a little longer, so that none takes effect after that.
+const PATIENCE: Duration = Duration::from_secs(15);
+const WAIT: Duration = Duration::from_secs(20);
+/// By then its sender is gone, even if the clocks of two nodes differ.
+const ABANDONED: SignedDuration = SignedDuration::from_secs(60);
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Order {
+    pub task: TaskId,
+    /// The id and login in Gitea, or `None` for the admin token.
+    pub user: Option<(i64, String)>,
+    pub action: Action,
+    pub words: String,
+    pub plan: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Action {
+    Approve,
+    Revise,
+    Reject,
+    Cancel,
+    Retry,
+    Set,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Done,
+    Refused(Reply),
+    /// Gitea or the leader did not answer, and nothing was done.
+    NotDone,
+    /// It was taken up, and no word came back.
+    Unknown,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Slip {
+    order: Order,
+    at: Timestamp,
+    taken: bool,
+    verdict: Option<Verdict>,
+}
+
+impl Order {
+    pub async fn send(self, bot: &Bot) -> store::Result<Verdict> {
+        let (store, name) = (&bot.store, format!("{ORDERS}{}", uuid::Uuid::new_v4().simple()));
+        let slip = Slip { order: self, at: Timestamp::now(), taken: false, verdict: None };
+        let mut notices = store.notices();
+        store.swap_local(&name, None, Some(&slip), Some(Notice::Order)).await?;
+        let mut until = async |is_met: fn(&Slip) -> bool| loop {
+            match store.local::<Slip>(&name).await {
+                Ok(Some(slip)) if is_met(&slip) => return slip,
+                _ => news(&mut notices).await,
+            }
+        };
+        if timeout(WAIT, until(|slip| slip.taken)).await.is_err()
+            && store.swap_local(&name, Some(&slip), None, None).await?
+        {
+            return Ok(Verdict::NotDone);
+        }
+        let answered = timeout(WAIT, until(|slip| slip.verdict.is_some())).await;
+        // The leader clears what is left.
+        store.remove_local(&name, None).await.ok();
+        Ok(answered.ok().and_then(|slip| slip.verdict).unwrap_or(Verdict::Unknown))
+    }
+
+    fn command(&self) -> Result<Command, Mistake> {
+        let words = self.words.clone();
+        Ok(match self.action {
+            Action::Approve => Command::Approve { note: words },
+            Action::Revise if words.is_empty() => return Err(Mistake::ReviseWhat),
+            Action::Revise => Command::Revise { what: words },
+            Action::Reject => Command::Reject { why: words },
+            Action::Cancel => Command::Cancel,
+            Action::Retry => Command::Retry { hint: words },
+            Action::Set => command::parse_settings(&words)?,
+        })
+    }
+
+    async fn carry_out(&self, bot: &Bot, intake: &Arc<Intake>) -> Verdict {
+        let command = match self.command() {
+            Ok(command) => command,
+            Err(mistake) => return Verdict::Refused(Reply::Mistake { mistake }),
+        };
+        let user = self.user.clone().map(|(id, login)| User { id, login, ..User::default() });
+        let via = Via::Dashboard { words: self.words.clone() };
+        let request =
+            Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
+        match timeout(PATIENCE, relay(bot, intake, request)).await {
+            Ok(Ok(task)) => task.refusal.map_or(Verdict::Done, Verdict::Refused),
+            Ok(Err(error)) => {
+                tracing::warn!("cannot carry out a command from the dashboard: {error:#}");
+                if error.is::<store::Error>() { Verdict::Unknown } else { Verdict::NotDone }
+            }
+            Err(_) => Verdict::Unknown,
+        }
+    }
+}
+
+/// Never returns. Takes each order at most once.
+pub async fn serve(bot: Arc<Bot>, intake: Arc<Intake>) {
+    let (mut notices, mut at_work) = (bot.store.notices(), JoinSet::new());
+    loop {
+        while at_work.try_join_next().is_some() {}
+        match bot.store.locals::<Slip>(ORDERS).await {
+            Ok(slips) => slips.into_iter().for_each(|(name, slip)| {
+                at_work.spawn(handle(bot.clone(), intake.clone(), name, slip));
+            }),
+            Err(error) => tracing::warn!("cannot read the dashboard's commands: {error}"),
+        }
+        news(&mut notices).await;
+    }
+}
+
+async fn handle(bot: Arc<Bot>, intake: Arc<Intake>, name: String, slip: Slip) -> store::Result<()> {
+    if slip.at.duration_until(Timestamp::now()) > ABANDONED {
+        return bot.store.remove_local(&name, None).await;
+    }
+    let (taken, notice) = (Slip { taken: true, ..slip.clone() }, Some(Notice::Order));
+    if !slip.taken && bot.store.swap_local(&name, Some(&slip), Some(&taken), notice).await? {
+        let verdict = Some(slip.order.carry_out(&bot, &intake).await);
+        let answered = Slip { verdict, ..taken.clone() };
+        bot.store.swap_local(&name, Some(&taken), Some(&answered), notice).await?;
+    }
+    Ok(())
+}
+
+async fn news(notices: &mut Receiver<Notice>) {
+    while notices.recv().await.is_ok_and(|it| !matches!(it, Notice::Order | Notice::Anything)) {}
+}

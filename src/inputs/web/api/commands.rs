@@ -1,0 +1,152 @@
+//! Commands for a task. Each counts as it would in a comment, and is recorded on the issue.
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequest, Request};
+use schemars::{JsonSchema, SchemaGenerator};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+
+use super::{Answer, Done, done, openapi::Described, tasks::Named};
+use crate::{
+    inputs::{
+        telegram::orders::{Action, Order, Verdict},
+        web::{Problem, Web, auth::Right, input, pages::render},
+    },
+    model::{Priority, Reply, Task, budget::Limits, options::Flow},
+    support::{templates, text::visible},
+};
+
+/// JSON, or nothing.
+pub struct Body<T>(T);
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Words {
+    /// The number of the plan that its sender has read. Approving and rejecting need it.
+    plan: Option<u32>,
+    /// What would follow the command in a comment.
+    note: String,
+}
+
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    agent: Option<String>,
+    model: Option<String>,
+    max_turns: Option<u32>,
+    flow: Option<Flow>,
+    base_branch: Option<String>,
+    priority: Option<Priority>,
+    verify: Option<bool>,
+    max_cost_usd: Option<f64>,
+    /// Such as `90m`.
+    max_wall_time: Option<String>,
+    max_attempts: Option<u32>,
+}
+
+impl Settings {
+    pub fn of(Task { options, budget, .. }: &Task) -> Self {
+        Self {
+            agent: options.agent.clone(),
+            model: options.model.clone(),
+            max_turns: options.max_turns,
+            flow: options.flow,
+            base_branch: options.base_branch.clone(),
+            priority: options.priority,
+            verify: options.verify,
+            max_cost_usd: budget.cost.map(|cost| cost.dollars()),
+            max_wall_time: budget.time.map(templates::duration),
+            max_attempts: budget.attempts,
+        }
+    }
+
+    pub fn of_limits(Limits { cost, time, attempts }: Limits) -> Self {
+        Self {
+            max_cost_usd: cost.map(|cost| cost.dollars()),
+            max_wall_time: Some(templates::duration(time)),
+            max_attempts: Some(attempts),
+            ..Self::default()
+        }
+    }
+}
+
+impl<T: DeserializeOwned> FromRequest<Arc<Web>> for Body<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, _: &Arc<Web>) -> Result<Self, Problem> {
+        let body = input::body(request.into_body()).await?;
+        let mut json =
+            serde_json::Deserializer::from_slice(if body.is_empty() { b"{}" } else { &body });
+        serde_path_to_error::deserialize(&mut json).map(Self).map_err(|error| {
+            Problem::invalid(vec![("body", "must be JSON as `openapi.json` describes it")])
+                .saying(format!("The body is wrong: {error}."))
+        })
+    }
+}
+
+impl<T: JsonSchema> Described for Body<T> {
+    fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
+        operation["requestBody"] =
+            json!({"content": {"application/json": {"schema": schemas.subschema_for::<T>()}}});
+    }
+}
+
+pub(super) async fn approve(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+    send(task, Action::Approve, words).await.and(done("Approved."))
+}
+
+pub(super) async fn revise(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+    send(task, Action::Revise, words).await.and(done("A revision is on its way."))
+}
+
+pub(super) async fn reject(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+    send(task, Action::Reject, words).await.and(done("Rejected."))
+}
+
+pub(super) async fn cancel(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+    send(task, Action::Cancel, words).await.and(done("Cancelled."))
+}
+
+pub(super) async fn retry(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+    send(task, Action::Retry, words).await.and(done("It is back in the queue."))
+}
+
+pub(super) async fn set(task: Named, Body(settings): Body<Settings>) -> Answer<Done> {
+    let (settings, mut pairs) = (json!(settings), Vec::new());
+    for (key, value) in settings.as_object().into_iter().flatten().filter(|it| !it.1.is_null()) {
+        let value = value.as_str().map_or(value.to_string(), |text| text.trim().into());
+        if value.contains(char::is_whitespace) {
+            return Err(Problem::invalid(vec![("body", "no setting may hold a space")])
+                .saying(format!("`{key}` may not hold a space.")));
+        }
+        pairs.push(format!("{key}={value}"));
+    }
+    let words = Words { plan: None, note: pairs.join(" ") };
+    send(task, Action::Set, words).await.and(done("Saved."))
+}
+
+async fn send(Named { viewer, task }: Named, action: Action, words: Words) -> Result<(), Problem> {
+    // The leader asks again. This spares it, and the store, those who may not.
+    viewer.require(Right::Command(task.id.repo)).await?;
+    if words.plan.is_none() && matches!(action, Action::Approve | Action::Reject) {
+        return Err(Problem::invalid(vec![("plan", "must be the `plan_number` that you read")]));
+    }
+    let order = Order {
+        task: task.id,
+        user: viewer.user().map(|user| (user.id, user.login)),
+        action,
+        words: viewer.bot().secrets.redact(visible::markdown(&words.note).trim()),
+        plan: words.plan,
+    };
+    Err(match order.send(viewer.bot()).await? {
+        Verdict::Done => return Ok(()),
+        Verdict::Refused(Reply::NotAllowed { .. }) => Problem::FORBIDDEN,
+        Verdict::Refused(reply) => {
+            Problem::REFUSED.saying(render::page("refusal.txt", &json!(reply)))
+        }
+        Verdict::NotDone => Problem::GITEA_UNAVAILABLE
+            .saying("Gitea or the node that leads does not answer, so nothing was done."),
+        Verdict::Unknown => Problem::NO_VERDICT,
+    })
+}

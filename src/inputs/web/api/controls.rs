@@ -1,0 +1,160 @@
+//! What concerns no single task: the pause, the night, dead letters, the export and the session.
+
+use axum::{Json, body::Body, extract::Path};
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::Serialize;
+use tokio_util::io::ReaderStream;
+use tracing::Instrument;
+
+use super::{Answer, Done, done, media::Lines};
+use crate::{
+    inputs::{
+        night,
+        web::{
+            Problem,
+            auth::{Right, Viewer},
+        },
+    },
+    model::OPERATOR,
+    services::store::DeadLetter,
+};
+
+#[derive(Serialize, JsonSchema)]
+pub struct DeadLetters {
+    /// The oldest first.
+    dead_letters: Vec<Undelivered>,
+    /// Gitea did not tell whether the viewer may read some repositories, so those are left out.
+    is_partial: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Undelivered {
+    id: String,
+    repo: Option<String>,
+    issue: u64,
+    service: &'static str,
+    effect: String,
+    code: String,
+    reason: String,
+    #[schemars(with = "String")]
+    at: Timestamp,
+    may_command: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Identity {
+    /// In Gitea. The admin token has none.
+    login: Option<String>,
+    /// Of a session.
+    csrf_token: Option<String>,
+}
+
+impl Identity {
+    pub fn of(viewer: &Viewer) -> Self {
+        let csrf_token = viewer.session.as_ref().map(|session| session.csrf_token());
+        Self { login: viewer.user().map(|user| user.login), csrf_token }
+    }
+}
+
+pub async fn session(viewer: Viewer) -> Answer<Identity> {
+    Ok(Json(Identity::of(&viewer)))
+}
+
+pub(super) async fn sign_out(viewer: Viewer) -> Answer<Done> {
+    if let Some(session) = &viewer.session {
+        session.end(viewer.bot()).await?;
+    }
+    done("Signed out.")
+}
+
+pub async fn dead_letters(viewer: Viewer) -> Answer<DeadLetters> {
+    let (bot, mut dead_letters) = (viewer.bot(), Vec::new());
+    for DeadLetter { letter, code, reason, died, .. } in bot.store.dead_letters().await? {
+        let task = letter.lane.task;
+        if viewer.had_if_told(Right::Read(task.repo)).await? {
+            dead_letters.push(Undelivered {
+                id: letter.handle(),
+                repo: bot.store.task(task).await?.map(|task| task.issue.repo),
+                issue: task.issue,
+                service: letter.lane.service.name(),
+                effect: serde_json::json!(letter.effect)["effect"].as_str().unwrap_or("").into(),
+                code,
+                reason: bot.secrets.redact(&reason),
+                at: died,
+                may_command: viewer.had_if_told(Right::Command(task.repo)).await?,
+            });
+        }
+    }
+    Ok(Json(DeadLetters { dead_letters, is_partial: viewer.is_missing_some() }))
+}
+
+pub(super) async fn retry_letter(viewer: Viewer, Path(id): Path<String>) -> Answer<Done> {
+    resolve(&viewer, &id, true).await?;
+    done(format!("{id} is back in the outbox."))
+}
+
+pub(super) async fn drop_letter(viewer: Viewer, Path(id): Path<String>) -> Answer<Done> {
+    resolve(&viewer, &id, false).await?;
+    done(format!("{id} is dropped."))
+}
+
+async fn resolve(viewer: &Viewer, id: &str, retry: bool) -> Result<(), Problem> {
+    let store = &viewer.bot().store;
+    if let Some(dead) = store.dead_letters().await?.iter().find(|it| it.letter.handle() == id)
+        && viewer.has(Right::Read(dead.letter.lane.task.repo)).await?
+    {
+        viewer.require(Right::Command(dead.letter.lane.task.repo)).await?;
+        if store.resolve_dead_letter(id, retry).await? {
+            note(viewer, if retry { "retried a dead letter" } else { "dropped a dead letter" });
+            return Ok(());
+        }
+    }
+    Err(Problem::not_found("There is no such dead letter."))
+}
+
+/// One that breaks off lacks its last line, by which a reader knows.
+pub async fn export(viewer: Viewer) -> Result<Lines, Problem> {
+    if viewer.user().is_some() {
+        return Err(Problem::FORBIDDEN);
+    }
+    let (writer, reader) = tokio::io::duplex(64 << 10);
+    let write = async move {
+        viewer.bot().store.export(writer).await.inspect_err(|error| tracing::error!("{error}"))
+    };
+    tokio::spawn(write.in_current_span());
+    Ok(Lines(Body::from_stream(ReaderStream::new(reader))))
+}
+
+pub(super) async fn pause(viewer: Viewer) -> Answer<Done> {
+    steer(&viewer, "paused the pool").await?;
+    viewer.bot().store.set_paused(true).await?;
+    done("Paused. Running jobs finish, and no new one starts.")
+}
+
+pub(super) async fn resume(viewer: Viewer) -> Answer<Done> {
+    steer(&viewer, "resumed the pool").await?;
+    viewer.bot().store.set_paused(false).await?;
+    done("Resumed.")
+}
+
+pub(super) async fn start_night(viewer: Viewer) -> Answer<Done> {
+    steer(&viewer, "started the night").await?;
+    let changed = night::start(viewer.bot()).await?;
+    done(if changed { "The night has started." } else { "The night is running already." })
+}
+
+pub(super) async fn stop_night(viewer: Viewer) -> Answer<Done> {
+    steer(&viewer, "stopped the night").await?;
+    let changed = night::stop(viewer.bot()).await?;
+    done(if changed { "The night is stopped." } else { "No night is running." })
+}
+
+async fn steer(viewer: &Viewer, deed: &str) -> Result<(), Problem> {
+    viewer.require(Right::Steer).await.map(|()| note(viewer, deed))
+}
+
+/// These belong to no issue, so the log is their record.
+fn note(viewer: &Viewer, deed: &str) {
+    tracing::info!("{} {deed}", viewer.user().map_or(OPERATOR.into(), |user| user.login));
+}

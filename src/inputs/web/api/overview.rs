@@ -1,0 +1,120 @@
+//! `/overview`: how things stand in the repositories that the viewer may read.
+
+use axum::Json;
+use jiff::{Timestamp, ToSpan, tz::TimeZone};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Answer;
+use crate::{
+    inputs::{
+        night,
+        web::{
+            auth::{Right, Viewer},
+            board::Summary,
+        },
+    },
+    model::Status,
+};
+
+const DAYS: i64 = 30;
+const MOST_LISTED: usize = 8;
+
+#[derive(Serialize, JsonSchema)]
+pub struct Overview {
+    /// Planning, running or verifying.
+    running: usize,
+    queued: usize,
+    /// For a person: awaiting approval, in review or blocked.
+    waiting: usize,
+    tasks: usize,
+    /// The latest few of each.
+    running_tasks: Vec<Summary>,
+    waiting_tasks: Vec<Summary>,
+    today: Day,
+    /// The last 30 in UTC, today last.
+    days: Vec<Day>,
+    /// The pull requests of those days that were merged, and that were closed unmerged.
+    merged: i64,
+    closed: i64,
+    /// From 0 to 1.
+    merge_rate: Option<f64>,
+    /// All that was spent in those days, on failures too, for each merge.
+    cost_per_merged_usd: Option<f64>,
+    paused: bool,
+    night: Night,
+    /// Whether the viewer may pause, and run the night.
+    may_steer: bool,
+    /// Gitea did not tell whether the viewer may read some repositories, so those are left out.
+    is_partial: bool,
+}
+
+#[derive(Clone, Serialize, JsonSchema)]
+struct Day {
+    date: String,
+    done: i64,
+    failed: i64,
+    cost_usd: f64,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Night {
+    window: String,
+    /// Only while it runs.
+    #[schemars(with = "Option<String>")]
+    until: Option<Timestamp>,
+    /// Over all repositories, so only for the admin token.
+    cost_usd: Option<f64>,
+    max_cost_usd: f64,
+}
+
+pub async fn show(viewer: Viewer) -> Answer<Overview> {
+    let (bot, repos) = (viewer.bot(), viewer.repos().await?);
+    let is_readable = |task: &Summary| repos.contains_key(&task.id.repo);
+    let tasks =
+        Vec::from_iter(viewer.lines().await?.newest().filter(|it| is_readable(it)).cloned());
+    let of = |wanted: &[Status]| {
+        let found = Vec::from_iter(tasks.iter().filter(|task| wanted.contains(&task.status)));
+        (found.len(), found.into_iter().take(MOST_LISTED).map(|it| Summary::clone(it)).collect())
+    };
+    let (running, running_tasks) = of(&[Status::Planning, Status::Running, Status::Verifying]);
+    let (waiting, waiting_tasks) =
+        of(&[Status::AwaitingApproval, Status::InReview, Status::Blocked]);
+
+    let first = TimeZone::UTC.to_datetime(Timestamp::now()).date() - (DAYS - 1).days();
+    let is_admin = viewer.user().is_none();
+    let tallies = bot.store.tallies(first, |repo| is_admin || repos.contains_key(&repo)).await?;
+    let days = Vec::from_iter(first.series(1.day()).take(DAYS as usize).map(|date| {
+        let it = tallies.get(&date).copied().unwrap_or_default();
+        let cost_usd = it.cost as f64 / 1e6;
+        Day { date: date.to_string(), done: it.done, failed: it.failed, cost_usd }
+    }));
+    let (merged, closed) =
+        tallies.values().fold((0, 0), |sum, it| (sum.0 + it.merged, sum.1 + it.closed));
+    let cost: f64 = days.iter().map(|day| day.cost_usd).sum();
+
+    let (until, spent) = night::tonight(bot).await?.unzip();
+    Ok(Json(Overview {
+        running,
+        queued: of(&[Status::Queued]).0,
+        waiting,
+        tasks: tasks.len(),
+        is_partial: viewer.is_missing_some(),
+        running_tasks,
+        waiting_tasks,
+        today: days[days.len() - 1].clone(),
+        days,
+        merged,
+        closed,
+        merge_rate: (merged + closed > 0).then(|| merged as f64 / (merged + closed) as f64),
+        cost_per_merged_usd: (merged > 0).then(|| cost / merged as f64),
+        paused: bot.store.is_paused().await?,
+        night: Night {
+            window: bot.config.night.window.to_string(),
+            until,
+            cost_usd: spent.filter(|_| is_admin).map(|it| it.dollars()),
+            max_cost_usd: bot.config.night.cost.dollars(),
+        },
+        may_steer: viewer.had_if_told(Right::Steer).await?,
+    }))
+}

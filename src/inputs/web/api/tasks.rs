@@ -1,0 +1,201 @@
+//! One task, with its timeline, logs and patches.
+
+use std::sync::Arc;
+
+use axum::{
+    Json,
+    extract::{FromRequestParts, Path},
+    http::{HeaderMap, request::Parts},
+    response::sse::Event,
+};
+use futures::{StreamExt, stream};
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::{
+    Answer,
+    commands::Settings,
+    media::{Events, Text},
+    openapi::Described,
+};
+use crate::{
+    inputs::web::{
+        Problem, Web,
+        auth::{Right, Viewer},
+        board::Summary,
+        input::{Given, numbers},
+        watch::Watch,
+    },
+    model::{
+        Attempt, File, Stage, Task, TaskId,
+        plan::{Plan, PlanDocument},
+    },
+    services::store::{Entry, Notice},
+};
+
+const NO_TASK: Problem = Problem::not_found("There is no such task.");
+
+/// A task that the viewer may see. To others it does not exist.
+pub struct Named {
+    pub viewer: Viewer,
+    pub task: Task,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Detail {
+    #[serde(flatten)]
+    summary: Summary,
+    pull_url: Option<String>,
+    seconds: u64,
+    /// The latest plan, and its number. `approve` needs that.
+    plan: Option<Plan>,
+    plan_number: u32,
+    /// The branch that the plan starts from.
+    base: Option<String>,
+    /// The reality signal's `score` and `readings`, and what memory recalled.
+    evidence: Option<Value>,
+    /// The last 30 runs of the agent.
+    attempts: Vec<Attempt>,
+    /// What was set for this task.
+    settings: Settings,
+    /// The limits that held for its latest job.
+    limits: Settings,
+    /// The names of the latest patches. The last holds all the others.
+    patches: Vec<String>,
+    /// The commands that make sense now.
+    commands: Vec<&'static str>,
+    may_command: bool,
+    timeline: Vec<Entry>,
+    /// The jobs that have a log.
+    logs: Vec<u32>,
+}
+
+impl Named {
+    pub async fn by_route(viewer: Viewer, route: &Given) -> Result<Self, Problem> {
+        let [issue] = numbers(route, ["issue"], 1)?;
+        let repo = format!("{}/{}", route["owner"], route["name"]);
+        let task = viewer.bot().store.task_named(&repo, issue.unwrap_or_default()).await?;
+        let task = task.filter(|task| task.status().is_some()).ok_or(NO_TASK)?;
+        viewer.has(Right::Read(task.id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
+    }
+
+    /// For a page that is open already.
+    pub async fn again(viewer: Viewer, id: TaskId) -> Result<Self, Problem> {
+        let task = viewer.bot().store.task(id).await?.ok_or(NO_TASK)?;
+        viewer.had(Right::Read(id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
+    }
+
+    /// Under names that are safe in a header and in a shell.
+    fn patches(&self) -> Vec<File> {
+        let Task { id, issue, patch, patches, .. } = &self.task;
+        let unnamed = patch.clone().map(|content| File { name: "latest.patch".into(), content });
+        let repo = issue.repo.replace('/', "-");
+        let is_odd = |it: char| !it.is_ascii_alphanumeric() && !"._-".contains(it);
+        let rename = |File { name, content }| File {
+            name: format!("{repo}-{}-{name}", id.issue).replace(is_odd, "_"),
+            content,
+        };
+        patches.iter().cloned().chain(unnamed.filter(|_| patches.is_empty())).map(rename).collect()
+    }
+
+    async fn download(&self, file: Option<&File>) -> Result<Text, Problem> {
+        let file = file.ok_or(Problem::not_found("That task has no such patch yet."))?;
+        let content = self.viewer.bot().store.blobs.get(self.task.id, &file.content).await?;
+        Ok(Text { content, file_name: Some(file.name.clone()) })
+    }
+}
+
+impl FromRequestParts<Arc<Web>> for Named {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
+        let viewer = Viewer::from_request_parts(parts, web).await?;
+        let route = Path::<Given>::from_request_parts(parts, web).await;
+        Self::by_route(viewer, &route.map_err(|_| Problem::NO_ROUTE)?.0).await
+    }
+}
+
+impl Described for Named {}
+impl Described for HeaderMap {}
+
+pub async fn show(named: Named) -> Answer<Detail> {
+    let Named { viewer, task } = &named;
+    let store = &viewer.bot().store;
+    let document: Option<PlanDocument> = match task.latest_plan() {
+        Some(document) => Some(store.blobs.load(task.id, &document).await?),
+        None => None,
+    };
+    Ok(Json(Detail {
+        summary: Summary::of(task).ok_or(NO_TASK)?,
+        pull_url: task.pull.as_ref().map(|pull| pull.url.clone()),
+        seconds: task.spent.time.as_secs(),
+        plan_number: task.plans,
+        base: document.as_ref().map(|it| it.base.clone()),
+        evidence: document.as_ref().map(|it| json!(it.evidence)),
+        plan: document.map(|it| it.plan),
+        attempts: task.attempts.clone(),
+        settings: Settings::of(task),
+        limits: task.limits.map(Settings::of_limits).unwrap_or_default(),
+        patches: named.patches().into_iter().map(|file| file.name).collect(),
+        commands: commands(task),
+        may_command: viewer.had(Right::Command(task.id.repo)).await?,
+        timeline: store.timeline(task.id, 0).await?,
+        logs: store.logs(task.id).await?.into_iter().map(|(job, _)| job).collect(),
+    }))
+}
+
+/// What to offer. The state machine has the last word.
+fn commands(task: &Task) -> Vec<&'static str> {
+    let own: &[_] = match &task.stage {
+        Stage::AwaitingApproval { posted: None, .. } => &[],
+        Stage::AwaitingApproval { proposal, .. }
+            if proposal.draft.text != task.issue.text && task.review.is_none() =>
+        {
+            &["retry", "revise", "reject"]
+        }
+        Stage::AwaitingApproval { proposal, .. } if proposal.draft.actionable => {
+            &["approve", "revise", "reject"]
+        }
+        Stage::AwaitingApproval { .. } => &["revise", "reject"],
+        Stage::Stopped { .. } => &["retry"],
+        _ => &[],
+    };
+    own.iter().copied().chain(task.is_open().then_some("cancel")).collect()
+}
+
+/// A notice only says when to read on, so none that is lost loses an entry.
+pub async fn events(Named { viewer, task }: Named, headers: HeaderMap) -> Result<Events, Problem> {
+    let seen = headers.get("last-event-id").and_then(|it| it.to_str().ok()?.trim().parse().ok());
+    let (start, id) = ((Watch::new(viewer), seen.unwrap_or(0)), task.id);
+    let batches = stream::unfold(start, move |(mut watch, seen)| async move {
+        loop {
+            // A store that is down is waited for.
+            let entries = watch.viewer.bot().store.timeline(id, seen).await.unwrap_or_default();
+            if let Some(seen) = entries.last().map(|last| last.serial) {
+                return Some((stream::iter(entries), (watch, seen)));
+            }
+            watch.next(|notice| notice == Notice::Task(id)).await.ok()?;
+            watch.viewer.had(Right::Read(id.repo)).await.ok().filter(|may| *may)?;
+        }
+    });
+    let event = |it: Entry| Event::default().id(it.serial.to_string()).data(json!(it).to_string());
+    Ok(Events(batches.flatten().map(event).boxed()))
+}
+
+pub async fn log(Named { viewer, task }: Named, Path(route): Path<Given>) -> Result<Text, Problem> {
+    let [job] = numbers(&route, ["job"], 1)?;
+    let job = job.and_then(|job| job.try_into().ok()).unwrap_or(0);
+    let content = viewer.bot().store.log(task.id, job).await?;
+    let content = content.ok_or(Problem::not_found("That job has no log, or it was pruned."))?;
+    Ok(Text { content, file_name: None })
+}
+
+pub async fn patch(named: Named) -> Result<Text, Problem> {
+    named.download(named.patches().last()).await
+}
+
+pub async fn one_patch(named: Named, Path(route): Path<Given>) -> Result<Text, Problem> {
+    let [number] = numbers(&route, ["number"], 1)?;
+    named.download(named.patches().get(number.unwrap_or(1) as usize - 1)).await
+}

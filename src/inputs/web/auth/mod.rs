@@ -1,0 +1,247 @@
+//! Who is asking, and what they may see and do.
+
+mod session;
+mod sign_in;
+
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use axum::{
+    extract::FromRequestParts,
+    http::{HeaderMap, header, request::Parts},
+};
+use futures::{StreamExt, TryStreamExt, stream};
+use secrecy::ExposeSecret;
+use sha2::{Digest, Sha256};
+
+use self::session::Session;
+pub use self::sign_in::routes;
+use super::{
+    Problem, Web,
+    board::{Lines, Repos},
+};
+use crate::{adapters::gitea::User, app::bot::Bot, inputs::telegram, support::turns::Turns};
+use tokio::sync::MappedMutexGuard;
+
+pub const COOKIE: &str = "samovar_session";
+/// How long Gitea's word on a right is taken for lists and open pages.
+const TRUST: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Right {
+    Read(u64),
+    Command(u64),
+    /// To pause the pool and run the night.
+    Steer,
+}
+
+/// What Gitea last said of each session's rights.
+pub struct Known {
+    rights: Mutex<HashMap<(String, Right), Word>>,
+    renewals: Turns<String>,
+}
+
+struct Word {
+    at: Instant,
+    has: bool,
+    is_asked_again: bool,
+}
+
+impl Default for Known {
+    fn default() -> Self {
+        Self { rights: Mutex::default(), renewals: Turns::new(1) }
+    }
+}
+
+/// Somebody who is signed in, or has sent the admin token.
+#[derive(Clone)]
+pub struct Viewer {
+    web: Arc<Web>,
+    pub session: Option<Session>,
+    /// Whether something was left out because Gitea did not say if they may see it.
+    misses_some: Arc<AtomicBool>,
+}
+
+impl FromRequestParts<Arc<Web>> for Viewer {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
+        let header = |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok());
+        let viewer = |session| Self { web: web.clone(), session, misses_some: Arc::default() };
+        if bears_admin_token(&web.bot, &parts.headers) {
+            return Ok(viewer(None));
+        }
+        let cookie = cookie(&parts.headers, COOKIE).ok_or(Problem::UNAUTHORIZED)?;
+        let session = Session::open(&web.bot, cookie).await?.ok_or(Problem::UNAUTHORIZED)?;
+        let is_meant = is_same(header("x-csrf-token").unwrap_or_default(), &session.csrf_token());
+        (parts.method.is_safe() || is_meant).then(|| viewer(Some(session))).ok_or(Problem::FORGED)
+    }
+}
+
+impl Viewer {
+    pub fn bot(&self) -> &Arc<Bot> {
+        &self.web.bot
+    }
+
+    /// `None` for the admin token.
+    pub fn user(&self) -> Option<User> {
+        self.session.as_ref()?.user()
+    }
+
+    /// Fails once the session has ended.
+    pub async fn confirm(&mut self) -> Result<(), Problem> {
+        if let Some(session) = &self.session {
+            self.session = Some(session.again(self.bot()).await?.ok_or(Problem::UNAUTHORIZED)?);
+        }
+        Ok(())
+    }
+
+    /// Of all tasks, also those that they may not see. Others wait while it is held.
+    pub async fn lines(&self) -> Result<MappedMutexGuard<'_, Lines>, Problem> {
+        Ok(self.web.board.read(&self.bot().store).await?)
+    }
+
+    /// Those with tasks that they may see.
+    pub async fn repos(&self) -> Result<Repos, Problem> {
+        let all = self.lines().await?.repos.clone();
+        if self.user().is_none() {
+            return Ok(all);
+        }
+        let ask = |(id, repo)| async move {
+            Ok::<_, Problem>(self.had_if_told(Right::Read(id)).await?.then_some((id, repo)))
+        };
+        let seen: Vec<_> = stream::iter(all).map(ask).buffer_unordered(8).try_collect().await?;
+        Ok(seen.into_iter().flatten().collect())
+    }
+
+    /// As Gitea said a short while ago.
+    pub async fn had(&self, right: Right) -> Result<bool, Problem> {
+        match self.recall(right) {
+            Some(has) => Ok(has),
+            None => self.has(right).await,
+        }
+    }
+
+    /// The same for a list, which one sick repository must not take down.
+    pub async fn had_if_told(&self, right: Right) -> Result<bool, Problem> {
+        match self.had(right).await {
+            Err(problem) if problem.status == 503 => {
+                self.misses_some.store(true, Ordering::Relaxed);
+                Ok(false)
+            }
+            answer => answer,
+        }
+    }
+
+    pub fn is_missing_some(&self) -> bool {
+        self.misses_some.load(Ordering::Relaxed)
+    }
+
+    /// Since this was last asked.
+    pub fn has_missed_some(&self) -> bool {
+        self.misses_some.swap(false, Ordering::Relaxed)
+    }
+
+    /// Asks again in good time and on the side, so that no live event has to wait for that.
+    fn recall(&self, right: Right) -> Option<bool> {
+        let mut rights = self.web.known.rights.lock().unwrap();
+        let word = rights.get_mut(&(self.session.as_ref()?.name(), right))?;
+        let age = Some(word.at.elapsed()).filter(|age| *age < TRUST)?;
+        if age > TRUST / 2 && !std::mem::replace(&mut word.is_asked_again, true) {
+            let viewer = self.clone();
+            tokio::spawn(async move { viewer.has(right).await });
+        }
+        Some(word.has)
+    }
+
+    /// As Gitea says now.
+    pub async fn has(&self, right: Right) -> Result<bool, Problem> {
+        let Some((session, user)) = self.session.as_ref().zip(self.user()) else { return Ok(true) };
+        let has = match right {
+            Right::Read(repo) => self.can_read(session, repo).await?,
+            Right::Command(repo) => telegram::may_command(self.bot(), &user, repo).await?,
+            // Reading with their own token shows that the account and its grant still hold.
+            Right::Steer => match telegram::where_commands(self.bot(), &user).await? {
+                Some(repo) => self.can_read(session, repo).await?,
+                None => false,
+            },
+        };
+        let mut rights = self.web.known.rights.lock().unwrap();
+        rights.retain(|_, word| word.at.elapsed() < TRUST);
+        rights.insert(
+            (session.name(), right),
+            Word { at: Instant::now(), has, is_asked_again: false },
+        );
+        Ok(has)
+    }
+
+    pub async fn require(&self, right: Right) -> Result<(), Problem> {
+        self.has(right).await?.then_some(()).ok_or(Problem::FORBIDDEN)
+    }
+
+    /// With the person's own token, which is renewed once Gitea no longer takes it.
+    async fn can_read(&self, session: &Session, repo: u64) -> Result<bool, Problem> {
+        let bot = self.bot();
+        let ask = async |session: &Session| {
+            let grant = session.grant.as_ref().ok_or(Problem::UNAUTHORIZED)?;
+            match bot.gitea.granted(grant).can_read(repo).await {
+                Err(error) if error.refusal() == Some(401) => Ok::<_, Problem>(None),
+                answer => Ok(Some(answer?)),
+            }
+        };
+        if let Some(answer) = ask(session).await? {
+            return Ok(answer);
+        }
+        let _turn = self.web.known.renewals.take(session.name()).await;
+        // Another request may have renewed it.
+        let mut session = session.again(bot).await?.ok_or(Problem::UNAUTHORIZED)?;
+        if let Some(answer) = ask(&session).await? {
+            return Ok(answer);
+        }
+        if let (Some(application), Some(old)) = (&bot.config.dashboard.application, &session.grant)
+        {
+            match bot.gitea.renew(application, old).await {
+                Err(error) if error.refusal().is_some() => {}
+                renewed => {
+                    let grant = renewed?;
+                    session.keep(bot, grant.clone()).await?;
+                    session.grant = Some(grant);
+                    if let Some(answer) = ask(&session).await? {
+                        return Ok(answer);
+                    }
+                }
+            }
+        }
+        session.end(bot).await?;
+        Err(Problem::UNAUTHORIZED)
+    }
+}
+
+pub fn bears_admin_token(bot: &Bot, headers: &HeaderMap) -> bool {
+    let given = headers.get(header::AUTHORIZATION).and_then(|it| it.to_str().ok()?.split_once(' '));
+    given.is_some_and(|(scheme, token)| {
+        scheme.eq_ignore_ascii_case("bearer") && is_admin_token(bot, token)
+    })
+}
+
+fn is_admin_token(bot: &Bot, token: &str) -> bool {
+    is_same(token.trim(), bot.admin_token.expose_secret())
+}
+
+/// Comparing digests takes no time that depends on the secret.
+fn is_same(given: &str, secret: &str) -> bool {
+    Sha256::digest(given) == Sha256::digest(secret)
+}
+
+fn cookie<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    let lines = headers.get_all(header::COOKIE).into_iter().flat_map(|line| line.to_str());
+    lines
+        .flat_map(|it| it.split(';'))
+        .find_map(|it| it.trim().strip_prefix(name)?.strip_prefix('='))
+}

@@ -1,0 +1,168 @@
+//! `/login`: with the admin token, or with Gitea. Nothing is stored before either has succeeded.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::Body,
+    extract::{Query, State},
+    http::{HeaderMap, header},
+    response::{AppendHeaders, IntoResponse, Redirect, Response},
+    routing::get,
+};
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD as BASE64};
+use serde_json::json;
+use sha2::{Digest, Sha256};
+use url::Url;
+
+use super::{
+    COOKIE, cookie, is_admin_token, is_same,
+    session::{self, LIFETIME, Session},
+};
+use crate::{
+    adapters::gitea::{self, Application, Grant, User},
+    app::bot::Bot,
+    inputs::web::{
+        Problem, Web,
+        input::{self, Given},
+        pages::{base, render},
+    },
+};
+
+/// Holds a secret, and the page to go on to, while the browser is at Gitea.
+const FLOW_COOKIE: &str = "samovar_sign_in";
+const SCOPES: &str = "read:user read:repository read:issue";
+
+pub fn routes() -> Router<Arc<Web>> {
+    Router::new()
+        .route("/login", get(show).post(with_token))
+        .route("/login/gitea", get(to_gitea))
+        .route("/login/callback", get(from_gitea))
+}
+
+async fn show(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
+    form(&web.bot, next(&query), None)
+}
+
+async fn with_token(State(web): State<Arc<Web>>, headers: HeaderMap, body: Body) -> Response {
+    let given = input::fields(&input::body(body).await.unwrap_or_default());
+    let problem = if headers.get("sec-fetch-site").is_some_and(|it| it != "same-origin") {
+        Problem::FORGED.saying("That form was sent from another site. Use this one.")
+    } else if given.get("token").is_some_and(|token| is_admin_token(&web.bot, token)) {
+        return admit(&web.bot, None, next(&given)).await;
+    } else {
+        Problem::UNAUTHORIZED.saying("That is not the admin token.")
+    };
+    form(&web.bot, next(&given), Some(problem))
+}
+
+async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
+    let (bot, secret, next) = (&*web.bot, session::random(), next(&query));
+    let Some(((application, callback), mut url)) = application(bot).zip(authorize_url(bot)) else {
+        let why = "Signing in with Gitea is not set up, or Gitea has not answered yet.";
+        return form(bot, next, Some(Problem::GITEA_UNAVAILABLE.saying(why)));
+    };
+    let [state, verifier] = state_and_verifier(&secret);
+    url.query_pairs_mut().extend_pairs([
+        ("client_id", application.id.as_str()),
+        ("redirect_uri", &callback),
+        ("response_type", "code"),
+        ("scope", SCOPES),
+        ("state", &state),
+        ("code_challenge_method", "S256"),
+        ("code_challenge", &BASE64.encode(Sha256::digest(verifier))),
+    ]);
+    let flow = set_cookie(bot, FLOW_COOKIE, &format!("{secret}.{}", BASE64.encode(next)), 900);
+    ([flow], Redirect::to(url.as_str())).into_response()
+}
+
+async fn from_gitea(
+    State(web): State<Arc<Web>>,
+    Query(query): Query<Given>,
+    headers: HeaderMap,
+) -> Response {
+    let (bot, field) = (&*web.bot, |name: &str| query.get(name).map_or("", String::as_str));
+    let flow = cookie(&headers, FLOW_COOKIE).and_then(|flow| flow.split_once('.'));
+    let flow = flow.map(|(secret, next)| (state_and_verifier(secret), next));
+    let Some((([_, verifier], next), (application, callback))) =
+        flow.filter(|([state, _], _)| is_same(field("state"), state)).zip(application(bot))
+    else {
+        let why = "That sign-in did not start in this browser, or took too long. Try again.";
+        return form(bot, "/", Some(Problem::FORGED.saying(why)));
+    };
+    let next = String::from_utf8(BASE64.decode(next).unwrap_or_default()).unwrap_or_default();
+    let next = within_the_dashboard(&next);
+    if field("code").is_empty() {
+        return form(bot, next, Some(Problem::UNAUTHORIZED.saying("Gitea did not sign you in.")));
+    }
+    let person = async {
+        let grant = bot.gitea.redeem(application, field("code"), &verifier, &callback).await?;
+        gitea::Result::Ok((bot.gitea.granted(&grant).me().await?, grant))
+    };
+    match person.await {
+        Ok(person) => admit(bot, Some(person), next).await,
+        Err(error) if error.refusal().is_some() => {
+            let why = "Gitea refused the sign-in. If that lasts, the operator should check \
+                `dashboard.client_id` and `dashboard.client_secret`.";
+            form(bot, next, Some(Problem::UNAUTHORIZED.saying(why)))
+        }
+        Err(error) => form(bot, next, Some(error.into())),
+    }
+}
+
+async fn admit(bot: &Bot, person: Option<(User, Grant)>, next: &str) -> Response {
+    match Session::begin(bot, person).await {
+        Ok(cookie) => {
+            let session = set_cookie(bot, COOKIE, &cookie, LIFETIME.as_secs());
+            let cookies = AppendHeaders([session, set_cookie(bot, FLOW_COOKIE, "", 0)]);
+            (cookies, Redirect::to(&format!("{}{next}", base(bot)))).into_response()
+        }
+        Err(error) => form(bot, next, Some(error.into())),
+    }
+}
+
+fn form(bot: &Bot, next: &str, problem: Option<Problem>) -> Response {
+    // By the address that Gitea will send the browser back to, or the cookie would be missing.
+    let gitea = application(bot)
+        .and(bot.config.dashboard.url.as_ref())
+        .map(|url| format!("{url}login/gitea?{}", input::query([("next", next)])));
+    let context = json!({"base": base(bot), "next": next, "gitea": gitea});
+    render::answer("sign-in.html", context, problem)
+}
+
+/// With its redirect URI.
+fn application(bot: &Bot) -> Option<(&Application, String)> {
+    let settings = &bot.config.dashboard;
+    Some((settings.application.as_ref()?, format!("{}login/callback", settings.url.as_ref()?)))
+}
+
+/// Under Gitea's `ROOT_URL`, which the address of the bot's own account gives away.
+fn authorize_url(bot: &Bot) -> Option<Url> {
+    let of_account = || Url::parse(&bot.account.get()?.html_url).ok();
+    bot.config.dashboard.gitea_url.clone().or_else(of_account)?.join("login/oauth/authorize").ok()
+}
+
+fn state_and_verifier(secret: &str) -> [String; 2] {
+    ["state", "verifier"].map(|purpose| hex::encode(session::derive(purpose, secret)))
+}
+
+fn next(given: &Given) -> &str {
+    within_the_dashboard(given.get("next").map_or("", String::as_str))
+}
+
+fn within_the_dashboard(path: &str) -> &str {
+    let is_page = path.starts_with("/tasks") || path.starts_with("/workers");
+    if is_page && path.len() < 1000 && path.bytes().all(|it| it.is_ascii_graphic()) {
+        path
+    } else {
+        "/"
+    }
+}
+
+fn set_cookie(bot: &Bot, name: &str, value: &str, seconds: i64) -> (header::HeaderName, String) {
+    let is_tls = bot.config.dashboard.url.as_ref().is_some_and(|url| url.scheme() == "https");
+    let (base, secure) = (base(bot), if is_tls { "; Secure" } else { "" });
+    let cookie =
+        format!("{name}={value}; Path={base}/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}");
+    (header::SET_COOKIE, cookie)
+}

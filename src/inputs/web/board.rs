@@ -1,0 +1,170 @@
+//! A line for every task, kept in memory so that a live page need not read them all at each change.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::Serialize;
+use tokio::sync::{
+    MappedMutexGuard, Mutex, MutexGuard,
+    broadcast::{
+        Receiver,
+        error::{RecvError, TryRecvError},
+    },
+};
+
+use crate::{
+    model::{Priority, Status, Task, TaskId},
+    services::store::{self, Notice, Store},
+};
+
+#[derive(Clone, Serialize, JsonSchema)]
+pub struct Summary {
+    #[serde(skip)]
+    pub id: TaskId,
+    /// As `owner/name`.
+    pub repo: String,
+    pub issue: u64,
+    pub status: Status,
+    /// Why it has failed or is blocked.
+    pub code: Option<String>,
+    pub title: String,
+    pub url: String,
+    pub priority: Priority,
+    pub pull: Option<u64>,
+    pub cost_usd: f64,
+    /// When it was last asked for.
+    #[schemars(with = "String")]
+    pub since: Timestamp,
+    /// The node that is at work on it, and since when.
+    #[serde(skip)]
+    pub worker: Option<(String, Timestamp)>,
+}
+
+impl Summary {
+    /// `None` where nobody has asked for anything.
+    pub fn of(task: &Task) -> Option<Self> {
+        let status = task.status()?;
+        let has_stopped = matches!(status, Status::Failed | Status::Blocked);
+        Some(Self {
+            id: task.id,
+            repo: task.issue.repo.clone(),
+            issue: task.id.issue,
+            status,
+            code: task.stopped_by.clone().filter(|_| has_stopped),
+            title: task.issue.title.clone(),
+            url: task.issue.url.clone(),
+            priority: task.priority(),
+            pull: task.pull.as_ref().map(|pull| pull.number),
+            cost_usd: task.spent.cost.dollars(),
+            since: task.since,
+            worker: task.worker.clone().filter(|_| task.job().is_some_and(|job| job.claimed)),
+        })
+    }
+}
+
+/// Indexed, so that the first page costs the same however long the history is.
+#[derive(Default)]
+pub struct Lines {
+    by_id: BTreeMap<TaskId, Arc<Summary>>,
+    by_age: BTreeMap<(Timestamp, TaskId), Arc<Summary>>,
+    pub repos: Repos,
+}
+
+pub type Repos = BTreeMap<u64, Repo>;
+
+#[derive(Clone, Default)]
+pub struct Repo {
+    /// More than one after a rename.
+    pub names: BTreeSet<String>,
+    pub tasks: usize,
+}
+
+impl Lines {
+    pub fn by_id(&self) -> impl Iterator<Item = &Arc<Summary>> {
+        self.by_id.values()
+    }
+
+    pub fn newest(&self) -> impl Iterator<Item = &Arc<Summary>> {
+        self.by_age.values().rev()
+    }
+
+    fn set(&mut self, id: TaskId, line: Option<Summary>) {
+        let repo = self.repos.entry(id.repo).or_default();
+        if let Some(old) = self.by_id.remove(&id) {
+            self.by_age.remove(&(old.since, id));
+            repo.tasks -= 1;
+        }
+        if let Some(line) = line.map(Arc::new) {
+            repo.names.insert(line.repo.clone());
+            repo.tasks += 1;
+            self.by_age.insert((line.since, id), line.clone());
+            self.by_id.insert(id, line);
+        }
+        if repo.tasks == 0 {
+            self.repos.remove(&id.repo);
+        }
+    }
+}
+
+pub struct Board(Arc<Mutex<Kept>>);
+
+struct Kept {
+    lines: Lines,
+    notices: Receiver<Notice>,
+    /// What must be read again: these, or with `None` everything.
+    stale: Option<BTreeSet<TaskId>>,
+}
+
+impl Board {
+    pub fn new(store: &Store) -> Self {
+        let kept = Kept { lines: Lines::default(), notices: store.notices(), stale: None };
+        let (kept, mut bell) = (Arc::new(Mutex::new(kept)), store.notices());
+        let listener = kept.clone();
+        // Or the notices would overflow while nobody looks.
+        tokio::spawn(async move {
+            while bell.recv().await != Err(RecvError::Closed) {
+                listener.lock().await.catch_up();
+            }
+        });
+        Self(kept)
+    }
+
+    /// With every change of which this node has heard.
+    pub async fn read(&self, store: &Store) -> store::Result<MappedMutexGuard<'_, Lines>> {
+        let mut kept = self.0.lock().await;
+        kept.catch_up();
+        let Kept { lines, stale, .. } = &mut *kept;
+        match stale {
+            // Beyond that share, one scan is quicker.
+            Some(ids) if ids.len() <= 1 + lines.by_id.len() / 4 => {
+                for &id in ids.iter() {
+                    lines.set(id, store.task(id).await?.as_ref().and_then(Summary::of));
+                }
+            }
+            _ => {
+                let tasks = store.select(None, |_| true).await?;
+                *lines = Lines::default();
+                tasks.iter().for_each(|task| lines.set(task.id, Summary::of(task)));
+            }
+        }
+        *stale = Some(BTreeSet::new());
+        Ok(MutexGuard::map(kept, |kept| &mut kept.lines))
+    }
+}
+
+impl Kept {
+    fn catch_up(&mut self) {
+        loop {
+            match self.notices.try_recv() {
+                Ok(Notice::Task(id)) => self.stale.iter_mut().for_each(|ids| ids.extend([id])),
+                Ok(Notice::Gap) | Err(TryRecvError::Lagged(_)) => self.stale = None,
+                Ok(_) => {}
+                Err(_) => break,
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The dashboard's pages. With `?live`, each gives its own changes as server-sent events.
+
+mod live;
+mod log;
+pub mod render;
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use axum::{
+    Router,
+    extract::{Path, State},
+    http::{Uri, header},
+    response::{IntoResponse, Redirect, Response},
+    routing::get,
+};
+use serde_json::{Value, json};
+
+use super::{
+    Problem, Web,
+    api::{
+        self, controls,
+        list::{self, Filter, Sort},
+        overview,
+        tasks::{self, Named},
+        workers,
+    },
+    auth::Viewer,
+    input::{self, Given},
+};
+use crate::{app::bot::Bot, model::TaskId};
+
+enum Page {
+    Overview,
+    Tasks(Given),
+    Task(TaskId),
+    Workers,
+}
+
+pub fn routes() -> Router<Arc<Web>> {
+    let page = |page: fn(Given) -> Page| {
+        get(move |web, uri: Uri, viewer: Result<Viewer, Problem>| async move {
+            let asked = viewer.map(|viewer| (viewer, page(query(&uri))));
+            show(web, uri, asked).await
+        })
+    };
+    let task = |web, uri, named: Result<Named, Problem>| {
+        show(web, uri, named.map(|it| (it.viewer, Page::Task(it.task.id))))
+    };
+    Router::new()
+        .route("/", page(|_| Page::Overview))
+        .route("/tasks", page(Page::Tasks))
+        .route("/tasks/{owner}/{name}/{issue}", get(task))
+        .route("/workers", page(|_| Page::Workers))
+        .route("/assets/{name}", get(asset))
+}
+
+/// The path that a reverse proxy puts in front of every route, without a closing slash.
+pub fn base(bot: &Bot) -> &str {
+    bot.config.dashboard.url.as_ref().map_or("", |url| url.path().trim_end_matches('/'))
+}
+
+fn query(uri: &Uri) -> Given {
+    input::fields(uri.query().unwrap_or_default().as_bytes())
+}
+
+async fn show(
+    State(web): State<Arc<Web>>,
+    uri: Uri,
+    asked: Result<(Viewer, Page), Problem>,
+) -> Response {
+    if let Some(cursor) = query(&uri).get("live") {
+        return live::follow(asked, cursor).into_response();
+    }
+    let filled = async {
+        let (viewer, page) = asked?;
+        page.fill(&viewer).await
+    };
+    let base = base(&web.bot);
+    match filled.await {
+        Ok((template, context)) => render::answer(template, context, None),
+        Err(problem) if problem.status == 401 => {
+            let next = input::query([("next", uri.path_and_query().map_or("/", |it| it.as_str()))]);
+            Redirect::to(&format!("{base}/login?{next}")).into_response()
+        }
+        Err(problem) => {
+            let context = json!({"base": base, "status": problem.status});
+            render::answer("problem.html", context, Some(problem))
+        }
+    }
+}
+
+impl Page {
+    /// Gives its template, and what the API says.
+    async fn fill(&self, viewer: &Viewer) -> Result<(&'static str, Value), Problem> {
+        let (bot, asker) = (viewer.bot(), || viewer.clone());
+        let (template, mut context) = match self {
+            Self::Overview => {
+                let mut context = json!(controls::dead_letters(asker()).await?.0);
+                context["it"] = json!(overview::show(asker()).await?.0);
+                ("overview.html", context)
+            }
+            Self::Tasks(query) => {
+                let mut filter = Filter::of(query)?;
+                filter.sort = Some(Sort::Newest);
+                let it = list::show(asker(), filter).await?.0;
+                let repos = BTreeSet::from_iter(
+                    viewer.repos().await?.into_values().flat_map(|it| it.names),
+                );
+                let kept = ["q", "status", "repo", "priority", "limit"].into_iter();
+                let kept = input::query(kept.filter_map(|key| Some((key, &**query.get(key)?))));
+                ("tasks.html", json!({"it": it, "query": query, "kept": kept, "repos": repos}))
+            }
+            Self::Task(id) => {
+                let Named { task, .. } = Named::again(asker(), *id).await?;
+                let diff = api::diff(Named { viewer: asker(), task: task.clone() }).await?.0;
+                let it = tasks::show(Named { viewer: asker(), task }).await?.0;
+                let agents = Vec::from_iter(bot.agents.keys());
+                ("task.html", json!({"it": it, "diff": diff, "agents": agents}))
+            }
+            Self::Workers => ("workers.html", json!(workers::show(asker()).await?.0)),
+        };
+        context["is_partial"] = viewer.has_missed_some().into();
+        context["base"] = base(bot).into();
+        context["viewer"] = json!(controls::Identity::of(viewer));
+        Ok((template, context))
+    }
+}
+
+/// Their addresses change with their content.
+async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse, Problem> {
+    let (_, content) = render::ASSETS.iter().find(|it| it.0 == name).ok_or(Problem::NO_ROUTE)?;
+    let kind = match name.rsplit('.').next() {
+        Some("css") => "text/css; charset=utf-8",
+        Some("js") => "text/javascript; charset=utf-8",
+        _ => "image/svg+xml",
+    };
+    Ok(([(header::CONTENT_TYPE, kind), (header::CACHE_CONTROL, "max-age=86400")], *content))
+}

@@ -1,0 +1,51 @@
+//! Tells a stream when to read on, for as long as its viewer stays signed in.
+
+use std::time::Duration;
+
+use tokio::{
+    sync::broadcast::Receiver,
+    time::{Instant, timeout_at},
+};
+
+use super::{Problem, auth::Viewer};
+use crate::services::store::Notice;
+
+/// For what no notice tells of: a node that has died, a right that is gone, a new day.
+const TICK: Duration = Duration::from_secs(10);
+
+pub struct Watch {
+    pub viewer: Viewer,
+    notices: Receiver<Notice>,
+    tick: Instant,
+}
+
+impl Watch {
+    /// Make it before the first reading, so that no change falls between.
+    pub fn new(viewer: Viewer) -> Self {
+        Self { notices: viewer.bot().store.notices(), viewer, tick: Instant::now() + TICK }
+    }
+
+    /// Waits for one that is `wanted`, and gives it with all such that have come since.
+    pub async fn next(&mut self, wanted: impl Fn(Notice) -> bool) -> Result<Vec<Notice>, Problem> {
+        let counts =
+            |it: &Notice| matches!(it, Notice::Anything | Notice::SignedOut) || wanted(*it);
+        let mut news = Vec::new();
+        while news.is_empty() {
+            let heard = timeout_at(self.tick, self.notices.recv()).await;
+            news.push(heard.ok().and_then(Result::ok).unwrap_or(Notice::Anything));
+            for _ in 0..self.notices.len() {
+                news.push(self.notices.try_recv().unwrap_or(Notice::Anything));
+            }
+            news.retain(counts);
+        }
+        let is_due = Instant::now() >= self.tick;
+        if is_due {
+            self.tick = Instant::now() + TICK;
+            news.push(Notice::Anything);
+        }
+        if is_due || news.contains(&Notice::SignedOut) {
+            self.viewer.confirm().await?;
+        }
+        Ok(news)
+    }
+}

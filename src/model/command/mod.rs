@@ -1,0 +1,204 @@
+//! The commands in a comment.
+
+mod own_words;
+mod set;
+#[cfg(test)]
+mod tests;
+
+use serde::{Deserialize, Serialize};
+
+use self::own_words::OwnWords;
+pub use self::set::parse as parse_settings;
+use super::{
+    budget::{Budget, Ceilings},
+    options::Options,
+};
+use crate::support::text;
+
+const NAMES: [&str; 10] =
+    ["approve", "revise", "reject", "cancel", "retry", "status", "help", "set", "spec", "rebase"];
+/// So that one comment cannot draw a flood of answers.
+const MOST_PER_COMMENT: usize = 5;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Command {
+    Approve {
+        note: String,
+    },
+    /// A reply of only "approve", "approved" or "LGTM". It is chat unless a plan waits.
+    Assent,
+    Revise {
+        what: String,
+    },
+    Reject {
+        why: String,
+    },
+    Cancel,
+    Retry {
+        hint: String,
+    },
+    Status,
+    Help,
+    Set(Budget, Options),
+    Spec {
+        note: String,
+    },
+    Rebase,
+}
+
+/// Why something that looks like a command is none.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Mistake {
+    Mistyped {
+        typed: String,
+        meant: String,
+    },
+    ReviseWhat,
+    BadSetting {
+        typed: String,
+        meant: Option<String>,
+    },
+    AboveCeiling {
+        ceilings: Ceilings,
+    },
+    NoSuchAgent {
+        agents: Vec<String>,
+    },
+    DirectNotAllowed,
+    TooManyTasks {
+        limit: u32,
+    },
+    TooManyCommands {
+        limit: u32,
+    },
+    Edited,
+    /// So nobody can tell who the `approvers` are.
+    BrokenSettings {
+        detail: String,
+    },
+}
+
+impl Command {
+    /// Whether it makes an open task of an issue that has none.
+    pub fn opens_a_task(&self) -> bool {
+        matches!(self, Self::Retry { .. } | Self::Revise { .. } | Self::Spec { .. })
+    }
+
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Approve { .. } | Self::Assent => "approve",
+            Self::Revise { .. } => "revise",
+            Self::Reject { .. } => "reject",
+            Self::Cancel => "cancel",
+            Self::Retry { .. } => "retry",
+            Self::Status => "status",
+            Self::Help => "help",
+            Self::Set(..) => "set",
+            Self::Spec { .. } => "spec",
+            Self::Rebase => "rebase",
+        }
+    }
+
+    /// What its author added to it.
+    pub fn words(&self) -> &str {
+        match self {
+            Self::Approve { note: words }
+            | Self::Revise { what: words }
+            | Self::Reject { why: words }
+            | Self::Retry { hint: words }
+            | Self::Spec { note: words } => words,
+            _ => "",
+        }
+    }
+}
+
+/// The commands of a comment, in order. Each takes the text up to the next as its argument, and
+/// the first also what its author wrote above it.
+pub fn parse(comment: &str, bot: &str) -> Vec<Result<Command, Mistake>> {
+    let words = OwnWords::of(comment);
+    if is_assent(&words, bot) {
+        return vec![Ok(Command::Assent)];
+    }
+    let calls: Vec<_> = (words.line_starts.iter())
+        .filter_map(|&start| Some((start, call(&words.text[start..], bot)?)))
+        .collect();
+    let mut above = calls.first().map(|(start, _)| &words.text[words.line_starts[0]..*start]);
+    let ends = calls.iter().skip(1).map(|(start, _)| *start).chain([words.text.len()]);
+    (calls.iter().zip(ends).take(MOST_PER_COMMENT))
+        .map(|((_, call), end)| {
+            let after = &words.text[words.text.len() - call.rest.len()..end];
+            command(call, above.take().unwrap_or_default(), after)
+        })
+        .collect()
+}
+
+/// The opening of a line that addresses the bot.
+struct Call<'a> {
+    typed: String,
+    name: &'static str,
+    rest: &'a str,
+}
+
+fn call<'a>(line: &'a str, bot: &str) -> Option<Call<'a>> {
+    let mentioned = after_mention(line.trim_start(), bot);
+    let slashed = mentioned.unwrap_or(line.trim_start()).strip_prefix(['/', '／']);
+    let line = slashed.or(mentioned)?;
+    let (word, after) =
+        line.split_at(line.find(|c: char| !c.is_alphabetic()).unwrap_or(line.len()));
+    let typed = word.to_lowercase();
+    let name = text::nearest(&typed, NAMES)?;
+
+    // "/approve?" asks about the command, and does not give it.
+    let asks = matches!(name, "status" | "help");
+    let rest =
+        after.trim_start_matches(|c| ".!,:;。！，：；".contains(c) || asks && "?？".contains(c));
+    let is_set_off =
+        after.starts_with([',', ':']) || !after.starts_with(|c: char| c.is_ascii_graphic());
+    // Otherwise it is a path, such as /status/200 or /help.html.
+    let is_whole = is_set_off || rest.chars().next().is_none_or(char::is_whitespace);
+    // After a bare mention, a near miss is more likely the start of a sentence.
+    let is_prose = slashed.is_none()
+        && typed != name
+        && rest.lines().next().is_some_and(|more| !more.trim().is_empty());
+    (is_whole && !is_prose).then_some(Call { typed, name, rest })
+}
+
+fn after_mention<'a>(line: &'a str, bot: &str) -> Option<&'a str> {
+    let (name, rest) = line.strip_prefix('@')?.split_at_checked(bot.len())?;
+    let words =
+        rest.trim_start_matches(|c: char| ",:".contains(c) || c.is_whitespace() && c != '\n');
+    (name.eq_ignore_ascii_case(bot) && words.len() < rest.len()).then_some(words)
+}
+
+fn command(call: &Call, above: &str, after: &str) -> Result<Command, Mistake> {
+    if call.typed != call.name {
+        return Err(Mistake::Mistyped { typed: call.typed.clone(), meant: call.name.into() });
+    }
+    let argument = format!("{}\n{}", above.trim(), after.trim()).trim().to_owned();
+    Ok(match call.name {
+        "approve" => Command::Approve { note: argument },
+        "revise" if argument.is_empty() => return Err(Mistake::ReviseWhat),
+        "revise" => Command::Revise { what: argument },
+        "reject" => Command::Reject { why: argument },
+        "cancel" => Command::Cancel,
+        "retry" => Command::Retry { hint: argument },
+        "status" => Command::Status,
+        "set" => set::parse(after.trim())?,
+        "spec" => Command::Spec { note: argument },
+        "rebase" => Command::Rebase,
+        _ => Command::Help,
+    })
+}
+
+fn is_assent(words: &OwnWords, bot: &str) -> bool {
+    let Some(&start) = words.line_starts.first() else { return false };
+    let unquoted = |line: &&str| !line.trim().is_empty() && !line.trim_start().starts_with('>');
+    let said = words.text[start..].lines().next().unwrap_or_default().trim();
+    let mentioned = after_mention(said, bot);
+    let said = mentioned.unwrap_or(said).trim_end_matches(['.', '!', ' ', '。', '👍']);
+    // "@bot approve" is the command itself.
+    let forms = &["approved", "lgtm", "approve"][..if mentioned.is_some() { 2 } else { 3 }];
+    words.text.lines().filter(unquoted).count() == 1
+        && forms.iter().any(|word| said.eq_ignore_ascii_case(word))
+}

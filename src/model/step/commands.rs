@@ -1,0 +1,249 @@
+//! What commands do, from wherever they come.
+
+use super::*;
+use crate::model::{
+    command::{Command, Mistake},
+    options::Options,
+    review::Request,
+};
+
+/// Who gives a command, and where.
+pub(super) struct Origin {
+    pub login: String,
+    pub place: Place,
+}
+
+pub(super) enum Place {
+    Comment {
+        thread: u64,
+        entry: u64,
+    },
+    /// `plan` is the one that the button or the reply belongs to.
+    Outside {
+        via: Via,
+        plan: Option<u32>,
+    },
+}
+
+impl Step {
+    pub(super) fn commanded(&mut self, from: &Origin, command: Result<Command, Mistake>) {
+        let waits = matches!(self.task.stage, Stage::AwaitingApproval { .. });
+        let on_issue =
+            matches!(from.place, Place::Comment { thread, .. } if thread == self.task.id.issue);
+        let said_before = self.effects.len();
+        let outcome =
+            match command {
+                Ok(Command::Assent) if !waits || !on_issue => return,
+                // Without a task, a near miss is more likely meant for someone else.
+                Err(
+                    Mistake::Mistyped { .. } | Mistake::Edited | Mistake::BrokenSettings { .. },
+                ) if self.task.stage == Stage::Idle => return,
+                Ok(command) => self.obey(from, command.clone()).map(|()| command),
+                Err(mistake) => Err(Reply::Mistake { mistake }),
+            };
+        let receipt = match (outcome, &from.place) {
+            (Err(reply), _) => return self.reply(from, reply),
+            (Ok(_), Place::Comment { entry, .. }) => Effect::React { comment: *entry },
+            (Ok(command), Place::Outside { via, plan }) => {
+                let (words, from_dashboard) = match via {
+                    Via::Telegram { asker, .. } => {
+                        self.tell(News::Answer { asker: asker.clone(), reply: None });
+                        (command.words().into(), false)
+                    }
+                    Via::Dashboard { words } => {
+                        self.task.refusal = None;
+                        (words.clone(), true)
+                    }
+                };
+                let (by, command) = (from.login.clone(), command.name().to_owned());
+                let what = Happening::Commanded { command: command.clone(), by: by.clone() };
+                self.effects.insert(said_before, Effect::Record { what });
+                let message = Message::Relayed { from_dashboard, by, command, words, plan: *plan };
+                Effect::Say { thread: self.task.id.issue, message, files: Vec::new() }
+            }
+        };
+        self.effects.insert(said_before, receipt);
+    }
+
+    fn obey(&mut self, from: &Origin, command: Command) -> Result<(), Reply> {
+        if let Place::Outside { plan: Some(plan), .. } = from.place
+            && self.task.waiting_plan() != Some(plan)
+        {
+            return Err(Reply::OutdatedPlan);
+        }
+        let by = from.login.clone();
+        let guidance = Vec::from_iter(
+            Some(command.words())
+                .filter(|words| !words.is_empty())
+                .map(|words| Guidance { by: by.clone(), text: words.into() }),
+        );
+        let card = match (&command, self.card()) {
+            (Command::Help, _) => {
+                self.reply(from, Reply::Help);
+                return Ok(());
+            }
+            (Command::Spec { .. }, None) if self.task.issue.open => {
+                self.queue(Work::Spec { guidance, then: None });
+                return Ok(());
+            }
+            (Command::Set(budget, options), None) => {
+                return self.set(from, *budget, options.clone());
+            }
+            (_, card) => card.ok_or(Reply::NoTask)?,
+        };
+        let not_now = Reply::NotNow { command: command.name().into(), status: card.status };
+        let has_pull = self.task.review.is_some();
+        self.actor = Some(by.clone());
+
+        match (command, self.task.stage.clone()) {
+            (Command::Status, _) => self.reply(from, Reply::Status { card: card.into() }),
+            (_, Stage::Done)
+            | (Command::Cancel, Stage::Stopped { status: Status::Cancelled, .. }) => {
+                return Err(not_now);
+            }
+            (Command::Cancel, _) => self.cancel(Cancellation::Cancelled { by }),
+            // It is only the wider plan that is turned down, not the pull request.
+            (Command::Reject { .. }, Stage::AwaitingApproval { .. }) if has_pull => {
+                self.task.review.iter_mut().for_each(|review| review.taken.clear());
+                self.task.stage = Stage::InReview;
+                self.take_up_requests();
+            }
+            // What a follow-up has failed at is dropped.
+            (Command::Reject { .. }, Stage::Stopped { .. }) if has_pull => {
+                self.task
+                    .review
+                    .iter_mut()
+                    .for_each(|it| (it.taken, it.set_aside, it.unfinished) = Default::default());
+                self.task.stage = Stage::InReview;
+                self.take_up_requests();
+            }
+            (Command::Reject { .. }, Stage::AwaitingApproval { .. }) => {
+                self.cancel(Cancellation::Rejected { by })
+            }
+            _ if !self.task.issue.open => return Err(Reply::IssueClosed),
+
+            (
+                Command::Approve { .. } | Command::Assent,
+                Stage::AwaitingApproval { proposal, posted },
+            ) => {
+                self.may_approve(from, &proposal, posted)?;
+                self.begin(proposal, by, false, guidance);
+            }
+            (Command::Approve { .. }, Stage::Working { job: Job { work: Work::Plan(_), .. } }) => {
+                return Err(Reply::ApprovalTooEarly);
+            }
+
+            (Command::Revise { what }, stage) if has_pull => {
+                if matches!(stage, Stage::AwaitingApproval { .. }) {
+                    self.task.stage = Stage::InReview;
+                }
+                self.request(Request::Revise(Guidance { by, text: what }));
+            }
+            (Command::Rebase, _) if has_pull => self.request(Request::Rebase { by: Some(by) }),
+            (Command::Revise { .. }, stage) => {
+                let mut request = self.task.replanning().ok_or(not_now)?;
+                if let Stage::Stopped { next: Work::Implement(_), .. }
+                | Stage::Stopped { status: Status::Cancelled, .. } = stage
+                {
+                    (self.task.starts_afresh, self.task.closed_review) = (true, None);
+                }
+                request.guidance.extend(guidance);
+                self.queue(Work::Plan(request));
+            }
+            (Command::Spec { .. }, _) if !has_pull => {
+                let then = Some(self.task.replanning().ok_or(not_now)?)
+                    .filter(|_| !self.task.triggers.is_empty());
+                self.queue(Work::Spec { guidance, then });
+            }
+
+            (Command::Retry { .. }, Stage::AwaitingApproval { proposal, .. })
+                if proposal.draft.text != self.task.issue.text && !has_pull =>
+            {
+                self.queue(Work::Plan(PlanRequest {
+                    previous: Some(proposal.draft.document),
+                    guidance,
+                    widened: None,
+                }));
+            }
+            (Command::Retry { .. }, Stage::Stopped { mut next, .. }) => {
+                if let Work::Plan(request) = &mut next
+                    && let Some(draft) = request.widened.take().filter(|_| guidance.is_empty())
+                {
+                    self.propose(*draft);
+                    return Ok(());
+                }
+                next.guidance().extend(guidance);
+                self.queue(next);
+            }
+            (Command::Retry { .. }, Stage::InReview) => {
+                return self.retry_requests(guidance).then_some(()).ok_or(not_now);
+            }
+
+            (Command::Set(budget, options), _) => return self.set(from, budget, options),
+            _ => return Err(not_now),
+        }
+        Ok(())
+    }
+
+    fn set(&mut self, from: &Origin, budget: Budget, options: Options) -> Result<(), Reply> {
+        if self.task.review.is_some() && (options.flow.is_some() || options.base_branch.is_some()) {
+            return Err(Reply::PullIsOpen);
+        }
+        let only_at_once = Options { priority: None, ..options.clone() } == Options::default();
+        self.task.budget = budget.or(self.task.budget);
+        self.task.options = options.or(self.task.options.clone());
+        self.task.warned &= budget == Budget::default();
+        // A running job reads its limits from the task, so they change under it at once.
+        if let Some(limits) = &mut self.task.limits {
+            limits.cost = limits.cost.map(|cost| budget.cost.unwrap_or(cost));
+            limits.time = budget.time.unwrap_or(limits.time);
+            limits.attempts = budget.attempts.unwrap_or(limits.attempts);
+        }
+        match self.task.stage.clone() {
+            Stage::Stopped { over_budget: true, next, .. } if budget != Budget::default() => {
+                self.queue(next)
+            }
+            // The job read the rest when it began. It starts again, from its checkpoint.
+            Stage::Working {
+                job: Job { work, activity: Activity::Running | Activity::Verifying, .. },
+            } if !only_at_once => {
+                self.queue(work);
+                self.reply(from, Reply::Set { running: true });
+            }
+            _ => self.reply(from, Reply::Set { running: self.task.job().is_some() }),
+        }
+        Ok(())
+    }
+
+    fn may_approve(
+        &self,
+        from: &Origin,
+        proposal: &Proposal,
+        posted: Option<u64>,
+    ) -> Result<(), Reply> {
+        if posted
+            .is_none_or(|plan| matches!(from.place, Place::Comment { entry, .. } if entry < plan))
+        {
+            Err(Reply::ApprovalTooEarly)
+        } else if proposal.draft.text != self.task.issue.text && self.task.review.is_none() {
+            Err(Reply::TextChanged)
+        } else if !proposal.draft.actionable {
+            Err(Reply::AnswerFirst)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn reply(&mut self, to: &Origin, reply: Reply) {
+        match &to.place {
+            Place::Comment { thread, .. } => {
+                let message = Message::Reply { to: to.login.clone(), reply };
+                self.effects.push(Effect::Say { thread: *thread, message, files: Vec::new() });
+            }
+            Place::Outside { via: Via::Dashboard { .. }, .. } => self.task.refusal = Some(reply),
+            Place::Outside { via: Via::Telegram { asker, .. }, .. } => {
+                self.tell(News::Answer { asker: asker.clone(), reply: Some(reply) })
+            }
+        }
+    }
+}

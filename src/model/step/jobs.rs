@@ -1,0 +1,227 @@
+//! What a worker's reports do.
+
+use jiff::Timestamp;
+
+use super::*;
+use crate::model::options::Flow;
+
+/// With the pipeline's back-off, about four hours of a service being down.
+const MOST_POSTPONEMENTS: u32 = 30;
+/// A job that takes the process down this often in a row is set aside.
+const MOST_LOSSES: u32 = 5;
+/// A task that fails for free would otherwise report every night for ever.
+const MOST_NIGHT_RETRIES: usize = 3;
+const ATTEMPTS_KEPT: usize = 30;
+/// An agent can name any number of models.
+const MOST_GUESSES: usize = 5;
+
+impl Step {
+    pub(super) fn begun(&mut self, job: u32, node: String, at: Timestamp) {
+        if self.task.job().is_some_and(|it| it.number == job) {
+            self.task.worker = Some((node.clone(), at));
+            self.record(Happening::JobStarted { job, node });
+        }
+    }
+
+    pub(super) fn noted(&mut self, what: Happening) {
+        if let (Happening::AgentRan(attempt), attempts) = (&what, &mut self.task.attempts) {
+            attempts.push(attempt.clone());
+            attempts.drain(..attempts.len().saturating_sub(ATTEMPTS_KEPT));
+        }
+        self.record(what);
+    }
+
+    pub(super) fn job_news(&mut self, number: u32, news: JobNews) {
+        let job = match (&mut self.task.stage, &news) {
+            (Stage::Working { job }, _) if job.number == number => job,
+            // The job was called off too late: the base has moved, and people must hear of it.
+            (_, JobNews::Ended(Outcome::Delivered(delivery)))
+                if delivery.flow == Flow::Direct
+                    && self.task.report.as_ref() != Some(&delivery.report) =>
+            {
+                return self.finish(delivery.clone());
+            }
+            (_, JobNews::Progress { checkpoint, kept, .. }) => {
+                return self.keep_last_work(number, checkpoint, *kept);
+            }
+            _ => return,
+        };
+        match (&news, &mut job.work) {
+            (JobNews::Ended(_), _) => (job.claimed, job.losses) = (false, 0),
+            (JobNews::Claimed, Work::Implement(contract)) => {
+                (contract.last_job, job.unsaved) = (Some(number), None);
+            }
+            _ => {}
+        }
+        match news {
+            JobNews::Claimed if !job.claimed => job.claimed = true,
+            JobNews::Claimed => {
+                job.losses += 1;
+                let (work, losses) = (job.work.clone(), job.losses);
+                self.record(Happening::JobLost);
+                if losses >= MOST_LOSSES {
+                    self.stop(work, Stop::SetAside { losses }, None);
+                }
+            }
+            JobNews::Started { limits, guessed_price } => {
+                job.activity = Activity::Running;
+                self.task.limits = Some(limits);
+                self.task.guessed_prices = Vec::from_iter(guessed_price);
+            }
+            JobNews::PricesGuessed(guesses) => {
+                let known = &mut self.task.guessed_prices;
+                for guess in guesses {
+                    if known.len() < MOST_GUESSES && !known.contains(&guess) {
+                        known.push(guess);
+                    }
+                }
+            }
+            JobNews::Running => job.activity = Activity::Running,
+            JobNews::Verifying => job.activity = Activity::Verifying,
+            JobNews::Checked { failure, account } => {
+                self.record(failure.clone().map_or(Happening::ChecksPassed, |it| {
+                    Happening::CheckFailed { class: it.class, hint: it.hint }
+                }));
+                self.checked(failure, account);
+            }
+            JobNews::Asked(remarks) => self.asked(remarks),
+            JobNews::Progress { failed_attempts, checkpoint, kept, advanced } => {
+                if advanced {
+                    (job.postponements, job.losses) = (0, 0);
+                }
+                if let Work::Implement(contract) = &mut job.work {
+                    if failed_attempts > contract.failed_attempts {
+                        (job.activity, job.postponements) = (Activity::Running, 0);
+                    }
+                    contract.failed_attempts = failed_attempts;
+                    (contract.checkpoint, contract.kept) = (Some(checkpoint), kept);
+                }
+            }
+            JobNews::NotSaved(why) => job.unsaved = Some(why),
+            JobNews::Ended(Outcome::Interrupted) => job.activity = Activity::Queued,
+            JobNews::Ended(Outcome::Postponed { until, reason }) => {
+                job.postponements += 1;
+                if job.postponements > MOST_POSTPONEMENTS {
+                    let work = job.work.clone();
+                    self.stop(work, Stop::Unavailable { detail: reason }, None);
+                } else {
+                    job.activity = Activity::Postponed { until, reason: reason.clone() };
+                    self.record(Happening::BackOff { until, reason });
+                }
+            }
+            JobNews::Ended(Outcome::Stopped { stop, patch }) => {
+                let work = job.work.clone();
+                self.stop(work, stop, patch);
+            }
+            JobNews::Ended(Outcome::Planned(draft)) => self.propose(draft),
+            JobNews::Ended(Outcome::Behind { blockers }) => {
+                job.activity = Activity::Behind { blockers: blockers.clone() };
+                self.say(Message::Behind { blockers });
+            }
+            JobNews::Ended(Outcome::Specified(text)) => {
+                let Work::Spec { then, .. } = job.work.clone() else { return };
+                self.task.spec = Some(text.clone());
+                self.say(Message::Spec { text, plans: then.is_some() });
+                self.task.stage = Stage::Idle;
+                then.into_iter().for_each(|request| self.queue(Work::Plan(request)));
+            }
+            JobNews::Ended(Outcome::Delivered(delivery)) => match job.work.clone() {
+                Work::Implement(contract) if self.task.review.is_none() => {
+                    self.publish(contract, delivery)
+                }
+                _ => {}
+            },
+            JobNews::Ended(Outcome::FollowedUp { answer, delivery }) => {
+                if let Work::Implement(contract) = job.work.clone() {
+                    self.followed_up(contract, answer, delivery);
+                }
+            }
+        }
+    }
+
+    /// A job that is called off saves its work as it ends. That counts unless another job has
+    /// begun on the same contract.
+    fn keep_last_work(&mut self, job: u32, checkpoint: &BlobId, kept: Kept) {
+        let Task { stage, review, closed_review, .. } = &mut self.task;
+        let present = match stage {
+            Stage::Working { job: Job { work: Work::Implement(contract), .. } }
+            | Stage::Stopped { next: Work::Implement(contract), .. } => Some(contract),
+            _ => None,
+        };
+        let follow_ups = review.iter_mut().chain(closed_review).flat_map(|it| &mut it.unfinished);
+        let mut contracts = present.into_iter().chain(follow_ups.map(|(_, contract)| contract));
+        if let Some(contract) = contracts.find(|contract| contract.last_job == Some(job)) {
+            (contract.checkpoint, contract.kept) = (Some(checkpoint.clone()), kept);
+        }
+    }
+
+    pub(super) fn unblocked(&mut self) {
+        if let Stage::Working { job: Job { activity: activity @ Activity::Behind { .. }, .. } } =
+            &mut self.task.stage
+        {
+            *activity = Activity::Queued;
+        }
+    }
+
+    pub(super) fn night_retry(&mut self, night: Timestamp) {
+        let Task { triggers, night_retries, review, .. } = &self.task;
+        if let Stage::Stopped { status: Status::Failed, next: Work::Implement(contract), .. } =
+            &self.task.stage
+            && triggers.contains(&Trigger::NightLabel)
+            && review.is_none()
+            && !night_retries.contains(&night)
+            && night_retries.len() < MOST_NIGHT_RETRIES
+        {
+            // Only a person can make mending the base part of the task.
+            let contract = Contract { base_failure_known: false, ..contract.clone() };
+            self.task.night_retries.push(night);
+            // Behind the tasks that have not had their first try.
+            self.task.since = self.task.since.max(night);
+            self.queue(Work::Implement(contract));
+        }
+    }
+
+    pub(super) fn spend(&mut self, more: Spent) {
+        self.task.spent.cost += more.cost;
+        self.task.spent.time += more.time;
+        let spent = self.task.spent;
+        // Past the limit, the block says it all.
+        if let Some(limits) = self.task.limits
+            && self.task.job().is_some()
+            && !self.task.warned
+            && spent.nears(limits)
+            && !spent.reaches(limits)
+        {
+            self.task.warned = true;
+            self.record(Happening::BudgetWarning);
+            self.say_on_pull(Message::NearLimit { spent, limits });
+            self.tell(News::NearLimit { spent, limits });
+        }
+    }
+
+    pub(super) fn plan_posted(&mut self, plan: u32, comment: u64) {
+        if let Stage::AwaitingApproval { proposal, posted: posted @ None } = &mut self.task.stage
+            && proposal.number == plan
+        {
+            *posted = Some(comment);
+            let Draft { headline, questions, actionable, .. } = proposal.draft.clone();
+            self.record(Happening::PlanPosted { plan });
+            self.tell(News::PlanWaits { plan, headline, questions, actionable, comment });
+        }
+    }
+
+    pub(super) fn propose(&mut self, draft: Draft) {
+        self.task.plans += 1;
+        self.task.plan = Some(draft.document.clone());
+        let approval = self.approval_for(&draft);
+        let proposal = Proposal { number: self.task.plans, draft };
+        self.effects.push(Effect::PostPlan { proposal: proposal.clone(), approval });
+        if self.task.review.is_some() {
+            self.say_on_pull(Message::NeedsMoreFiles { issue: self.task.id.issue });
+        }
+        match (approval, self.task.auto.clone()) {
+            (Approval::Skipped, Some(auto)) => self.begin(proposal, auto.by, true, Vec::new()),
+            _ => self.task.stage = Stage::AwaitingApproval { proposal, posted: None },
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! What people do in Gitea, in Telegram and on the dashboard, and whether it counts.
+
+use jiff::Timestamp;
+
+use super::{
+    commands::{Origin, Place},
+    *,
+};
+use crate::model::{
+    command::{Command, Mistake},
+    review::Request,
+};
+
+/// After this many refusals on one issue, outsiders get no more answers.
+const MOST_REFUSALS: u32 = 20;
+const COMMANDS_PER_MINUTE: u32 = 30;
+
+impl Step {
+    pub(super) fn heard(&mut self, thread: u64, entry: u64, at: Timestamp, acts: Vec<Act>) {
+        let on_issue = thread == self.task.id.issue;
+        let heard = if on_issue { &mut self.task.heard } else { &mut self.task.heard_on_pull };
+        if entry <= *heard {
+            return;
+        }
+        *heard = entry;
+        for act in acts {
+            let from = |by: &Person| Origin {
+                login: by.login.clone(),
+                place: Place::Comment { thread, entry },
+            };
+            match act {
+                Act::Triggered { by, trigger, in_doubt } if by.standing == Standing::Allowed => {
+                    self.triggered(&from(&by), trigger, at, in_doubt);
+                }
+                Act::Triggered { by, .. } => self.refuse(&from(&by), by.standing, true),
+                Act::Commanded { by, command } if by.standing == Standing::Allowed => {
+                    self.commanded_at(at, &from(&by), command);
+                }
+                Act::Commanded { by, command } => {
+                    let is_chat =
+                        matches!(command, Ok(Command::Assent) | Err(Mistake::Mistyped { .. }));
+                    if !is_chat && self.task.stage != Stage::Idle {
+                        self.refuse(&from(&by), by.standing, false);
+                    }
+                }
+                Act::AskedForChanges { by, review } => match by.standing {
+                    Standing::Allowed => self.request(Request::Review { id: review, by: by.login }),
+                    // An outsider's review is for the maintainers, not for the bot.
+                    Standing::NoWriter => {}
+                    standing => self.refuse(&from(&by), standing, false),
+                },
+                Act::Closed => self.cancel(Cancellation::IssueClosed),
+                Act::PullReopened => self.pull_reopened(),
+                Act::PlanPosted { plan } => self.plan_posted(plan, entry),
+            }
+        }
+    }
+
+    pub(super) fn relayed(&mut self, Relay { via, at, by, plan, command }: Relay) {
+        match via {
+            Via::Telegram { update, .. } if self.task.relayed == Some(update) => return,
+            Via::Telegram { update, .. } => self.task.relayed = Some(update),
+            // It stands unless the command is heard, so that a skipped one is no success.
+            Via::Dashboard { .. } => {
+                let mistake = Mistake::TooManyCommands { limit: COMMANDS_PER_MINUTE };
+                self.task.refusal = Some(Reply::Mistake { mistake });
+            }
+        }
+        let from = Origin { login: by.login, place: Place::Outside { via, plan } };
+        match by.standing {
+            Standing::Allowed => self.commanded_at(at, &from, command),
+            standing => self.reply(&from, Reply::NotAllowed { standing, trigger: false }),
+        }
+    }
+
+    /// Past the limit, one refusal stands for the rest of the minute. `/cancel` always counts.
+    fn commanded_at(&mut self, at: Timestamp, from: &Origin, command: Result<Command, Mistake>) {
+        let (began, count) = &mut self.task.commands;
+        if began.duration_until(at).as_secs().abs() >= 60 {
+            (*began, *count) = (at, 0);
+        }
+        *count += u32::from(command != Ok(Command::Cancel));
+        if *count <= COMMANDS_PER_MINUTE || command == Ok(Command::Cancel) {
+            self.commanded(from, command);
+        } else if *count == COMMANDS_PER_MINUTE + 1 {
+            self.commanded(from, Err(Mistake::TooManyCommands { limit: COMMANDS_PER_MINUTE }));
+        }
+    }
+
+    pub(super) fn withdrawn(&mut self, trigger: Trigger) {
+        if trigger == Trigger::AutoLabel {
+            self.task.auto = None;
+        }
+        if self.task.triggers.remove(&trigger) && self.task.triggers.is_empty() {
+            self.cancel(Cancellation::Withdrawn);
+        }
+    }
+
+    fn triggered(&mut self, from: &Origin, trigger: Trigger, at: Timestamp, in_doubt: bool) {
+        let is_swap = self.task.triggers.insert(trigger) && self.task.triggers.len() > 1;
+        if !self.task.issue.open {
+            return;
+        }
+        if trigger == Trigger::AutoLabel {
+            let text = (!in_doubt).then(|| self.task.issue.text.clone());
+            self.task.auto = Some(AutoRequest { by: from.login.clone(), at, text });
+        }
+        match &mut self.task.stage {
+            // A new plan would lead to a second pull request.
+            _ if self.task.review.is_some() => {}
+            // A new plan would also throw the kept work away.
+            Stage::Stopped { status, next, .. }
+                if is_swap && *status != Status::Cancelled && next.kept() != Kept::Nothing =>
+            {
+                let next = next.clone();
+                self.queue(next);
+            }
+            Stage::Idle | Stage::Done | Stage::Stopped { .. } => {
+                if self.task.stage == Stage::Done {
+                    (self.task.spent, self.task.warned) = (Spent::default(), false);
+                    (self.task.pull, self.task.report) = (None, None);
+                    self.task.setbacks.clear();
+                }
+                self.task.since = at;
+                self.queue(Work::Plan(PlanRequest::default()));
+            }
+            Stage::Working { job: Job { work: Work::Spec { then, .. }, .. } } => {
+                then.get_or_insert_default();
+            }
+            Stage::AwaitingApproval { proposal, .. } if trigger == Trigger::AutoLabel => {
+                let proposal = proposal.clone();
+                match self.approval_for(&proposal.draft) {
+                    Approval::Skipped => self.begin(proposal, from.login.clone(), true, Vec::new()),
+                    Approval::AutoNotAllowed => self.reply(from, Reply::AutoNotAllowed),
+                    _ if proposal.draft.text != self.task.issue.text => {
+                        self.reply(from, Reply::TextChanged)
+                    }
+                    _ => self.reply(from, Reply::AutoWaits),
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn approval_for(&self, draft: &Draft) -> Approval {
+        match &self.task.auto {
+            None => Approval::Needed,
+            Some(_) if draft.questions || !draft.actionable || draft.checkpoint.is_some() => {
+                Approval::Needed
+            }
+            Some(_) if !draft.auto_allowed => Approval::AutoNotAllowed,
+            Some(auto)
+                if auto.text.as_ref() != Some(&draft.text)
+                    || draft.text != self.task.issue.text
+                    || draft.outsider_wrote > Some(auto.at) =>
+            {
+                Approval::AutoTextChanged
+            }
+            Some(_) if draft.protected => Approval::AutoProtected,
+            Some(_) if draft.low_score => Approval::AutoLowScore,
+            Some(_) => Approval::Skipped,
+        }
+    }
+
+    /// The one place where a plan becomes a contract.
+    pub(super) fn begin(
+        &mut self,
+        proposal: Proposal,
+        approver: String,
+        automatic: bool,
+        guidance: Vec<Guidance>,
+    ) {
+        self.record(Happening::PlanApproved { plan: proposal.number, by: approver.clone() });
+        self.queue(Work::Implement(Contract {
+            plan: proposal.number,
+            document: proposal.draft.document,
+            approver,
+            automatic,
+            guidance,
+            failed_attempts: 0,
+            kept: proposal.draft.checkpoint.as_ref().map_or(Kept::Nothing, |_| Kept::Finished),
+            checkpoint: proposal.draft.checkpoint,
+            last_job: None,
+            base_failure_known: false,
+        }));
+    }
+
+    fn refuse(&mut self, from: &Origin, standing: Standing, trigger: bool) {
+        if self.task.refusals < MOST_REFUSALS && self.task.issue.open {
+            self.task.refusals += 1;
+            self.reply(from, Reply::NotAllowed { standing, trigger });
+        }
+    }
+}

@@ -1,0 +1,342 @@
+//! Whatever the order of events, the promises of the state machine hold.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use proptest::prelude::*;
+
+use super::*;
+use crate::model::{command::Command, options::Flow, review::Condition};
+
+const ISSUE: u64 = 7;
+
+/// Something that may happen next. A flag makes it late, repeated or otherwise wrong.
+#[derive(Clone, Debug)]
+enum Move {
+    Trigger(Trigger, Standing),
+    Withdraw(Trigger),
+    EditText(u8),
+    Close(bool),
+    Say(Command, Standing),
+    /// Written now, heard only at `Deliver`.
+    SayUnheard,
+    Deliver,
+    Plan {
+        stale: bool,
+        auto_allowed: bool,
+        questions: bool,
+    },
+    PostPlan {
+        stale: bool,
+    },
+    Push {
+        stale: bool,
+    },
+    Stop(Stop),
+    Press {
+        stale: bool,
+    },
+    AskForChanges(Standing),
+    Ci {
+        conflicts: bool,
+    },
+    NightRetry,
+    OpenPull,
+    RefusePull,
+    ClosePull {
+        merged: bool,
+    },
+}
+
+fn moves() -> impl Strategy<Value = Move> {
+    let standing = || prop_oneof![4 => Just(Standing::Allowed), 1 => Just(Standing::NoWriter), 1 => Just(Standing::Unknown)];
+    let trigger = || {
+        prop::sample::select(
+            &[Trigger::Label, Trigger::AutoLabel, Trigger::NightLabel, Trigger::Assignment][..],
+        )
+    };
+    let rarely = || prop::bool::weighted(0.2);
+    let approve = Command::Approve { note: String::new() };
+    let command = prop::sample::select(vec![
+        approve.clone(),
+        approve,
+        Command::Assent,
+        Command::Revise { what: "more".into() },
+        Command::Reject { why: String::new() },
+        Command::Rebase,
+        Command::Spec { note: String::new() },
+        Command::Cancel,
+        Command::Retry { hint: String::new() },
+        Command::Set(Budget { attempts: Some(2), ..Budget::default() }, Options::default()),
+    ]);
+    let stop = prop::sample::select(vec![
+        Stop::EmptyRepository,
+        Stop::OverTime { limit: Duration::ZERO, raise_to: None },
+    ]);
+    prop_oneof![
+        3 => (trigger(), standing()).prop_map(|(t, s)| Move::Trigger(t, s)),
+        1 => trigger().prop_map(Move::Withdraw),
+        1 => (0..2_u8).prop_map(Move::EditText),
+        1 => rarely().prop_map(Move::Close),
+        8 => (command, standing()).prop_map(|(c, s)| Move::Say(c, s)),
+        1 => Just(Move::SayUnheard),
+        2 => Just(Move::Deliver),
+        4 => (rarely(), any::<bool>(), rarely())
+            .prop_map(|(stale, auto_allowed, questions)| Move::Plan { stale, auto_allowed, questions }),
+        4 => rarely().prop_map(|stale| Move::PostPlan { stale }),
+        4 => rarely().prop_map(|stale| Move::Push { stale }),
+        1 => stop.prop_map(Move::Stop),
+        2 => rarely().prop_map(|stale| Move::Press { stale }),
+        1 => standing().prop_map(Move::AskForChanges),
+        1 => rarely().prop_map(|conflicts| Move::Ci { conflicts }),
+        1 => Just(Move::NightRetry),
+        3 => Just(Move::OpenPull),
+        1 => Just(Move::RefusePull),
+        1 => any::<bool>().prop_map(|merged| Move::ClosePull { merged }),
+    ]
+}
+
+/// The world around a task, with its own record of what people really approved.
+struct World {
+    task: Task,
+    entry: u64,
+    text: TextDigest,
+    open: bool,
+    auto_label: bool,
+    /// Each plan put to people, and the comment that showed it.
+    plans: Vec<(Draft, Option<u64>)>,
+    approved: Vec<BlobId>,
+    unheard: Option<(u64, Vec<Act>)>,
+    pull_asked: bool,
+    open_pull: Option<u64>,
+    pulls: u64,
+}
+
+impl World {
+    fn new() -> Self {
+        Self {
+            task: Task::new(TaskId { repo: 1, issue: ISSUE }, Timestamp::UNIX_EPOCH),
+            entry: 0,
+            text: TextDigest::default(),
+            open: true,
+            auto_label: false,
+            plans: Vec::new(),
+            approved: Vec::new(),
+            unheard: None,
+            pull_asked: false,
+            open_pull: None,
+            pulls: 0,
+        }
+    }
+
+    fn play(&mut self, next: Move) {
+        let issue =
+            IssueFacts { open: self.open, text: self.text.clone(), ..IssueFacts::default() };
+        self.send(Event::Seen { issue, admitted: true });
+        let person = |standing| Person { login: "someone".into(), standing };
+        self.entry += 1;
+        let entry = self.entry;
+        match next {
+            Move::Trigger(trigger, standing) => {
+                if (trigger, standing) == (Trigger::AutoLabel, Standing::Allowed) {
+                    self.auto_label = true;
+                    self.note_auto_approval();
+                }
+                self.hear(
+                    entry,
+                    vec![Act::Triggered { by: person(standing), trigger, in_doubt: false }],
+                );
+            }
+            Move::Withdraw(trigger) => {
+                self.auto_label &= trigger != Trigger::AutoLabel;
+                self.send(Event::Withdrawn(trigger));
+            }
+            Move::EditText(version) => self.text = TextDigest(version.to_string()),
+            Move::Close(closed) => {
+                self.open = !closed;
+                self.hear(entry, Vec::from_iter(closed.then_some(Act::Closed)));
+            }
+            Move::Say(command, standing) => {
+                self.hear(
+                    entry,
+                    vec![Act::Commanded { by: person(standing), command: Ok(command) }],
+                );
+            }
+            Move::SayUnheard => {
+                let command = Ok(Command::Approve { note: String::new() });
+                self.unheard =
+                    Some((entry, vec![Act::Commanded { by: person(Standing::Allowed), command }]));
+            }
+            Move::Deliver => {
+                if let Some((entry, acts)) = self.unheard.clone() {
+                    self.hear(entry, acts);
+                }
+            }
+            Move::Plan { stale, auto_allowed, questions } => self.end(
+                stale,
+                Outcome::Planned(Draft {
+                    document: BlobId(entry.to_string()),
+                    headline: String::new(),
+                    text: self.text.clone(),
+                    questions,
+                    actionable: true,
+                    auto_allowed,
+                    low_score: false,
+                    protected: false,
+                    outsider_wrote: None,
+                    checkpoint: None,
+                }),
+            ),
+            Move::PostPlan { stale } => {
+                let plan = self.plans.len().saturating_sub(stale.into());
+                if let Some((_, posted)) = plan.checked_sub(1).map(|index| &mut self.plans[index]) {
+                    let comment = *posted.get_or_insert(entry);
+                    self.send(Event::PlanPosted { plan: plan as u32, comment });
+                }
+            }
+            Move::Push { stale } => {
+                let blob = BlobId(String::new());
+                let delivery = Delivery {
+                    report: blob.clone(),
+                    verified: true,
+                    patches: vec![],
+                    flow: Flow::Pr,
+                    replaces: None,
+                };
+                let outcome = match (self.task.job().map(|job| &job.work), &self.task.review) {
+                    (Some(Work::Spec { .. }), _) => Outcome::Specified(blob),
+                    (_, Some(_)) => Outcome::FollowedUp {
+                        answer: Some(Answered { text: blob, comments: Vec::new() }),
+                        delivery: Some(delivery),
+                    },
+                    _ => Outcome::Delivered(delivery),
+                };
+                self.end(stale, outcome);
+            }
+            Move::Press { stale } => {
+                if let Some((draft, Some(_))) = self.plans.last().filter(|_| !stale)
+                    && self.is_current(draft)
+                {
+                    self.approved.push(draft.document.clone());
+                }
+                self.send(Event::Relayed(Relay {
+                    at: Timestamp::UNIX_EPOCH,
+                    by: person(Standing::Allowed),
+                    via: Via::Telegram { update: entry as u32, asker: Asker::Message(1) },
+                    plan: Some(self.plans.len().saturating_sub(stale.into()) as u32),
+                    command: Ok(Command::Approve { note: String::new() }),
+                }));
+            }
+            Move::AskForChanges(standing) => {
+                self.hear(entry, vec![Act::AskedForChanges { by: person(standing), review: entry }])
+            }
+            Move::Ci { conflicts } => {
+                self.send(Event::PullSeen(Condition {
+                    pull: self.pulls,
+                    head: entry.to_string(),
+                    failed: vec!["ci".into()],
+                    passed: vec![],
+                    conflicts: Some(conflicts),
+                }));
+            }
+            Move::NightRetry => {
+                self.send(Event::NightRetry(Timestamp::from_second(entry as i64).unwrap()))
+            }
+            Move::Stop(stop) => self.end(false, Outcome::Stopped { stop, patch: None }),
+            Move::OpenPull => {
+                if std::mem::take(&mut self.pull_asked) {
+                    self.pulls += 1;
+                    self.open_pull = Some(self.pulls);
+                }
+                self.send(Event::PullOpened(Pull { number: self.pulls, url: String::new() }));
+            }
+            Move::RefusePull => {
+                self.pull_asked = false;
+                self.send(Event::PullRefused { detail: String::new() });
+            }
+            Move::ClosePull { merged } => {
+                self.open_pull = None;
+                self.send(Event::PullClosed { number: self.pulls, merged });
+            }
+        }
+    }
+
+    /// A wider plan for an open pull request is about a review, not about the issue's text.
+    fn is_current(&self, draft: &Draft) -> bool {
+        draft.text == self.text || self.task.review.is_some()
+    }
+
+    fn note_auto_approval(&mut self) {
+        if let Some((draft, _)) = self.plans.last()
+            && self.auto_label
+            && draft.auto_allowed
+            && !draft.questions
+            && draft.text == self.text
+        {
+            self.approved.push(draft.document.clone());
+        }
+    }
+
+    fn hear(&mut self, entry: u64, acts: Vec<Act>) {
+        if let [Act::Commanded { by, command: Ok(Command::Approve { .. } | Command::Assent) }] =
+            &acts[..]
+            && let Some((draft, Some(posted))) = self.plans.last()
+            && by.standing == Standing::Allowed
+            && *posted < entry
+            && self.is_current(draft)
+        {
+            self.approved.push(draft.document.clone());
+        }
+        let at = Timestamp::from_second(entry.cast_signed() * 10).unwrap();
+        let event = Event::Heard { thread: ISSUE, entry, at, acts };
+        self.send(event.clone());
+        assert_eq!(step(self.task.clone(), event), (self.task.clone(), vec![]), "heard twice");
+    }
+
+    fn end(&mut self, stale: bool, outcome: Outcome) {
+        let job = self.task.jobs.saturating_sub(stale.into());
+        self.send(Event::Job { job, news: JobNews::Ended(outcome) });
+    }
+
+    fn send(&mut self, event: Event) {
+        let before = self.task.status();
+        let effects;
+        (self.task, effects) = step(self.task.clone(), event);
+        for effect in &effects {
+            match effect {
+                Effect::PostPlan { proposal, .. } => {
+                    self.plans.push((proposal.draft.clone(), None));
+                    self.note_auto_approval();
+                }
+                Effect::OpenPull { .. } => {
+                    assert!(!self.pull_asked && self.open_pull.is_none(), "a second pull request");
+                    self.pull_asked = true;
+                }
+                Effect::ClosePull { pull } => drop(self.open_pull.take_if(|open| open == pull)),
+                _ => {}
+            }
+        }
+        if let Some(Job { work: Work::Implement(contract), .. }) = self.task.job() {
+            assert!(self.approved.contains(&contract.document), "an unapproved plan runs");
+        }
+        if matches!(self.task.stage, Stage::Stopped { .. }) && self.task.status() != before {
+            assert!(effects.iter().any(|it| matches!(it, Effect::Say { .. })), "a silent stop");
+        }
+        let stored = serde_json::to_string(&(&self.task, &effects)).unwrap();
+        assert_eq!(serde_json::from_str(&stored).ok(), Some((self.task.clone(), effects)));
+    }
+}
+
+#[test]
+fn no_order_runs_an_unapproved_plan_or_opens_two_pull_requests() {
+    let with_two_pulls = std::cell::Cell::new(0);
+    proptest!(crate::seeded(250), |(moves in prop::collection::vec(moves(), 0..250))| {
+        let mut world = World::new();
+        moves.into_iter().for_each(|next| world.play(next));
+        with_two_pulls.set(with_two_pulls.get() + u32::from(world.pulls > 1));
+    });
+    assert!(
+        with_two_pulls.get() > 5,
+        "the moves seldom get as far as a pull request after another"
+    );
+}

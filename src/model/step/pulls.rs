@@ -1,0 +1,121 @@
+//! How a change reaches people, and the life of its pull request.
+
+use super::*;
+use crate::model::options::Flow;
+
+impl Step {
+    pub(super) fn publish(&mut self, contract: Contract, delivery: Delivery) {
+        self.keep_patch(&delivery.patches);
+        if delivery.flow != Flow::Pr {
+            return self.finish(delivery);
+        }
+        self.effects.push(Effect::OpenPull { report: delivery.report.clone() });
+        self.task.stage = Stage::Publishing { contract, delivery, cancelled: None };
+    }
+
+    /// Ends a task whose change needs no pull request.
+    pub(super) fn finish(&mut self, Delivery { report, verified, patches, flow, .. }: Delivery) {
+        (self.task.pull, self.task.report) = (None, Some(report.clone()));
+        self.task.closed_review = None;
+        let ending = if flow == Flow::Direct {
+            Ending::Merged { changes_asked: false }
+        } else {
+            Ending::Patched
+        };
+        if let Some(contract) = self.task.contract().cloned() {
+            self.remember(ending, &Work::Implement(contract));
+        }
+        self.task.stage = Stage::Done;
+        self.tell(News::Delivered { flow, verified });
+        self.tell_patch(&patches);
+        let message = Message::Delivered { report };
+        self.effects.push(Effect::Say { thread: self.task.id.issue, message, files: patches });
+        self.effects.extend((flow == Flow::Direct).then_some(Effect::CloseIssue));
+    }
+
+    pub(super) fn pull_opened(&mut self, pull: Pull) {
+        let Stage::Publishing { contract, delivery, cancelled } = self.task.stage.clone() else {
+            return;
+        };
+        let (reviewer, Delivery { report, verified, patches, replaces, .. }) =
+            (contract.approver.clone(), delivery);
+        (self.task.pull, self.task.report) = (Some(pull.clone()), Some(report.clone()));
+        let follows_up = self.task.closed_review.is_some();
+        self.begin_review(contract);
+        self.record(Happening::PullOpened { number: pull.number });
+        if let Some(why) = cancelled {
+            return self.cancel(why);
+        }
+        self.tell(News::Opened { pull: pull.clone(), verified, spent: self.task.spent });
+        self.tell_patch(&patches);
+        if reviewer != OPERATOR {
+            self.effects.push(Effect::RequestReview { pull: pull.number, reviewer });
+        }
+        self.effects.push(Effect::ShowPatches { pull: pull.number, report, files: patches });
+        self.say(Message::Opened { pull, verified, replaces, follows_up });
+        self.take_up_requests();
+    }
+
+    /// What was still asked of a closed pull request is asked of this one.
+    fn begin_review(&mut self, contract: Contract) {
+        let contract = contract.afresh();
+        self.task.review = Some(match self.task.closed_review.take() {
+            Some(closed) => Review { contract, ..closed },
+            None => Review::of(contract),
+        });
+        self.task.stage = Stage::InReview;
+    }
+
+    /// The last is the combined one.
+    fn tell_patch(&mut self, patches: &[File]) {
+        patches.last().into_iter().for_each(|file| self.tell(News::Patch { file: file.clone() }));
+    }
+
+    pub(super) fn pull_refused(&mut self, detail: String) {
+        let Stage::Publishing { contract, cancelled, .. } = self.task.stage.clone() else { return };
+        let next = Work::Implement(contract);
+        match cancelled {
+            None => self.stop(next, Stop::GiteaRefused { detail }, None),
+            Some(why) => {
+                self.remember(Ending::Cancelled, &next);
+                self.task.stage =
+                    Stage::Stopped { status: Status::Failed, over_budget: false, next };
+                self.cancel(why);
+            }
+        }
+    }
+
+    /// Otherwise a `/retry` would open a second one beside it.
+    pub(super) fn pull_reopened(&mut self) {
+        if let Stage::Stopped { status: Status::Cancelled, next: Work::Implement(contract), .. } =
+            &self.task.stage
+            && self.task.issue.open
+        {
+            self.begin_review(contract.clone());
+            self.take_up_requests();
+        }
+    }
+
+    pub(super) fn pull_closed(&mut self, number: u64, merged: bool) {
+        if self.task.pull.as_ref().is_none_or(|pull| pull.number != number) {
+            return;
+        }
+        let work = match (self.task.review.clone(), self.task.stage.clone()) {
+            (Some(_), _) if !merged => return self.cancel(Cancellation::PullClosed),
+            (Some(review), _) => {
+                if review.taken.iter().chain(&review.waiting).any(|request| request.by().is_some())
+                {
+                    self.say_on_pull(Message::MergedMeanwhile);
+                }
+                Work::Implement(review.contract)
+            }
+            // People may reopen and merge what was called off.
+            (None, Stage::Stopped { status: Status::Cancelled, next, .. }) if merged => next,
+            _ => return,
+        };
+        (self.task.review, self.task.closed_review) = (None, None);
+        self.record(Happening::PullClosed { number, merged });
+        self.remember(Ending::Merged { changes_asked: false }, &work);
+        self.task.stage = Stage::Done;
+    }
+}

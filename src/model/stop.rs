@@ -1,0 +1,159 @@
+//! Why a task stops short of a merge. Each reason has its words in `templates/`.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Status, episode::Ending, report::CheckFailure};
+use crate::support::money::Usd;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "code", rename_all = "snake_case")]
+pub enum Stop {
+    BadSettings {
+        detail: String,
+    },
+    EmptyRepository,
+    /// Archived, a mirror, or without pull requests.
+    ReadOnlyRepository {
+        detail: String,
+    },
+    NotServed,
+    NoSuchBranch {
+        branch: String,
+    },
+    NoSandbox {
+        detail: String,
+    },
+    AgentRefused {
+        detail: String,
+    },
+    AgentCrashed {
+        detail: String,
+    },
+    UnusablePlan {
+        detail: String,
+    },
+    NoChange {
+        answer: String,
+    },
+    OutOfTurns {
+        turns: u32,
+    },
+    ChecksFailed {
+        failure: CheckFailure,
+        why: GaveUp,
+        attempts: u32,
+        base_fails: bool,
+    },
+    BaseFails {
+        failure: CheckFailure,
+        branch: String,
+    },
+    Unresolved {
+        paths: Vec<String>,
+    },
+    CannotSign {
+        detail: String,
+    },
+    Unavailable {
+        detail: String,
+    },
+    GiteaRefused {
+        detail: String,
+    },
+    Internal {
+        detail: String,
+    },
+    SetAside {
+        losses: u32,
+    },
+
+    /// `raise_to` is `None` at the server's ceiling.
+    OverCost {
+        limit: Usd,
+        raise_to: Option<Usd>,
+    },
+    OverTime {
+        limit: Duration,
+        raise_to: Option<Duration>,
+    },
+    OverDailyCost {
+        limit: Usd,
+    },
+    Preflight {
+        findings: Vec<Finding>,
+    },
+    PreflightBroken {
+        detail: String,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum GaveUp {
+    OutOfAttempts,
+    SameError,
+    Hard,
+}
+
+/// What a guard objects to. Never the secret itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub path: String,
+    pub line: Option<u32>,
+    pub detail: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "code", rename_all = "snake_case")]
+pub enum Cancellation {
+    Cancelled { by: String },
+    Rejected { by: String },
+    Withdrawn,
+    IssueClosed,
+    IssueGone,
+    NotServed,
+    PullClosed,
+}
+
+impl Stop {
+    pub fn status(&self) -> Status {
+        match self {
+            Self::Preflight { .. } | Self::PreflightBroken { .. } => Status::Blocked,
+            _ if self.is_budget() => Status::Blocked,
+            _ => Status::Failed,
+        }
+    }
+
+    pub fn ending(&self) -> Ending {
+        let of_the_work = match self {
+            Self::ChecksFailed { why, .. } => *why != GaveUp::Hard,
+            Self::NoChange { .. }
+            | Self::OutOfTurns { .. }
+            | Self::OverCost { .. }
+            | Self::OverTime { .. }
+            | Self::Preflight { .. } => true,
+            _ => false,
+        };
+        Ending::Stopped { code: self.code(), of_the_work }
+    }
+
+    pub fn code(&self) -> String {
+        serde_json::json!(self)["code"].as_str().unwrap_or_default().into()
+    }
+
+    pub fn is_budget(&self) -> bool {
+        matches!(self, Self::OverCost { .. } | Self::OverTime { .. } | Self::OverDailyCost { .. })
+    }
+
+    /// Whether the next job goes on from the work so far. Only work that the agent has failed to
+    /// get past the checks, attempt after attempt, is better begun again.
+    pub fn keeps_work(&self) -> bool {
+        !matches!(
+            self,
+            Self::NoChange { .. }
+                | Self::ChecksFailed { why: GaveUp::OutOfAttempts | GaveUp::SameError, .. }
+        )
+    }
+}

@@ -1,0 +1,6 @@
+//! What the bot finds out for itself about the agent's work.
+
+pub mod detect;
+pub mod preflight;
+pub mod test_changes;
+pub mod verify;

@@ -1,0 +1,88 @@
+//! An issue's text and image attachments.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    adapters::gitea::Asset,
+    app::bot::Bot,
+    model::{BlobId, TaskId},
+    support::text::{self, visible},
+};
+
+const LARGEST: usize = 10 << 20;
+const MOST: usize = 20;
+const IMAGE_SIGNATURES: [&[u8]; 4] = [b"\x89PNG\r\n", b"\xFF\xD8\xFF", b"GIF8", b"RIFF"];
+
+#[derive(Serialize, Deserialize)]
+pub struct Attachment {
+    /// Safe as a file's name, and unique in its brief.
+    pub name: String,
+    pub trusted: bool,
+    /// Or why it is left out.
+    pub content: Result<BlobId, String>,
+}
+
+pub struct Collector<'a> {
+    bot: &'a Bot,
+    task: TaskId,
+    pub attachments: Vec<Attachment>,
+}
+
+impl<'a> Collector<'a> {
+    pub fn new(bot: &'a Bot, task: TaskId) -> Self {
+        Self { bot, task, attachments: Vec::new() }
+    }
+
+    pub async fn add(&mut self, asset: &Asset, trusted: bool) -> anyhow::Result<()> {
+        let mut name = file_name(&asset.name);
+        while self.attachments.iter().any(|other| other.name == name) {
+            name = format!("{}-{name}", self.attachments.len() + 1);
+        }
+        let content = match self.fetch(asset).await? {
+            Ok(content) => Ok(self.bot.store.blobs.put(self.task, content).await?),
+            Err(why) => Err(why),
+        };
+        self.attachments.push(Attachment { name, trusted, content });
+        Ok(())
+    }
+
+    async fn fetch(&self, asset: &Asset) -> anyhow::Result<Result<Vec<u8>, String>> {
+        if self.attachments.iter().filter(|it| it.content.is_ok()).count() >= MOST {
+            return Ok(Err(format!("there are more than {MOST}")));
+        }
+        Ok(match self.bot.gitea.download(self.task.repo, asset, LARGEST).await {
+            Err(error) if error.refusal().is_some() => Err(error.to_string()),
+            Err(error) => return Err(error.into()),
+            Ok(None) => Err(format!("it is over {} MiB", LARGEST >> 20)),
+            Ok(Some(content))
+                if IMAGE_SIGNATURES.iter().any(|start| content.starts_with(start)) =>
+            {
+                Ok(content)
+            }
+            Ok(Some(content)) => match as_text(&content) {
+                Some(text) => Ok(self.bot.secrets.redact(&visible::characters(&text)).into_bytes()),
+                None => Err("it is neither text nor an image".into()),
+            },
+        })
+    }
+}
+
+/// A log in an old code page is still worth reading.
+fn as_text(content: &[u8]) -> Option<String> {
+    text::decode(content)
+        .or_else(|| (!content.contains(&0)).then(|| String::from_utf8_lossy(content).into()))
+}
+
+fn file_name(name: &str) -> String {
+    let safe = |c: char| if c.is_alphanumeric() || "._-".contains(c) { c } else { '_' };
+    let name: String = name.chars().map(safe).collect();
+    // The end holds the file's type.
+    let name =
+        name[name.ceil_char_boundary(name.len().saturating_sub(100))..].trim_start_matches('.');
+    match name.to_uppercase().as_str() {
+        "" => "attachment".into(),
+        // An agent takes these for instructions as soon as it reads a file beside them.
+        "AGENTS.MD" | "CLAUDE.MD" | "GEMINI.MD" => format!("attached-{name}"),
+        _ => name.into(),
+    }
+}

@@ -1,0 +1,126 @@
+//! Keeps digests by blob id and past commits by commit id, in one file for a repository.
+//!
+//! An entry is true whatever commit is mapped, so the last writer may win, and a map takes from
+//! here only what its own tree and ancestors name.
+
+use std::{
+    fs::{self, File, TryLockError},
+    hash::Hash,
+    io,
+    path::Path,
+    sync::Arc,
+};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    digest::{Digest, Key},
+    history::PastCommit,
+};
+use crate::adapters::git::Oid;
+
+const FILE: &str = "map";
+/// How many entries of each sort are kept beyond those in use, for other branches.
+const SPARE: usize = 500;
+/// All that decides what an entry holds. The checksum covers it, so any edit outdates old caches.
+const RECIPE: &[&str] = &[
+    env!("CARGO_PKG_VERSION"),
+    include_str!("bag.rs"),
+    include_str!("cache.rs"),
+    include_str!("digest.rs"),
+    include_str!("history.rs"),
+    include_str!("kind.rs"),
+    include_str!("languages.rs"),
+    include_str!("skeleton.rs"),
+    include_str!("symbols.rs"),
+    include_str!("words.rs"),
+];
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Cache {
+    pub digests: Shelf<Key, Digest>,
+    pub commits: Shelf<Oid, PastCommit>,
+}
+
+impl Cache {
+    /// A cache that is missing, damaged or of another version is an empty one.
+    pub fn load(folder: &Path) -> Self {
+        let read = || {
+            let bytes = fs::read(folder.join(FILE)).ok()?;
+            let (body, sum) = bytes.split_last_chunk()?;
+            (checksum(body) == *sum).then(|| postcard::from_bytes(body).ok())?
+        };
+        read().unwrap_or_default()
+    }
+
+    /// Replaces the file in one step, unless another task is just doing so.
+    pub fn save(&self, folder: &Path) -> io::Result<()> {
+        fs::create_dir_all(folder)?;
+        let lock = File::create(folder.join("lock"))?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => return Ok(()),
+            outcome => outcome?,
+        }
+        let mut bytes = postcard::to_stdvec(self).map_err(io::Error::other)?;
+        bytes.extend(checksum(&bytes));
+        let draft = folder.join("draft");
+        fs::write(&draft, bytes)?;
+        fs::rename(draft, folder.join(FILE))
+    }
+}
+
+fn checksum(body: &[u8]) -> [u8; 4] {
+    let mut hasher = crc32fast::Hasher::new();
+    RECIPE.iter().for_each(|part| hasher.update(part.as_bytes()));
+    hasher.update(body);
+    hasher.finalize().to_le_bytes()
+}
+
+/// Values by key, the most recently used first.
+#[derive(Serialize, Deserialize)]
+pub struct Shelf<K, V>(Vec<(K, V)>);
+
+impl<K, V> Default for Shelf<K, V> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<K: Clone + Eq + Hash, V> Shelf<K, V> {
+    /// Those of `wanted` that are not here, each once.
+    pub fn missing(&self, wanted: &[K]) -> Vec<K> {
+        let mut seen: FxHashSet<_> = self.0.iter().map(|(key, _)| key).collect();
+        wanted.iter().filter(|key| seen.insert(key)).cloned().collect()
+    }
+
+    /// Adds what is `new` and forgets what has been unused longest.
+    pub fn restock(&mut self, new: Vec<(K, V)>, wanted: &[K]) {
+        let in_use: FxHashSet<_> = wanted.iter().collect();
+        self.0.extend(new);
+        self.0.sort_by_cached_key(|(key, _)| !in_use.contains(key));
+        self.0.truncate(in_use.len() + SPARE);
+    }
+
+    /// The value of each of `wanted`.
+    pub fn take(self, wanted: &[K]) -> impl Iterator<Item = Option<Arc<V>>> {
+        let values: FxHashMap<_, _> =
+            self.0.into_iter().map(|(key, value)| (key, Arc::new(value))).collect();
+        wanted.iter().map(move |key| values.get(key).cloned())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shelf_keeps_what_is_in_use_and_the_latest_of_the_rest() {
+        let mut shelf = Shelf::default();
+        for key in 0..2 * SPARE {
+            shelf.restock(vec![(key + 1, ())], &[0, key + 1]);
+        }
+        assert_eq!(shelf.0.len(), SPARE + 2);
+        assert_eq!(shelf.missing(&[1, 1, 2 * SPARE - 100, 2 * SPARE]), [1]);
+    }
+}

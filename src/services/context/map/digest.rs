@@ -1,0 +1,142 @@
+//! Boils blobs down to what the map keeps of them, on several threads.
+
+use std::{borrow::Cow, num::NonZero, sync::Arc, thread};
+
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use futures::future::try_join_all;
+use serde::{Deserialize, Serialize};
+use tokio::sync::{Mutex, mpsc};
+
+use super::{
+    bag::{Bag, Term},
+    kind::{self, Kind},
+    languages, off_thread,
+    symbols::{Parsers, Symbol},
+    words::{Splitter, Terms},
+};
+use crate::adapters::git::{Entry, Oid, Repository, Result};
+
+/// A syntax tree takes some forty times the memory of its text.
+const LARGEST_PARSED: usize = 1 << 20;
+/// How much of a file that is not source is read for its words.
+const TEXT_READ: usize = 256 << 10;
+const MOST_THREADS: usize = 6;
+
+/// A blob and the way to read it: the same bytes under another name may give another digest.
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Key {
+    blob: Oid,
+    reading: Reading,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+enum Reading {
+    Code { language: Option<usize> },
+    Data,
+    Prose,
+}
+
+impl Key {
+    pub fn new(entry: &Entry, kind: Kind) -> Self {
+        let extension = kind::extension(&entry.path);
+        let reading = if kind == Kind::Document {
+            Reading::Prose
+        } else if kind::is_source_extension(&extension) {
+            Reading::Code { language: languages::by_extension(&extension) }
+        } else {
+            Reading::Data
+        };
+        Self { blob: entry.id.clone(), reading }
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Digest {
+    /// False for what is binary, minified or generated.
+    pub hand_written: bool,
+    pub terms: Terms,
+    pub symbols: Vec<Symbol>,
+    /// The names of the symbols.
+    pub defined: Bag,
+    /// The words of those names.
+    pub defined_words: Bag,
+}
+
+/// Reads and digests the blobs. Only a few are in memory at a time.
+pub async fn digest_all(repo: &Repository, keys: Vec<Key>) -> Result<Vec<(Key, Digest)>> {
+    if keys.is_empty() {
+        return Ok(Vec::new());
+    }
+    let threads = thread::available_parallelism().map_or(1, NonZero::get).min(MOST_THREADS);
+    let (sender, receiver) = mpsc::channel::<(Key, Vec<u8>)>(32);
+    let receiver = Arc::new(Mutex::new(receiver));
+    let workers = std::iter::repeat_n(receiver, threads).map(|receiver| {
+        off_thread(move || {
+            let mut digester = Digester::default();
+            std::iter::from_fn(|| receiver.blocking_lock().blocking_recv())
+                .map(|(key, bytes)| {
+                    let digest = digester.digest(key.reading, &bytes);
+                    (key, digest)
+                })
+                .collect::<Vec<_>>()
+        })
+    });
+    let feed = async move {
+        let mut blobs = repo.blobs(keys.iter().map(|key| &key.blob))?;
+        for key in keys.iter().cloned() {
+            let Some((_, bytes)) = blobs.next().await? else { break };
+            if sender.send((key, bytes)).await.is_err() {
+                break;
+            }
+        }
+        Ok(())
+    };
+    let (digests, ()) = tokio::try_join!(try_join_all(workers), feed)?;
+    Ok(digests.into_iter().flatten().collect())
+}
+
+#[derive(Default)]
+struct Digester {
+    splitter: Splitter,
+    parsers: Parsers,
+}
+
+impl Digester {
+    fn digest(&mut self, reading: Reading, bytes: &[u8]) -> Digest {
+        let text = decode(bytes);
+        let is_binary = text.as_bytes()[..text.len().min(8000)].contains(&0);
+        if is_binary || (reading != Reading::Prose && kind::is_minified(&text)) {
+            return Digest::default();
+        }
+        let (text, language) = match reading {
+            Reading::Code { language } => (&*text, language),
+            _ => (&text[..text.floor_char_boundary(TEXT_READ)], None),
+        };
+        let terms = self.splitter.terms(text);
+        if kind::is_generated(text) {
+            let terms = Terms { names: terms.names, ..Terms::default() };
+            return Digest { terms, ..Digest::default() };
+        }
+        let symbols = (language.filter(|_| text.len() <= LARGEST_PARSED))
+            .map(|language| self.parsers.symbols(language, text))
+            .unwrap_or_default();
+        let names: Vec<_> = symbols.iter().map(|symbol| symbol.name.as_str()).collect();
+        let defined = names.iter().copied().map(Term::of).collect();
+        let defined_words = self.splitter.words(&names.join(" "));
+        Digest { hand_written: true, terms, symbols, defined, defined_words }
+    }
+}
+
+/// Text as it was saved: by its byte order mark, else UTF-16, UTF-8 or Latin-1, whichever fits.
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    let top = &bytes[..bytes.len().min(64)];
+    let zeros = |first| top.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let guess = match (zeros(0), zeros(1)) {
+        (0, odd) if 4 * odd > top.len() => UTF_16LE,
+        (even, 0) if 4 * even > top.len() => UTF_16BE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    };
+    // A byte order mark overrules the guess.
+    guess.decode(bytes).0
+}

@@ -1,0 +1,171 @@
+//! The repo map: which files of a commit a task is likely about, and what is in them.
+//!
+//! `docs/repo-map.md` says how it ranks and how well.
+
+pub mod bag;
+mod cache;
+mod digest;
+mod history;
+mod kind;
+mod languages;
+mod mentions;
+mod naming;
+mod outline;
+mod paths;
+mod rank;
+mod relations;
+mod signals;
+mod skeleton;
+mod symbols;
+#[cfg(test)]
+mod tests;
+pub mod words;
+
+use std::{path::Path, sync::Arc};
+
+use rustc_hash::FxHashMap;
+
+use self::{
+    bag::{Bag, Term},
+    cache::Cache,
+    digest::{Digest, Key},
+    history::{Change, PastCommit},
+    kind::Kind,
+    paths::Paths,
+    words::Splitter,
+};
+pub use self::{digest::decode, mentions::Mention, rank::Ranked};
+use crate::adapters::git::{Entry, Error, Oid, Repository, Result};
+
+/// A larger file is data, whatever its name says.
+const LARGEST_FILE: u64 = 4 << 20;
+
+pub struct RepoMap {
+    /// The files that are ranked, sorted by path.
+    files: Vec<File>,
+    /// What is known of generated files.
+    unranked: Vec<Arc<Digest>>,
+    /// Every path of the tree.
+    paths: Paths,
+    /// The newest first.
+    history: Vec<Change>,
+    /// The files that define each name, tests left out.
+    definers: FxHashMap<Term, Vec<usize>>,
+}
+
+struct File {
+    path: String,
+    kind: Kind,
+    digest: Arc<Digest>,
+    path_words: Bag,
+    /// The words of the commits that changed it.
+    log_words: Bag,
+}
+
+impl RepoMap {
+    /// Maps `commit`, knowing nothing of later ones.
+    ///
+    /// `cache` is a folder for this repository alone, which several tasks may use at once. If it
+    /// cannot be read or written, the map only takes longer.
+    pub async fn build(repo: &Repository, commit: &Oid, cache: Option<&Path>) -> Result<Self> {
+        let folder = cache.map(Path::to_owned);
+        let source = folder.clone();
+        let (mut cache, (entries, wanted), ancestors) = tokio::try_join!(
+            off_thread(move || source.as_deref().map(Cache::load).unwrap_or_default()),
+            async {
+                let entries = repo.list(commit).await?;
+                off_thread(move || {
+                    let wanted = worth_reading(&entries);
+                    (entries, wanted)
+                })
+                .await
+            },
+            repo.ancestors(commit, history::DEPTH),
+        )?;
+        let (places, keys): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
+        let (new_digests, new_commits) = tokio::join!(
+            digest::digest_all(repo, cache.digests.missing(&keys)),
+            history::read(repo, cache.commits.missing(&ancestors)),
+        );
+        let new_digests = new_digests?;
+        // A partial clone may lack the old trees.
+        let new_commits = new_commits.unwrap_or_else(|error| {
+            tracing::warn!(%error, "the repo map goes without history");
+            Vec::new()
+        });
+        off_thread(move || {
+            let has_news = !new_digests.is_empty() || !new_commits.is_empty();
+            cache.digests.restock(new_digests, &keys);
+            cache.commits.restock(new_commits, &ancestors);
+            if let Some(folder) = folder.filter(|_| has_news)
+                && let Err(error) = cache.save(&folder)
+            {
+                tracing::warn!(%error, folder = %folder.display(), "cannot cache the repo map");
+            }
+            let digests = cache.digests.take(&keys);
+            let read = places.into_iter().zip(digests).filter_map(|((place, kind), digest)| {
+                Some((entries[place].path.clone(), kind, digest?))
+            });
+            let paths = Paths::new(entries.iter().map(|entry| entry.path.clone()).collect());
+            Self::assemble(paths, read, cache.commits.take(&ancestors).flatten())
+        })
+        .await
+    }
+
+    /// How many files are ranked.
+    pub fn file_count(&self) -> usize {
+        self.files.len()
+    }
+
+    fn assemble(
+        paths: Paths,
+        read: impl Iterator<Item = (String, Kind, Arc<Digest>)>,
+        commits: impl Iterator<Item = Arc<PastCommit>>,
+    ) -> Self {
+        let mut splitter = Splitter::default();
+        let (mut files, mut unranked) = (Vec::new(), Vec::new());
+        for (path, kind, digest) in read {
+            if kind == Kind::Generated || !digest.hand_written {
+                unranked.push(digest);
+                continue;
+            }
+            let path_words = splitter.words(&path);
+            files.push(File { path, kind, digest, path_words, log_words: Bag::default() });
+        }
+        files.sort_by(|a, b| a.path.cmp(&b.path));
+
+        let history = history::changes(commits, &files);
+        let mut said = vec![Vec::new(); files.len()];
+        for change in &history {
+            change.files.iter().for_each(|&file| said[file].extend(change.commit.words.terms()));
+        }
+        let mut definers: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for (place, (file, said)) in files.iter_mut().zip(said).enumerate() {
+            file.log_words = said.into();
+            for &name in file.digest.defined.terms().iter().filter(|_| file.kind != Kind::Test) {
+                definers.entry(name).or_default().push(place);
+            }
+        }
+        Self { files, unranked, paths, history, definers }
+    }
+
+    fn place_of(&self, path: &str) -> Option<usize> {
+        self.files.binary_search_by(|file| file.path.as_str().cmp(path)).ok()
+    }
+}
+
+/// The place and kind of each entry whose content matters, and the key of its digest.
+fn worth_reading(entries: &[Entry]) -> Vec<((usize, Kind), Key)> {
+    (entries.iter().enumerate())
+        .filter(|(_, entry)| entry.mode.is_file() && entry.size <= LARGEST_FILE)
+        .filter_map(|(place, entry)| {
+            let kind = kind::of(&entry.path)?;
+            Some(((place, kind), Key::new(entry, kind)))
+        })
+        .collect()
+}
+
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    let outcome = tokio::task::spawn_blocking(work).await;
+    outcome.map_err(|error| Error::Failed(format!("the repo map could not be built: {error}")))
+}

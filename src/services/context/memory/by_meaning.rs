@@ -1,0 +1,101 @@
+//! Likeness by embeddings. A task's vector is made when it is first needed, and kept.
+
+use std::{collections::HashMap, time::Duration};
+
+use anyhow::Context;
+use sha2::{Digest, Sha256};
+use tokio::time::{Instant, timeout_at};
+
+use crate::{
+    adapters::embeddings::Embeddings,
+    model::episode::Episode,
+    services::store::{Store, Vector, cosine},
+    support::text,
+};
+
+/// Leaves a search by words its time within the source's own limit.
+const PATIENCE: Duration = Duration::from_secs(10);
+const BATCH: usize = 16;
+/// Small models read no further, and some servers refuse more.
+const TEXT_LENGTH: usize = 1000;
+
+/// One model gives unrelated texts a cosine of 0.1 and another 0.8. These show where the zero is.
+const UNRELATED: [&str; 5] = [
+    "The build fails on Windows after the compiler upgrade",
+    "Add a dark theme to the settings page",
+    "Typo in the installation guide",
+    "The export is slow for large tables",
+    "Crash when the network connection drops during an upload",
+];
+
+pub struct Search<'a> {
+    pub embeddings: &'a Embeddings,
+    pub store: &'a Store,
+    pub repo: u64,
+}
+
+impl Search<'_> {
+    /// Up to 1 for each episode, or `None` where there was no time yet to make its vector.
+    pub async fn likeness(
+        &self,
+        title: &str,
+        body: &str,
+        episodes: &[Episode],
+    ) -> anyhow::Result<Vec<Option<f64>>> {
+        let deadline = Instant::now() + PATIENCE;
+        let texts =
+            Vec::from_iter([passage(title, body)].into_iter().chain(UNRELATED.map(Into::into)));
+        let vectors = timeout_at(deadline, self.embeddings.of(&texts))
+            .await
+            .context("the embeddings timed out")??;
+        let asked = &vectors[0];
+        // The median, since the issue may happen to be like one of them.
+        let mut unrelated: Vec<_> =
+            vectors[1..].iter().map(|vector| cosine(asked, vector)).collect();
+        unrelated.sort_by(f64::total_cmp);
+        let zero = unrelated[unrelated.len() / 2];
+        anyhow::ensure!(zero < 0.999, "the model gives every text the same vector");
+
+        let known = self.store.cosines(self.repo, asked).await?;
+        let known: HashMap<_, _> =
+            known.into_iter().map(|it| ((it.id, it.stamp), it.value)).collect();
+        let of = |episode: &Episode| known.get(&(episode.issue, self.stamp(episode))).copied();
+        let mut cosines = Vec::from_iter(episodes.iter().map(of));
+        // What is made in time is kept, so a large memory catches up over several plans.
+        timeout_at(deadline, self.fill(asked, episodes, &mut cosines)).await.unwrap_or(Ok(()))?;
+        let scaled = |cosine: f64| ((cosine - zero) / (1.0 - zero)).max(0.0);
+        Ok(cosines.into_iter().map(|cosine| cosine.map(scaled)).collect())
+    }
+
+    async fn fill(
+        &self,
+        asked: &[f32],
+        episodes: &[Episode],
+        cosines: &mut [Option<f64>],
+    ) -> anyhow::Result<()> {
+        let mut lacking: Vec<_> =
+            episodes.iter().zip(cosines).filter(|(_, cosine)| cosine.is_none()).collect();
+        for batch in lacking.chunks_mut(BATCH) {
+            let texts: Vec<_> = batch.iter().map(|(it, _)| passage(&it.title, &it.text)).collect();
+            for ((episode, place), numbers) in
+                batch.iter_mut().zip(self.embeddings.of(&texts).await?)
+            {
+                **place = Some(cosine(asked, &numbers));
+                let vector = Vector { id: episode.issue, stamp: self.stamp(episode), numbers };
+                self.store.keep_vector(self.repo, vector).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// It changes with the model and the text.
+    fn stamp(&self, episode: &Episode) -> String {
+        let made_of =
+            format!("{}\n{}", self.embeddings.model(), passage(&episode.title, &episode.text));
+        hex::encode(&Sha256::digest(made_of)[..8])
+    }
+}
+
+fn passage(title: &str, body: &str) -> String {
+    text::clip(format!("{title}\n{body}").trim(), TEXT_LENGTH).into()
+}

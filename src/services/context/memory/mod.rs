@@ -1,0 +1,146 @@
+//! Recalls the finished tasks of one repository that are most like a new one.
+
+mod by_meaning;
+mod by_words;
+
+use super::{brief::Brief, reality::Judgement};
+use crate::{
+    app::bot::Bot,
+    model::{
+        TaskId,
+        budget::Spent,
+        episode::{Episode, Remark},
+        evidence::{Forecast, Lesson, Observation},
+    },
+    support::text,
+};
+
+/// Older tasks are kept, but not searched.
+const MOST_SEARCHED: usize = 1000;
+const MOST_RECALLED: usize = 10;
+const MOST_LESSONS: usize = 3;
+const MOST_REMARKS: usize = 10;
+const FEWEST_FOR_FORECAST: usize = 3;
+/// From 0 to 1, by words or by meaning.
+const LEAST_LIKENESS: f64 = 0.3;
+/// How much of an issue's body is kept and compared.
+pub const TEXT_LENGTH: usize = 4000;
+
+#[derive(Default)]
+pub struct Recall {
+    /// The most alike first, each with its likeness.
+    similar: Vec<(f64, Episode)>,
+    /// An earlier try at this very issue has lessons, but is no evidence about it.
+    own: Option<Episode>,
+    /// What reviewers asked in the latest other tasks. It often holds for the whole repository.
+    other_remarks: Vec<Remark>,
+    embeddings_down: bool,
+}
+
+impl Recall {
+    pub async fn of(
+        bot: &Bot,
+        TaskId { repo, issue }: TaskId,
+        brief: &Brief,
+    ) -> anyhow::Result<Self> {
+        let mut episodes = bot.store.episodes(repo, MOST_SEARCHED).await?;
+        let own = episodes.extract_if(.., |episode| episode.issue == issue).last();
+        let (title, body) =
+            (brief.title.clone(), text::clip(&brief.posts[0].text, TEXT_LENGTH).into_owned());
+        let by_meaning = match &bot.embeddings {
+            Some(embeddings) if !episodes.is_empty() => {
+                let search = by_meaning::Search { embeddings, store: &bot.store, repo };
+                let likeness = embeddings.guarded(search.likeness(&title, &body, &episodes)).await;
+                likeness
+                    .inspect_err(|error| tracing::warn!("memory goes by words alone: {error:#}"))
+                    .ok()
+            }
+            _ => Some(Vec::new()),
+        };
+        let by_words = move || (by_words::likeness(&title, &body, &episodes), episodes);
+        let (by_words, episodes) = tokio::task::spawn_blocking(by_words).await?;
+
+        let (mut similar, mut other_remarks) = (Vec::new(), Vec::new());
+        for (index, (words, episode)) in by_words.into_iter().zip(episodes).enumerate() {
+            let meaning = by_meaning.as_ref().and_then(|all| *all.get(index)?).unwrap_or(words);
+            if words.max(meaning) >= LEAST_LIKENESS {
+                similar.push((words.midpoint(meaning), episode));
+            } else if other_remarks.len() < MOST_REMARKS {
+                other_remarks.extend(episode.remarks);
+            }
+        }
+        similar.sort_by(|a, b| b.0.total_cmp(&a.0));
+        similar.truncate(MOST_RECALLED);
+        let embeddings_down = by_meaning.is_none_or(|all| all.contains(&None));
+        Ok(Self { similar, own, other_remarks, embeddings_down })
+    }
+
+    /// How did similar tasks end? The more alike, the more one counts.
+    pub fn judge(&self) -> Judgement {
+        let (mut sum, mut weights, mut similar) = (0.0, 0.0, Vec::new());
+        for (likeness, episode) in &self.similar {
+            if let Some(omen) = episode.ending.omen() {
+                sum += likeness * omen;
+                weights += likeness;
+                similar.push((episode.issue, episode.ending.clone()));
+            }
+        }
+        let value = (weights > 0.0).then(|| sum / weights);
+        (value, Observation::Tasks { similar, embeddings_down: self.embeddings_down })
+    }
+
+    pub fn lessons(&self) -> Vec<Lesson> {
+        let teaches =
+            |episode: &&Episode| episode.ending.omen().is_some() || !episode.setbacks.is_empty();
+        self.own
+            .iter()
+            .chain(self.episodes())
+            .filter(teaches)
+            .take(MOST_LESSONS)
+            .map(lesson)
+            .collect()
+    }
+
+    pub fn remarks(&self) -> Vec<Remark> {
+        let of_similar = self.episodes().flat_map(|episode| &episode.remarks);
+        of_similar.chain(&self.other_remarks).take(MOST_REMARKS).cloned().collect()
+    }
+
+    /// Only a task that delivered its change shows what the whole job takes.
+    pub fn forecast(&self) -> Option<Forecast> {
+        let whole = self.episodes().filter(|episode| episode.ending.was_delivered());
+        let (mut costs, mut times): (Vec<_>, Vec<_>) =
+            whole.map(|it| (it.spent.cost, it.spent.time)).unzip();
+        costs.sort();
+        times.sort();
+        let (tasks, at) =
+            (costs.len(), |place: usize| Spent { cost: costs[place], time: times[place] });
+        (tasks >= FEWEST_FOR_FORECAST).then(|| Forecast {
+            tasks,
+            least: at(0),
+            median: at(tasks / 2),
+            most: at(tasks - 1),
+        })
+    }
+
+    fn episodes(&self) -> impl Iterator<Item = &Episode> {
+        self.similar.iter().map(|(_, episode)| episode)
+    }
+}
+
+/// An outsider's words must not come back in a later prompt as the bot's own.
+fn lesson(episode: &Episode) -> Lesson {
+    let vouched_for = episode.approved || episode.trusted;
+    let about = match &episode.plan {
+        Some(plan) if episode.approved => &plan.summary,
+        _ if episode.trusted => &episode.title,
+        _ => "",
+    };
+    Lesson {
+        issue: episode.issue,
+        about: text::clip(about, 300).into(),
+        ending: episode.ending.clone(),
+        files: episode.files.iter().filter(|_| vouched_for).take(8).cloned().collect(),
+        setbacks: episode.setbacks.iter().rev().take(3).rev().cloned().collect(),
+    }
+}

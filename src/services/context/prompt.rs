@@ -1,0 +1,157 @@
+//! Builds the prompts, and the files that they point to.
+
+mod issue;
+mod limits;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+pub use self::issue::IssueText;
+use crate::{
+    adapters::git::{self, Mode, Oid, Repository},
+    model::{
+        Guidance,
+        evidence::Evidence,
+        plan::{Plan, PlanDocument},
+        report::{Check, CheckFailure},
+        review::FollowUp,
+    },
+    services::store,
+    support::{templates, text},
+};
+
+const GUIDE_BYTES: usize = 60_000;
+const GUIDES: [&str; 2] = ["AGENTS.md", "CLAUDE.md"];
+
+/// What every prompt of a job says.
+#[derive(Serialize)]
+pub struct Surroundings {
+    pub repo: String,
+    pub base: String,
+    pub issue: IssueText,
+    pub guide: Option<Guide>,
+    pub spec: Option<String>,
+    pub checks: Vec<Check>,
+    pub guidance: Vec<Guidance>,
+}
+
+#[derive(Serialize)]
+pub struct Guide {
+    name: &'static str,
+    text: String,
+}
+
+/// Why the agent is asked again.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Feedback {
+    CheckFailed { failure: CheckFailure, base_fails: bool },
+    OutOfScope { paths: Vec<String> },
+    Uncommittable { detail: String },
+    Markers { paths: Vec<String> },
+    OutOfTurns,
+}
+
+/// The same request, for a new conversation and for one that goes on.
+pub struct Prompt {
+    pub whole: String,
+    pub follow_up: Option<String>,
+}
+
+impl Surroundings {
+    pub fn plan(
+        &self,
+        previous: Option<&Plan>,
+        evidence: &Evidence,
+        outline: &str,
+        turns: u32,
+    ) -> Prompt {
+        let more = json!({
+            "previous": previous.map(as_json), "turns": turns, "outline": outline,
+            "evidence": evidence,
+        });
+        self.render("prompts/plan.md", more)
+    }
+
+    pub fn implement(
+        &self,
+        document: &PlanDocument,
+        asked: Option<&FollowUp>,
+        resumed: bool,
+        feedback: Option<&Feedback>,
+    ) -> Prompt {
+        let more = json!({
+            "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
+            "resumed": resumed, "feedback": feedback,
+        });
+        self.render(asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md"), more)
+    }
+
+    pub fn spec(&self, outline: &str, turns: u32) -> Prompt {
+        self.render("prompts/spec.md", json!({"outline": outline, "turns": turns}))
+    }
+
+    /// If a part has to be cut, the prompt says so and names a file that has it uncut.
+    fn render(&self, template: &str, more: Value) -> Prompt {
+        #[derive(Serialize)]
+        struct Context<'a> {
+            #[serde(flatten)]
+            surroundings: &'a Surroundings,
+            #[serde(flatten)]
+            more: Value,
+        }
+        let uncut = json!(Context { surroundings: self, more });
+        let mut context = uncut.clone();
+        let cuts = limits::apply(&mut context);
+        if !cuts.is_empty() {
+            let path = self.issue.folder().join("prompt.md");
+            let written = store::write_whole(&path, Prompt::fill(template, uncut).whole.as_bytes())
+                .inspect_err(|error| tracing::warn!("cannot write the uncut prompt: {error}"));
+            let note = json!({"cuts": cuts, "path": written.is_ok().then_some(path)});
+            context["shortened"] = templates::render("prompts/shortened.md", &note).into();
+        }
+        Prompt::fill(template, context)
+    }
+}
+
+impl Prompt {
+    fn fill(template: &str, mut context: Value) -> Self {
+        let feedback = Some(context["feedback"].take()).filter(|it| !it.is_null());
+        let feedback = feedback.map(|it| templates::render("prompts/feedback.md", &it));
+        context["feedback"] = json!(feedback);
+        let follow_up = feedback.map(|feedback| match context["shortened"].as_str() {
+            Some(note) => format!("{feedback}\n\n{note}"),
+            None => feedback,
+        });
+        Self { whole: templates::render(template, &context), follow_up }
+    }
+
+    /// Asks again after `answer` held no usable plan.
+    pub fn repair(&self, answer: &str, problem: &str) -> Self {
+        let render = |prompt: Option<&str>| {
+            let context = json!({"prompt": prompt, "answer": text::clip_middle(answer, 20_000), "problem": problem});
+            templates::render("prompts/repair-plan.md", &context)
+        };
+        Self { whole: render(Some(&self.whole)), follow_up: Some(render(None)) }
+    }
+}
+
+impl Guide {
+    /// From git's objects, so that a link of that name leads nowhere.
+    pub async fn read(
+        repository: &Repository,
+        commit: &Oid,
+        files: &[git::Entry],
+    ) -> git::Result<Option<Self>> {
+        let is_there =
+            |name: &&str| files.iter().any(|file| file.path == *name && file.mode != Mode::Symlink);
+        let Some(name) = GUIDES.into_iter().find(is_there) else { return Ok(None) };
+        let bytes = repository.read(commit, name).await?.unwrap_or_default();
+        let text = text::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
+        Ok(Some(Self { name, text: text::clip_middle(&text, GUIDE_BYTES).into() }))
+    }
+}
+
+fn as_json(plan: &Plan) -> String {
+    format!("```json\n{}\n```", serde_json::to_string_pretty(plan).expect("a plan is plain data"))
+}

@@ -1,0 +1,7 @@
+//! One capability each, built on the adapters. None of them starts work by itself.
+
+pub mod checks;
+pub mod context;
+pub mod forge;
+pub mod repo_settings;
+pub mod store;

@@ -1,0 +1,102 @@
+//! A repository's own settings.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::{
+    model::{budget::Budget, options::Flow},
+    support::settings::{
+        Problem,
+        document::Document,
+        typography::{is_invisible, unseen_in_command},
+        values::{self, Count, Dollars, Span},
+    },
+};
+
+/// The first that exists counts.
+pub const FILES: [&str; 2] = [".gitea/samovar.toml", ".forgejo/samovar.toml"];
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct RepoSettings {
+    pub flow: Flow,
+    pub base_branch: Option<String>,
+    approvers: Option<Vec<String>>,
+    pub allow_auto: bool,
+    pub agent: Option<String>,
+    pub verify: Verify,
+    #[serde(deserialize_with = "budget")]
+    pub budget: Budget,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Verify {
+    pub setup: Option<String>,
+    pub build: Option<String>,
+    pub test: Option<String>,
+    pub lint: Option<String>,
+    timeout: Option<Span>,
+}
+
+impl RepoSettings {
+    /// `agents` are the names that the server offers.
+    pub fn parse(file: &str, bytes: &[u8], agents: &[&str]) -> Result<Self, Problem> {
+        let document = Document::parse(file, bytes)?;
+        let settings: Self = document.read()?;
+        if settings.approvers.as_ref().is_some_and(Vec::is_empty) {
+            return Err(document.problem(
+                "approvers",
+                "names nobody. List some logins, or remove it to allow everyone who can write.",
+            ));
+        }
+        if settings.agent.as_ref().is_some_and(|agent| !agents.contains(&agent.as_str())) {
+            return Err(document.problem(
+                "agent",
+                &format!("must be one of the server's agents: {}.", agents.join(", ")),
+            ));
+        }
+        let Verify { setup, build, test, lint, .. } = &settings.verify;
+        for (name, command) in [("setup", setup), ("build", build), ("test", test), ("lint", lint)]
+        {
+            if let Some(unseen) = command.as_deref().and_then(unseen_in_command) {
+                let what = format!(
+                    "`verify.{name}` holds {unseen}, which the shell takes for a letter. Type the command anew."
+                );
+                return Err(Problem { origin: file.into(), what });
+            }
+        }
+        Ok(settings)
+    }
+
+    /// `None` when the repository names no approvers.
+    pub fn is_approver(&self, login: &str) -> Option<bool> {
+        Some(self.approvers()?.iter().any(|name| name.eq_ignore_ascii_case(login)))
+    }
+
+    pub fn approvers(&self) -> Option<Vec<&str>> {
+        let written = self.approvers.as_ref()?.iter();
+        let is_padding = |it: char| it.is_whitespace() || is_invisible(it);
+        Some(written.map(|name| name.trim_matches(is_padding).trim_start_matches('@')).collect())
+    }
+}
+
+impl Verify {
+    /// For each command.
+    pub fn timeout(&self) -> Duration {
+        self.timeout.as_ref().map_or(Duration::from_mins(15), |timeout| timeout.0)
+    }
+}
+
+fn budget<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Budget, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Written {
+        max_cost_usd: Option<Dollars>,
+        max_wall_time: Option<Span>,
+        max_attempts: Option<Count>,
+    }
+    let written = Written::deserialize(from)?;
+    Ok(values::budget(written.max_cost_usd, written.max_wall_time, written.max_attempts))
+}

@@ -1,0 +1,91 @@
+//! The keys of the records. Numbers are padded, so that keys sort as their numbers do.
+
+use jiff::Timestamp;
+
+use super::{Lane, Service};
+use crate::model::{Task, TaskId};
+
+pub const TASKS: &str = "task/";
+pub const LISTED: &str = "listed/";
+pub const OPEN: &str = "open/";
+pub const QUEUE: &str = "queue/";
+pub const WATCHED: &str = "watched/";
+pub const LETTERS: &str = "letter/";
+pub const DEAD_LETTERS: &str = "dead/";
+pub const NOTES: &str = "note/";
+pub const LISTED_COUNT: &str = "total/listed";
+pub const NIGHT_COST: &str = "total/night";
+/// Of this installation alone, and never exported.
+pub const LOCAL: &str = "local/";
+/// Sorts after all others, which can so be read at one moment without this bulk.
+pub const TIMELINES: &str = "~timeline/";
+
+/// Below `prefix`, the keys of one repository or of all.
+pub fn of_repo(prefix: &str, repo: Option<u64>) -> String {
+    repo.map_or(prefix.into(), |repo| format!("{prefix}{repo:010}/"))
+}
+
+pub fn of_task(prefix: &str, id: TaskId) -> String {
+    format!("{}{:010}", of_repo(prefix, Some(id.repo)), id.issue)
+}
+
+/// The task of a key that [`of_task`] made.
+pub fn task_in(key: &str) -> Option<TaskId> {
+    let mut numbers = key.rsplit('/').map(|part| part.parse().ok());
+    Some(TaskId { issue: numbers.next()??, repo: numbers.next()?? })
+}
+
+/// The task that a text starts with, as [`TaskId`] displays it.
+pub fn task_named(text: &str) -> Option<TaskId> {
+    let mut numbers = text.split('-').map(|part| part.parse().ok());
+    Some(TaskId { repo: numbers.next()??, issue: numbers.next()?? })
+}
+
+/// Ties within a second fall to the issue's number.
+pub fn queue(task: &Task) -> String {
+    let (priority, since) = (task.priority() as u8, task.since.as_second().unsigned_abs());
+    of_task(&format!("{QUEUE}{priority}/{since:012}/"), task.id)
+}
+
+pub fn pull(repo: u64, number: u64) -> String {
+    of_task("pull/", TaskId { repo, issue: number })
+}
+
+pub fn repo_named(full_name: &str) -> String {
+    format!("name/{}", full_name.to_lowercase().replace('\0', ""))
+}
+
+pub fn open_count(repo: u64) -> String {
+    format!("total/open/{repo:010}")
+}
+
+pub fn day(at: Timestamp) -> String {
+    format!("total/day/{}", at.strftime("%F"))
+}
+
+pub fn note(name: &str) -> String {
+    format!("{NOTES}{name}")
+}
+
+pub fn lane(lane: Lane) -> String {
+    of_task(&format!("{LETTERS}{}/", lane.service.name()), lane.task) + "/"
+}
+
+pub fn letter(of: Lane, serial: u64) -> String {
+    format!("{}{serial:010}", lane(of))
+}
+
+/// The lane of a key that [`letter`] made.
+pub fn lane_in(key: &str) -> Option<Lane> {
+    let (name, rest) = key.strip_prefix(LETTERS)?.split_once('/')?;
+    let service = Service::ALL.into_iter().find(|service| service.name() == name)?;
+    Some(Lane { service, task: task_in(rest.rsplit_once('/')?.0)? })
+}
+
+pub fn timeline(id: TaskId) -> String {
+    of_task(TIMELINES, id) + "/"
+}
+
+pub fn entry(id: TaskId, serial: u64) -> String {
+    format!("{}{serial:010}", timeline(id))
+}

@@ -1,0 +1,157 @@
+//! The right of one node to one piece of work, for as long as it keeps renewing it.
+
+use std::{
+    sync::{Arc, Mutex, Weak},
+    time::Duration,
+};
+
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+
+use super::{Backend, Fence, Result, Store};
+
+/// Dropped without [`Lease::release`], it runs out by itself.
+#[derive(Clone)]
+pub struct Lease(Arc<Held>);
+
+struct Held {
+    backend: Arc<dyn Backend>,
+    fence: Fence,
+    /// `None` where there is no other node to take it.
+    term: Option<Duration>,
+    /// Counted from before the store was asked, so that it ends here first.
+    renewed: Mutex<Instant>,
+    lost: CancellationToken,
+}
+
+impl Store {
+    /// Takes the first of these leases that is free.
+    pub async fn lease(&self, names: &[String]) -> Result<Option<Lease>> {
+        let asked = Instant::now();
+        let fence = self.backend.claim(names, self.term.unwrap_or_default()).await?;
+        Ok(fence.map(|fence| self.hold(fence, asked)))
+    }
+
+    fn hold(&self, fence: Fence, asked: Instant) -> Lease {
+        let (backend, term, lost) = (self.backend.clone(), self.term, CancellationToken::new());
+        let held = Arc::new(Held { backend, fence, term, renewed: Mutex::new(asked), lost });
+        if let Some(term) = term {
+            tokio::spawn(keep(Arc::downgrade(&held), term, asked));
+        }
+        Lease(held)
+    }
+
+    /// How often to look for leases that have run out, of which no notice tells.
+    pub fn heartbeat(&self) -> Option<Duration> {
+        self.term.map(|term| term / 3)
+    }
+}
+
+impl Lease {
+    pub(super) fn fence(&self) -> &Fence {
+        &self.0.fence
+    }
+
+    pub fn can_pass_on(&self) -> bool {
+        self.0.term.is_some()
+    }
+
+    /// By this node's clock, which also runs while the process is stopped.
+    pub fn holds(&self) -> bool {
+        let is_fresh = |term| self.0.renewed.lock().unwrap().elapsed() < term;
+        !self.0.lost.is_cancelled() && self.0.term.is_none_or(is_fresh)
+    }
+
+    /// Asks the store, and renews it. Call this just before anything that cannot be taken back.
+    pub async fn confirm(&self) -> bool {
+        let (Held { backend, fence, renewed, lost, .. }, asked) = (&*self.0, Instant::now());
+        if let Some(term) = self.0.term.filter(|_| !lost.is_cancelled()) {
+            match backend.renew(fence, term).await {
+                Ok(true) => *renewed.lock().unwrap() = asked,
+                Ok(false) => lost.cancel(),
+                Err(error) => {
+                    tracing::warn!(lease = fence.name, "cannot renew a lease: {error}");
+                    return false;
+                }
+            }
+        }
+        self.holds()
+    }
+
+    /// Fires once it has run out, has been taken or is released.
+    pub fn lost(&self) -> &CancellationToken {
+        &self.0.lost
+    }
+
+    pub async fn release(&self) {
+        self.0.lost.cancel();
+        if let Err(error) = self.0.backend.release(&self.0.fence).await {
+            tracing::warn!(lease = self.0.fence.name, "a lease is left to run out: {error}");
+        }
+    }
+}
+
+async fn keep(held: Weak<Held>, term: Duration, mut asked: Instant) {
+    loop {
+        // From the question, as the term is, or a slow answer would use up the rest.
+        tokio::time::sleep_until(asked + term / 3).await;
+        asked = Instant::now();
+        let Some(lease) = held.upgrade().map(Lease) else { return };
+        let end = *lease.0.renewed.lock().unwrap() + term;
+        tokio::time::timeout_at(end, lease.confirm()).await.ok();
+        if !lease.holds() {
+            return lease.0.lost.cancel();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::time::sleep;
+
+    use super::*;
+    use crate::services::store::FolderLock;
+
+    const TERM: Duration = Duration::from_secs(30);
+
+    /// On sled, which answers at once, so that the test's clock is the only one.
+    async fn claimed_in(delay: Duration, folder: &tempfile::TempDir) -> (Store, Lease) {
+        let store = Store::embedded(FolderLock::take(folder.path()).unwrap()).unwrap();
+        let (store, asked) = (Store { term: Some(TERM), ..store }, Instant::now());
+        let fence = store.backend.claim(&["job".into()], TERM).await.unwrap().unwrap();
+        sleep(delay).await;
+        let lease = store.hold(fence, asked);
+        (store, lease)
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn it_is_renewed_in_time_however_slow_the_claim_was() {
+        for delay in [Duration::ZERO, TERM / 2, TERM * 9 / 10] {
+            let folder = tempfile::tempdir().unwrap();
+            let (_, lease) = claimed_in(delay, &folder).await;
+            for _ in 0..100 {
+                sleep(TERM / 20).await;
+                assert!(lease.holds(), "after a claim of {delay:?}");
+            }
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn it_is_lost_at_the_first_renewal_that_is_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        let (store, lease) = claimed_in(Duration::ZERO, &folder).await;
+        store.backend.release(lease.fence()).await.unwrap();
+        sleep(TERM / 2).await;
+        assert!(lease.lost().is_cancelled() && !lease.holds());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn nothing_is_left_to_renew_it_once_it_is_dropped() {
+        let folder = tempfile::tempdir().unwrap();
+        let (_, lease) = claimed_in(Duration::ZERO, &folder).await;
+        sleep(TERM / 2).await;
+        let held = Arc::downgrade(&lease.0);
+        drop(lease);
+        assert!(held.upgrade().is_none());
+    }
+}

@@ -1,0 +1,217 @@
+//! The bot's memory: tasks, the queue, the outbox and large things, in sled or PostgreSQL.
+//!
+//! [`Store::apply`] is the only way to change a task.
+
+mod archive;
+mod backend;
+mod blobs;
+mod census;
+mod embedded;
+mod error;
+mod garbage;
+mod keys;
+mod lanes;
+mod lease;
+mod letters;
+mod local;
+mod logs;
+mod memory;
+mod nodes;
+mod notes;
+mod notices;
+mod postgres;
+mod queue;
+mod tally;
+mod tasks;
+#[cfg(test)]
+mod tests;
+mod timeline;
+
+use std::{path::Path, sync::Arc, time::Duration};
+
+use secrecy::SecretString;
+use serde::de::DeserializeOwned;
+use tokio::sync::{broadcast, watch};
+
+pub use self::{
+    archive::Checked,
+    backend::{Cosine, Vector, cosine},
+    blobs::Blobs,
+    census::Census,
+    embedded::{FolderLock, write_whole},
+    error::{Error, Result},
+    garbage::Collected,
+    lanes::{Lane, Service},
+    lease::Lease,
+    letters::{DeadLetter, Letter},
+    notices::Notice,
+    queue::{Next, Room},
+    timeline::Entry,
+};
+use self::{
+    backend::{Backend, Change, Fence, Scan},
+    embedded::Embedded,
+    notices::Inbox,
+    postgres::Postgres,
+};
+use crate::model::TaskId;
+
+/// Raise this, with a migration, when an older build could not read what this one writes.
+const FORMAT: u32 = 1;
+/// How many records are read at once where there may be many.
+const PAGE: usize = 256;
+
+#[derive(Clone)]
+pub struct Store {
+    backend: Arc<dyn Backend>,
+    inbox: Inbox,
+    /// How long a lease lasts, where other nodes could take it.
+    term: Option<Duration>,
+    fence: Option<Fence>,
+    trouble: watch::Sender<Option<String>>,
+    pub blobs: Blobs,
+}
+
+impl Store {
+    pub fn embedded(folder: FolderLock) -> Result<Self> {
+        let inbox = Inbox::default();
+        Ok(Self::on(Arc::new(Embedded::open(folder, inbox.clone())?), inbox, None))
+    }
+
+    pub async fn shared(url: &SecretString, term: Duration) -> Result<Self> {
+        let inbox = Inbox::default();
+        Ok(Self::on(Arc::new(Postgres::open(url, term, inbox.clone()).await?), inbox, Some(term)))
+    }
+
+    /// Connects and migrates as [`Self::shared`] would, and takes it all back.
+    pub async fn rehearse_shared(url: &SecretString, data_dir: &Path) -> Result<()> {
+        let [has_tasks, is_half_imported] =
+            Postgres::rehearse(url, [keys::TASKS, archive::IMPORTING]).await?;
+        fit_to_serve(is_half_imported, (!has_tasks).then_some(data_dir))
+    }
+
+    /// Refuses a store that must not be worked from.
+    pub async fn require_fit(&self, data_dir: &Path) -> Result<()> {
+        let is_new_database = self.term.is_some() && !self.has_tasks().await?;
+        fit_to_serve(self.is_half_imported().await?, is_new_database.then_some(data_dir))
+    }
+
+    fn on(backend: Arc<dyn Backend>, inbox: Inbox, term: Option<Duration>) -> Self {
+        let (blobs, trouble) = (Blobs(backend.clone()), watch::Sender::new(None));
+        Self { backend, inbox, term, fence: None, trouble, blobs }
+    }
+
+    pub fn is_embedded_in(data_dir: &Path) -> bool {
+        Embedded::is_in(data_dir)
+    }
+
+    /// The same store, but it takes no change once `lease` has passed to another.
+    pub fn under(&self, lease: &Lease) -> Self {
+        Self { fence: Some(lease.fence().clone()), ..self.clone() }
+    }
+
+    /// Wakes whenever anything has changed, on any node.
+    pub fn changes(&self) -> watch::Receiver<()> {
+        self.inbox.changed.subscribe()
+    }
+
+    pub fn notices(&self) -> broadcast::Receiver<Notice> {
+        self.inbox.all.subscribe()
+    }
+
+    pub fn hints(&self) -> broadcast::Receiver<Notice> {
+        self.inbox.hints.subscribe()
+    }
+
+    pub fn announce(&self, notice: Notice) {
+        self.backend.announce(notice);
+    }
+
+    /// Why nothing can be stored, if so.
+    pub fn trouble(&self) -> watch::Receiver<Option<String>> {
+        self.trouble.subscribe()
+    }
+
+    async fn commit(&self, change: Change) -> Result<bool> {
+        let done = self.backend.commit(Change { fence: self.fence.clone(), ..change }).await;
+        if done.is_ok() {
+            self.trouble.send_if_modified(|trouble| trouble.take().is_some());
+        }
+        self.watched_for_trouble(done)
+    }
+
+    /// Only a commit ends the trouble, since a full disk can still be read.
+    fn watched_for_trouble<T>(&self, answer: Result<T>) -> Result<T> {
+        if let Err(Error::Unavailable(why)) = &answer {
+            self.trouble.send_if_modified(|trouble| trouble.replace(why.clone()).is_none());
+        }
+        answer
+    }
+
+    async fn get<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        Ok(self
+            .watched_for_trouble(self.backend.get(key).await)?
+            .as_deref()
+            .map(serde_json::from_str)
+            .transpose()?)
+    }
+
+    /// One that is damaged is left out, so that it hides no other.
+    async fn values<T: DeserializeOwned>(&self, scan: Scan) -> Result<Vec<T>> {
+        let records = self.backend.scan(scan).await?;
+        Ok(records.iter().filter_map(|(key, value)| decode_or_log(key, value)).collect())
+    }
+
+    /// The tasks in an index. Its keys name them, so a damaged value does no harm.
+    async fn task_ids(&self, scan: Scan) -> Result<Vec<TaskId>> {
+        let records = self.backend.scan(scan).await?;
+        Ok(records.iter().filter_map(|(key, _)| keys::task_in(key)).collect())
+    }
+
+    fn pages(&self, prefix: &str) -> Pages<'_> {
+        Pages { backend: &*self.backend, rest: Some(Scan::of(prefix).at_most(PAGE)) }
+    }
+}
+
+fn decode_or_log<T: DeserializeOwned>(key: &str, value: &str) -> Option<T> {
+    serde_json::from_str(value).map_err(|error| tracing::error!(key, "{}", Error::from(error))).ok()
+}
+
+fn fit_to_serve(is_half_imported: bool, beside_new_database: Option<&Path>) -> Result<()> {
+    if is_half_imported {
+        return Err(Error::Refused("an import broke off. Run `samovar import` again".into()));
+    }
+    // The bot would plan, and pay for, every labelled issue a second time.
+    match beside_new_database.filter(|data_dir| Embedded::is_in(data_dir)) {
+        Some(data_dir) => Err(Error::Refused(format!(
+            "the database has no tasks, but {} has a store. Move it over with `samovar export` and `import`, or remove its folder `sled`",
+            data_dir.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// For what must not be forgotten or done again: it waits for a store that is down or full.
+pub async fn insist<T, F: Future<Output = Result<T>>>(call: impl Fn() -> F) -> Result<T> {
+    loop {
+        match call().await {
+            Err(error) if error.is_retryable() => tokio::time::sleep(Duration::from_secs(1)).await,
+            answer => return answer,
+        }
+    }
+}
+
+/// Reads a long run of records a page at a time.
+struct Pages<'a> {
+    backend: &'a dyn Backend,
+    rest: Option<Scan>,
+}
+
+impl Pages<'_> {
+    async fn next(&mut self) -> Result<Option<Vec<(String, String)>>> {
+        let Some(scan) = self.rest.take() else { return Ok(None) };
+        let page = self.backend.scan(scan.clone()).await?;
+        self.rest = page.get(PAGE - 1).map(|(last, _)| scan.after(last));
+        Ok(Some(page))
+    }
+}

@@ -1,0 +1,252 @@
+//! Changes a task together with all that follows from it, and finds tasks again.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Change, Error, Letter, Notice, Result, Scan, Service, Store, decode_or_log, keys, queue::Place,
+    tally::Tally, timeline,
+};
+use crate::{
+    model::{self, Effect, Event, Happening, Task, TaskId},
+    support::{metrics, money::Usd},
+};
+
+/// Enough to outlast the few changes that others can make while one is tried again.
+const STAMPS_KEPT: usize = 8;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Record {
+    pub task: Task,
+    /// How many letters and timeline entries it has had.
+    letters: u64,
+    pub entries: u64,
+    /// Of the latest changes. They tell whether one went through whose answer was lost.
+    stamps: Vec<u32>,
+    /// When it got its present status.
+    #[serde(default)]
+    moved: Option<Timestamp>,
+    /// The pull request that last counted as closed unmerged, and when.
+    #[serde(default)]
+    closed: Option<(u64, Timestamp)>,
+}
+
+impl Store {
+    /// Feeds `events` to the task, which is made if it is new, and gives it as it then is. Its
+    /// place in the queue, its effects and its timeline are stored in the same transaction.
+    pub async fn apply(&self, id: TaskId, events: Vec<Event>) -> Result<Task> {
+        let (key, stamp) = (keys::of_task(keys::TASKS, id), uuid::Uuid::new_v4().as_fields().0);
+        // What a node has spent counts even when it has lost its job.
+        let is_fenced = !events.iter().all(|event| matches!(event, Event::Spent(_)));
+        let store = Self { fence: self.fence.clone().filter(|_| is_fenced), ..self.clone() };
+        loop {
+            let (stored, now) = (self.backend.get(&key).await?, Timestamp::now());
+            let mut record = match &stored {
+                Some(stored) => serde_json::from_str(stored)?,
+                None => Record {
+                    task: Task::new(id, now),
+                    letters: 0,
+                    entries: 0,
+                    stamps: vec![],
+                    moved: None,
+                    closed: None,
+                },
+            };
+            if record.stamps.contains(&stamp) {
+                return Ok(record.task);
+            }
+            let (was, since) = (record.task.status(), record.moved);
+            let Some(mut change) = record.advance(&events, now)? else { return Ok(record.task) };
+            let has_moved = record.task.status() != was;
+            record.moved = if has_moved { Some(now) } else { since };
+            record.stamps.insert(0, stamp);
+            record.stamps.truncate(STAMPS_KEPT);
+            change.put(key.clone(), &record)?;
+            (change.expect, change.notice) = (Some((key.clone(), stored)), Some(Notice::Task(id)));
+            if store.commit(change).await? {
+                if has_moved {
+                    let stayed = since.and_then(|since| now.duration_since(since).try_into().ok());
+                    metrics::task_moved(was.zip(stayed), record.task.status());
+                }
+                for event in &events {
+                    if let Event::Spent(spent) = event {
+                        metrics::spent(spent.cost);
+                    }
+                }
+                return Ok(record.task);
+            }
+        }
+    }
+
+    pub async fn task(&self, id: TaskId) -> Result<Option<Task>> {
+        Ok(self.get::<Record>(&keys::of_task(keys::TASKS, id)).await?.map(|record| record.task))
+    }
+
+    /// For lists, in which a damaged task must not hide the others. The damage is logged.
+    pub async fn task_unless_damaged(&self, id: TaskId) -> Result<Option<Task>> {
+        match self.task(id).await {
+            Err(damage @ Error::Damaged(_)) => {
+                tracing::error!(task = %id, "{damage}");
+                Ok(None)
+            }
+            task => task,
+        }
+    }
+
+    /// By any name that its repository has had.
+    pub async fn task_named(&self, repo: &str, issue: u64) -> Result<Option<Task>> {
+        match self.get(&keys::repo_named(repo)).await? {
+            Some(repo) => self.task(TaskId { repo, issue }).await,
+            None => Ok(None),
+        }
+    }
+
+    /// A page of the tasks that somebody asked for, and how many there are.
+    pub async fn tasks(&self, skip: usize, most: usize) -> Result<(Vec<Task>, usize)> {
+        let mut page = Vec::new();
+        for id in self.task_ids(Scan { skip, most, ..Scan::of(keys::LISTED) }).await? {
+            page.extend(self.task_unless_damaged(id).await?);
+        }
+        Ok((page, self.get(keys::LISTED_COUNT).await?.unwrap_or(0)))
+    }
+
+    /// The tasks that are `wanted`, of one repository or of all. One that is damaged is left out.
+    pub async fn select(
+        &self,
+        repo: Option<u64>,
+        wanted: impl Fn(&Task) -> bool,
+    ) -> Result<Vec<Task>> {
+        let (mut pages, mut tasks) = (self.pages(&keys::of_repo(keys::TASKS, repo)), Vec::new());
+        while let Some(page) = pages.next().await? {
+            for (key, record) in page {
+                let task = decode_or_log::<Record>(&key, &record).map(|record| record.task);
+                tasks.extend(task.filter(&wanted));
+            }
+        }
+        Ok(tasks)
+    }
+
+    /// The same among the open tasks, however many have ended.
+    pub async fn select_open(
+        &self,
+        repo: Option<u64>,
+        wanted: impl Fn(&Task) -> bool,
+    ) -> Result<Vec<Task>> {
+        let mut tasks = Vec::new();
+        for id in self.task_ids(Scan::of(&keys::of_repo(keys::OPEN, repo))).await? {
+            tasks.extend(self.task_unless_damaged(id).await?.filter(&wanted));
+        }
+        Ok(tasks)
+    }
+
+    pub async fn has_tasks(&self) -> Result<bool> {
+        Ok(!self.backend.scan(Scan::of(keys::TASKS).at_most(1)).await?.is_empty())
+    }
+
+    pub async fn open_tasks(&self, repo: u64) -> Result<u32> {
+        Ok(self.get(&keys::open_count(repo)).await?.unwrap_or(0))
+    }
+
+    /// Those that are [`Task::is_watched`], of one repository or of all.
+    pub async fn watched(&self, repo: Option<u64>) -> Result<Vec<TaskId>> {
+        self.task_ids(Scan::of(&keys::of_repo(keys::WATCHED, repo))).await
+    }
+
+    /// The task that opened pull request `number`.
+    pub async fn task_of_pull(&self, repo: u64, number: u64) -> Result<Option<TaskId>> {
+        self.get(&keys::pull(repo, number)).await
+    }
+
+    /// What all tasks have spent on this day, in UTC.
+    pub async fn spent_today(&self) -> Result<Usd> {
+        Ok(self.get(&keys::day(Timestamp::now())).await?.unwrap_or_default())
+    }
+
+    /// What all night jobs have ever spent.
+    pub async fn spent_by_night(&self) -> Result<Usd> {
+        Ok(self.get(keys::NIGHT_COST).await?.unwrap_or_default())
+    }
+}
+
+impl Record {
+    /// Whether it was merged or called off before `time`. A task that is out of sight may come back.
+    pub fn ended_before(&self, time: Timestamp) -> bool {
+        let Self { task, moved, .. } = self;
+        !task.is_open() && task.shelved.is_none() && moved.unwrap_or(task.since) < time
+    }
+
+    /// Runs the state machine. Gives what else must change, or `None` if nothing has.
+    fn advance(&mut self, events: &[Event], now: Timestamp) -> Result<Option<Change>> {
+        let (before, id) = (self.task.clone(), self.task.id);
+        let (mut change, mut cost) = (Change::default(), Usd::ZERO);
+        let mut tally = Tally::default();
+        for event in events {
+            if let Event::Spent(spent) = event {
+                cost += spent.cost;
+            }
+            let effects;
+            (self.task, effects) = model::step(self.task.clone(), event.clone());
+            for effect in effects {
+                if let Effect::Record { what } = effect {
+                    self.entries += 1;
+                    tally.count(&what);
+                    if let Happening::PullClosed { number, merged } = what {
+                        // One that was reopened counts only by how it ends.
+                        if let Some((_, then)) = self.closed.filter(|it| it.0 == number) {
+                            let undone = Tally { closed: -1, ..Tally::default() };
+                            undone.add_to(&mut change, id.repo, Usd::ZERO, then);
+                        }
+                        self.closed = (!merged).then_some((number, now));
+                    }
+                    timeline::add(&mut change, id, self.entries, now, what)?;
+                } else {
+                    self.letters += 1;
+                    let lane = super::Lane { service: Service::of(&effect), task: id };
+                    change
+                        .put(keys::letter(lane, self.letters), &Letter::new(lane, effect, now))?;
+                }
+            }
+        }
+        if change.edits.is_empty() && before == self.task {
+            return Ok(None);
+        }
+        change.add(keys::day(now), cost.millionths());
+        tally.add_to(&mut change, id.repo, cost, now);
+        if self.task.works_by_night() {
+            change.add(keys::NIGHT_COST.into(), cost.millionths());
+        }
+        reindex(&mut change, &before, &self.task)?;
+        Ok(Some(change))
+    }
+}
+
+/// Writes only those records for finding the task that differ from before.
+fn reindex(change: &mut Change, before: &Task, task: &Task) -> Result<()> {
+    let (old, new) = (indexes(before), indexes(task));
+    for (key, _) in old.iter().filter(|index| !new.contains(index)) {
+        change.remove(key.clone());
+    }
+    for (key, value) in new.iter().filter(|index| !old.contains(index)) {
+        change.put(key.clone(), value)?;
+    }
+    // These two are never taken back: a late webhook may name an old pull request or name.
+    if let Some(pull) = task.pull.as_ref().filter(|_| task.pull != before.pull) {
+        change.put(keys::pull(task.id.repo, pull.number), &task.id)?;
+    }
+    if task.issue.repo != before.issue.repo {
+        change.put(keys::repo_named(&task.issue.repo), &task.id.repo)?;
+    }
+    let growth = |is: fn(&Task) -> bool| i64::from(is(task)) - i64::from(is(before));
+    change.add(keys::open_count(task.id.repo), growth(Task::is_open));
+    change.add(keys::LISTED_COUNT.into(), growth(|task| task.status().is_some()));
+    Ok(())
+}
+
+fn indexes(task: &Task) -> Vec<(String, serde_json::Value)> {
+    let under = |prefix| (keys::of_task(prefix, task.id), serde_json::json!(task.id));
+    let place = Place::of(task).map(|place| (keys::queue(task), serde_json::json!(place)));
+    let listed = task.status().map(|_| under(keys::LISTED));
+    let open = task.is_open().then(|| under(keys::OPEN));
+    let watched = task.is_watched().then(|| under(keys::WATCHED));
+    [place, listed, open, watched].into_iter().flatten().collect()
+}

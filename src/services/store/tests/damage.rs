@@ -1,0 +1,71 @@
+//! One record that cannot be decoded costs only itself.
+
+use super::{suite::claim, *};
+use crate::services::store::backend::Edit;
+
+const GARBLED: &str = r#"{"effect": "from a newer build"#;
+
+pub async fn spoil(store: &Store, key: String) {
+    let edits = [(key, Edit::Put(GARBLED.into()))].into();
+    store.commit(Change { edits, ..Change::default() }).await.unwrap();
+}
+
+async fn first_key(store: &Store, prefix: &str) -> String {
+    store.backend.scan(Scan::of(prefix)).await.unwrap().remove(0).0
+}
+
+async fn lane_of_two(store: &Store, issue: u64) -> Lane {
+    let task = TaskId { repo: 1, issue };
+    store.apply(task, vec![Event::Undelivered { detail: String::new() }; 2]).await.unwrap();
+    Lane { service: Service::Telegram, task }
+}
+
+pub async fn a_damaged_letter_holds_up_no_other_and_is_kept(store: Store) {
+    let lanes = [lane_of_two(&store, 1).await, lane_of_two(&store, 2).await];
+    let key = first_key(&store, keys::LETTERS).await;
+    spoil(&store, key.clone()).await;
+    assert_eq!(store.lanes().await.unwrap(), lanes);
+
+    let damaged = store.next_letter(lanes[0]).await.unwrap().unwrap();
+    assert_eq!(damaged.damage.as_ref().unwrap().error().code(), "store_damaged");
+    store.bury(&damaged, "store_damaged", "").await.unwrap();
+    assert!(store.next_letter(lanes[0]).await.unwrap().unwrap().damage.is_none());
+
+    let handle = store.dead_letters().await.unwrap()[0].letter.handle();
+    assert!(store.resolve_dead_letter(&handle, true).await.unwrap());
+    assert_eq!(store.backend.get(&key).await.unwrap().unwrap(), GARBLED);
+}
+
+pub async fn a_damaged_dead_letter_hides_no_other_and_can_be_dropped(store: Store) {
+    let (lane, mut handles) = (lane_of_two(&store, 1).await, Vec::new());
+    while let Some(letter) = store.next_letter(lane).await.unwrap() {
+        store.bury(&letter, "telegram_refused", "no").await.unwrap();
+        handles.push(letter.handle());
+    }
+    spoil(&store, format!("{}{}", keys::DEAD_LETTERS, handles[1])).await;
+    let dead = store.dead_letters().await.unwrap();
+    assert_eq!(Vec::from_iter(dead.iter().map(|it| it.letter.handle())), handles);
+    assert_eq!((&*dead[1].code, dead[1].letter.lane), ("store_damaged", lane));
+
+    assert!(matches!(store.resolve_dead_letter(&handles[1], true).await, Err(Error::Damaged(_))));
+    assert!(store.resolve_dead_letter(&handles[1], false).await.unwrap());
+    assert_eq!(store.census().await.unwrap().dead_letters, 1);
+}
+
+pub async fn a_damaged_task_or_index_entry_holds_up_no_other(store: Store) {
+    let mut tasks = Vec::new();
+    for issue in 1..=3 {
+        tasks.push(label(&store, issue, Priority::Medium, 1).await);
+    }
+    for index in [keys::QUEUE, keys::LISTED, keys::OPEN] {
+        spoil(&store, first_key(&store, index).await).await;
+    }
+    spoil(&store, keys::of_task(keys::TASKS, tasks.remove(1))).await;
+
+    let ids = |found: Vec<crate::model::Task>| Vec::from_iter(found.iter().map(|task| task.id));
+    assert_eq!(ids(store.tasks(0, 10).await.unwrap().0), tasks);
+    assert_eq!(ids(store.select_open(None, |_| true).await.unwrap()), tasks);
+    assert!(!store.has_night_jobs().await.unwrap());
+    let claims = [claim(&store).await.unwrap(), claim(&store).await.unwrap()];
+    assert_eq!(Vec::from_iter(claims.iter().map(|(task, _)| *task)), tasks);
+}

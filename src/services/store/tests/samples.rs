@@ -1,0 +1,58 @@
+//! Every record and blob in the sample of each format reads as the type that it was written from.
+
+use std::path::PathBuf;
+
+use super::*;
+use crate::{
+    model::{Stage, Work, plan::PlanDocument, report::Report},
+    services::context::brief::Brief,
+};
+
+pub fn export(format: u32) -> PathBuf {
+    format!("{}/fixtures/stored/{format}/export.jsonl", env!("CARGO_MANIFEST_DIR")).into()
+}
+
+#[tokio::test]
+async fn each_format_reads_whole() {
+    for format in 1..=FORMAT {
+        let folder = tempfile::tempdir().unwrap();
+        let store = embedded(folder.path());
+        store.import(&Checked::read(&export(format)).await.unwrap()).await.unwrap();
+        // What is read below must have outlasted the collector.
+        for _ in 0..2 {
+            store.collect_garbage(Duration::ZERO, Timestamp::UNIX_EPOCH).await.unwrap();
+        }
+        let (tasks, total) = store.tasks(0, 100).await.unwrap();
+        assert_eq!((tasks.len(), total), (6, 6));
+        assert_eq!(store.episodes(tasks[0].id.repo, 100).await.unwrap().len(), 4);
+        assert!(store.is_paused().await.unwrap());
+        let room = Room { running: Vec::new(), by_night: false };
+        assert!(matches!(store.claim_job(&room, Timestamp::now()).await, Ok(Next::Claimed(..))));
+        for lane in store.lanes().await.unwrap() {
+            while let Some(letter) = store.next_letter(lane).await.unwrap() {
+                store.settle(&letter).await.unwrap();
+            }
+        }
+        for task in tasks {
+            let (id, blobs) = (task.id, &store.blobs);
+            if let Some(report) = &task.report {
+                blobs.load::<Report>(id, report).await.unwrap();
+            }
+            let document = match &task.stage {
+                Stage::AwaitingApproval { proposal, .. } => &proposal.draft.document,
+                Stage::Stopped { next: Work::Implement(contract), .. } => {
+                    if let Some(checkpoint) = &contract.checkpoint {
+                        blobs
+                            .load::<crate::workflows::change::implement::Progress>(id, checkpoint)
+                            .await
+                            .unwrap();
+                    }
+                    &contract.document
+                }
+                _ => continue,
+            };
+            let document: PlanDocument = blobs.load(id, document).await.unwrap();
+            blobs.load::<Brief>(id, &document.brief).await.unwrap();
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! What has happened to each task. Entries are numbered without gaps, so a reader can catch up.
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Change, Result, Scan, Store, keys};
+use crate::model::{Happening, TaskId};
+
+const MOST_KEPT: u64 = 1000;
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Entry {
+    pub serial: u64,
+    #[schemars(with = "String")]
+    pub at: Timestamp,
+    #[serde(flatten)]
+    pub what: Happening,
+}
+
+pub(super) fn add(
+    change: &mut Change,
+    task: TaskId,
+    serial: u64,
+    at: Timestamp,
+    what: Happening,
+) -> Result<()> {
+    if serial > MOST_KEPT {
+        change.remove(keys::entry(task, serial - MOST_KEPT));
+    }
+    change.put(keys::entry(task, serial), &Entry { serial, at, what })
+}
+
+impl Store {
+    pub async fn timeline(&self, task: TaskId, after: u64) -> Result<Vec<Entry>> {
+        self.values(Scan::of(&keys::timeline(task)).after(&keys::entry(task, after))).await
+    }
+
+    /// Gives how many entries were older.
+    pub async fn prune_timelines(&self, oldest: Timestamp) -> Result<usize> {
+        let (mut pages, mut pruned) = (self.pages(keys::TIMELINES), 0);
+        while let Some(page) = pages.next().await? {
+            let mut change = Change::default();
+            for (key, entry) in page {
+                if !serde_json::from_str::<Entry>(&entry).is_ok_and(|entry| entry.at >= oldest) {
+                    change.remove(key);
+                }
+            }
+            if !change.edits.is_empty() {
+                pruned += change.edits.len();
+                self.commit(change).await?;
+            }
+        }
+        Ok(pruned)
+    }
+}

@@ -1,0 +1,14 @@
+//! Small tools that know nothing of tasks, Gitea or any other layer.
+
+pub mod backoff;
+pub mod breaker;
+pub mod classify;
+pub mod folders;
+pub mod heap;
+pub mod metrics;
+pub mod money;
+pub mod patterns;
+pub mod settings;
+pub mod templates;
+pub mod text;
+pub mod turns;

@@ -1,0 +1,157 @@
+//! Gathers the evidence before a plan, and looks for collisions after it. Neither fails a job.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use crate::{
+    engine::{Job, workspace::Workspace},
+    model::{
+        Happening,
+        evidence::{Collision, Evidence, Observation, Source},
+        plan::PlanDocument,
+    },
+    services::{
+        checks::preflight::{self, PlannedFiles},
+        context::{
+            brief::Brief,
+            map::RepoMap,
+            memory::Recall,
+            reality::{Judgement, Subject, commits, names, pulls::OpenPulls},
+        },
+    },
+    support::{heap, text},
+};
+
+/// For each source.
+const PATIENCE: Duration = Duration::from_secs(15);
+/// Room in the prompt for the best files and their signatures.
+const OUTLINE_BYTES: usize = 8000;
+/// How much of the issue the files are ranked against.
+const QUERY_BYTES: usize = 20_000;
+const MOST_LIKELY_FILES: usize = 5;
+
+/// What the repo map says of one issue.
+struct Survey {
+    outline: String,
+    likely: Vec<String>,
+    names: Judgement,
+}
+
+/// Also gives the outline of the best files, which only the prompt needs.
+pub async fn gather(job: &Job<'_>, workspace: &Workspace, brief: &Brief) -> (Evidence, String) {
+    let (survey, recent, pulls, recall) = tokio::join!(
+        consult(job, survey(workspace, brief)),
+        consult(job, commits::read(workspace.mirror.repository(), &workspace.old)),
+        consult(job, OpenPulls::read(job.bot.gitea.repo(&job.repository))),
+        consult(job, Recall::of(job.bot, job.id, brief)),
+    );
+    let issue =
+        Subject { repo: &job.repository.full_name, number: job.id.issue, title: &brief.title };
+    let likely = survey.as_ref().map_or(&[][..], |survey| &survey.likely);
+    let evidence = Evidence::weigh([
+        (Source::Map, judged(&survey, |survey| survey.names.clone())),
+        (Source::Commits, judged(&recent, |recent| commits::judge(recent, &issue, likely))),
+        (Source::Pulls, judged(&pulls, |pulls| pulls.judge(&issue, likely))),
+        (Source::Memory, judged(&recall, Recall::judge)),
+    ]);
+    let (has_recalled, recall) = (recall.is_ok(), recall.unwrap_or_default());
+    let evidence = Evidence {
+        lessons: recall.lessons(),
+        remarks: recall.remarks(),
+        forecast: recall.forecast(),
+        ..evidence
+    };
+    let map = survey.is_ok().then(|| Happening::MapBuilt { likely: likely.into() });
+    let issues = evidence.lessons.iter().map(|lesson| lesson.issue).collect();
+    let memory = has_recalled.then_some(Happening::MemoryRecalled { issues });
+    let signal = Some(Happening::RealitySignal { score: evidence.score });
+    job.note([map, memory, signal].into_iter().flatten()).await;
+    (evidence, survey.map(|survey| survey.outline).unwrap_or_default())
+}
+
+/// Notes the planned files that an open pull request or a running task touches too.
+pub async fn find_collisions(job: &Job<'_>, document: &mut PlanDocument) {
+    let (planned, evidence) = (&document.plan.files_to_touch, &mut document.evidence);
+    // Read again, since planning takes minutes.
+    let (pulls, tasks) = tokio::join!(
+        consult(job, OpenPulls::read(job.bot.gitea.repo(&job.repository))),
+        consult(job, with_running_tasks(job, planned)),
+    );
+    evidence.collisions_unknown =
+        tasks.is_err() || !pulls.as_ref().is_ok_and(|pulls| pulls.unread() == 0);
+    let ours = PlannedFiles::new(planned);
+    evidence.collisions =
+        pulls.map(|pulls| pulls.touching(|path| ours.covers(path))).unwrap_or_default();
+    evidence.collisions.retain(|other| other.number != job.task.thread());
+    evidence.collisions.extend(tasks.unwrap_or_default());
+}
+
+async fn with_running_tasks(job: &Job<'_>, planned: &[String]) -> anyhow::Result<Vec<Collision>> {
+    let (store, own, ours) = (&job.bot.store, job.id, PlannedFiles::new(planned));
+    let mut collisions = Vec::new();
+    for task in store
+        .select_open(Some(own.repo), move |task| {
+            task.id != own && task.contract().is_some() && task.review.is_none()
+        })
+        .await?
+    {
+        let Some(contract) = task.contract() else { continue };
+        let document: PlanDocument = store.blobs.load(task.id, &contract.document).await?;
+        let (files, theirs) =
+            (&document.plan.files_to_touch, PlannedFiles::new(&document.plan.files_to_touch));
+        // Either plan may name a folder that holds a file of the other's.
+        let shared = files
+            .iter()
+            .filter(|path| ours.covers(path))
+            .chain(planned.iter().filter(|path| theirs.covers(path)));
+        let paths = Vec::from_iter(BTreeSet::from_iter(shared.cloned()));
+        collisions.extend((!paths.is_empty()).then_some(Collision {
+            number: task.id.issue,
+            is_pull: false,
+            paths,
+        }));
+    }
+    Ok(collisions)
+}
+
+async fn survey(workspace: &Workspace, brief: &Brief) -> anyhow::Result<Survey> {
+    let (repository, commit, cache) =
+        (workspace.mirror.repository().clone(), workspace.old.clone(), workspace.map_cache());
+    // Spawned, so that a first map that takes too long still fills the cache for the next plan.
+    let map = tokio::spawn(async move { RepoMap::build(&repository, &commit, Some(&cache)).await })
+        .await??;
+
+    let posts = brief.posts.iter().map(|post| post.text.as_str());
+    let whole = Vec::from_iter([brief.title.as_str()].into_iter().chain(posts)).join("\n\n");
+    let query = text::clip_middle(&whole, QUERY_BYTES).into_owned();
+    let read = move || {
+        let (ranked, mentions) = (map.rank(&query), map.mentions(&query));
+        let best = ranked.first().map_or(0.0, |file| file.score);
+        let is_named = |path: &str| mentions.iter().any(|mention| mention.name == path);
+        let likely = ranked.iter().filter(|file| file.score >= best / 3.0 || is_named(&file.path));
+        Survey {
+            outline: preflight::mask(&map.outline(&ranked, &query, OUTLINE_BYTES)),
+            likely: likely.take(MOST_LIKELY_FILES).map(|file| file.path.clone()).collect(),
+            names: names::judge(mentions, &query),
+        }
+    };
+    let survey = tokio::task::spawn_blocking(read).await?;
+    heap::trim();
+    Ok(survey)
+}
+
+/// Gives what a source read, or what to say of its failure.
+async fn consult<T>(
+    job: &Job<'_>,
+    source: impl Future<Output = Result<T, impl Into<anyhow::Error>>>,
+) -> Result<T, Observation> {
+    let read = job.meter.stop.run_until_cancelled(tokio::time::timeout(PATIENCE, source)).await;
+    read.and_then(Result::ok).ok_or(Observation::TimedOut)?.map_err(|error| {
+        let why = job.quotable(&format!("{:#}", error.into()));
+        tracing::warn!("a source of evidence failed: {why}");
+        Observation::Failed { why: text::clip(&why, 200).into() }
+    })
+}
+
+fn judged<T>(read: &Result<T, Observation>, judge: impl FnOnce(&T) -> Judgement) -> Judgement {
+    read.as_ref().map_or_else(|failure| (None, failure.clone()), judge)
+}

@@ -1,0 +1,161 @@
+//! Keeps the work so far, so that a restart, a wait or a `/retry` does not pay for it twice.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Change, publish::Push};
+use crate::{
+    engine::{Halt, Job},
+    model::{
+        BlobId, Contract, Event, Finding, Guidance, JobNews, Kept, TaskId,
+        report::Handovers,
+        review::{Point, Request},
+    },
+    services::{
+        checks::preflight,
+        context::prompt::Feedback,
+        store::{self, Store},
+    },
+};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Progress {
+    /// The work, as a difference from its base.
+    pub(super) difference: Option<BlobId>,
+    /// Earlier work that git could not apply, for the agent to read.
+    #[serde(default)]
+    pub(super) unapplied: Option<BlobId>,
+    /// The files in which the work has conflicted with a base that moved.
+    #[serde(default)]
+    pub(super) conflicts: Vec<String>,
+    /// The files that were taken out of the work, and why.
+    #[serde(default)]
+    pub(super) refused: Vec<Finding>,
+    /// The agent is done with it, and it awaits verification.
+    pub finished: bool,
+    /// It has failed a check that was not its fault, so verifying it again uses no attempt.
+    #[serde(default)]
+    pub(super) excused: bool,
+    pub feedback: Option<Feedback>,
+    /// What the agent said of each run.
+    pub accounts: Vec<String>,
+    pub guidance: Vec<Guidance>,
+    /// The requests that a follow-up is for, and what reviewers ask in them.
+    #[serde(default)]
+    requests: Vec<Request>,
+    pub points: Vec<Point>,
+    pub(super) push: Option<Push>,
+    pub handovers: Handovers,
+}
+
+impl Progress {
+    pub async fn load(job: &Job<'_>, contract: &Contract) -> Result<Self, Halt> {
+        let mut progress = Self::default();
+        if let Some(checkpoint) = &contract.checkpoint {
+            progress = unless_damaged(job.bot.store.blobs.load(job.id, checkpoint).await)?
+                .unwrap_or_default();
+        }
+        for note in &contract.guidance {
+            if !progress.guidance.contains(note) {
+                progress.guidance.push(note.clone());
+                progress.finished = false;
+            }
+        }
+        let taken = job.task.review.as_ref().map(|it| it.taken.clone()).unwrap_or_default();
+        // More has been asked since. The files stay, but the points get new numbers and answers.
+        if !progress.requests.is_empty() && progress.requests != taken {
+            (progress.points, progress.accounts) = Default::default();
+            (progress.finished, progress.push) = (false, None);
+        }
+        Ok(Self { requests: taken, ..progress })
+    }
+
+    fn kept(&self) -> Kept {
+        match (&self.difference, &self.unapplied) {
+            (None, None) => Kept::Nothing,
+            _ if self.finished => Kept::Finished,
+            _ => Kept::Unfinished,
+        }
+    }
+}
+
+/// A checkpoint outlasts every failure, so one that cannot be read must not fail each `/retry`.
+pub(super) fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<T>> {
+    match read {
+        Err(error @ store::Error::Damaged(_)) => {
+            tracing::error!("cannot read the work so far; starting afresh: {error}");
+            Ok(None)
+        }
+        read => read.map(Some),
+    }
+}
+
+/// The work at one moment, in memory. Storing it needs no checkout.
+pub struct Checkpoint {
+    progress: Progress,
+    difference: Option<Vec<u8>>,
+    failed_attempts: u32,
+}
+
+impl Checkpoint {
+    /// Stores the last work of a job that has ended, however long the store takes.
+    pub async fn store_last(&self, store: &Store, task: TaskId, job: u32) -> store::Result<()> {
+        let report = |news| store.apply(task, vec![Event::Job { job, news }]);
+        let stored = store::insist(|| async { report(self.write(store, task).await?.2).await });
+        if let Err(error) = stored.await {
+            report(JobNews::NotSaved(error.to_string())).await?;
+            return Err(error);
+        }
+        Ok(())
+    }
+
+    /// Gives its blob, that of its difference, and what the task is to hear of it.
+    async fn write(
+        &self,
+        store: &Store,
+        task: TaskId,
+    ) -> store::Result<(BlobId, Option<BlobId>, JobNews)> {
+        let difference = match &self.difference {
+            Some(difference) => Some(store.blobs.put(task, difference.clone()).await?),
+            None => None,
+        };
+        let progress = Progress { difference, ..self.progress.clone() };
+        let checkpoint = store.blobs.save(task, &progress).await?;
+        let news = JobNews::Progress {
+            failed_attempts: self.failed_attempts,
+            checkpoint: checkpoint.clone(),
+            kept: progress.kept(),
+            advanced: progress.difference != self.progress.difference,
+        };
+        Ok((checkpoint, progress.difference, news))
+    }
+}
+
+impl Change<'_> {
+    pub(super) async fn save(&mut self) -> Result<BlobId, Halt> {
+        let checkpoint = self.checkpoint().await?;
+        let (blob, difference, news) = checkpoint.write(&self.job.bot.store, self.job.id).await?;
+        self.job.report(news).await?;
+        (self.progress.difference, self.saved_tree) = (difference, self.tree.clone());
+        Ok(blob)
+    }
+
+    /// It leaves out files that are too large to be pushed, which would only fill the store.
+    pub(super) async fn checkpoint(&mut self) -> Result<Checkpoint, Halt> {
+        self.progress.handovers = self.progress.handovers.clone().and(&self.job.handovers());
+        let (mut progress, failed_attempts) = (self.progress.clone(), self.failed_attempts);
+        if self.tree == self.start_tree {
+            return Ok(Checkpoint { progress, difference: None, failed_attempts });
+        }
+        let checkout = &self.workspace.checkout;
+        let large =
+            preflight::large_files(checkout.repository(), &self.start_tree, &self.tree).await?;
+        let paths = Vec::from_iter(large.iter().map(|file| file.path.clone()));
+        let tree = self.without(&self.tree, &paths).await?;
+        // The rest must not pass for the whole.
+        progress.finished &= large.is_empty();
+        progress.refused.extend(large.into_iter().map(Finding::from));
+        let difference = checkout.difference(&self.start_tree, &tree).await?;
+        let difference = Some(difference).filter(|it| !it.is_empty());
+        Ok(Checkpoint { progress, difference, failed_attempts })
+    }
+}

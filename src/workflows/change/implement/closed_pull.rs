@@ -1,0 +1,77 @@
+//! Takes up the work of the task's pull request after that was closed without a merge.
+
+use super::footing::{Footing, changed_paths};
+use crate::{
+    adapters::git::{self, Mirror, Oid},
+    engine::{Halt, Job},
+    model::{Contract, options::Flow, report::Report},
+};
+
+pub(super) struct ClosedPull {
+    pub number: u64,
+    /// As it was last delivered.
+    pub report: Report,
+    /// With the base as it now is.
+    pub conflicts: Vec<String>,
+    /// Whether its commits are left behind, and its change is made again as one.
+    pub squashed: bool,
+}
+
+impl ClosedPull {
+    /// Whether nothing has been added to the contract since.
+    pub fn carries_out(&self, contract: &Contract) -> bool {
+        (self.report.plan, self.report.notes) == (contract.plan, contract.guidance.len())
+    }
+}
+
+impl Footing {
+    /// Moves a footing on the base onto the closed pull request, if that has anything to give.
+    pub(super) async fn take_up_closed_pull(
+        &mut self,
+        job: &Job<'_>,
+        mirror: &Mirror,
+    ) -> Result<(), Halt> {
+        let Some((number, report)) = job.task.pull_to_take_up() else { return Ok(()) };
+        let report: Report = job.bot.store.blobs.load(job.id, report).await?;
+        // The branch first, since people may have pushed to it after the closing.
+        let head = match mirror.fetch(&report.branch).await {
+            Err(git::Error::NoSuchBranch(_)) => mirror.fetch_pull(number).await?,
+            fetched => Some(fetched?),
+        };
+        let (git, base_head) = (mirror.repository(), self.start.clone());
+        let Some(head) = head else { return Ok(()) };
+        if git.contains(&base_head, &head).await? {
+            return Ok(());
+        }
+
+        // Where the base is another now, or was rewritten, the commits would bring the old one along.
+        let mut old_base = None;
+        if let Some(commit) = report.base_commit.clone().and_then(|it| Oid::try_from(it).ok())
+            && git.contains(&head, &commit).await?
+            && !git.contains(&base_head, &commit).await?
+        {
+            old_base = Some(commit);
+        }
+        // Nobody reviews a direct push, so all of it must pass the guards.
+        let squashed = old_base.is_some() || job.flow() == Flow::Direct;
+        let fork = match old_base {
+            Some(commit) => commit,
+            None => git.merge_base(&head, &base_head).await?,
+        };
+        self.in_play = changed_paths(git, &fork, &head).await?;
+
+        let conflicts = if squashed {
+            let merge = git.merge_change(&fork, &head, &base_head).await?;
+            let author = job.bot.identity();
+            self.start =
+                git.commit(&merge.tree, &[&base_head], &author, "Work so far", None).await?;
+            merge.conflicts
+        } else {
+            (self.start, self.old, self.parents) = (head.clone(), fork, vec![head]);
+            self.merge_base_in(job, git, base_head).await?
+        };
+        self.in_play.extend(conflicts.clone());
+        self.closed = Some(ClosedPull { number, report, conflicts, squashed });
+        Ok(())
+    }
+}

@@ -1,0 +1,200 @@
+//! What a change builds on: the base, or the head of its pull request.
+
+use super::{Progress, closed_pull::ClosedPull};
+use crate::{
+    adapters::{
+        git::{self, Mirror, Oid, Repository},
+        gitea::{Answer, PullRequest, State},
+    },
+    engine::{Halt, Job},
+    model::{
+        Event, JobNews,
+        episode::Remark,
+        plan::PlanDocument,
+        report::Report,
+        review::{FollowUp, Point, Request, Review},
+    },
+    services::{checks::preflight, context::requests::Requests},
+    support::text::{self, inert},
+};
+
+pub(super) struct Footing {
+    pub base: String,
+    /// The commit that the agent starts from, and the last one without any of the task's work.
+    pub start: Oid,
+    pub old: Oid,
+    /// Of the new commit. The first is where the branch stands.
+    pub parents: Vec<Oid>,
+    /// What may change besides the plan's files.
+    pub in_play: Vec<String>,
+    pub pull: Option<OnPull>,
+    /// The earlier pull request whose work `start` holds.
+    pub closed: Option<ClosedPull>,
+}
+
+pub(super) struct OnPull {
+    /// As it was last delivered.
+    pub report: Report,
+    pub asked: FollowUp,
+}
+
+impl Footing {
+    pub async fn find(
+        job: &Job<'_>,
+        mirror: &Mirror,
+        document: &PlanDocument,
+        progress: &mut Progress,
+    ) -> Result<Self, Halt> {
+        let mut footing = if let (Some(review), Some(report)) = (&job.task.review, &job.task.report)
+        {
+            let report = job.bot.store.blobs.load(job.id, report).await?;
+            Self::on_pull(job, mirror, review, report, progress).await?
+        } else {
+            let base = job.task.options.base_branch.as_ref().unwrap_or(&document.base).clone();
+            let head = job.fetch(mirror, &base).await?;
+            let mut footing = Self::at(base, head.clone(), head);
+            footing.take_up_closed_pull(job, mirror).await?;
+            footing
+        };
+        // Only an approved plan opens these to the agent.
+        footing.in_play.retain(|path| !preflight::is_protected(path));
+        Ok(footing)
+    }
+
+    fn at(base: String, head: Oid, old: Oid) -> Self {
+        let (start, parents) = (head.clone(), vec![head]);
+        Self { base, start, old, parents, in_play: Vec::new(), pull: None, closed: None }
+    }
+
+    /// The existing branch that a push would add to.
+    pub fn branch(&self) -> &str {
+        self.pull.as_ref().map_or(&self.base, |pull| &pull.report.branch)
+    }
+
+    /// The guards judge all that the new commit adds to this one.
+    pub fn guarded_from(&self) -> &Oid {
+        if self.closed.as_ref().is_some_and(|it| it.squashed) { &self.old } else { &self.start }
+    }
+
+    pub fn is_merge(&self) -> bool {
+        self.parents.len() > 1
+    }
+
+    pub fn conflicts(&self) -> &[String] {
+        let merge = self.pull.as_ref().and_then(|pull| pull.asked.merge.as_ref());
+        (merge.map(|(_, conflicts)| conflicts))
+            .or(self.closed.as_ref().map(|closed| &closed.conflicts))
+            .map_or(&[], Vec::as_slice)
+    }
+
+    /// Gives the files that conflict. It merges and does not rewrite, so that people's commits stay
+    /// as they are.
+    pub(super) async fn merge_base_in(
+        &mut self,
+        job: &Job<'_>,
+        git: &Repository,
+        base_head: Oid,
+    ) -> git::Result<Vec<String>> {
+        if self.old == base_head {
+            return Ok(Vec::new());
+        }
+        let (merge, author) = (git.merge(&self.start, &base_head).await?, job.bot.identity());
+        let parents = [&self.start, &base_head];
+        self.start = git.commit(&merge.tree, &parents, &author, "Merge the base", None).await?;
+        self.parents.push(base_head.clone());
+        self.old = base_head;
+        Ok(merge.conflicts)
+    }
+
+    /// Such as a CI that has turned green, or a branch that is up to date.
+    pub fn leaves_nothing_to_do(&self) -> bool {
+        self.pull
+            .as_ref()
+            .is_some_and(|pull| pull.asked.points.is_empty() && pull.asked.red.is_empty())
+            && !self.is_merge()
+    }
+
+    async fn on_pull(
+        job: &Job<'_>,
+        mirror: &Mirror,
+        review: &Review,
+        report: Report,
+        progress: &mut Progress,
+    ) -> Result<Self, Halt> {
+        let (git, number) = (mirror.repository(), job.task.thread());
+        // People can give a pull request another base.
+        let base = open_pull(job).await?.base.name;
+        let (head, base_head) =
+            (job.fetch(mirror, &report.branch).await?, job.fetch(mirror, &base).await?);
+        let mut footing = Self::at(base, head.clone(), git.merge_base(&head, &base_head).await?);
+        let mut in_play = changed_paths(git, &footing.old, &head).await?;
+
+        let mut asked = FollowUp::default();
+        let requests = Requests {
+            bot: job.bot,
+            repository: &job.repository,
+            settings: &job.settings,
+            pull: number,
+        };
+        if review.taken.iter().any(Request::is_rebase) {
+            let conflicts = footing.merge_base_in(job, git, base_head).await?;
+            in_play.extend(conflicts.clone());
+            asked.merge = Some((footing.base.clone(), conflicts));
+        } else if review.taken.iter().any(|request| request.by().is_some()) {
+            // Read once: the agent's answers go by their numbers.
+            if progress.points.is_empty() {
+                progress.points = read_points(job, &requests, review).await?;
+            }
+            asked.points.clone_from(&progress.points);
+            in_play.extend(asked.points.iter().filter_map(|point| point.path.clone()));
+            let short =
+                |words: &str| text::clip(&preflight::mask(&inert::one_line(words)), 300).into();
+            let remarks = asked
+                .points
+                .iter()
+                .map(|point| Remark { path: point.path.clone(), text: short(&point.text) });
+            job.report(JobNews::Asked(remarks.collect())).await?;
+        }
+        if review.taken.contains(&Request::Repair) {
+            asked.red = requests.red_statuses(head.as_str()).await?;
+        }
+        Ok(Self { in_play, pull: Some(OnPull { report, asked }), ..footing })
+    }
+}
+
+pub(super) async fn changed_paths(
+    git: &Repository,
+    from: &Oid,
+    to: &Oid,
+) -> git::Result<Vec<String>> {
+    let changes = git.changes(from, to).await?;
+    Ok(changes.iter().flat_map(|change| change.paths()).map(String::from).collect())
+}
+
+/// First what reviewers asked on the closed pull requests that this one replaces.
+async fn read_points(
+    job: &Job<'_>,
+    requests: &Requests<'_>,
+    review: &Review,
+) -> Result<Vec<Point>, Halt> {
+    let mut reviews_only = review.clone();
+    reviews_only.taken.retain(|request| matches!(request, Request::Review { .. }));
+    let mut points = Vec::new();
+    for &pull in review.earlier_pulls.iter().filter(|pull| **pull != requests.pull) {
+        let read = Requests { pull, ..*requests }.points(&reviews_only, &job.task.answered).await;
+        points.extend(read.found()?.unwrap_or_default());
+    }
+    points.extend(requests.points(review, &job.task.answered).await?);
+    Ok(points)
+}
+
+/// Ends the job if its pull request is no longer open. The poll may not have seen that yet.
+pub(super) async fn open_pull(job: &Job<'_>) -> Result<PullRequest, Halt> {
+    let pull = job.bot.gitea.repo(&job.repository).pull(job.task.thread()).get().await?;
+    if pull.state == State::Open {
+        return Ok(pull);
+    }
+    let closed = Event::PullClosed { number: pull.number, merged: pull.merged };
+    job.bot.store.apply(job.id, vec![closed]).await?;
+    Err(Halt::Interrupted)
+}

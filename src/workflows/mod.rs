@@ -1,0 +1,3 @@
+//! One folder for each thing that the bot can do.
+
+pub mod change;
