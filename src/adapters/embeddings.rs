@@ -1,18 +1,23 @@
 //! A client for an OpenAI-compatible embeddings endpoint. It knows nothing of tasks.
 
 use anyhow::{Context, ensure};
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use serde_json::json;
+use url::Url;
 
-use crate::{
-    app::config::EmbeddingsSettings,
-    support::{breaker::Breakers, text},
-};
+use crate::support::{breaker::Breakers, text};
+
+#[derive(Clone)]
+pub struct Settings {
+    pub url: Url,
+    pub model: String,
+    pub key: Option<SecretString>,
+}
 
 pub struct Embeddings {
     client: reqwest::Client,
-    settings: EmbeddingsSettings,
+    settings: Settings,
     breaker: Breakers<()>,
 }
 
@@ -29,7 +34,7 @@ struct Item {
 }
 
 impl Embeddings {
-    pub fn new(settings: &EmbeddingsSettings) -> reqwest::Result<Self> {
+    pub fn new(settings: &Settings) -> reqwest::Result<Self> {
         Ok(Self {
             client: reqwest::Client::builder().build()?,
             settings: settings.clone(),
@@ -57,7 +62,7 @@ impl Embeddings {
 
     /// One vector for each text, in order. The caller sets the time limit.
     pub async fn of(&self, texts: &[String]) -> anyhow::Result<Vec<Vec<f32>>> {
-        let EmbeddingsSettings { url, model, key } = &self.settings;
+        let Settings { url, model, key } = &self.settings;
         let mut request =
             self.client.post(url.clone()).json(&json!({"model": model, "input": texts}));
         if let Some(key) = key {

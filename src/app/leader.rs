@@ -2,19 +2,33 @@
 //! the night cycle. Every node runs jobs and answers HTTP.
 
 use std::{
-    sync::{Arc, atomic::Ordering},
+    collections::BTreeMap,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
 use anyhow::bail;
-use tokio::{sync::RwLockWriteGuard, task::JoinSet};
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    app::bot::Bot,
     engine::outbox::Outbox,
-    inputs::{night, sync::Intake, telegram},
-    services::store::Lease,
+    inputs::{
+        commands::orders,
+        night::NightCycle,
+        sync::{self, Intake},
+        telegram::TelegramCommands,
+    },
+    services::{
+        forge::Forge,
+        night::Night,
+        notifier::Notifier,
+        store::{Lease, Store},
+    },
+    support::text::secrets::Secrets,
 };
 
 const LEASE: &str = "leader";
@@ -23,60 +37,92 @@ const LAST_POST: Duration = Duration::from_secs(2);
 /// Then, for Telegram's answer to what it already has.
 const LAST_RECEIPT: Duration = Duration::from_secs(10);
 
-/// Leads whenever no other node does, until `retire`. An error means that a part has died.
-pub async fn run(bot: Arc<Bot>, retire: CancellationToken) -> anyhow::Result<()> {
-    while let Some(claimed) = retire.run_until_cancelled(bot.store.lease(&[LEASE.into()])).await {
-        match claimed {
-            Ok(Some(lease)) => {
-                let led = lead(bot.under(&lease), &lease, &retire).await;
-                lease.release().await;
-                led?;
+pub struct Leader {
+    pub store: Store,
+    pub forge: Forge,
+    pub notifier: Option<Notifier>,
+    pub night: Night,
+    pub secrets: Secrets,
+    pub sync_settings: sync::Settings,
+    /// Gitea logins by Telegram user id.
+    pub telegram_users: BTreeMap<u64, String>,
+    pub ready: Arc<AtomicBool>,
+}
+
+impl Leader {
+    /// Leads whenever no other node does, until `retire`. An error means that a part has died.
+    pub async fn run(self, retire: CancellationToken) -> anyhow::Result<()> {
+        let names = [LEASE.into()];
+        while let Some(claimed) = retire.run_until_cancelled(self.store.lease(&names)).await {
+            match claimed {
+                Ok(Some(lease)) => {
+                    let led = self.lead(&lease, &retire).await;
+                    lease.release().await;
+                    led?;
+                }
+                Ok(None) => self.ready.store(true, Ordering::Relaxed),
+                Err(error) => {
+                    tracing::warn!("cannot tell which node leads; will try again: {error}")
+                }
             }
-            Ok(None) => bot.ready.store(true, Ordering::Relaxed),
-            Err(error) => tracing::warn!("cannot tell which node leads; will try again: {error}"),
+            let pause = tokio::time::sleep(self.store.heartbeat().unwrap_or_default());
+            retire.run_until_cancelled(pause).await;
         }
-        let pause = tokio::time::sleep(bot.store.heartbeat().unwrap_or_default());
-        retire.run_until_cancelled(pause).await;
+        Ok(())
     }
-    Ok(())
-}
 
-async fn lead(bot: Arc<Bot>, lease: &Lease, retire: &CancellationToken) -> anyhow::Result<()> {
-    if lease.can_pass_on() {
-        tracing::info!("this node now leads");
+    async fn lead(&self, lease: &Lease, retire: &CancellationToken) -> anyhow::Result<()> {
+        if lease.can_pass_on() {
+            tracing::info!("this node now leads");
+        }
+        // Another leader may have made labels since this node last looked.
+        self.forge.labels.forget();
+        let mut parts = self.start_parts(lease);
+        let last_post = async {
+            retire.cancelled().await;
+            tokio::time::timeout(LAST_POST, self.until_all_is_delivered()).await.ok();
+            tokio::time::timeout(LAST_RECEIPT, self.notifier.as_ref()?.end_sending()).await.ok()
+        };
+        tokio::select! {
+            _no_more_sends = last_post => parts.shutdown().await,
+            () = lease.lost().cancelled() => tracing::warn!("this node has lost the lead"),
+            // Better to exit, and be restarted, than to run on without a part.
+            ended = parts.join_next() => bail!("a part of the bot has stopped: {ended:?}"),
+        }
+        Ok(())
     }
-    // Another leader may have made labels since this node last looked.
-    bot.labels.forget();
-    let intake = Arc::new(Intake::new(bot.clone(), lease.lost().clone()));
-    let mut parts = JoinSet::new();
-    parts.spawn(telegram::run(bot.clone(), intake.clone()));
-    parts.spawn(telegram::orders::serve(bot.clone(), intake.clone()));
-    parts.spawn(night::run(bot.clone()));
-    parts.spawn(intake.run());
-    parts.spawn(Arc::new(Outbox::new(bot.clone())).run());
-    let last_post = async {
-        retire.cancelled().await;
-        tokio::time::timeout(LAST_POST, until_all_is_delivered(&bot)).await.ok();
-        tokio::time::timeout(LAST_RECEIPT, end_sending(&bot)).await
-    };
-    tokio::select! {
-        _no_more_sends = last_post => parts.shutdown().await,
-        () = lease.lost().cancelled() => tracing::warn!("this node has lost the lead"),
-        // Better to exit, and be restarted, than to run on without it.
-        ended = parts.join_next() => bail!("a part of the bot has stopped: {ended:?}"),
-    }
-    Ok(())
-}
 
-async fn until_all_is_delivered(bot: &Bot) {
-    while bot.store.lanes().await.is_ok_and(|lanes| !lanes.is_empty()) {
-        tokio::time::sleep(Duration::from_millis(20)).await;
-    }
-}
+    /// None of the parts stores or sends anything once `lease` has passed to another node.
+    fn start_parts(&self, lease: &Lease) -> JoinSet<()> {
+        let (store, forge) = (self.store.under(lease), self.forge.fenced(&lease.fence()));
+        let (night, notifier) =
+            (self.night.under(lease), self.notifier.as_ref().map(|it| it.under(lease)));
+        let settings = self.sync_settings.clone();
+        let intake =
+            Arc::new(Intake::new(store.clone(), forge.clone(), settings, lease.lost().clone()));
+        let night_cycle =
+            NightCycle { night: night.clone(), store: store.clone(), notifier: notifier.clone() };
 
-async fn end_sending(bot: &Bot) -> RwLockWriteGuard<'_, ()> {
-    if bot.sending.try_write().is_err() {
-        tracing::info!("waiting for Telegram to confirm a message");
+        let mut parts = JoinSet::new();
+        // Without users nothing is read, which leaves the token's updates to other programs.
+        if let Some(notifier) = notifier.clone().filter(|it| it.settings.takes_commands) {
+            let (users, intake) = (self.telegram_users.clone(), intake.clone());
+            parts.spawn(
+                TelegramCommands { notifier, users, intake, night: night_cycle.clone() }.run(),
+            );
+        }
+        parts.spawn(orders::serve(intake.clone()));
+        parts.spawn(night_cycle.run());
+        parts.spawn(intake.run(self.ready.clone()));
+        parts.spawn(
+            Arc::new(Outbox::new(store, forge, notifier, night, self.secrets.clone())).run(),
+        );
+        parts
     }
-    bot.sending.write().await
+
+    async fn until_all_is_delivered(&self) {
+        while self.store.lanes().await.is_ok_and(|lanes| !lanes.is_empty()) {
+            tokio::time::sleep(Duration::from_millis(20)).await;
+        }
+    }
 }

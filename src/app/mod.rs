@@ -1,8 +1,9 @@
 //! The program: reads the settings, builds the parts and wires them together.
 
-pub mod bot;
 pub mod cli;
-pub mod config;
+mod config;
 mod doctor;
 mod leader;
+mod parts;
+mod secrets;
 mod serve;

@@ -1,6 +1,6 @@
 //! `samovar serve`: starts the parts of the bot and stops them again.
 
-use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
+use std::{path::PathBuf, process::ExitCode, time::Duration};
 
 use anyhow::{Context, bail};
 use tokio::{
@@ -8,17 +8,16 @@ use tokio::{
     time::{sleep, timeout},
 };
 use tokio_util::sync::CancellationToken;
+use url::Url;
 
-use super::cli::{data, log};
+use super::{
+    cli::{data, log},
+    parts::Parts,
+};
 use crate::{
-    adapters::gitea::{self, User},
-    app::{
-        bot::Bot,
-        config::{Config, Environment},
-        leader,
-    },
-    engine::{housekeeping, worker},
-    inputs::web,
+    adapters::gitea::{self, Gitea, User},
+    app::config::{Config, Environment},
+    engine::{Workspaces, worker},
     services::store::{self, FolderLock, Store},
     support::backoff,
 };
@@ -40,43 +39,48 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (drain, abort) = on_signals()?;
     FolderLock::let_go(&config.data_dir).await;
     let folder = data::lock_folder(&mut config)?;
-    crate::engine::clear_workspaces(&config.data_dir).await;
+    Workspaces::new(&config.data_dir).clear_all().await;
     let Some(store) = drain.run_until_cancelled(open_store(&config, &folder)).await else {
         return Ok(ExitCode::SUCCESS);
     };
-    let bot = Arc::new(Bot::new(config, &environment, folder, store?).await?);
-    log::mask(bot.secrets.clone());
-    report_settings(&bot);
+    let (listen, gitea_url, grace) =
+        (config.listen, config.gitea.url.clone(), config.shutdown_grace);
+    let (warnings, data_dir) = (std::mem::take(&mut config.warnings), config.data_dir.clone());
+    let parts = Parts::build(config, &environment, store?).await?;
+    log::mask(parts.secrets.clone());
+    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    tracing::info!("keeping data in {}", data_dir.display());
+    report_agents(&parts);
 
-    let listener = (tokio::net::TcpListener::bind(bot.config.listen).await).with_context(|| {
-        format!("cannot listen on {}. Set `listen` to a free address", bot.config.listen)
-    })?;
+    let listener = (tokio::net::TcpListener::bind(listen).await)
+        .with_context(|| format!("cannot listen on {listen}. Set `listen` to a free address"))?;
     tracing::info!("listening on {}", listener.local_addr()?);
-    // Or a live event could wait for the acknowledgement of the one before.
+    // Without this, a live event could wait for the acknowledgement of the one before.
     let listener = axum::serve::ListenerExt::tap_io(listener, |it| drop(it.set_nodelay(true)));
-    tokio::spawn(axum::serve(listener, web::routes(bot.clone())).into_future());
+    tokio::spawn(axum::serve(listener, parts.routes.clone()).into_future());
 
-    let Some(account) = drain.run_until_cancelled(sign_in(&bot)).await else {
+    let Some(account) = drain.run_until_cancelled(sign_in(&parts.forge.gitea, &gitea_url)).await
+    else {
         return Ok(ExitCode::SUCCESS);
     };
     let account = account?;
-    tracing::info!("signed in to {} as {}", bot.config.gitea.url, account.login);
-    bot.account.get_or_init(|| account);
-    work(bot, drain, abort).await.map(|()| ExitCode::SUCCESS)
+    tracing::info!("signed in to {gitea_url} as {}", account.login);
+    parts.forge.set_account(account);
+    work(parts, grace, drain, abort).await.map(|()| ExitCode::SUCCESS)
 }
 
-/// Until a signal. Running jobs then get their grace, and the leader stays to report on them.
+/// Works until a signal. Running jobs then get their `grace`, and the leader stays to report on them.
 async fn work(
-    bot: Arc<Bot>,
+    Parts { leader, runner, node, housekeeping, .. }: Parts,
+    grace: Duration,
     drain: CancellationToken,
     abort: CancellationToken,
 ) -> anyhow::Result<()> {
     let retire = CancellationToken::new();
-    let mut leader = tokio::spawn(leader::run(bot.clone(), retire.clone()));
-    let workers = tokio::spawn(worker::run(bot.clone(), drain.clone(), abort.clone()));
+    let mut leader = tokio::spawn(leader.run(retire.clone()));
+    let workers = tokio::spawn(worker::run(runner, node, drain.clone(), abort.clone()));
     let overdue = async {
         drain.cancelled().await;
-        let grace = bot.config.shutdown_grace;
         tracing::info!("stopping; running jobs get {grace:?}, and then go back to the queue");
         abort.run_until_cancelled(sleep(grace)).await;
         abort.cancel();
@@ -86,7 +90,7 @@ async fn work(
     tokio::select! {
         drained = workers => drained.context("the worker pool stopped")?,
         led = &mut leader => return led?,
-        _ = tokio::spawn(housekeeping::run(bot.clone())) => bail!("the housekeeping stopped"),
+        _ = tokio::spawn(housekeeping) => bail!("the housekeeping stopped"),
         () = overdue => bail!("the running jobs did not stop in time"),
     }
     retire.cancel();
@@ -112,14 +116,13 @@ async fn open_store(config: &Config, folder: &FolderLock) -> anyhow::Result<Stor
 }
 
 /// Fails on a wrong token or address, but waits for a Gitea that is merely down.
-async fn sign_in(bot: &Bot) -> anyhow::Result<User> {
-    let url = &bot.config.gitea.url;
+async fn sign_in(gitea: &Gitea, url: &Url) -> anyhow::Result<User> {
     let scopes = gitea::SCOPES.join(", ");
     let new_token = format!("Set `gitea.token` (GITEA_TOKEN) to a token with the scopes {scopes}");
     let mut failures = 0;
     loop {
-        match bot.gitea.me().await {
-            Ok(account) => match &bot.gitea.lacking_scopes().await.unwrap_or_default()[..] {
+        match gitea.me().await {
+            Ok(account) => match &gitea.lacking_scopes().await.unwrap_or_default()[..] {
                 [] => return Ok(account),
                 lacking => bail!("the token lacks {}. {new_token}", lacking.join(", ")),
             },
@@ -155,14 +158,12 @@ async fn sign_in(bot: &Bot) -> anyhow::Result<User> {
     }
 }
 
-fn report_settings(bot: &Bot) {
-    bot.config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    tracing::info!("keeping data in {}", bot.config.data_dir.display());
-    match &bot.sandbox {
-        Ok(sandbox) => tracing::info!("sandbox: {}", sandbox.name()),
+fn report_agents(parts: &Parts) {
+    match &parts.sandbox {
+        Ok(name) => tracing::info!("sandbox: {name}"),
         Err(unavailable) => tracing::error!("{unavailable}"),
     }
-    for (name, _) in bot.agents.iter().filter(|(_, agent)| !agent.is_billed()) {
+    for name in &parts.on_subscription {
         tracing::warn!("agent `{name}` runs on a subscription, so no cost ceiling applies to it");
     }
 }

@@ -14,7 +14,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::Halt;
-use crate::app::bot::Bot;
+use crate::services::store::Store;
 
 const LEAST_FREE_BYTES: u64 = 4 << 20;
 const LEAST_FREE_INODES: u64 = 16;
@@ -35,10 +35,10 @@ struct Seen {
 }
 
 impl Disk {
-    pub fn of(bot: &Bot) -> Self {
+    pub fn new(data_dir: &Path, store: &Store) -> Self {
         Self {
-            data_dir: bot.config.data_dir.clone(),
-            store_trouble: bot.config.database_url.is_none().then(|| bot.store.trouble()),
+            data_dir: data_dir.into(),
+            store_trouble: store.is_embedded().then(|| store.trouble()),
             seen: Mutex::new(Seen { room_until: SystemTime::now(), was_full: false }),
         }
     }

@@ -6,7 +6,6 @@ use tokio::sync::mpsc;
 use tracing::Instrument;
 
 use crate::{
-    app::bot::Bot,
     model::TaskId,
     services::{
         checks::preflight,
@@ -26,11 +25,16 @@ pub struct Log {
 }
 
 impl Log {
-    pub async fn open(bot: &Bot, task: TaskId, job: u32) -> store::Result<Self> {
-        let earlier = bot.store.logs(task).await?.into_iter().find(|(of, _)| *of == job);
+    pub async fn open(
+        store: &Store,
+        secrets: &Secrets,
+        task: TaskId,
+        job: u32,
+    ) -> store::Result<Self> {
+        let earlier = store.logs(task).await?.into_iter().find(|(of, _)| *of == job);
         let room = LARGEST.saturating_sub(earlier.map_or(0, |(_, bytes)| bytes));
         let (lines, unwritten) = mpsc::unbounded_channel();
-        let writing = write(bot.store.clone(), bot.secrets.clone(), task, job, unwritten);
+        let writing = write(store.clone(), secrets.clone(), task, job, unwritten);
         tokio::spawn(writing.in_current_span());
         Ok(Self { lines, room: room.into() })
     }

@@ -11,9 +11,8 @@ use crate::{
         git::{self, Checkout, Mirror, Oid},
         sandbox::Space,
     },
-    app::bot::Bot,
     model::TaskId,
-    support::folders::remove_folder,
+    support::files::remove_folder,
 };
 
 pub struct Workspace {
@@ -26,25 +25,65 @@ pub struct Workspace {
     caches: PathBuf,
 }
 
-impl Workspace {
-    pub async fn create(
-        bot: &Bot,
+/// Makes and removes the workspaces of this node.
+#[derive(Clone)]
+pub struct Workspaces {
+    data_dir: PathBuf,
+}
+
+impl Workspaces {
+    pub fn new(data_dir: &Path) -> Self {
+        Self { data_dir: data_dir.into() }
+    }
+
+    pub(super) fn data_dir(&self) -> &Path {
+        &self.data_dir
+    }
+
+    pub(super) async fn create(
+        &self,
         task: TaskId,
         mirror: Mirror,
         start: &Oid,
         old: Oid,
-    ) -> Result<Self, Halt> {
-        clear(bot, task).await;
-        let folder = root(&bot.config.data_dir).join(task.to_string());
+    ) -> Result<Workspace, Halt> {
+        self.clear(task).await;
+        let folder = self.root().join(task.to_string());
         let checkout =
             mirror.checkout(start, &folder.join("checkout"), &folder.join("git")).await?;
         let files = mirror.repository().list(&old).await?;
-        let caches = caches(bot, task.repo);
-        let workspace = Self { mirror, checkout, old, files, folder, caches };
+        let caches = self.caches(task.repo);
+        let workspace = Workspace { mirror, checkout, old, files, folder, caches };
         fs::create_dir_all(workspace.issue_files())?;
         Ok(workspace)
     }
 
+    /// Moves the task's workspace out of the way, so that nobody waits for thousands of files to go.
+    pub(super) async fn clear(&self, task: TaskId) {
+        let folder = self.root().join(task.to_string());
+        let doomed = folder.with_file_name(format!("gone-{}", uuid::Uuid::new_v4()));
+        match fs::rename(&folder, &doomed) {
+            Ok(()) => drop(tokio::spawn(discard(doomed))),
+            Err(_) => discard(folder).await,
+        }
+    }
+
+    /// Removes the workspaces that a killed bot left.
+    pub async fn clear_all(&self) {
+        discard(self.root()).await;
+    }
+
+    /// What outlasts the jobs of a repository, until it is pruned. A sandbox gets only its own part.
+    pub(super) fn caches(&self, repo: u64) -> PathBuf {
+        self.data_dir.join("caches").join(repo.to_string())
+    }
+
+    fn root(&self) -> PathBuf {
+        self.data_dir.join("work")
+    }
+}
+
+impl Workspace {
     /// Where the agent finds attachments.
     pub fn issue_files(&self) -> PathBuf {
         self.folder.join("issue")
@@ -76,30 +115,6 @@ impl Workspace {
         let read = self.checkout.readable();
         Ok(Space { checkout: self.checkout.path().into(), writable, home, temp, cache, read })
     }
-}
-
-/// Moves it out of the way, so that nobody waits for thousands of files to go.
-pub async fn clear(bot: &Bot, task: TaskId) {
-    let folder = root(&bot.config.data_dir).join(task.to_string());
-    let doomed = folder.with_file_name(format!("gone-{}", uuid::Uuid::new_v4()));
-    match fs::rename(&folder, &doomed) {
-        Ok(()) => drop(tokio::spawn(discard(doomed))),
-        Err(_) => discard(folder).await,
-    }
-}
-
-/// Removes what a killed bot left.
-pub async fn clear_all(data_dir: &Path) {
-    discard(root(data_dir)).await;
-}
-
-/// What outlasts the jobs of a repository, until it is pruned. A sandbox gets only its own part.
-pub fn caches(bot: &Bot, repo: u64) -> PathBuf {
-    bot.config.data_dir.join("caches").join(repo.to_string())
-}
-
-fn root(data_dir: &Path) -> PathBuf {
-    data_dir.join("work")
 }
 
 pub async fn discard(folder: PathBuf) {

@@ -1,5 +1,6 @@
 //! Turns what happens outside into events for the tasks.
 
+pub mod commands;
 pub mod night;
 pub mod sync;
 pub mod telegram;

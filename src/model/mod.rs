@@ -279,6 +279,12 @@ impl Task {
         }
     }
 
+    /// Whether its job must wait for the issues that its own depends on.
+    pub fn waits_for_blockers(&self) -> bool {
+        self.review.is_none()
+            && self.job().is_some_and(|job| !matches!(job.work, Work::Spec { .. }))
+    }
+
     pub fn priority(&self) -> Priority {
         self.options.priority.unwrap_or(self.issue.priority)
     }

@@ -215,6 +215,12 @@ pub enum Status {
     Cancelled,
 }
 
+impl Status {
+    pub fn name(self) -> String {
+        serde_json::json!(self).as_str().unwrap_or_default().into()
+    }
+}
+
 impl Work {
     /// The same work from the start.
     pub(super) fn afresh(self) -> Self {

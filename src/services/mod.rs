@@ -3,5 +3,7 @@
 pub mod checks;
 pub mod context;
 pub mod forge;
+pub mod night;
+pub mod notifier;
 pub mod repo_settings;
 pub mod store;

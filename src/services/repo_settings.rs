@@ -10,7 +10,7 @@ use crate::{
         Problem,
         document::Document,
         typography::{is_invisible, unseen_in_command},
-        values::{self, Count, Dollars, Span},
+        values::{Count, Dollars, Span},
     },
 };
 
@@ -26,7 +26,7 @@ pub struct RepoSettings {
     pub allow_auto: bool,
     pub agent: Option<String>,
     pub verify: Verify,
-    #[serde(deserialize_with = "budget")]
+    #[serde(deserialize_with = "read_budget")]
     pub budget: Budget,
 }
 
@@ -89,7 +89,7 @@ impl Verify {
     }
 }
 
-fn budget<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Budget, D::Error> {
+fn read_budget<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Budget, D::Error> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
     struct Written {
@@ -98,5 +98,14 @@ fn budget<'de, D: serde::Deserializer<'de>>(from: D) -> Result<Budget, D::Error>
         max_attempts: Option<Count>,
     }
     let written = Written::deserialize(from)?;
-    Ok(values::budget(written.max_cost_usd, written.max_wall_time, written.max_attempts))
+    Ok(budget(written.max_cost_usd, written.max_wall_time, written.max_attempts))
+}
+
+/// The keys that a repository's `[budget]` and the server's have in common.
+pub fn budget(cost: Option<Dollars>, time: Option<Span>, attempts: Option<Count>) -> Budget {
+    Budget {
+        cost: cost.map(|it| it.0),
+        time: time.map(|it| it.0),
+        attempts: attempts.map(|it| it.0),
+    }
 }

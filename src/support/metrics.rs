@@ -9,7 +9,7 @@ use prometheus::{
     TextEncoder, core::Collector,
 };
 
-use crate::{model::Status, support::money::Usd};
+use crate::support::money::Usd;
 
 const STAGE_SECONDS: [f64; 11] =
     [1.0, 5.0, 15.0, 60.0, 180.0, 600.0, 1800.0, 3600.0, 14_400.0, 86_400.0, 604_800.0];
@@ -80,17 +80,12 @@ fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::
     metric
 }
 
-/// `left` is the status that the task had, and for how long.
-pub fn task_moved(left: Option<(Status, Duration)>, reached: Option<Status>) {
-    let among = |names: &[&'static str], status| {
-        names.iter().copied().find(|name| serde_json::json!(status) == *name)
-    };
-    if let Some((status, time)) = left
-        && let Some(stage) = among(&STAGES, status)
-    {
+/// `left` is the status that the task had, and for how long. Each goes by its label's name.
+pub fn task_moved(left: Option<(String, Duration)>, reached: Option<String>) {
+    if let Some((stage, time)) = left.filter(|(status, _)| STAGES.contains(&&**status)) {
         METRICS.stages.with_label_values(&[stage]).observe(time.as_secs_f64());
     }
-    if let Some(outcome) = reached.and_then(|status| among(&OUTCOMES, status)) {
+    if let Some(outcome) = reached.filter(|status| OUTCOMES.contains(&&**status)) {
         METRICS.outcomes.with_label_values(&[outcome]).inc();
     }
 }

@@ -3,7 +3,8 @@
 pub mod backoff;
 pub mod breaker;
 pub mod classify;
-pub mod folders;
+pub mod fence;
+pub mod files;
 pub mod heap;
 pub mod metrics;
 pub mod money;

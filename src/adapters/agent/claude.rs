@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    Conversation, Failure, Phase, Reply,
+    Access, Conversation, Failure, Reply,
     proxy::{ANSWER_TIMEOUT, api_failure},
     session::{Finished, Log, Session},
 };
@@ -138,8 +138,8 @@ fn arguments(session: &Session, earlier: Option<&Conversation>) -> Vec<String> {
         schema.as_object_mut().and_then(|schema| schema.remove("$schema"));
         add("--json-schema", &schema);
     }
-    match request.phase {
-        Phase::Plan | Phase::Spec => {
+    match request.access {
+        Access::ReadOnly => {
             add("--tools", &READING_TOOLS);
             add("--permission-mode", &"dontAsk");
             // Not `--add-dir`, or an attachment named CLAUDE.md would become instructions.
@@ -149,12 +149,12 @@ fn arguments(session: &Session, earlier: Option<&Conversation>) -> Vec<String> {
             }
         }
         // Root is refused `bypassPermissions`.
-        Phase::Implement if session.sandbox.runs_as_root() => {
+        Access::Writable if session.sandbox.runs_as_root() => {
             add("--tools", &ALL_TOOLS);
             add("--permission-mode", &"acceptEdits");
             add("--allowedTools", &ALL_TOOLS);
         }
-        Phase::Implement => {
+        Access::Writable => {
             add("--tools", &ALL_TOOLS);
             add("--permission-mode", &"bypassPermissions");
         }

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{
-    Failure, Phase,
+    Access, Failure,
     headless::{Cli, Ending, Invocation, Transcript, note},
     proxy::Proxy,
     session::{Log, Session},
@@ -38,7 +38,7 @@ fn invoke(
     // Codex's own sandbox would cut a build off from the network and the caches. It also needs user
     // namespaces, which Landlock is there to do without; the checkout is read-only all the same.
     let confined =
-        session.request.phase != Phase::Implement && session.sandbox.name() != "landlock";
+        session.request.access != Access::Writable && session.sandbox.name() != "landlock";
     let sandbox = if confined { "read-only" } else { "danger-full-access" };
     let mut arguments =
         vec!["exec", "--json", "--skip-git-repo-check", "--ignore-rules", "--sandbox", sandbox];

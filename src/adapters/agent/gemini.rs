@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{
-    Failure, Phase,
+    Access, Failure,
     headless::{Cli, Ending, Invocation, Transcript, note},
     proxy::{ANSWER_TIMEOUT, Proxy},
     session::{Log, Session},
@@ -33,10 +33,10 @@ fn invoke(
     earlier: Option<&str>,
     prompt: &str,
 ) -> Result<Invocation, Failure> {
-    let (mode, tools) = match session.request.phase {
+    let (mode, tools) = match session.request.access {
         // Its mode `plan` has a workflow of its own, and ends in a file.
-        Phase::Plan | Phase::Spec => ("default", READING_TOOLS.to_vec()),
-        Phase::Implement => ("yolo", [READING_TOOLS, WRITING_TOOLS].concat()),
+        Access::ReadOnly => ("default", READING_TOOLS.to_vec()),
+        Access::Writable => ("yolo", [READING_TOOLS, WRITING_TOOLS].concat()),
     };
     // The flag takes effect after the settings are read, so the repository's own stay untrusted.
     let mut arguments =

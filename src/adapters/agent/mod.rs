@@ -52,17 +52,16 @@ pub struct Agent {
     fallbacks: Vec<Agent>,
 }
 
+/// What the agent's tools may do to the checkout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Phase {
-    Plan,
-    Implement,
-    /// Read-only, like planning, but the answer is prose.
-    Spec,
+pub enum Access {
+    ReadOnly,
+    Writable,
 }
 
 #[derive(Clone)]
 pub struct Request {
-    pub phase: Phase,
+    pub access: Access,
     /// Complete, for a new conversation.
     pub prompt: String,
     /// The conversation to carry on, and what to say in it. If it is lost, `prompt` is used.

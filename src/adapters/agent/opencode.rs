@@ -6,7 +6,7 @@ use anyhow::Context;
 use serde_json::{Value, json};
 
 use super::{
-    Failure, Phase, Settings,
+    Access, Failure, Settings,
     headless::{Cli, Ending, Invocation, Transcript, note},
     proxy::{ANSWER_TIMEOUT, Proxy},
     session::{Log, Session},
@@ -141,8 +141,8 @@ fn invoke(
 
 /// The last rule that matches wins, and `*` comes first.
 fn permissions(session: &Session) -> Value {
-    match session.request.phase {
-        Phase::Plan | Phase::Spec => {
+    match session.request.access {
+        Access::ReadOnly => {
             let mut outside = json!({"*": "deny"});
             for path in &session.space.read {
                 outside[format!("{}/*", path.display())] = "allow".into();
@@ -152,7 +152,7 @@ fn permissions(session: &Session) -> Value {
                 "glob": "allow", "grep": "allow", "read": "allow",
             })
         }
-        Phase::Implement => json!({
+        Access::Writable => json!({
             "*": "allow", "skill": "deny", "task": "deny", "webfetch": "deny", "websearch": "deny",
         }),
     }

@@ -6,7 +6,7 @@ use tokio::{sync::watch, time::Instant};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Agent, Conversation, Failure, GuessedPrice, Kind, Outcome, PassedOver, Phase, Request, claude,
+    Access, Agent, Conversation, Failure, GuessedPrice, Kind, Outcome, PassedOver, Request, claude,
     codex, command, fallback, gemini, headless, opencode,
     proxy::{self, Patience, Proxy},
     session::{Log, Session},
@@ -83,7 +83,7 @@ impl Agent {
             let news = format!("{outage} The fallback `{}` takes over{terms}.", next.name);
             tracing::warn!("{news}");
             log(&news);
-            if request.phase == Phase::Implement && passed_over.is_empty() {
+            if request.access == Access::Writable && passed_over.is_empty() {
                 request.prompt += fallback::TAKING_OVER;
             }
             passed_over.push(outage);

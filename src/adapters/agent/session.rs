@@ -5,7 +5,7 @@ use std::{io, time::Duration};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::{Agent, Conversation, Failure, Phase, Request, proxy::Proxy, spending::Spending};
+use super::{Agent, Conversation, Failure, Request, proxy::Proxy, spending::Spending};
 use crate::{
     adapters::sandbox::{Ending, Run, Sandbox, Space, Stream},
     support::money::Usd,
@@ -43,15 +43,10 @@ impl Session<'_> {
         prompt: &str,
         on_line: impl FnMut(Stream, &str) + Send,
     ) -> Result<Finished, Failure> {
-        let phase = match self.request.phase {
-            Phase::Plan => "plan",
-            Phase::Spec => "spec",
-            Phase::Implement => "implement",
-        };
         let mut env = defaults;
         env.extend(self.agent.settings.env.clone());
         env.extend(self.request.env.clone());
-        env.push(("SAMOVAR_PHASE".into(), phase.into()));
+
         env.extend(self.proxy.into_iter().flat_map(Proxy::variables));
         let run = Run {
             command: [self.agent.settings.command.clone(), arguments].concat(),

@@ -23,23 +23,23 @@ pub fn agent(settings: &str) -> Agent {
     Agent::alone("default", &toml::from_str(settings).unwrap(), |_| None).unwrap()
 }
 
-fn request(phase: Phase) -> Request {
+fn request(access: Access) -> Request {
     Request {
-        phase,
+        access,
         prompt: "/the whole task".into(),
         resume: None,
         schema: None,
         max_turns: 30,
         allowance: usd(1.0),
         timeout: Duration::from_secs(120),
-        env: Vec::new(),
+        env: vec![("SAMOVAR_PHASE".into(), "plan".into())],
         waits: mpsc::unbounded_channel().0,
     }
 }
 
 fn follow_up(earlier: &Outcome) -> Request {
     let resume = Some((earlier.conversation.clone().unwrap(), "carry on".into()));
-    Request { resume, ..request(Phase::Implement) }
+    Request { resume, ..request(Access::Writable) }
 }
 
 struct Bench {
@@ -110,19 +110,19 @@ async fn recorded_endings_are_told_apart_even_with_exit_code_0() {
         ("sigint", 0.012, "Err(Crashed"),
         ("sigterm", 0.0, "exited with code 0 and gave no result"),
     ] {
-        let outcome = bench.script("claude", &replay(name), request(Phase::Plan)).await;
+        let outcome = bench.script("claude", &replay(name), request(Access::ReadOnly)).await;
         assert!(format!("{:?}", outcome.result).contains(expected), "{name}: {outcome:?}");
         assert_eq!(outcome.cost, usd(cost), "{name}");
     }
     let failing = replay("plan") + "; exit 1";
-    let outcome = bench.script("claude", &failing, request(Phase::Plan)).await;
+    let outcome = bench.script("claude", &failing, request(Access::ReadOnly)).await;
     assert!(matches!(outcome.result, Err(Failure::Crashed { .. })));
 }
 
 #[tokio::test]
 async fn a_resumed_run_costs_only_its_own_part_and_a_lost_one_starts_anew() {
     let bench = Bench::new(Mode::Off).await;
-    let plan = bench.script("claude", &replay("plan"), request(Phase::Plan)).await;
+    let plan = bench.script("claude", &replay("plan"), request(Access::ReadOnly)).await;
     let edit = bench.script("claude", &replay("resume-edit"), follow_up(&plan)).await;
     assert_eq!((edit.result, edit.cost, edit.turns), (Ok("done".into()), usd(0.018), 3));
     assert!(bench.read("arguments").contains("--resume fbdd7495-"));
@@ -140,7 +140,7 @@ async fn a_command_answers_reports_its_cost_and_never_sees_the_key() {
     let bench = Bench::new(Mode::Auto).await;
     let script = r"env >env; cat; echo $SAMOVAR_PHASE
         printf 'samovar-cost: %s\r\n' 0.1 '$0,25' NaN -3 0.2 >&2";
-    let outcome = bench.script("command", script, request(Phase::Plan)).await;
+    let outcome = bench.script("command", script, request(Access::ReadOnly)).await;
     assert_eq!((outcome.result, outcome.cost), (Ok("/the whole taskplan\n".into()), usd(0.25)));
     let env = bench.read("env");
     assert!(env.contains("ANTHROPIC_API_KEY=samovar-run-") && !env.contains(KEY), "{env}");
@@ -157,10 +157,10 @@ async fn a_command_that_misbehaves_fails() {
         ("echo samovar-cost: 2 >&2", Failure::OutOfBudget),
         ("echo stop me; sleep 300", Failure::Stopped),
     ] {
-        let outcome = bench.script("command", script, request(Phase::Implement)).await;
+        let outcome = bench.script("command", script, request(Access::Writable)).await;
         assert_eq!(outcome.result, Err(expected), "{script}");
     }
-    let hurried = Request { timeout: Duration::from_millis(100), ..request(Phase::Plan) };
+    let hurried = Request { timeout: Duration::from_millis(100), ..request(Access::ReadOnly) };
     assert_eq!(bench.script("command", "sleep 300", hurried).await.result, Err(Failure::OutOfTime));
 }
 
@@ -171,7 +171,7 @@ async fn a_command_that_exits_0_after_an_api_error_fails() {
     let script = r#"for _ in 1 2; do curl -s "$ANTHROPIC_BASE_URL/v1/messages" \
         -H "x-api-key: $ANTHROPIC_API_KEY" -H content-type:application/json \
         -d '{"model": "claude-sonnet-4-5"}'; done"#;
-    let outcome = bench.script("command", script, request(Phase::Implement)).await;
+    let outcome = bench.script("command", script, request(Access::Writable)).await;
     assert!(matches!(outcome.result, Err(Failure::Busy { .. })), "{outcome:?}");
     assert_eq!(outcome.cost, usd(0.006));
 }
@@ -202,7 +202,7 @@ async fn the_last_lines_of_a_command_tell_a_busy_api_from_a_refusal_and_a_crash(
         ("echo 'API Error: 429'; echo Done.", "Ok(", "Done."),
         ("echo 'Rate limit exceeded is now a 429.'", "Ok(", "is now"),
     ] {
-        let outcome = bench.script("command", script, request(Phase::Implement)).await;
+        let outcome = bench.script("command", script, request(Access::Writable)).await;
         let result = format!("{:?}", outcome.result);
         assert!(result.starts_with(kind) && result.contains(words), "{script}: {result}");
     }
@@ -215,7 +215,7 @@ async fn a_missing_key_or_program_names_the_fix() {
         (agent("command = ['no-such-agent']"), "Give the bot ANTHROPIC_API_KEY"),
         (bench.agent("claude", &["no-such-agent"], "ANTHROPIC_API_KEY"), "Install it"),
     ] {
-        let result = bench.run(&agent, request(Phase::Plan)).await.result;
+        let result = bench.run(&agent, request(Access::ReadOnly)).await.result;
         assert!(matches!(&result, Err(Failure::Refused { detail }) if detail.contains(fix)));
     }
 }
@@ -271,7 +271,7 @@ async fn a_run_tells_of_a_price_that_it_guessed() {
     bench.model.script([Turn::text("hello")]);
     let script = r#"curl -s "$ANTHROPIC_BASE_URL/v1/messages" -H "x-api-key: $ANTHROPIC_API_KEY" \
         -H content-type:application/json -d '{"model": "new"}'"#;
-    let outcome = bench.script("command", script, request(Phase::Plan)).await;
+    let outcome = bench.script("command", script, request(Access::ReadOnly)).await;
     let guess = GuessedPrice { model: "new".into(), input: 15.0, output: 75.0 };
     assert_eq!((outcome.guessed_prices, outcome.cost), (vec![guess], usd(0.03)));
 }
@@ -306,7 +306,7 @@ async fn the_real_claude_code_works_in_every_mode() {
             "type": "object",
             "properties": {"summary": {"type": "string"}},
         }));
-        let planning = || Request { schema: schema.clone(), ..request(Phase::Plan) };
+        let planning = || Request { schema: schema.clone(), ..request(Access::ReadOnly) };
         let plan = bench.run(&claude, planning()).await;
         assert_eq!((&plan.result, plan.cost), (&Ok(r#"{"summary":"greet"}"#.into()), usd(0.018)));
         assert!(["house rules", "attached words"].iter().all(|it| last_call().contains(it)));
@@ -336,7 +336,7 @@ async fn the_real_claude_code_works_in_every_mode() {
         model.script([Turn::error(429, "Slow down").header("retry-after", "120")]);
         let (agent, id) = (claude.name.clone(), uuid::Uuid::new_v4().into());
         let lost = Some((Conversation { agent, id, cost: usd(1.0) }, "hi".into()));
-        let busy = bench.run(&claude, Request { resume: lost, ..request(Phase::Plan) }).await;
+        let busy = bench.run(&claude, Request { resume: lost, ..request(Access::ReadOnly) }).await;
         let wait = Some(Duration::from_secs(120));
         assert!(
             matches!(busy.result, Err(Failure::Busy { retry_after, .. }) if retry_after == wait)
@@ -358,7 +358,7 @@ async fn the_real_claude_code_works_in_every_mode() {
 
         model.script([Turn::text("done")]);
         let subscriber = bench.agent("claude", &[&program], "CLAUDE_CODE_OAUTH_TOKEN");
-        let free = bench.run(&subscriber, request(Phase::Plan)).await;
+        let free = bench.run(&subscriber, request(Access::ReadOnly)).await;
         assert_eq!((free.result, free.cost), (Ok("done".into()), Usd::ZERO));
         let headers = model.calls().pop().unwrap().headers;
         assert_eq!(headers["authorization"], format!("Bearer {KEY}"));

@@ -1,4 +1,4 @@
-//! Sends one call: within the limits, past the circuit breakers, and only while the lease holds.
+//! Sends one call: within the limits, past the circuit breakers, and only while the fence holds.
 
 use std::{io, time::Instant};
 
@@ -8,10 +8,7 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 
 use super::{Error, Gitea, Repository, Result, names::Addressee};
-use crate::{
-    services::store::Lease,
-    support::{breaker::Breakers, metrics, turns::Turns},
-};
+use crate::support::{breaker::Breakers, fence::Fence, metrics, turns::Turns};
 
 const AT_ONCE: usize = 32;
 /// So that a repository whose calls hang leaves room for the others.
@@ -123,10 +120,10 @@ impl Route<'_> {
     async fn send(self, client: &Client, mut request: Request) -> Result<Response> {
         let (breakers, repo) = (&self.gitea.connection.gate.breakers, self.repo);
         self.admit()?;
-        let lease =
-            self.gitea.lease.as_ref().filter(|it| it.can_pass_on() && !request.method().is_safe());
-        if let Some(lease) = lease {
-            fence(&mut request, lease).await?;
+        let fence =
+            self.gitea.fence.as_ref().filter(|it| it.is_contested && !request.method().is_safe());
+        if let Some(fence) = fence {
+            check_fence(&mut request, fence).await?;
         }
         let started = Instant::now();
         let (answer, concerns_all) = match client.execute(request).await {
@@ -135,7 +132,7 @@ impl Route<'_> {
                 let is_throttled = response.status() == 429;
                 (Err(Error::of(response).await), is_throttled)
             }
-            Err(_) if lease.is_some_and(|lease| !lease.holds()) => return Err(Error::Fenced),
+            Err(_) if fence.is_some_and(|fence| !fence.holds()) => return Err(Error::Fenced),
             Err(error) => {
                 let is_connect = error.is_connect();
                 (Err(error.into()), is_connect)
@@ -176,17 +173,17 @@ impl Route<'_> {
 
 /// Gitea knows nothing of leases. So the store is asked first, and the clock once more as the
 /// body goes out, since the process may have been frozen while it connected.
-async fn fence(request: &mut Request, lease: &Lease) -> Result<()> {
-    if !lease.confirm().await {
+async fn check_fence(request: &mut Request, fence: &Fence) -> Result<()> {
+    if !fence.confirm().await {
         return Err(Error::Fenced);
     }
     let Some(body) = request.body_mut().take() else { return Ok(()) };
     if let Some(bytes) = body.as_bytes() {
         request.headers_mut().insert(header::CONTENT_LENGTH, bytes.len().into());
     }
-    let lease = lease.clone();
+    let fence = fence.clone();
     let checked =
-        axum::body::Body::new(body).into_data_stream().map(move |part| match lease.holds() {
+        axum::body::Body::new(body).into_data_stream().map(move |part| match fence.holds() {
             true => part.map_err(io::Error::other),
             false => Err(io::Error::other(Error::Fenced)),
         });

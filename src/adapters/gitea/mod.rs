@@ -14,7 +14,7 @@ mod repo;
 mod timeline;
 mod types;
 
-use std::{sync::Arc, time::Duration};
+use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::Context;
 use jiff::Timestamp;
@@ -41,12 +41,19 @@ pub use self::{
     timeline::Timeline,
     types::*,
 };
-use crate::{app::config::GiteaSettings, services::store::Lease};
+use crate::support::fence::Fence;
+
+pub struct Settings {
+    pub url: Url,
+    pub token: SecretString,
+    pub ca_file: Option<PathBuf>,
+    pub timeout: Duration,
+}
 
 #[derive(Clone)]
 pub struct Gitea {
     connection: Arc<Connection>,
-    lease: Option<Lease>,
+    fence: Option<Fence>,
     /// A token to use in place of the bot's.
     person: Option<SecretString>,
 }
@@ -64,7 +71,7 @@ struct Connection {
 }
 
 impl Gitea {
-    pub fn new(settings: &GiteaSettings) -> anyhow::Result<Self> {
+    pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         let mut roots = Vec::new();
         if let Some(path) = &settings.ca_file {
             let fix = || {
@@ -98,12 +105,12 @@ impl Gitea {
             names: Names::default(),
             token_refused: watch::Sender::new(false),
         };
-        Ok(Self { connection: connection.into(), lease: None, person: None })
+        Ok(Self { connection: connection.into(), fence: None, person: None })
     }
 
-    /// The same client, but it changes nothing once `lease` has passed to another.
-    pub fn under(&self, lease: &Lease) -> Self {
-        Self { lease: Some(lease.clone()), ..self.clone() }
+    /// The same client, but it changes nothing once `fence` no longer holds.
+    pub fn fenced(&self, fence: &Fence) -> Self {
+        Self { fence: Some(fence.clone()), ..self.clone() }
     }
 
     pub fn repo<'a>(&'a self, repository: &'a Repository) -> RepoApi<'a> {

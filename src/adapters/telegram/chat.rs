@@ -23,6 +23,14 @@ pub struct MessageRef {
 }
 
 impl Telegram {
+    /// The chat as the settings would give it.
+    pub fn name_of(&self, chat: Chat) -> String {
+        match chat {
+            Chat::Id(id) => id.to_string(),
+            Chat::Named => self.chat_setting.clone(),
+        }
+    }
+
     /// The chat that the settings name.
     pub fn configured_chat(&self) -> Chat {
         self.chat_setting.parse().map_or(Chat::Named, Chat::Id)

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use teloxide_core::{
     RequestError,
     prelude::*,
@@ -25,11 +25,7 @@ pub use self::{
     error::*,
     updates::{Content, Incoming},
 };
-use crate::{
-    app::config::TelegramSettings,
-    services::store::Lease,
-    support::{breaker::Breakers, metrics, text},
-};
+use crate::support::{breaker::Breakers, fence::Fence, metrics, text};
 
 const NO_PREVIEW: LinkPreviewOptions = LinkPreviewOptions {
     is_disabled: true,
@@ -38,6 +34,14 @@ const NO_PREVIEW: LinkPreviewOptions = LinkPreviewOptions {
     prefer_large_media: false,
     show_above_text: false,
 };
+
+pub struct Settings {
+    pub token: SecretString,
+    /// The chat's id, or its @name.
+    pub chat: String,
+    pub topic: Option<u32>,
+    pub api_url: Option<url::Url>,
+}
 
 #[derive(Clone)]
 pub struct Telegram {
@@ -48,7 +52,7 @@ pub struct Telegram {
     topic: Option<ThreadId>,
     /// One call at a time, so that a flood wait holds back all of them.
     turn: Arc<tokio::sync::Mutex<Breakers<()>>>,
-    lease: Option<Lease>,
+    fence: Option<Fence>,
 }
 
 #[derive(Default)]
@@ -68,7 +72,7 @@ impl<'a> Outgoing<'a> {
 }
 
 impl Telegram {
-    pub fn new(settings: &TelegramSettings) -> anyhow::Result<Self> {
+    pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         let client = teloxide_core::net::default_reqwest_settings().build()?;
         let mut bot = Bot::with_client(settings.token.expose_secret(), client);
         if let Some(url) = &settings.api_url {
@@ -81,13 +85,13 @@ impl Telegram {
             supergroup: Arc::default(),
             topic,
             turn: Arc::default(),
-            lease: None,
+            fence: None,
         })
     }
 
-    /// The same client, but it sends nothing once `lease` has passed to another.
-    pub fn under(&self, lease: &Lease) -> Self {
-        Self { lease: Some(lease.clone()), ..self.clone() }
+    /// The same client, but it sends nothing once `fence` no longer holds.
+    pub fn fenced(&self, fence: &Fence) -> Self {
+        Self { fence: Some(fence.clone()), ..self.clone() }
     }
 
     /// Gives the message, if the receipt can be read.
@@ -160,8 +164,8 @@ impl Telegram {
         let breaker = self.turn.lock().await;
         breaker.admit(&()).map_err(|open| Error::Unreachable(open.cause))?;
         let answer = loop {
-            if let Some(lease) = &self.lease
-                && !lease.confirm().await
+            if let Some(fence) = &self.fence
+                && !fence.confirm().await
             {
                 return Err(Error::Unreachable("another node may have taken over".into()));
             }

@@ -1,24 +1,16 @@
 //! The section `[dashboard]`.
 
 use serde::Deserialize;
-use url::Url;
 
 use crate::{
     adapters::gitea::Application,
+    inputs::web,
     support::settings::{
         Problem,
         document::Document,
         values::{Address, Secret},
     },
 };
-
-pub struct DashboardSettings {
-    /// Where browsers reach the bot. There is one if there is an `application`.
-    pub url: Option<Url>,
-    pub application: Option<Application>,
-    /// Where browsers reach Gitea, if not where Gitea itself says.
-    pub gitea_url: Option<Url>,
-}
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -30,7 +22,7 @@ pub(super) struct WrittenDashboard {
 }
 
 impl WrittenDashboard {
-    pub fn complete(self, document: &Document) -> Result<DashboardSettings, Problem> {
+    pub fn complete(self, document: &Document) -> Result<web::Settings, Problem> {
         let lacks = |key, what| Err(document.missing(key, what));
         let application = match (self.client_id, self.client_secret) {
             (None, None) => None,
@@ -42,6 +34,6 @@ impl WrittenDashboard {
             (Some(id), Some(secret)) => Some(Application { id, secret: secret.0 }),
         };
         let [url, gitea_url] = [self.url, self.gitea_url].map(|it| it.map(|it| it.0));
-        Ok(DashboardSettings { url, application, gitea_url })
+        Ok(web::Settings { url, application, gitea_url })
     }
 }

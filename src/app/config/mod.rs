@@ -1,4 +1,4 @@
-//! Settings: the server's from a file and the environment, a repository's from its default branch.
+//! Reads the server's settings from a file and the environment, into each part's own type.
 
 mod dashboard;
 mod environment;
@@ -8,10 +8,5 @@ mod sections;
 mod server;
 #[cfg(test)]
 mod tests;
-mod window;
 
-pub use self::{
-    environment::Environment,
-    sections::{EmbeddingsSettings, GiteaSettings, TelegramSettings},
-    server::Config,
-};
+pub use self::{environment::Environment, server::Config};

@@ -81,5 +81,5 @@ fn the_example_loads_as_it_is_and_with_every_line_turned_on() {
     let (whole, signing) = whole.split_once("[signing]").unwrap();
     assert_eq!(signing.parse::<toml::Table>().unwrap().len(), 3);
     let config = load(whole, &token).unwrap();
-    crate::app::bot::agents(&config, &super::Environment::new([])).unwrap();
+    config.build_agents(&super::Environment::new([])).unwrap();
 }

@@ -3,13 +3,13 @@
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use jiff::{civil::time, tz::TimeZone};
-use secrecy::SecretString;
 use serde::Deserialize;
-use url::Url;
 
-use super::{environment::variable_for, window::Window};
+use super::environment::variable_for;
 use crate::{
-    adapters::git::Signer,
+    adapters::{embeddings, git::Signer, gitea, telegram},
+    engine::housekeeping::Retention,
+    services::night::{self, Window},
     support::{
         money::Usd,
         settings::{
@@ -32,33 +32,24 @@ impl Document {
     }
 }
 
-pub struct GiteaSettings {
-    pub url: Url,
-    pub token: SecretString,
-    pub webhook_secret: Option<SecretString>,
-    pub ca_file: Option<PathBuf>,
-    pub timeout: Duration,
-}
-
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct WrittenGitea {
     url: Option<Address>,
     token: Option<Token>,
-    webhook_secret: Option<Secret>,
+    pub webhook_secret: Option<Secret>,
     ca_file: Option<PathBuf>,
     timeout: Option<Span>,
 }
 
 impl WrittenGitea {
-    pub fn complete(self, document: &Document) -> Result<GiteaSettings, Problem> {
-        Ok(GiteaSettings {
+    pub fn complete(self, document: &Document) -> Result<gitea::Settings, Problem> {
+        Ok(gitea::Settings {
             url: self.url.ok_or_else(|| document.missing("gitea.url", "Gitea's address"))?.0,
             token: self
                 .token
                 .ok_or_else(|| document.missing("gitea.token", "the bot account's access token"))?
                 .0,
-            webhook_secret: self.webhook_secret.map(|it| it.0),
             ca_file: self.ca_file.and_then(|path| std::path::absolute(path).ok()),
             timeout: self.timeout.map_or(Duration::from_secs(60), |it| it.0),
         })
@@ -66,10 +57,7 @@ impl WrittenGitea {
 }
 
 pub struct TelegramSettings {
-    pub token: SecretString,
-    pub chat: String,
-    pub topic: Option<u32>,
-    pub api_url: Option<Url>,
+    pub client: telegram::Settings,
     /// Gitea logins by Telegram user id.
     pub users: BTreeMap<u64, String>,
     pub send_patches: bool,
@@ -106,21 +94,16 @@ impl WrittenTelegram {
             document.problem("telegram.users", "must give each user's number, as in { \"4711\" = \"gitea-login\" }. The bot tells a stranger theirs.")
         })?;
         Ok(Some(TelegramSettings {
-            token,
-            chat,
-            topic: self.topic_id.map(|it| it.0),
-            api_url: self.api_url.map(|it| it.0),
+            client: telegram::Settings {
+                token,
+                chat,
+                topic: self.topic_id.map(|it| it.0),
+                api_url: self.api_url.map(|it| it.0),
+            },
             users,
             send_patches: self.send_patches.is_some_and(|it| it.0),
         }))
     }
-}
-
-#[derive(Clone)]
-pub struct EmbeddingsSettings {
-    pub url: Url,
-    pub model: String,
-    pub key: Option<SecretString>,
 }
 
 #[derive(Default, Deserialize)]
@@ -132,7 +115,7 @@ pub(super) struct WrittenMemory {
 }
 
 impl WrittenMemory {
-    pub fn complete(self, document: &Document) -> Result<Option<EmbeddingsSettings>, Problem> {
+    pub fn complete(self, document: &Document) -> Result<Option<embeddings::Settings>, Problem> {
         let key = self.embeddings_key.map(|it| it.0);
         match (self.embeddings_url, self.embeddings_model) {
             (None, None) if key.is_none() => Ok(None),
@@ -142,15 +125,10 @@ impl WrittenMemory {
             )),
             (_, None) => Err(document.missing("memory.embeddings_model", "the model's name")),
             (Some(url), Some(model)) => {
-                Ok(Some(EmbeddingsSettings { url: url.0, model: model.trim().into(), key }))
+                Ok(Some(embeddings::Settings { url: url.0, model: model.trim().into(), key }))
             }
         }
     }
-}
-
-pub struct NightSettings {
-    pub window: Window,
-    pub cost: Usd,
 }
 
 #[derive(Default, Deserialize)]
@@ -162,12 +140,12 @@ pub(super) struct WrittenNight {
 }
 
 impl WrittenNight {
-    pub fn complete(self) -> NightSettings {
+    pub fn complete(self) -> night::Settings {
         let (start, end) = self.window.map_or((time(22, 0, 0, 0), time(6, 0, 0, 0)), |it| it.0);
         let zone = self
             .timezone
             .map_or_else(|| TimeZone::try_system().unwrap_or(TimeZone::UTC), |it| it.0);
-        NightSettings {
+        night::Settings {
             window: Window { start, end, zone },
             cost: self.max_cost_usd.map_or(Usd::from_cents(2000), |it| it.0),
         }
@@ -208,12 +186,6 @@ impl WrittenSigning {
             (None, None) => None,
         })
     }
-}
-
-pub struct Retention {
-    pub age: Duration,
-    pub log_bytes: u64,
-    pub cache_bytes: u64,
 }
 
 #[derive(Default, Deserialize)]

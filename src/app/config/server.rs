@@ -11,24 +11,19 @@ use secrecy::SecretString;
 use serde::Deserialize;
 use url::Url;
 
-use super::{
-    Environment,
-    dashboard::{DashboardSettings, WrittenDashboard},
-    environment::Findings,
-    sections::*,
-};
+use super::{Environment, dashboard::WrittenDashboard, environment::Findings, sections::*};
 use crate::{
-    adapters::{agent, git::Signer, sandbox},
+    adapters::{agent, embeddings, git::Signer, gitea, sandbox},
+    engine::housekeeping::Retention,
+    inputs::web,
     model::budget::Ceilings,
-    services::forge::Repos,
+    services::{forge::Repos, night, repo_settings},
     support::{
         money::Usd,
         settings::{
             Problem,
             document::Document,
-            values::{
-                self, Address, Count, Database, Dollars, Listen, LogFormat, Span, Token, in_home,
-            },
+            values::{Address, Count, Database, Dollars, Listen, LogFormat, Span, Token, in_home},
         },
     },
 };
@@ -58,11 +53,12 @@ pub struct Config {
     pub workers: usize,
     pub poll_interval: Duration,
     pub admin_token: Option<SecretString>,
-    pub gitea: GiteaSettings,
-    pub dashboard: DashboardSettings,
+    pub gitea: gitea::Settings,
+    pub webhook_secret: Option<SecretString>,
+    pub dashboard: web::Settings,
     pub telegram: Option<TelegramSettings>,
-    pub embeddings: Option<EmbeddingsSettings>,
-    pub night: NightSettings,
+    pub embeddings: Option<embeddings::Settings>,
+    pub night: night::Settings,
     pub signer: Option<Signer>,
     /// Never empty: it holds `default_agent`.
     pub agents: BTreeMap<String, agent::Settings>,
@@ -146,6 +142,17 @@ impl Config {
         Self::complete(&document, found, model_secrets)
     }
 
+    /// Builds the agents. A key that the settings lack is looked for in `environment`.
+    pub fn build_agents(
+        &self,
+        environment: &Environment,
+    ) -> anyhow::Result<BTreeMap<String, agent::Agent>> {
+        let variable = |name: &str| {
+            self.model_secrets.get(name).cloned().or_else(|| environment.get(name).map(Into::into))
+        };
+        agent::Agent::all(&self.agents, variable)
+    }
+
     /// Where the server is reached from its own machine.
     pub fn own_address(&self) -> SocketAddr {
         match self.listen.ip().is_unspecified() {
@@ -159,7 +166,8 @@ impl Config {
         mut found: Findings,
         model_secrets: BTreeMap<&'static str, String>,
     ) -> Result<Self, Problem> {
-        let written: Written = document.read()?;
+        let mut written: Written = document.read()?;
+        let webhook_secret = written.gitea.webhook_secret.take().map(|it| it.0);
         let gitea = written.gitea.complete(document)?;
         let repos = (written.repos).ok_or_else(|| {
             document.missing("repos", "the repositories to serve, such as \"acme/*\"")
@@ -185,7 +193,7 @@ impl Config {
             max_turns,
             max_daily_cost_usd,
         } = written.budget;
-        let ceilings = values::budget(max_cost_usd, max_wall_time, max_attempts);
+        let ceilings = repo_settings::budget(max_cost_usd, max_wall_time, max_attempts);
         Ok(Self {
             repos,
             listen: written.listen.map_or(([127, 0, 0, 1], 8420).into(), |it| it.0),
@@ -205,6 +213,7 @@ impl Config {
             poll_interval: written.poll_interval.map_or(Duration::from_secs(30), |it| it.0),
             admin_token: written.admin_token.map(|it| it.0),
             gitea,
+            webhook_secret,
             dashboard: written.dashboard.complete(document)?,
             telegram: written.telegram.complete(document)?,
             embeddings: written.memory.complete(document)?,

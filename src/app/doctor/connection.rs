@@ -3,16 +3,13 @@
 use url::{Host, Url};
 
 use super::Report;
-use crate::{
-    adapters::gitea::{Error, Gitea, SCOPES, User},
-    app::config::GiteaSettings,
-};
+use crate::adapters::gitea::{Error, Gitea, SCOPES, Settings, User};
 
 /// The first with read and write scopes.
 const OLDEST: (u32, u32) = (1, 20);
 
 /// Gives the client and its account, if they are fit for use.
-pub async fn check(settings: &GiteaSettings, report: &mut Report) -> Option<(Gitea, User)> {
+pub async fn check(settings: &Settings, report: &mut Report) -> Option<(Gitea, User)> {
     let gitea = Gitea::new(settings)
         .inspect_err(|error| {
             let fix = "Set `gitea.ca_file` to the CA's certificate, or take it out.";

@@ -15,10 +15,8 @@ mod webhooks;
 use std::{path::Path, process::ExitCode};
 
 use self::{report::Report, server::Server};
-use crate::app::{
-    bot,
-    config::{Config, Environment},
-};
+use super::secrets;
+use crate::app::config::{Config, Environment};
 
 pub async fn run(file: Option<&Path>) -> ExitCode {
     let (environment, mut report) = (Environment::of_process(), Report::default());
@@ -33,10 +31,10 @@ pub async fn run(file: Option<&Path>) -> ExitCode {
 }
 
 async fn examine(config: &Config, environment: &Environment, report: &mut Report) {
-    let agents = bot::agents(config, environment);
+    let agents = config.build_agents(environment);
     let server = Server::find(config).await;
     let generated = Vec::from_iter(server.admin_token.iter().chain(&server.webhook_secret));
-    report.mask(bot::secrets(config, agents.iter().flat_map(|all| all.values()), &generated));
+    report.mask(secrets::all(config, agents.iter().flat_map(|all| all.values()), &generated));
 
     report.ok("settings", "they are valid");
     for warning in &config.warnings {
@@ -51,7 +49,7 @@ async fn examine(config: &Config, environment: &Environment, report: &mut Report
         Ok(agents) => agents::check(agents, sandbox.as_ref(), report).await,
         Err(error) => report.mistake("agents", &format!("{error:#}"), "Correct that setting."),
     }
-    telegram::check(config.telegram.as_ref(), report).await;
+    telegram::check(config.telegram.as_ref().map(|it| &it.client), report).await;
 
     let Some((gitea, me)) = connection::check(&config.gitea, report).await else {
         return report.skipped("repositories and webhooks", "the connection to Gitea");

@@ -176,8 +176,9 @@ impl Visit<'_> {
         let base = settings.base_branch.as_ref().unwrap_or(default_branch);
         let branches = async {
             let scratch = tempfile::tempdir()?;
-            let mirrors = Mirrors::new(scratch.path().into(), (&self.config.gitea).into());
-            let source = crate::app::bot::git_source(self.gitea, self.repository);
+            let mirrors =
+                Mirrors::new(scratch.path().into(), forge::git_remote(&self.config.gitea));
+            let source = forge::git_source(self.gitea, self.repository);
             anyhow::Ok(mirrors.open(source).await?.remote_branches(base).await?)
         };
         let (found, fix) = match branches.await {

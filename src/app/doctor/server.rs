@@ -30,7 +30,7 @@ impl Server {
         Self {
             is_running: FolderLock::is_taken(&config.data_dir),
             admin_token: or_generated(&config.admin_token, "admin_token"),
-            webhook_secret: or_generated(&config.gitea.webhook_secret, "webhook_secret"),
+            webhook_secret: or_generated(&config.webhook_secret, "webhook_secret"),
             listen: config.listen,
             address: config.own_address(),
             client: reqwest::Client::builder().no_proxy().build().unwrap_or_default(),

@@ -1,15 +1,12 @@
 //! The Telegram token and chat. Nothing is sent there.
 
 use super::Report;
-use crate::{
-    adapters::telegram::{Chat, Error, Telegram},
-    app::config::TelegramSettings,
-};
+use crate::adapters::telegram::{Chat, Error, Settings, Telegram};
 
 const PART: &str = "Telegram";
 const UNREACHABLE: &str = "Let this machine reach Telegram, or correct `telegram.api_url`.";
 
-pub async fn check(settings: Option<&TelegramSettings>, report: &mut Report) {
+pub async fn check(settings: Option<&Settings>, report: &mut Report) {
     let Some(settings) = settings else { return report.ok(PART, "not set up; it is optional") };
     let telegram = match Telegram::new(settings) {
         Ok(telegram) => telegram,

@@ -237,7 +237,7 @@ impl Probe<'_> {
     }
 
     fn secret_is(&self) -> String {
-        match self.config.gitea.webhook_secret {
+        match self.config.webhook_secret {
             Some(_) => "the value of `gitea.webhook_secret`".into(),
             None => format!(
                 "what the server writes to {} at its first start",

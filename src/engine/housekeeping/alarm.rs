@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::{adapters::telegram::Outgoing, app::bot::Bot, support::templates};
+use crate::services::{notifier::Notifier, store::Store};
 
 const PAUSE: Duration = Duration::from_secs(2);
 
-pub async fn keep_watch(bot: &Bot) {
-    let mut changes = bot.store.trouble();
+pub async fn watch_store(store: &Store, notifier: Option<&Notifier>) {
+    let mut changes = store.trouble();
     while let Ok(trouble) = changes.wait_for(Option::is_some).await.map(|it| it.clone()) {
         tracing::error!(
             code = "store_unavailable",
@@ -18,19 +18,19 @@ pub async fn keep_watch(bot: &Bot) {
         );
         let mut is_told = false;
         loop {
-            is_told = is_told || tell(bot, trouble.as_deref()).await;
+            is_told = is_told || tell(notifier, trouble.as_deref()).await;
             tokio::time::sleep(PAUSE).await;
-            if bot.store.set_note("probe", &()).await.is_ok() {
+            if store.set_note("probe", &()).await.is_ok() {
                 break;
             }
         }
         tracing::info!("the store works again");
-        tell(bot, None).await;
+        tell(notifier, None).await;
     }
 }
 
-async fn tell(bot: &Bot, trouble: Option<&str>) -> bool {
-    let Some(telegram) = &bot.telegram else { return true };
-    let html = templates::render("telegram/alarm.html", &json!({"trouble": trouble}));
-    telegram.send(Outgoing::new(&bot.secrets.redact(&html))).await.is_ok()
+/// Gives false if Telegram is still to be told.
+async fn tell(notifier: Option<&Notifier>, trouble: Option<&str>) -> bool {
+    let Some(notifier) = notifier else { return true };
+    notifier.send("telegram/alarm.html", &json!({"trouble": trouble})).await.is_ok()
 }

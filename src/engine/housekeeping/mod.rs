@@ -5,10 +5,8 @@ mod alarm;
 mod prune;
 mod token;
 
-use std::sync::Arc;
-
-use crate::app::bot::Bot;
-
-pub async fn run(bot: Arc<Bot>) {
-    tokio::join!(prune::hourly(&bot), alarm::keep_watch(&bot), token::keep_watch(&bot));
-}
+pub use self::{
+    alarm::watch_store,
+    prune::{Pruner, Retention},
+    token::watch_token,
+};

@@ -8,9 +8,9 @@ use std::{
 };
 
 use crate::{
-    app::bot::Bot,
-    services::store::Collected,
-    support::{folders, heap},
+    adapters::git::Mirrors,
+    services::store::{Collected, Store},
+    support::{files, heap},
 };
 
 /// How long a blob stays after it was found unused, unless `retention.max_age` is shorter.
@@ -24,52 +24,69 @@ struct Cached {
     used: SystemTime,
 }
 
-pub async fn hourly(bot: &Bot) {
-    loop {
-        if let Err(error) = once(bot).await {
-            tracing::warn!("cannot prune; will try again in an hour: {error:#}");
-        }
-        tokio::time::sleep(Duration::from_hours(1)).await;
-    }
+#[derive(Clone, Copy)]
+pub struct Retention {
+    pub age: Duration,
+    pub log_bytes: u64,
+    pub cache_bytes: u64,
 }
 
-async fn once(bot: &Bot) -> anyhow::Result<()> {
-    let oldest = SystemTime::now() - bot.config.retention.age;
-    // Files first, which also works on a full disk.
-    let caches = caches(bot, oldest).await;
-    let logs = bot.store.prune_logs(oldest.try_into()?, bot.config.retention.log_bytes).await?;
-    let timeline_entries = bot.store.prune_timelines(oldest.try_into()?).await?;
-    let grace = GRACE.min(bot.config.retention.age);
-    let Collected { blobs, notes } = bot.store.collect_garbage(grace, oldest.try_into()?).await?;
-    heap::trim();
-    let caches = caches?;
-    if caches + logs + timeline_entries + blobs + notes > 0 {
-        tracing::info!(caches, logs, timeline_entries, blobs, notes, "pruned");
-    }
-    Ok(())
+pub struct Pruner {
+    pub retention: Retention,
+    pub data_dir: PathBuf,
+    pub store: Store,
+    pub mirrors: Mirrors,
 }
 
-/// Keeps those used last. Gives how many repositories lost theirs.
-async fn caches(bot: &Bot, oldest: SystemTime) -> anyhow::Result<usize> {
-    let data_dir = bot.config.data_dir.clone();
-    let mut all = tokio::task::spawn_blocking(move || survey(&data_dir)).await?;
-    all.sort_by_key(|cached| cached.used);
-    let (mut bytes, mut pruned) = (all.iter().map(|cached| cached.bytes).sum::<u64>(), 0);
-    for cached in all {
-        if (cached.used < oldest || bytes > bot.config.retention.cache_bytes)
-            && let Some(_idle) = bot.mirrors.idle(cached.repo)
-        {
-            for folder in cached.folders {
-                // Moved first, so that a crash leaves no half of a mirror in use.
-                let doomed = bot.config.data_dir.join("pruned");
-                folders::remove_folder(doomed.clone()).await?;
-                let moved = fs::rename(&folder, &doomed).is_ok();
-                folders::remove_folder(if moved { doomed } else { folder }).await?;
+impl Pruner {
+    pub async fn hourly(&self) {
+        loop {
+            if let Err(error) = self.once().await {
+                tracing::warn!("cannot prune; will try again in an hour: {error:#}");
             }
-            (bytes, pruned) = (bytes - cached.bytes, pruned + 1);
+            tokio::time::sleep(Duration::from_hours(1)).await;
         }
     }
-    Ok(pruned)
+
+    async fn once(&self) -> anyhow::Result<()> {
+        let oldest = SystemTime::now() - self.retention.age;
+        // Files first, which also works on a full disk.
+        let caches = self.caches(oldest).await;
+        let logs = self.store.prune_logs(oldest.try_into()?, self.retention.log_bytes).await?;
+        let timeline_entries = self.store.prune_timelines(oldest.try_into()?).await?;
+        let grace = GRACE.min(self.retention.age);
+        let Collected { blobs, notes } =
+            self.store.collect_garbage(grace, oldest.try_into()?).await?;
+        heap::trim();
+        let caches = caches?;
+        if caches + logs + timeline_entries + blobs + notes > 0 {
+            tracing::info!(caches, logs, timeline_entries, blobs, notes, "pruned");
+        }
+        Ok(())
+    }
+
+    /// Keeps those used last. Gives how many repositories lost theirs.
+    async fn caches(&self, oldest: SystemTime) -> anyhow::Result<usize> {
+        let data_dir = self.data_dir.clone();
+        let mut all = tokio::task::spawn_blocking(move || survey(&data_dir)).await?;
+        all.sort_by_key(|cached| cached.used);
+        let (mut bytes, mut pruned) = (all.iter().map(|cached| cached.bytes).sum::<u64>(), 0);
+        for cached in all {
+            if (cached.used < oldest || bytes > self.retention.cache_bytes)
+                && let Some(_idle) = self.mirrors.idle(cached.repo)
+            {
+                for folder in cached.folders {
+                    // Moved first, so that a crash leaves no half of a mirror in use.
+                    let doomed = self.data_dir.join("pruned");
+                    files::remove_folder(doomed.clone()).await?;
+                    let moved = fs::rename(&folder, &doomed).is_ok();
+                    files::remove_folder(if moved { doomed } else { folder }).await?;
+                }
+                (bytes, pruned) = (bytes - cached.bytes, pruned + 1);
+            }
+        }
+        Ok(pruned)
+    }
 }
 
 fn survey(data_dir: &Path) -> Vec<Cached> {
@@ -80,7 +97,7 @@ fn survey(data_dir: &Path) -> Vec<Cached> {
         let Some(repo) = name.split(['.', '-']).next().and_then(|id| id.parse().ok()) else {
             continue;
         };
-        let (bytes, used) = folders::survey(&entry.path());
+        let (bytes, used) = files::survey(&entry.path());
         let cached =
             all.entry(repo).or_insert(Cached { repo, folders: Vec::new(), bytes: 0, used });
         cached.folders.push(entry.path());

@@ -9,15 +9,26 @@ use super::{
     conversation::{Prompted, SavedConversation},
 };
 use crate::{
-    adapters::agent::{self, Conversation, Failure, Phase, Wait},
-    engine::{Halt, log, workspace::Workspace},
-    model::{Attempt, Happening, JobNews, Stop, plan::Plan, report::Handover},
+    adapters::agent::{self, Access, Conversation, Failure, Wait},
+    engine::{Halt, Workspace, log},
+    model::{Attempt, Happening, JobNews, Stop, report::Handover},
     services::context::prompt::Prompt,
     support::money::{GuessedPrice, Usd},
 };
 
 /// Of one run, on the timeline. The log has them all.
 const MOST_STEPS: usize = 100;
+
+/// One kind of run of the agent. Each workflow defines its own.
+pub struct Phase {
+    /// What the agent finds in `SAMOVAR_PHASE`.
+    pub name: &'static str,
+    pub access: Access,
+    /// A cap on the turns that the task allows.
+    pub most_turns: u32,
+    /// The JSON Schema of the answer, where that is not prose.
+    pub schema: Option<fn() -> serde_json::Value>,
+}
 
 /// How a run of the agent ended, where asking again could help.
 pub enum Answer {
@@ -26,17 +37,17 @@ pub enum Answer {
     Malformed(String),
 }
 
-impl Job<'_> {
+impl Job {
     /// Runs the agent once, going on with `conversation`, or with one that this job had to leave.
     pub async fn ask(
         &self,
         workspace: &Workspace,
-        phase: Phase,
+        phase: &Phase,
         prompt: &Prompt,
         conversation: &mut Option<Conversation>,
     ) -> Result<Answer, Halt> {
         let before = self.meter.record(Usd::ZERO).await?;
-        let redact = |text: &String| self.bot.secrets.redact(text);
+        let redact = |text: &String| self.secrets.redact(text);
         let whole = redact(&prompt.whole);
         let saved = SavedConversation::of(self, workspace, &whole);
         let resume = match conversation {
@@ -46,24 +57,26 @@ impl Job<'_> {
         let is_restored = conversation.is_none() && resume.is_some();
         let (pauses, waits) = mpsc::unbounded_channel();
         let request = agent::Request {
-            phase,
+            access: phase.access,
             prompt: whole.clone(),
             resume,
-            schema: (phase == Phase::Plan).then(Plan::schema),
+            schema: phase.schema.map(|schema| schema()),
             max_turns: self.turns(phase),
             allowance: self.meter.allowance(&before)?,
             // The meter ends it sooner, at a limit that `/set` can still move.
-            timeout: self.bot.config.ceilings.time,
+            timeout: self.meter.budgets.ceilings.time,
             env: vec![
+                ("SAMOVAR_PHASE".into(), phase.name.into()),
                 ("SAMOVAR_REPO".into(), self.repository.full_name.clone()),
                 ("SAMOVAR_ISSUE".into(), self.id.issue.to_string()),
                 ("SAMOVAR_MAX_TURNS".into(), self.turns(phase).to_string()),
             ],
             waits: pauses,
         };
-        let outcome =
-            self.run_metered(workspace, request, waits, before.limits.cost.is_some()).await?;
-        tracing::info!(?phase, outcome.agent, outcome.turns, cost = %outcome.cost, "the agent has ended");
+        let outcome = self
+            .run_metered(workspace, phase, request, waits, before.limits.cost.is_some())
+            .await?;
+        tracing::info!(phase = phase.name, outcome.agent, outcome.turns, cost = %outcome.cost, "the agent has ended");
         let interrupted = outcome.result.as_ref().is_err_and(Failure::is_interruption);
         match (interrupted, &outcome.conversation, &*conversation) {
             (false, ..) => saved.remove().await,
@@ -75,9 +88,13 @@ impl Job<'_> {
         *conversation = outcome.conversation;
         self.report_guesses(outcome.guessed_prices).await;
         for agent::PassedOver { agent: from, fallback: to, reason, .. } in outcome.passed_over {
-            self.handovers.lock().unwrap().add(Handover { from, to, why: self.quotable(&reason) });
+            self.agent.handovers.lock().unwrap().add(Handover {
+                from,
+                to,
+                why: self.quotable(&reason),
+            });
         }
-        let (breakers, name) = (&self.bot.agent_breakers, &self.agent_name);
+        let (breakers, name) = (&self.agent.runner.breakers, &self.agent.name);
         match &outcome.result {
             // What one model asks for need not hold for another, so only the job itself waits.
             Err(Failure::Busy { detail, .. }) => {
@@ -122,16 +139,17 @@ impl Job<'_> {
     async fn run_metered(
         &self,
         workspace: &Workspace,
+        phase: &Phase,
         request: agent::Request,
         mut waits: mpsc::UnboundedReceiver<Wait>,
         priced: bool,
     ) -> Result<agent::Outcome, Halt> {
-        let space = workspace.for_agent(matches!(request.phase, Phase::Implement))?;
+        let space = workspace.for_agent(phase.access == Access::Writable)?;
         let stop = self.meter.stop.child_token();
         let (spent, mut so_far) = watch::channel(Usd::ZERO);
-        let (phase, began) = (format!("{:?}", request.phase).to_lowercase(), Instant::now());
+        let began = Instant::now();
         let ((taken, mut steps), mut room) = (mpsc::unbounded_channel(), MOST_STEPS);
-        let run = self.agent.run(self.sandbox, &space, request, &stop, &spent, |line| {
+        let run = self.agent.program.run(&self.sandbox, &space, request, &stop, &spent, |line| {
             self.log.line(line);
             if let Some((tool, subject)) = log::step(line).filter(|_| room > 0) {
                 room -= 1;
@@ -167,7 +185,7 @@ impl Job<'_> {
                     news.extend(std::iter::from_fn(|| steps.try_recv().ok()));
                     news.push(Happening::AgentRan(Attempt {
                         job: self.number,
-                        phase,
+                        phase: phase.name.into(),
                         agent: outcome.agent.clone(),
                         seconds: log::seconds(began.elapsed()),
                         turns: outcome.turns,

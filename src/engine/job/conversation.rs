@@ -13,9 +13,9 @@ use sha2::{Digest, Sha256};
 use super::Job;
 use crate::{
     adapters::agent::{CONVERSATION_FOLDERS, Conversation},
-    app::bot::Bot,
-    engine::workspace::{self, Workspace, discard},
+    engine::{Workspace, workspace::discard},
     model::TaskId,
+    services::store::Store,
 };
 
 const MOST_BYTES: u64 = 64 << 20;
@@ -31,7 +31,7 @@ const TASK_NOW: &str = "The task or the code may have changed meanwhile. The tas
 
 /// Where one job's conversation is saved, whether or not there is one.
 pub struct SavedConversation<'a> {
-    job: &'a Job<'a>,
+    job: &'a Job,
     workspace: &'a Workspace,
     /// The whole prompt of the run at hand.
     prompt: &'a str,
@@ -54,8 +54,8 @@ struct Record {
 }
 
 impl<'a> SavedConversation<'a> {
-    pub fn of(job: &'a Job<'a>, workspace: &'a Workspace, prompt: &'a str) -> Self {
-        let folder = root(job.bot, job.id.repo).join(job.id.issue.to_string());
+    pub fn of(job: &'a Job, workspace: &'a Workspace, prompt: &'a str) -> Self {
+        let folder = root(job).join(job.id.issue.to_string());
         Self { job, workspace, prompt, folder }
     }
 
@@ -77,7 +77,7 @@ impl<'a> SavedConversation<'a> {
     /// Does nothing more than clear up for a job that was cancelled.
     pub async fn save(&self, conversation: &Conversation, prompted: Prompted) {
         self.remove().await;
-        if is_over(self.job.bot, self.job.id, self.job.number).await {
+        if is_over(&self.job.store, self.job.id, self.job.number).await {
             return;
         }
         let heard = (prompted == Prompted::Yes).then(|| self.digest());
@@ -110,11 +110,12 @@ impl Record {
 }
 
 /// Removes the conversations of jobs that were cancelled as they waited, or ended on another node.
-pub async fn remove_unneeded(bot: &Bot, repo: u64) {
-    for entry in fs::read_dir(root(bot, repo)).into_iter().flatten().flatten() {
+pub async fn remove_unneeded(job: &Job) {
+    let repo = job.id.repo;
+    for entry in fs::read_dir(root(job)).into_iter().flatten().flatten() {
         let issue = entry.file_name().to_str().and_then(|name| name.parse().ok());
         if let Some((issue, record)) = issue.zip(Record::read(&entry.path()))
-            && is_over(bot, TaskId { repo, issue }, record.job).await
+            && is_over(&job.store, TaskId { repo, issue }, record.job).await
         {
             discard(entry.path()).await;
         }
@@ -122,14 +123,14 @@ pub async fn remove_unneeded(bot: &Bot, repo: u64) {
 }
 
 /// False while the store cannot tell.
-async fn is_over(bot: &Bot, task: TaskId, job: u32) -> bool {
-    let task = bot.store.task(task).await;
+async fn is_over(store: &Store, task: TaskId, job: u32) -> bool {
+    let task = store.task(task).await;
     task.is_ok_and(|task| task.and_then(|it| it.job().map(|it| it.number)) != Some(job))
 }
 
 /// Among the caches, so that their limits of age and size hold for it too.
-fn root(bot: &Bot, repo: u64) -> PathBuf {
-    workspace::caches(bot, repo).join("conversations")
+fn root(job: &Job) -> PathBuf {
+    job.workspaces.caches(job.id.repo).join("conversations")
 }
 
 /// Untrusted code has written to the agent's home, so no link is followed on either side.

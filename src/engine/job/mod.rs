@@ -4,129 +4,160 @@ mod ask;
 mod conversation;
 
 use std::{
-    sync::Mutex,
+    sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
 
-pub use self::ask::Answer;
-use super::{Halt, Meter, log::Log, workspace::Workspace};
+use futures::future::BoxFuture;
+
+pub use self::ask::{Answer, Phase};
+use super::{
+    AgentRunner, Halt, JobRunner, Workspace, Workspaces, budget::Meter, disk::Disk, log::Log,
+};
 use crate::{
     adapters::{
-        agent::{Agent, Phase},
+        agent::Agent,
         git::{self, Mirror, Oid},
         gitea::Repository,
         sandbox::Sandbox,
     },
-    app::bot::Bot,
-    model::{
-        self, Event, Guidance, Happening, JobNews, Stop, Task, TaskId, Work, options::Flow,
-        report::Handovers,
-    },
+    model::{self, Event, Happening, JobNews, Stop, Task, TaskId, Work, report::Handovers},
     services::{
-        checks::{preflight, verify::Checks},
-        context::{
-            brief::Brief,
-            prompt::{Guide, IssueText, Surroundings},
-        },
-        forge,
+        checks::preflight,
+        forge::{self, Forge},
         repo_settings::RepoSettings,
+        store::{self, Store},
     },
-    support::{breaker::Open, text},
+    support::{
+        breaker::{Breakers, Open},
+        fence::Fence,
+        text::{self, secrets::Secrets},
+    },
 };
 
-const PLAN_TURNS: u32 = 30;
-const IMPLEMENT_TURNS: u32 = 100;
+/// For a run of the agent, unless the task sets another number.
+const USUAL_TURNS: u32 = 100;
 
-pub struct Job<'a> {
-    pub bot: &'a Bot,
+type LastWrite = BoxFuture<'static, store::Result<()>>;
+
+pub struct Job {
     pub id: TaskId,
-    /// As it was when the job began.
-    pub task: &'a Task,
+    /// The task as it was when the job began.
+    pub task: Task,
+    pub work: Work,
     pub repository: Repository,
     pub settings: RepoSettings,
-    pub sandbox: &'a Sandbox,
-    pub meter: &'a Meter<'a>,
+    pub store: Store,
+    pub forge: Forge,
+    pub secrets: Secrets,
+    /// Holds while this node has the job.
+    pub fence: Fence,
+    pub sandbox: Arc<Sandbox>,
+    pub meter: Arc<Meter>,
+    pub disk: Arc<Disk>,
     pub log: Log,
     number: u32,
-    agent: Agent,
-    handovers: Mutex<Handovers>,
-    agent_name: String,
+    agent: JobAgent,
+    workspaces: Workspaces,
+    git_breakers: Arc<Breakers<u64>>,
+    last_write: Mutex<Option<LastWrite>>,
 }
 
-impl<'a> Job<'a> {
+/// The agent that a job runs.
+struct JobAgent {
+    name: String,
+    program: Agent,
+    runner: Arc<AgentRunner>,
+    handovers: Mutex<Handovers>,
+}
+
+impl Job {
     /// Looks for every reason not to start before anything is spent.
-    pub async fn start(
-        bot: &'a Bot,
-        task: &'a Task,
-        &model::Job { number, ref work, .. }: &model::Job,
-        meter: &'a Meter<'a>,
+    pub(super) async fn start(
+        runner: &JobRunner,
+        task: Task,
+        model::Job { number, work, .. }: &model::Job,
+        fence: Fence,
+        meter: Arc<Meter>,
+        disk: Arc<Disk>,
     ) -> Result<Self, Halt> {
-        let repository = bot.gitea.repository(task.id.repo).await?;
-        if !bot.config.repos.keep(&repository.full_name, &task.admitted_as) {
+        let JobRunner { store, forge, agents, secrets, workspaces, git_breakers, .. } =
+            runner.clone();
+        let repository = forge.gitea.repository(task.id.repo).await?;
+        if !forge.policy.repos.keep(&repository.full_name, &task.admitted_as) {
             return Err(Stop::NotServed.into());
         }
         if let Some(obstacle) = obstacle(&repository) {
             return Err(obstacle.into());
         }
-        let settings = bot.settings_of(&repository).await?;
+        let settings = forge.settings_of(&repository).await?;
         let settings =
             settings.map_err(|problem| Stop::BadSettings { detail: problem.to_string() })?;
-        let sandbox =
-            bot.sandbox.as_ref().map_err(|detail| Stop::NoSandbox { detail: detail.clone() })?;
-        let name = task
-            .options
-            .agent
-            .as_ref()
-            .or(settings.agent.as_ref())
-            .unwrap_or(&bot.config.default_agent);
-        let gone = || Stop::AgentRefused {
-            detail: format!(
-                "The server has no agent {name} any more. `/set agent=` picks one of these: {}.",
-                Vec::from_iter(bot.agents.keys().cloned()).join(", ")
-            ),
-        };
-        let agent =
-            bot.agents.get(name).ok_or_else(gone)?.with_model(task.options.model.as_deref());
-        let spared = |open: Open| Halt::Postpone { after: open.asked, reason: open.cause };
-        bot.agent_breakers
-            .admit(name)
-            .and(bot.git_breakers.admit(&task.id.repo))
-            .map_err(spared)?;
-        let agent_name = name.clone();
-        if task.review.is_none() && !matches!(work, Work::Spec { .. }) {
-            let blockers = forge::blockers(&bot.gitea, &repository, task.id.issue).await?;
+        let sandbox = agents.sandbox()?;
+        let wanted = task.options.agent.as_deref().or(settings.agent.as_deref());
+        let (name, program) = agents.choose(wanted, task.options.model.as_deref())?;
+        let wait = |open: Open| Halt::Postpone { after: open.asked, reason: open.cause };
+        agents.breakers.admit(&name).and(git_breakers.admit(&task.id.repo)).map_err(wait)?;
+        if task.waits_for_blockers() {
+            let blockers = forge::blockers(&forge.gitea, &repository, task.id.issue).await?;
             if !blockers.is_empty() {
                 return Err(Halt::Behind(blockers));
             }
         }
 
-        let mut limits = task.budget.or(settings.budget).within(bot.config.ceilings);
-        limits.cost = limits.cost.filter(|_| agent.metered());
-        let log = Log::open(bot, task.id, number).await?;
+        let mut limits = task.budget.or(settings.budget).within(meter.budgets.ceilings);
+        limits.cost = limits.cost.filter(|_| program.metered());
+        let guessed_price = program.guessed_price();
         let job = Self {
-            bot,
             id: task.id,
+            log: Log::open(&store, &secrets, task.id, *number).await?,
+            number: *number,
+            work: work.clone(),
+            agent: JobAgent { name, program, runner: agents, handovers: Mutex::default() },
+            last_write: Mutex::default(),
             task,
             repository,
             settings,
+            store,
+            forge,
+            secrets,
+            fence,
             sandbox,
             meter,
-            log,
-            number,
-            agent,
-            handovers: Mutex::default(),
-            agent_name,
+            disk,
+            workspaces,
+            git_breakers,
         };
-        job.report(JobNews::Started { limits, guessed_price: job.agent.guessed_price() }).await?;
-        meter.start();
-        conversation::remove_unneeded(bot, task.id.repo).await;
+        job.report(JobNews::Started { limits, guessed_price }).await?;
+        job.meter.start();
+        conversation::remove_unneeded(&job).await;
         tracing::info!("started");
         Ok(job)
     }
 
+    /// Checks `start` out. `old` is the commit without any of the task's work.
+    pub async fn workspace(
+        &self,
+        mirror: Mirror,
+        start: &Oid,
+        old: Oid,
+    ) -> Result<Workspace, Halt> {
+        self.workspaces.create(self.id, mirror, start, old).await
+    }
+
+    /// Has `write` run once the workspace is gone, which may be what leaves the store no room. It
+    /// is given the job's number, and runs even if the job was called off.
+    pub fn write_last(&self, write: impl FnOnce(u32) -> LastWrite) {
+        *self.last_write.lock().unwrap() = Some(write(self.number));
+    }
+
+    pub(super) fn take_last_write(&self) -> Option<LastWrite> {
+        self.last_write.lock().unwrap().take()
+    }
+
+    /// Tells the task. Fails if the job has been called off.
     pub async fn report(&self, news: JobNews) -> Result<(), Halt> {
-        let task =
-            self.bot.store.apply(self.id, vec![Event::Job { job: self.number, news }]).await?;
+        let task = self.store.apply(self.id, vec![Event::Job { job: self.number, news }]).await?;
         // The pool notices too, but a moment later.
         if task.job().is_some_and(|job| job.number == self.number) {
             Ok(())
@@ -137,7 +168,7 @@ impl<'a> Job<'a> {
 
     /// A transfer that stalls holds a worker. So its repository's jobs then keep away for longer.
     pub async fn fetch(&self, mirror: &Mirror, branch: &str) -> Result<Oid, Halt> {
-        let (start, breakers) = (Instant::now(), &self.bot.git_breakers);
+        let (start, breakers) = (Instant::now(), &self.git_breakers);
         let fetched = mirror.fetch(branch).await;
         match &fetched {
             Err(git::Error::Unreachable(why)) => {
@@ -156,70 +187,20 @@ impl<'a> Job<'a> {
     /// For the timeline. No job fails for that.
     pub async fn note(&self, what: impl IntoIterator<Item = Happening>) {
         let events = Vec::from_iter(what.into_iter().map(Event::Noted));
-        if let Err(error) = self.bot.store.apply(self.id, events).await {
+        if let Err(error) = self.store.apply(self.id, events).await {
             tracing::warn!("cannot add to the timeline: {error}");
         }
     }
 
-    /// `direct` is checked again, since the settings may have changed after `/set`.
-    pub fn flow(&self) -> Flow {
-        match self.task.options.flow {
-            Some(Flow::Direct) if self.settings.flow != Flow::Direct => Flow::Pr,
-            asked => asked.unwrap_or(self.settings.flow),
-        }
+    /// The most turns that one run of the agent gets in this phase.
+    pub fn turns(&self, phase: &Phase) -> u32 {
+        let asked = self.task.options.max_turns.unwrap_or(USUAL_TURNS);
+        asked.min(self.meter.budgets.ceilings.turns).min(phase.most_turns)
     }
 
-    pub fn turns(&self, phase: Phase) -> u32 {
-        let asked = self
-            .task
-            .options
-            .max_turns
-            .unwrap_or(IMPLEMENT_TURNS)
-            .min(self.bot.config.ceilings.turns);
-        if phase == Phase::Implement { asked } else { asked.min(PLAN_TURNS) }
-    }
-
-    pub async fn checks(&self, workspace: &Workspace) -> Result<Checks, Halt> {
-        if self.task.options.skips_checks() {
-            return Ok(Checks { list: Vec::new(), detected: false });
-        }
-        let Workspace { mirror, old, files, .. } = workspace;
-        Ok(Checks::choose(&self.settings.verify, mirror.repository(), old, files).await?)
-    }
-
-    pub async fn surroundings(
-        &self,
-        workspace: &Workspace,
-        base: &str,
-        brief: &Brief,
-        checks: &Checks,
-        guidance: Vec<Guidance>,
-    ) -> Result<Surroundings, Halt> {
-        let spec = match &self.task.spec {
-            Some(spec) => Some(self.bot.store.blobs.load(self.id, spec).await?),
-            None => None,
-        };
-        Ok(Surroundings {
-            spec,
-            repo: self.repository.full_name.clone(),
-            base: base.into(),
-            issue: IssueText::lay_out(
-                brief,
-                &self.bot.store.blobs,
-                self.id,
-                &workspace.issue_files(),
-            )
-            .await?,
-            guide: Guide::read(workspace.mirror.repository(), &workspace.old, &workspace.files)
-                .await?,
-            checks: checks.list.clone(),
-            guidance,
-        })
-    }
-
-    /// To fallbacks, in this job so far.
+    /// The handovers to fallback agents in this job so far.
     pub fn handovers(&self) -> Handovers {
-        self.handovers.lock().unwrap().clone()
+        self.agent.handovers.lock().unwrap().clone()
     }
 
     /// An agent's words, fit to be posted.
@@ -228,7 +209,7 @@ impl<'a> Job<'a> {
     }
 
     pub fn quotable_within(&self, words: &str, bytes: usize) -> String {
-        let own = &self.bot.secrets;
+        let own = &self.secrets;
         let masked = preflight::mask_with(own.values(), &own.redact(words));
         text::clip_middle(masked.trim(), bytes).into()
     }

@@ -5,13 +5,12 @@ use std::{collections::HashMap, sync::Mutex};
 use serde_json::json;
 
 use super::{
-    Failure,
+    Failure, Outbox,
     forms::{self, Text, WHOLE_TEXT},
     wording,
 };
 use crate::{
     adapters::gitea::{self, Answer, Comment, RepoApi},
-    app::bot::Bot,
     model::{File, TaskId},
     services::forge::marker::Marker,
     support::templates,
@@ -22,7 +21,7 @@ use crate::{
 pub struct StatusComments(Mutex<HashMap<TaskId, u64>>);
 
 pub struct Comments<'a> {
-    pub bot: &'a Bot,
+    pub outbox: &'a Outbox,
     pub repo: RepoApi<'a>,
     pub task: TaskId,
     /// What fails now is given up, or sent another way.
@@ -78,7 +77,7 @@ impl Comments<'_> {
         let (comment, shortened) = text.offer(marker.kind, self.last_try, send).await?;
         let Some(form) = shortened else { return Ok(comment.id) };
 
-        let whole = self.bot.secrets.redact(&text.whole).into_bytes();
+        let whole = self.outbox.secrets.redact(&text.whole).into_bytes();
         let kilobytes = whole.len().div_ceil(1000);
         if let Some(refusal) = self.upload(&comment, WHOLE_TEXT, whole).await? {
             let reason = format!("plan {plan} could not be attached: {refusal}");
@@ -120,7 +119,7 @@ impl Comments<'_> {
         name: &str,
         text: &str,
     ) -> gitea::Result<()> {
-        match self.upload(comment, name, self.bot.secrets.redact(text).into()).await? {
+        match self.upload(comment, name, self.outbox.secrets.redact(text).into()).await? {
             Some(refusal) => self.admit_missing(comment, name, &refusal).await,
             None => Ok(()),
         }
@@ -128,7 +127,7 @@ impl Comments<'_> {
 
     async fn attach_files(&self, comment: &mut Comment, files: &[File]) -> anyhow::Result<()> {
         for file in files {
-            let content = self.bot.store.blobs.get(self.task, &file.content).await?;
+            let content = self.outbox.store.blobs.get(self.task, &file.content).await?;
             if let Some(refusal) = self.upload(comment, &file.name, content).await? {
                 return Ok(self.admit_missing(comment, &file.name, &refusal).await?);
             }
@@ -163,7 +162,7 @@ impl Comments<'_> {
         let context =
             json!({"name": name, "is_text": name.ends_with(".md"), "detail": refusal.to_string()});
         let warning =
-            self.bot.secrets.redact(&templates::render("comments/not-attached.md", &context));
+            self.outbox.secrets.redact(&templates::render("comments/not-attached.md", &context));
         if !comment.body.contains(&warning) {
             comment.body = format!("{warning}\n\n{}", comment.body);
             self.repo.edit_comment(comment.id, &comment.body).await?;
@@ -196,11 +195,16 @@ impl Comments<'_> {
     }
 
     async fn find(&self, thread: u64, marker: &Marker<'_>) -> gitea::Result<Option<Comment>> {
-        let found = self.bot.own_comments.find(self.repo, thread, self.bot.me().id, marker).await?;
+        let found = self
+            .outbox
+            .forge
+            .own_comments
+            .find(self.repo, thread, self.outbox.forge.me().id, marker)
+            .await?;
         Ok(found.into_iter().next())
     }
 
     fn body(&self, marker: &Marker, text: &str) -> String {
-        marker.below(&self.bot.secrets.redact(text))
+        marker.below(&self.outbox.secrets.redact(text))
     }
 }

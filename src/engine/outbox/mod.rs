@@ -18,10 +18,18 @@ use tracing::Instrument;
 
 use self::failure::Failure;
 use crate::{
-    app::bot::Bot,
     model::{Effect, Event, Task},
-    services::store::{Lane, Letter, Service, insist},
-    support::{backoff, text, turns::Turns},
+    services::{
+        forge::Forge,
+        night::Night,
+        notifier::Notifier,
+        store::{Lane, Letter, Service, Store, insist},
+    },
+    support::{
+        backoff,
+        text::{self, secrets::Secrets},
+        turns::Turns,
+    },
 };
 
 const AT_ONCE_PER_REPOSITORY: usize = 4;
@@ -29,22 +37,37 @@ const AT_ONCE_PER_REPOSITORY: usize = 4;
 const PATIENCE: u32 = 12;
 
 pub struct Outbox {
-    bot: Arc<Bot>,
+    store: Store,
+    forge: Forge,
+    notifier: Option<Notifier>,
+    night: Night,
+    secrets: Secrets,
     gitea_turns: Turns<u64>,
     status_comments: comments::StatusComments,
 }
 
 impl Outbox {
-    pub fn new(bot: Arc<Bot>) -> Self {
+    pub fn new(
+        store: Store,
+        forge: Forge,
+        notifier: Option<Notifier>,
+        night: Night,
+        secrets: Secrets,
+    ) -> Self {
+        let gitea_turns = Turns::new(AT_ONCE_PER_REPOSITORY);
         Self {
-            bot,
-            gitea_turns: Turns::new(AT_ONCE_PER_REPOSITORY),
-            status_comments: comments::StatusComments::default(),
+            store,
+            forge,
+            notifier,
+            night,
+            secrets,
+            gitea_turns,
+            status_comments: Default::default(),
         }
     }
 
     pub async fn run(self: Arc<Self>) {
-        let mut watcher = self.bot.store.watch_lanes();
+        let mut watcher = self.store.watch_lanes();
         let mut deliveries = JoinSet::new();
         // For each lane under way, whether it may have grown after its delivery last looked.
         let mut busy = HashMap::new();
@@ -86,11 +109,11 @@ impl Outbox {
             tracing::warn!("cannot deliver; will try again in {wait:.1?}: {failure}");
             failures += 1;
             // The operator hears of a refused token once, and not for each task.
-            let is_known = *self.bot.gitea.token_refused().borrow();
+            let is_known = self.forge.is_token_refused();
             if failures == PATIENCE && lane.service == Service::Gitea && !is_known {
                 let stuck = Event::Undelivered { detail: format!("{failure}. I keep trying") };
                 // If the store is what fails, the log above is all that can be done.
-                self.bot.store.apply(lane.task, vec![stuck]).await.ok();
+                self.store.apply(lane.task, vec![stuck]).await.ok();
             }
             tokio::time::sleep(wait).await;
         }
@@ -98,13 +121,13 @@ impl Outbox {
 
     /// Says whether there was anything to deliver.
     async fn deliver_next(&self, lane: Lane, rebuffs: &mut u32) -> Result<bool, Failure> {
-        let store = &self.bot.store;
+        let store = &self.store;
         let Some(letter) = store.next_letter(lane).await? else { return Ok(false) };
         let task =
             store.task(lane.task).await?.ok_or_else(|| Failure::internal("its task is gone"))?;
-        let _sending = match lane.service {
-            Service::Telegram => Some(self.bot.sending.read().await),
-            Service::Gitea | Service::Memory => None,
+        let _sending = match (lane.service, &self.notifier) {
+            (Service::Telegram, Some(notifier)) => Some(notifier.begin_sending().await),
+            _ => None,
         };
         let delivery = AssertUnwindSafe(self.deliver(&task, &letter, rebuffs)).catch_unwind();
         // A crash after the delivery repeats it. It then finds its own work, and answers again.
@@ -133,18 +156,16 @@ impl Outbox {
                 let _turn = self.gitea_turns.take(task.id.repo).await;
                 to_gitea::deliver(self, task, letter, rebuffs).await
             }
-            Service::Memory => {
-                Ok(to_memory::deliver(&self.bot, task, letter).await.map(|()| None)?)
-            }
+            Service::Memory => Ok(to_memory::deliver(self, task, letter).await.map(|()| None)?),
             Service::Telegram => {
-                Ok(to_telegram::deliver(&self.bot, task, letter).await.map(|()| None)?)
+                Ok(to_telegram::deliver(self, task, letter).await.map(|()| None)?)
             }
         }
     }
 
     async fn give_up(&self, letter: &Letter, code: &str, reason: &str) -> Result<(), Failure> {
-        let (store, Lane { service, task }) = (&self.bot.store, letter.lane);
-        let reason = text::clip(&self.bot.secrets.redact(reason), 500).into_owned();
+        let (store, Lane { service, task }) = (&self.store, letter.lane);
+        let reason = text::clip(&self.secrets.redact(reason), 500).into_owned();
         // Its task fails instead, and says why.
         if matches!(letter.effect, Effect::OpenPull { .. }) {
             store.apply(task, vec![Event::PullRefused { detail: reason }]).await?;

@@ -78,8 +78,8 @@ impl<'a> Description<'a> {
         &self,
         send: impl Fn(String) -> F,
     ) -> gitea::Result<T> {
-        let Comments { bot, task, last_try, .. } = *self.comments;
-        let body = |text: &str| self.marker.below(&bot.secrets.redact(text));
+        let Comments { outbox, task, last_try, .. } = *self.comments;
+        let body = |text: &str| self.marker.below(&outbox.secrets.redact(text));
         let short = |refusal: Option<String>| {
             let context = json!({"it": self.report, "issue": task.issue, "refusal": refusal});
             body(&templates::render("comments/pull-short.md", &context))

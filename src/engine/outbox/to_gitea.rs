@@ -25,7 +25,7 @@ pub async fn deliver(
     rebuffs: &mut u32,
 ) -> Result<Option<Event>, Failure> {
     // By id every time: the name may have changed, and even be another repository's now.
-    let repository = outbox.bot.gitea.repository(task.id.repo).await;
+    let repository = outbox.forge.gitea.repository(task.id.repo).await;
     *rebuffs = match &repository {
         Ok(_) => *rebuffs + 1,
         Err(gitea::Error::Spared(_)) => *rebuffs,
@@ -35,7 +35,7 @@ pub async fn deliver(
     // Not if it is the whole repository that fails.
     let last_try = match &repository {
         Ok(repository) if *rebuffs >= PATIENCE => outbox
-            .bot
+            .forge
             .gitea
             .repo(repository)
             .labels()
@@ -81,16 +81,16 @@ async fn attempt(
     letter: &Letter,
     last_try: bool,
 ) -> anyhow::Result<Option<Event>> {
-    let bot = &*outbox.bot;
-    let repo = bot.gitea.repo(repository);
-    let comments = Comments { bot, repo, task: task.id, last_try };
+    let Outbox { store, forge, .. } = outbox;
+    let repo = forge.gitea.repo(repository);
+    let comments = Comments { outbox, repo, task: task.id, last_try };
 
     match &letter.effect {
         Effect::React { comment } => repo.react(*comment, "+1").await?,
         Effect::ShowStatus { card } => {
-            let text = wording::card(bot, task, card);
+            let text = wording::card(outbox, task, card);
             let comment = comments.show_status(&outbox.status_comments, &text);
-            let label = bot.labels.show(&bot.gitea, repository, task.id.issue, card.status);
+            let label = forge.labels.show(&forge.gitea, repository, task.id.issue, card.status);
             // The first sign of life should be quick. Later, a label vouches for its comment.
             let (commented, labelled) = match card.status {
                 Status::Queued => tokio::join!(comment, label),
@@ -100,12 +100,12 @@ async fn attempt(
         }
         Effect::ClearStatus => {
             comments.clear_status().await?;
-            Labels::clear(&bot.gitea, repository, task.id.issue).await?;
+            Labels::clear(&forge.gitea, repository, task.id.issue).await?;
         }
         Effect::PostPlan { proposal, approval } => {
-            let document = bot.store.blobs.load(task.id, &proposal.draft.document).await?;
+            let document = store.blobs.load(task.id, &proposal.draft.document).await?;
             let marker = Marker { kind: "plan", id: &Marker::plan_id(proposal.number, &letter.id) };
-            let text = wording::plan(bot, task, &document, proposal, *approval);
+            let text = wording::plan(outbox, task, &document, proposal, *approval);
             let comment = match approval {
                 Approval::Skipped => comments.post(task.id.issue, &marker, &text, &[]).await?.id,
                 _ => comments.post_plan(proposal.number, &marker, &text).await?,
@@ -113,23 +113,23 @@ async fn attempt(
             return Ok(Some(Event::PlanPosted { plan: proposal.number, comment }));
         }
         Effect::Say { thread, message, files } => {
-            let (kind, text) = wording::message(bot, repo, task, message, files).await?;
+            let (kind, text) = wording::message(outbox, repo, task, message, files).await?;
             comments.post(*thread, &Marker { kind, id: &letter.id }, &text, files).await?;
         }
         Effect::OpenPull { report } => {
-            let report = bot.store.blobs.load(task.id, report).await?;
+            let report = store.blobs.load(task.id, report).await?;
             let pull = Description::new(&comments, task, &report, &letter.id).open_pull().await?;
             return Ok(Some(Event::PullOpened(Pull { number: pull.number, url: pull.html_url })));
         }
         Effect::UpdatePull { pull, report } => {
-            let report = bot.store.blobs.load(task.id, report).await?;
+            let report = store.blobs.load(task.id, report).await?;
             Description::new(&comments, task, &report, &letter.id).put_on(*pull).await?;
         }
         Effect::ShowPatches { pull, report, files } => {
             let text = wording::report(
                 "comments/patches.md",
                 task,
-                &bot.store.blobs.load(task.id, report).await?,
+                &store.blobs.load(task.id, report).await?,
             );
             comments.show_patches(*pull, text, files).await?;
         }

@@ -1,8 +1,8 @@
 //! Writes a finished task into its repository's memory.
 
+use super::Outbox;
 use crate::{
     adapters::gitea::{self, Answer},
-    app::bot::Bot,
     model::{
         Effect, Task,
         episode::{Ending, Episode},
@@ -11,17 +11,22 @@ use crate::{
     },
     services::{
         context::{brief::Brief, memory::TEXT_LENGTH},
+        forge::Forge,
         store::Letter,
     },
     support::text,
 };
 
-pub async fn deliver(bot: &Bot, task: &Task, letter: &Letter) -> anyhow::Result<()> {
+pub async fn deliver(
+    Outbox { store, forge, secrets, .. }: &Outbox,
+    task: &Task,
+    letter: &Letter,
+) -> anyhow::Result<()> {
     let Effect::Remember { finish } = &letter.effect else { return Ok(()) };
-    let blobs = &bot.store.blobs;
+    let blobs = &store.blobs;
     let mut episode = Episode {
         issue: task.id.issue,
-        title: bot.secrets.redact(&task.issue.title),
+        title: secrets.redact(&task.issue.title),
         text: String::new(),
         trusted: false,
         plan: None,
@@ -47,15 +52,15 @@ pub async fn deliver(bot: &Bot, task: &Task, letter: &Letter) -> anyhow::Result<
         (finish.pull, &mut episode.ending)
     {
         *changes_asked = !finish.remarks.is_empty()
-            || were_changes_asked(bot, task, pull).await.told()? == Some(true);
+            || were_changes_asked(forge, task, pull).await.told()? == Some(true);
     }
-    bot.store.remember(task.id, &episode).await?;
+    store.remember(task.id, &episode).await?;
     tracing::info!(repo = task.issue.repo, "remembered issue {} for later tasks", task.id.issue);
     Ok(())
 }
 
-async fn were_changes_asked(bot: &Bot, task: &Task, pull: u64) -> gitea::Result<bool> {
-    let repository = bot.gitea.repository(task.id.repo).await?;
-    let reviews = bot.gitea.repo(&repository).pull(pull).reviews().await?;
+async fn were_changes_asked(forge: &Forge, task: &Task, pull: u64) -> gitea::Result<bool> {
+    let repository = forge.gitea.repository(task.id.repo).await?;
+    let reviews = forge.gitea.repo(&repository).pull(pull).reviews().await?;
     Ok(reviews.iter().any(gitea::Review::asks_for_changes))
 }

@@ -2,34 +2,33 @@
 
 use serde_json::json;
 
+use super::Outbox;
 use crate::{
     adapters::telegram::{Outgoing, unless_refused},
-    app::bot::Bot,
-    inputs::{night, telegram::Address},
     model::{Effect, News, Task, Trigger},
-    services::store::{Letter, insist},
-    support::templates,
+    services::{
+        notifier::Address,
+        store::{Letter, insist},
+    },
 };
 
-pub async fn deliver(bot: &Bot, task: &Task, letter: &Letter) -> anyhow::Result<()> {
-    let (Some(telegram), Some(settings), Effect::Tell { news }) =
-        (&bot.telegram, &bot.config.telegram, &letter.effect)
-    else {
+pub async fn deliver(outbox: &Outbox, task: &Task, letter: &Letter) -> anyhow::Result<()> {
+    let (Some(notifier), Effect::Tell { news }) = (&outbox.notifier, &letter.effect) else {
         return Ok(());
     };
-    let steerable = bot.takes_telegram_commands();
+    let (telegram, steerable) = (&notifier.telegram, notifier.settings.takes_commands);
     let pull_url = task.review.as_ref().and(task.pull.as_ref()).map(|pull| &pull.url);
     let context = json!({"pull_url": pull_url, "issue": task.issue, "number": task.id.issue, "it": news, "steerable": steerable});
-    let render = |template| bot.secrets.redact(&templates::render(template, &context));
+    let render = |template| notifier.render(template, &context);
     let mut address = Address { task: task.id, plan: None };
     match news {
         News::Answer { asker, reply } => {
             let answer = reply.as_ref().map_or(json!({"code": "done"}), |reply| json!(reply));
-            crate::inputs::telegram::answer_with(bot, telegram, asker, &answer).await?;
+            notifier.answer(asker, &answer).await?;
         }
         News::PlanDecided { plan, .. } => {
             address.plan = Some(*plan);
-            if let Some((message, html)) = address.message(bot).await? {
+            if let Some((message, html)) = address.message(notifier).await? {
                 // The last paragraph said how to answer.
                 let kept = html.rsplit_once("\n\n").map_or(&*html, |(kept, _)| kept);
                 unless_refused(
@@ -46,9 +45,9 @@ pub async fn deliver(bot: &Bot, task: &Task, letter: &Letter) -> anyhow::Result<
                 )?;
             }
         }
-        News::Patch { file } if settings.send_patches => {
+        News::Patch { file } if notifier.settings.sends_patches => {
             let name = format!("{}-{}.patch", task.issue.repo.replace('/', "-"), task.id.issue);
-            telegram.send_file(name, bot.store.blobs.get(task.id, &file.content).await?).await?;
+            telegram.send_file(name, outbox.store.blobs.get(task.id, &file.content).await?).await?;
         }
         News::Patch { .. } => {}
         _ => {
@@ -66,10 +65,10 @@ pub async fn deliver(bot: &Bot, task: &Task, letter: &Letter) -> anyhow::Result<
             } else {
                 // The night's digest makes the one sound.
                 message.silent = task.triggers.contains(&Trigger::NightLabel)
-                    && night::allowance(bot).await?.is_some();
+                    && outbox.night.allowance().await?.is_some();
             }
             if let Some(id) = telegram.send(message).await? {
-                insist(|| address.record(bot, id, &html)).await?;
+                insist(|| address.record(notifier, id, &html)).await?;
             }
         }
     }

@@ -2,10 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::forms::Text;
+use super::{Outbox, forms::Text};
 use crate::{
     adapters::gitea::{Answer, RepoApi, State},
-    app::bot::Bot,
     model::{
         Approval, Card, File, Message, Proposal, Reply, Stage, Status, Task, Trigger,
         plan::{Plan, PlanDocument},
@@ -21,8 +20,8 @@ const COMFORTABLE_LINES: usize = 50;
 /// A longer list is cut, and counted.
 const MOST_LISTED: usize = 100;
 
-pub fn card(bot: &Bot, task: &Task, card: &Card) -> String {
-    let window = bot.config.night.window.to_string();
+pub fn card(outbox: &Outbox, task: &Task, card: &Card) -> String {
+    let window = outbox.night.settings.window.to_string();
     let context =
         json!({"card": card, "window": window, "plan_not_shown": is_plan_not_shown(task, card)});
     templates::render("comments/card.md", &context)
@@ -52,15 +51,15 @@ fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
 
 /// Gives the comment's kind too.
 pub async fn message(
-    bot: &Bot,
+    outbox: &Outbox,
     repo: RepoApi<'_>,
     task: &Task,
     message: &Message,
     files: &[File],
 ) -> anyhow::Result<(&'static str, Text)> {
-    let blobs = &bot.store.blobs;
+    let blobs = &outbox.store.blobs;
     let mut context = json!({
-        "it": message, "files": files, "bot": bot.me().login, "window": bot.config.night.window.to_string(),
+        "it": message, "files": files, "bot": outbox.forge.me().login, "window": outbox.night.settings.window.to_string(),
     });
     let (kind, template) = match message {
         Message::Reply { reply, .. } => {
@@ -110,17 +109,17 @@ pub async fn message(
 }
 
 pub fn plan(
-    bot: &Bot,
+    outbox: &Outbox,
     task: &Task,
     document: &PlanDocument,
     proposal: &Proposal,
     approval: Approval,
 ) -> Text {
-    with_lists_cut(|most| render_plan(bot, task, document, proposal, approval, most))
+    with_lists_cut(|most| render_plan(outbox, task, document, proposal, approval, most))
 }
 
 fn render_plan(
-    bot: &Bot,
+    outbox: &Outbox,
     task: &Task,
     document: &PlanDocument,
     proposal: &Proposal,
@@ -143,7 +142,7 @@ fn render_plan(
         "details": details,
         "most_listed": most_listed,
         "follows_up": task.review.is_some(),
-        "window": task.triggers.contains(&Trigger::NightLabel).then(|| bot.config.night.window.to_string()),
+        "window": task.triggers.contains(&Trigger::NightLabel).then(|| outbox.night.settings.window.to_string()),
         "evidence": document.evidence,
         "alarming": document.evidence.is_alarming(),
         "folded": long_summary || details.len() > COMFORTABLE_BYTES || details.lines().count() > COMFORTABLE_LINES,

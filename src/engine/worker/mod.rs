@@ -3,15 +3,14 @@
 mod presence;
 mod shift;
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, time::Duration};
 
 use jiff::Timestamp;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+use super::JobRunner;
 use crate::{
-    app::bot::Bot,
-    inputs::night,
     model::{Task, TaskId},
     services::store::{self, Lease, Next, Room},
     support::money::Usd,
@@ -19,8 +18,18 @@ use crate::{
 
 const STORE_RETRY: Duration = Duration::from_secs(1);
 
+/// This process, among those that share a store.
+#[derive(Clone)]
+pub struct Node {
+    /// Tells it from the other nodes, and outlasts a restart.
+    pub name: String,
+    /// How many jobs it runs at once.
+    pub workers: usize,
+}
+
 struct Pool {
-    bot: Arc<Bot>,
+    runner: JobRunner,
+    node: Node,
     /// From now on no job starts.
     drain: CancellationToken,
     /// Sends the running jobs back to the queue.
@@ -37,18 +46,25 @@ struct Running {
 }
 
 /// Returns after `drain`, once no job runs.
-pub async fn run(bot: Arc<Bot>, drain: CancellationToken, abort: CancellationToken) {
+pub async fn run(
+    runner: JobRunner,
+    node: Node,
+    drain: CancellationToken,
+    abort: CancellationToken,
+) {
     let leave = CancellationToken::new();
-    let presence = tokio::spawn(presence::keep(bot.clone(), leave.clone()));
-    let (mut changes, mut token_refused) = (bot.store.changes(), bot.gitea.token_refused());
-    let mut pool = Pool { bot, drain, abort, running: HashMap::new(), jobs: JoinSet::new() };
+    let presence = tokio::spawn(presence::keep(runner.store.clone(), node.clone(), leave.clone()));
+    let (mut changes, mut token_refused) =
+        (runner.store.changes(), runner.forge.gitea.token_refused());
+    let mut pool =
+        Pool { runner, node, drain, abort, running: HashMap::new(), jobs: JoinSet::new() };
     while !pool.drain.is_cancelled() || !pool.running.is_empty() {
         let is_draining = pool.drain.is_cancelled();
         let due = pool.tend().await.unwrap_or_else(|error| {
             tracing::error!("cannot read the queue; will try again: {error}");
             Some(STORE_RETRY)
         });
-        let wait = due.into_iter().chain(pool.bot.store.heartbeat()).min();
+        let wait = due.into_iter().chain(pool.runner.store.heartbeat()).min();
         tokio::select! {
             _ = changes.changed() => {}
             _ = token_refused.changed() => {}
@@ -64,21 +80,21 @@ pub async fn run(bot: Arc<Bot>, drain: CancellationToken, abort: CancellationTok
 impl Pool {
     /// Gives the time until a postponed job is due.
     async fn tend(&mut self) -> store::Result<Option<Duration>> {
-        let bot = self.bot.clone();
-        let night = night::allowance(&bot).await?;
+        let store = self.runner.store.clone();
+        let night = self.runner.budgets.night.allowance().await?;
         for (&id, Running { number, cancel, .. }) in &self.running {
-            let task = bot.store.task(id).await?;
+            let task = store.task(id).await?;
             if night.is_none() && task.as_ref().is_some_and(Task::works_by_night)
                 || task.as_ref().and_then(Task::job).is_none_or(|job| job.number != *number)
             {
                 cancel.cancel();
             }
         }
-        while self.has_room() && !bot.store.is_paused().await? {
+        while self.has_room() && !store.is_paused().await? {
             let running = self.running.keys().copied().collect();
             let (room, now) =
                 (Room { running, by_night: night > Some(Usd::ZERO) }, Timestamp::now());
-            match bot.store.claim_job(&room, now).await? {
+            match store.claim_job(&room, now).await? {
                 Next::Claimed(task, leases) => self.start(&task, leases),
                 Next::NoneBefore(due) => return Ok(Some(now.duration_until(due).unsigned_abs())),
                 Next::None => break,
@@ -89,15 +105,22 @@ impl Pool {
 
     fn has_room(&self) -> bool {
         !self.drain.is_cancelled()
-            && !*self.bot.gitea.token_refused().borrow()
-            && self.running.len() < self.bot.config.workers
+            && !self.runner.forge.is_token_refused()
+            && self.running.len() < self.node.workers
             && !self.running.values().any(|job| job.alone)
     }
 
     fn start(&mut self, task: &Task, leases: Vec<Lease>) {
         let Some(job) = task.job() else { return };
         let (number, cancel) = (job.number, self.abort.child_token());
-        self.jobs.spawn(shift::work(&self.bot, task, number, leases, cancel.clone()));
+        self.jobs.spawn(shift::work(
+            &self.runner,
+            &self.node,
+            task,
+            number,
+            leases,
+            cancel.clone(),
+        ));
         self.running.insert(task.id, Running { number, alone: job.is_suspect(), cancel });
     }
 }

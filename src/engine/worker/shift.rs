@@ -1,29 +1,28 @@
 //! One job from its claim to the release of its lease.
 
-use std::{panic::AssertUnwindSafe, sync::Arc};
+use std::panic::AssertUnwindSafe;
 
 use futures::FutureExt;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::STORE_RETRY;
+use super::{Node, STORE_RETRY};
 use crate::{
-    app::bot::Bot,
-    engine,
-    inputs::night,
+    engine::JobRunner,
     model::{Event, JobNews, Outcome, Stop, Task, TaskId},
     services::store::{self, Lease},
-    support::heap,
+    support::{fence::Fence, heap},
 };
 
 pub fn work(
-    bot: &Bot,
+    runner: &JobRunner,
+    node: &Node,
     task: &Task,
     number: u32,
     leases: Vec<Lease>,
     cancel: CancellationToken,
 ) -> impl Future<Output = TaskId> + use<> {
-    let (bot, id) = (bot.under(&leases[0]), task.id);
+    let (runner, node, id) = (runner.under(&leases[0]), node.name.clone(), task.id);
     let span = tracing::info_span!("job", task = %id, repo = task.issue.repo, number);
     let shift = async move {
         let lost = leases.iter().map(|lease| Box::pin(lease.lost().cancelled()));
@@ -34,7 +33,7 @@ pub fn work(
             std::future::pending().await
         };
         let ended = tokio::select! {
-            ended = AssertUnwindSafe(see_through(&bot, id, number, cancel.clone())).catch_unwind() => ended,
+            ended = AssertUnwindSafe(see_through(&runner, node, id, number, leases[0].fence(), cancel.clone())).catch_unwind() => ended,
             never = stop_when_lost => never,
         };
         if let Err(why) =
@@ -53,24 +52,26 @@ pub fn work(
 }
 
 async fn see_through(
-    bot: &Arc<Bot>,
+    runner: &JobRunner,
+    node: String,
     id: TaskId,
     number: u32,
+    fence: Fence,
     cancel: CancellationToken,
 ) -> store::Result<()> {
     let claimed = Event::Job { job: number, news: JobNews::Claimed };
-    let begun = Event::Begun { job: number, node: bot.name.clone(), at: jiff::Timestamp::now() };
-    let task = bot.store.apply(id, vec![claimed, begun]).await?;
+    let begun = Event::Begun { job: number, node, at: jiff::Timestamp::now() };
+    let task = runner.store.apply(id, vec![claimed, begun]).await?;
     let Some(job) = task.job().filter(|job| job.number == number).cloned() else { return Ok(()) };
     if task.works_by_night() {
-        night::enter(bot, id).await?;
+        runner.budgets.night.enter(id).await?;
     }
-    let outcome = contained(engine::run(bot.clone(), task, job, cancel)).await;
+    let outcome = contained(runner.clone().run(task, job, fence, cancel)).await;
     // A panic leaves it behind.
-    engine::clear_workspace(bot, id).await;
+    runner.workspaces.clear(id).await;
     // Without its outcome on record the job would run, and cost, again.
     let ended = Event::Job { job: number, news: JobNews::Ended(outcome) };
-    store::insist(|| bot.store.apply(id, vec![ended.clone()])).await.map(drop)
+    store::insist(|| runner.store.apply(id, vec![ended.clone()])).await.map(drop)
 }
 
 /// A panic fails this job, and no other.

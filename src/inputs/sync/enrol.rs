@@ -1,19 +1,26 @@
 //! Sets up each served repository: its labels and, where the bot may, its webhook.
 
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use url::Url;
 
 use crate::{
-    adapters::gitea::{self, Repository},
-    app::bot::Bot,
+    adapters::gitea::{self, RepoApi, Repository},
+    services::{forge::Forge, store::Store},
 };
 
 const HOOK_EVENTS: [&str; 3] = ["issues", "pull_request", "status"];
 
+/// Where Gitea is to send its webhooks, and what it signs them with.
+#[derive(Clone)]
+pub struct Webhook {
+    pub url: Url,
+    pub secret: SecretString,
+}
+
 /// Says whether all was done that another try could do.
-pub async fn all(bot: &Bot) -> bool {
-    let repositories = match bot.gitea.my_repositories().await {
+pub async fn all(store: &Store, forge: &Forge, webhook: Option<&Webhook>) -> bool {
+    let repositories = match forge.gitea.my_repositories().await {
         Ok(repositories) => repositories,
         Err(error) => {
             tracing::warn!("cannot list the bot's repositories: {error}");
@@ -21,16 +28,16 @@ pub async fn all(bot: &Bot) -> bool {
         }
     };
     let served: Vec<_> =
-        repositories.iter().filter(|it| bot.config.repos.admit(&it.full_name)).collect();
+        repositories.iter().filter(|it| forge.policy.repos.admit(&it.full_name)).collect();
     if served.is_empty() {
         tracing::warn!(
             "no repository matches `repos`. Give {} write access to those it should serve",
-            bot.me().login
+            forge.me().login
         );
     }
     let mut done = true;
     for repository in served.into_iter().filter(|it| !it.archived) {
-        if let Err(error) = one(bot, repository).await {
+        if let Err(error) = one(store, forge, webhook, repository).await {
             tracing::warn!(
                 repo = repository.full_name,
                 "cannot set up labels and webhook; the bot needs write access: {error:#}"
@@ -41,12 +48,16 @@ pub async fn all(bot: &Bot) -> bool {
     done
 }
 
-async fn one(bot: &Bot, repository: &Repository) -> anyhow::Result<()> {
-    bot.labels.create(&bot.gitea, repository).await?;
-    let Some(public_url) = &bot.config.public_url else { return Ok(()) };
-    let url = public_url.join("webhook")?;
+async fn one(
+    store: &Store,
+    forge: &Forge,
+    webhook: Option<&Webhook>,
+    repository: &Repository,
+) -> anyhow::Result<()> {
+    forge.labels.create(&forge.gitea, repository).await?;
+    let Some(webhook @ Webhook { url, .. }) = webhook else { return Ok(()) };
     if repository.permissions.admin {
-        return hook(bot, repository, &url).await;
+        return hook(store, forge.gitea.repo(repository), repository, webhook).await;
     }
     tracing::debug!(
         repo = repository.full_name,
@@ -57,13 +68,15 @@ async fn one(bot: &Bot, repository: &Repository) -> anyhow::Result<()> {
 
 /// Gitea neither shows nor changes a hook's secret, so a hook is made anew unless it is known
 /// to have the present one.
-async fn hook(bot: &Bot, repository: &Repository, url: &Url) -> anyhow::Result<()> {
-    let repo = bot.gitea.repo(repository);
+async fn hook(
+    store: &Store,
+    repo: RepoApi<'_>,
+    repository: &Repository,
+    Webhook { url, secret }: &Webhook,
+) -> anyhow::Result<()> {
     let note = format!("hook/{}", repository.id);
-    let stamp = |id: u64| {
-        hex::encode(Sha256::digest(format!("{id} {}", bot.webhook_secret.expose_secret())))
-    };
-    let made: Option<String> = bot.store.note(&note).await?;
+    let stamp = |id: u64| hex::encode(Sha256::digest(format!("{id} {}", secret.expose_secret())));
+    let made: Option<String> = store.note(&note).await?;
 
     let mut hooks = repo.hooks().await?;
     hooks.retain(|hook| hook.config.get("url").is_some_and(|to| to == url.as_str()));
@@ -73,7 +86,7 @@ async fn hook(bot: &Bot, repository: &Repository, url: &Url) -> anyhow::Result<(
     for stale in hooks {
         repo.delete_hook(stale.id).await?;
     }
-    let hook = repo.create_hook(url.as_str(), &bot.webhook_secret, &HOOK_EVENTS).await?;
+    let hook = repo.create_hook(url.as_str(), secret, &HOOK_EVENTS).await?;
     tracing::info!(repo = repository.full_name, "added a webhook to {url}");
-    Ok(bot.store.set_note(&note, &stamp(hook.id)).await?)
+    Ok(store.set_note(&note, &stamp(hook.id)).await?)
 }

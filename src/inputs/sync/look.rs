@@ -11,12 +11,11 @@ use super::{
 };
 use crate::{
     adapters::gitea::{self, Answer, Issue, RepoApi, Repository, State, Timeline},
-    app::bot::Bot,
     model::{
         Act, Cancellation, Event, IssueFacts, Stage, Standing, Task, TaskId, Trigger,
         command::{Command, Mistake},
     },
-    services::forge::{self, labels},
+    services::forge::{self, Forge, labels},
 };
 
 /// One look at an issue.
@@ -29,13 +28,13 @@ struct Look<'a> {
 }
 
 pub async fn at(intake: &Intake, id: TaskId) -> anyhow::Result<()> {
-    let bot = &*intake.bot;
-    let task = bot.store.task(id).await?;
+    let Intake { store, forge, .. } = intake;
+    let task = store.task(id).await?;
     let mut look = Look { intake, id, task: task.as_ref(), bookmarks: Vec::new() };
     let admitted_as = task.as_ref().map_or("", |task| &task.admitted_as);
-    let mut events = match bot.gitea.repository(id.repo).await.found()? {
+    let mut events = match forge.gitea.repository(id.repo).await.found()? {
         None => vec![Event::OutOfSight],
-        Some(repository) if !bot.config.repos.keep(&repository.full_name, admitted_as) => {
+        Some(repository) if !forge.policy.repos.keep(&repository.full_name, admitted_as) => {
             vec![Event::CalledOff(Cancellation::NotServed)]
         }
         Some(repository) => look.read(&repository).await?,
@@ -56,9 +55,9 @@ pub async fn at(intake: &Intake, id: TaskId) -> anyhow::Result<()> {
                 acts.iter_mut().for_each(|act| refuse_opening(act, why));
             }
         }
-        bot.store.apply(id, events).await?;
+        store.apply(id, events).await?;
     } else if task.is_some() {
-        bot.store.apply(id, events).await?;
+        store.apply(id, events).await?;
     }
     for (thread, bookmark) in look.bookmarks {
         intake.bookmarks.set(thread, bookmark);
@@ -80,8 +79,8 @@ fn refuse_opening(act: &mut Act, why: &Mistake) {
 }
 
 /// The triggers that are on the issue now, whoever put them there.
-pub fn triggers_on(bot: &Bot, issue: &Issue) -> Vec<Trigger> {
-    let assigned = issue.assignees.iter().any(|user| user.id == bot.me().id);
+pub fn triggers_on(forge: &Forge, issue: &Issue) -> Vec<Trigger> {
+    let assigned = issue.assignees.iter().any(|user| user.id == forge.me().id);
     issue
         .labels
         .iter()
@@ -92,8 +91,9 @@ pub fn triggers_on(bot: &Bot, issue: &Issue) -> Vec<Trigger> {
 
 impl Look<'_> {
     async fn read(&mut self, repository: &Repository) -> anyhow::Result<Vec<Event>> {
-        let (bot, id, task) = (&*self.intake.bot, self.id, self.task);
-        let (repo, first_start) = (bot.gitea.repo(repository), poll::first_start(bot).await?);
+        let (forge, id, task) = (&self.intake.forge, self.id, self.task);
+        let (repo, first_start) =
+            (forge.gitea.repo(repository), poll::first_start(self.intake).await?);
         // In this order, each reading is at least as new as the one before. So an approval meets
         // the latest text, and an issue that a merge closed meets the merge.
         let Some(Timeline { issue, entries }) =
@@ -103,7 +103,7 @@ impl Look<'_> {
         };
         if issue.pull_request.is_some() {
             // It may be the bot's own and too new to be on record, so its entries are still unheard.
-            self.bookmarks.retain(|_| issue.user.id != bot.me().id);
+            self.bookmarks.retain(|_| issue.user.id != forge.me().id);
             return Ok(Vec::new());
         }
         let open = issue.state == State::Open;
@@ -116,11 +116,11 @@ impl Look<'_> {
                 priority: labels::priority(&issue.labels),
                 text: forge::text_digest(&issue),
             },
-            admitted: bot.config.repos.admit(&repository.full_name),
+            admitted: forge.policy.repos.admit(&repository.full_name),
         }];
 
-        let present = triggers_on(bot, &issue);
-        let mut reader = Reader::new(bot, repository, &issue, first_start);
+        let present = triggers_on(forge, &issue);
+        let mut reader = Reader::new(forge, repository, &issue, first_start);
         if let Some(task) = task
             && let Some(number) = task.pull.as_ref().map(|pull| pull.number)
         {
@@ -157,7 +157,7 @@ impl Look<'_> {
         number: u64,
         first_start: Timestamp,
     ) -> gitea::Result<Timeline> {
-        let (bot, thread) = (&*self.intake.bot, Thread { repo: self.id.repo, number });
+        let (forge, thread) = (&self.intake.forge, Thread { repo: self.id.repo, number });
         let mut bookmark = self.intake.bookmarks.get(thread);
         let since = bookmark.resume_from();
         let mut read = repo.issue(number).timeline(since.or(Some(first_start))).await?;
@@ -165,8 +165,8 @@ impl Look<'_> {
         if was_clock_put_back || self.has_an_older_request(&read) {
             read = repo.issue(number).timeline(None).await?;
         }
-        for marker in bookmark.advance(&read.entries, bot.me().id) {
-            if let Err(error) = twins::remove(bot, repo, number, &marker).await {
+        for marker in bookmark.advance(&read.entries, forge.me().id) {
+            if let Err(error) = twins::remove(forge, repo, number, &marker).await {
                 tracing::warn!("cannot remove a repeated comment: {error}");
             }
         }
@@ -176,13 +176,13 @@ impl Look<'_> {
 
     /// Whether an issue that the bot has no record of got a trigger before these entries.
     fn has_an_older_request(&self, Timeline { issue, entries }: &Timeline) -> bool {
-        let bot = &*self.intake.bot;
+        let forge = &self.intake.forge;
         let is_explained = |trigger: &Trigger| {
-            entries.iter().any(|it| timeline::trigger_change(bot, it) == Some((*trigger, true)))
+            entries.iter().any(|it| timeline::trigger_change(forge, it) == Some((*trigger, true)))
         };
         self.task.is_none_or(|task| task.heard == 0)
             && issue.pull_request.is_none()
-            && !triggers_on(bot, issue).iter().all(is_explained)
+            && !triggers_on(forge, issue).iter().all(is_explained)
     }
 
     /// Judges the triggers by what is on the issue now, and not by the order in which they came

@@ -17,7 +17,10 @@ pub mod webhook;
 
 use std::{
     collections::{BTreeSet, HashMap},
-    sync::{Arc, Mutex, atomic::Ordering},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
@@ -27,11 +30,13 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast::error::RecvError};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-pub use self::timeline::within_bounds;
+pub use self::enrol::Webhook;
 use crate::{
-    app::bot::Bot,
     model::{Event, Task, TaskId, command::Mistake},
-    services::store::{self, Notice},
+    services::{
+        forge::Forge,
+        store::{self, Notice, Store},
+    },
     support::turns::Turns,
 };
 
@@ -65,8 +70,19 @@ impl Thread {
     const ANY_WATCHED: u64 = 0;
 }
 
+#[derive(Clone)]
+pub struct Settings {
+    pub poll_interval: Duration,
+    /// For each repository.
+    pub most_open_tasks: u32,
+    /// `None` where Gitea cannot reach the bot.
+    pub webhook: Option<Webhook>,
+}
+
 pub struct Intake {
-    bot: Arc<Bot>,
+    pub(super) store: Store,
+    pub(super) forge: Forge,
+    settings: Settings,
     /// Ends the looks that are under way.
     deposed: CancellationToken,
     /// Those that wait for their turn, and how often each has come.
@@ -82,9 +98,11 @@ pub struct Intake {
 }
 
 impl Intake {
-    pub fn new(bot: Arc<Bot>, deposed: CancellationToken) -> Self {
+    pub fn new(store: Store, forge: Forge, settings: Settings, deposed: CancellationToken) -> Self {
         Self {
-            bot,
+            store,
+            forge,
+            settings,
             deposed,
             hints: Mutex::default(),
             failures: Mutex::default(),
@@ -97,9 +115,10 @@ impl Intake {
         }
     }
 
-    pub async fn run(self: Arc<Self>) {
-        let (bot, enrolled) = (&*self.bot, CancellationToken::new());
-        let mut webhooks = bot.store.hints();
+    /// Sets `ready` once it has polled Gitea and set up the repositories.
+    pub async fn run(self: Arc<Self>, ready: Arc<AtomicBool>) {
+        let (store, enrolled) = (&self.store, CancellationToken::new());
+        let mut webhooks = store.hints();
         let hearing = async {
             loop {
                 match webhooks.recv().await {
@@ -121,16 +140,16 @@ impl Intake {
         let polling = async {
             loop {
                 poll.once(&self).await.then(|| polled.cancel());
-                tokio::time::sleep(bot.config.poll_interval).await;
+                tokio::time::sleep(self.settings.poll_interval).await;
             }
         };
         let watching = async {
             loop {
-                let watched = watch::list(bot, None).await;
+                let watched = watch::list(store, None).await;
                 for repo in BTreeSet::from_iter(watched.iter().map(|task| task.repo)) {
                     self.hint(Thread { repo, number: Thread::ANY_WATCHED });
                 }
-                tokio::time::sleep(bot.config.poll_interval).await;
+                tokio::time::sleep(self.settings.poll_interval).await;
             }
         };
         let ending_graces = async {
@@ -143,15 +162,15 @@ impl Intake {
         };
         let enrolling = async {
             loop {
-                let is_done = enrol::all(bot).await;
+                let is_done = enrol::all(store, &self.forge, self.settings.webhook.as_ref()).await;
                 enrolled.cancel();
-                let soon = bot.config.poll_interval.max(Duration::from_secs(5));
+                let soon = self.settings.poll_interval.max(Duration::from_secs(5));
                 tokio::time::sleep(if is_done { SWEEP_INTERVAL } else { soon }).await;
             }
         };
         let getting_ready = async {
             tokio::join!(polled.cancelled(), enrolled.cancelled());
-            bot.ready.store(true, Ordering::Relaxed);
+            ready.store(true, Ordering::Relaxed);
         };
         tokio::join!(hearing, polling, watching, ending_graces, enrolling, getting_ready);
     }
@@ -170,7 +189,7 @@ impl Intake {
     }
 
     async fn in_turn(self: Arc<Self>, thread: Thread) -> bool {
-        let of_pull = self.bot.store.task_of_pull(thread.repo, thread.number).await;
+        let of_pull = self.store.task_of_pull(thread.repo, thread.number).await;
         let id = TaskId { repo: thread.repo, issue: thread.number };
         let id = of_pull.as_ref().ok().copied().flatten().unwrap_or(id);
         let _turn = self.looks_at_task.take(id).await;
@@ -180,7 +199,7 @@ impl Intake {
         let _turns = (self.looks_in_repository.take(id.repo).await, self.looks.acquire().await);
         self.hints.lock().unwrap().remove(&thread);
         if thread.number == Thread::ANY_WATCHED {
-            Box::pin(watch::all(&self.bot, id.repo)).await;
+            Box::pin(watch::all(&self.store, &self.forge, id.repo)).await;
             return true;
         }
         let looked = match of_pull {
@@ -204,13 +223,13 @@ impl Intake {
     /// Has Telegram told if an open task's issue stays unreadable.
     async fn count_failure(&self, id: TaskId, error: &anyhow::Error) -> store::Result<()> {
         // The operator hears of a refused token once, and not for each task.
-        if !*self.bot.gitea.token_refused().borrow()
-            && self.bot.store.task(id).await?.as_ref().is_some_and(Task::is_open)
+        if !self.forge.is_token_refused()
+            && self.store.task(id).await?.as_ref().is_some_and(Task::is_open)
             && *self.failures.lock().unwrap().entry(id).and_modify(|n| *n += 1).or_insert(1)
                 == PATIENCE
         {
             let detail = format!("I cannot read it, and keep trying. {error:#}");
-            self.bot.store.apply(id, vec![Event::Undelivered { detail }]).await?;
+            self.store.apply(id, vec![Event::Undelivered { detail }]).await?;
         }
         Ok(())
     }
@@ -220,8 +239,8 @@ impl Intake {
         &self,
         id: TaskId,
     ) -> store::Result<(OwnedSemaphorePermit, Option<Mistake>)> {
-        let (turn, store) = (self.openings.take(id.repo).await, &self.bot.store);
-        let limit = self.bot.config.most_open_tasks;
+        let (turn, store) = (self.openings.take(id.repo).await, &self.store);
+        let limit = self.settings.most_open_tasks;
         let is_full = store.open_tasks(id.repo).await? >= limit
             && !store.task(id).await?.is_some_and(|task| task.is_open() || task.shelved.is_some());
         Ok((turn, is_full.then_some(Mistake::TooManyTasks { limit })))

@@ -12,7 +12,6 @@ use jiff::{SignedDuration, Timestamp};
 use super::{Intake, SWEEP_INTERVAL, Thread, sweep};
 use crate::{
     adapters::gitea::{Issue, Listing},
-    app::bot::Bot,
     model::TaskId,
 };
 
@@ -42,12 +41,12 @@ struct Look {
 }
 
 /// When this installation first reached Gitea, by Gitea's clock.
-pub async fn first_start(bot: &Bot) -> anyhow::Result<Timestamp> {
-    if let Some(at) = bot.store.note("first-start").await? {
+pub async fn first_start(Intake { store, forge, .. }: &Intake) -> anyhow::Result<Timestamp> {
+    if let Some(at) = store.note("first-start").await? {
         return Ok(at);
     }
-    let now = bot.gitea.now().await?;
-    bot.store.set_note("first-start", &now).await?;
+    let now = forge.gitea.now().await?;
+    store.set_note("first-start", &now).await?;
     Ok(now)
 }
 
@@ -55,7 +54,7 @@ impl Poll {
     /// Says whether Gitea answered for any owner.
     pub async fn once(&mut self, intake: &Arc<Intake>) -> bool {
         let (mut answered, mut settled) = (false, HashMap::new());
-        for owner in intake.bot.config.repos.owners() {
+        for owner in intake.forge.policy.repos.owners() {
             match self.of_owner(intake, owner, &mut settled).await {
                 Ok(()) => answered = true,
                 Err(error) => tracing::warn!(owner, "cannot poll; will try again: {error:#}"),
@@ -71,15 +70,15 @@ impl Poll {
         owner: Option<&str>,
         settled: &mut HashMap<Thread, Timestamp>,
     ) -> anyhow::Result<()> {
-        let bot = &*intake.bot;
+        let Intake { store, forge, .. } = &**intake;
         let note = format!("polled/{}", owner.unwrap_or("*"));
-        let polled = match bot.store.note(&note).await? {
+        let polled = match store.note(&note).await? {
             Some(polled) => polled,
-            None => first_start(bot).await?,
+            None => first_start(intake).await?,
         };
         let since = format!("{:.0}", *self.read.get(&note).unwrap_or(&polled) - OVERLAP);
         let Listing { mut items, at } =
-            bot.gitea.search(owner, &[("state", "all"), ("since", &since)]).await?;
+            forge.gitea.search(owner, &[("state", "all"), ("since", &since)]).await?;
         if self
             .swept
             .get(&owner.map(Into::into))
@@ -99,14 +98,13 @@ impl Poll {
         });
         items.dedup_by_key(|issue| thread(issue));
         let failed_note = format!("unread/{}", owner.unwrap_or("*"));
-        let failed_before: BTreeSet<Thread> =
-            bot.store.note(&failed_note).await?.unwrap_or_default();
+        let failed_before: BTreeSet<Thread> = store.note(&failed_note).await?.unwrap_or_default();
         let mut threads = Vec::new();
         for issue in &items {
             let (thread, updated) = (thread(issue), issue.updated_at);
             if self.settled.get(&thread) == Some(&updated) {
                 settled.insert(thread, updated);
-            } else if is_ours(bot, issue).await? {
+            } else if is_ours(intake, issue).await? {
                 threads.push((thread, Some(updated)));
             }
         }
@@ -117,11 +115,11 @@ impl Poll {
         let through = self.look_at(intake, threads, at, settled, &mut failed).await;
         // Before the time moves past them, or a restart would forget them.
         if failed != failed_before {
-            bot.store.set_note(&failed_note, &failed).await?;
+            store.set_note(&failed_note, &failed).await?;
         }
         // Written seldom, so that an idle bot leaves the disk alone.
         if through + OVERLAP < polled || through > polled + OVERLAP * 5 {
-            bot.store.set_note(&note, &through).await?;
+            store.set_note(&note, &through).await?;
         }
         self.read.insert(note, through);
         Ok(())
@@ -170,12 +168,12 @@ pub fn task_id(issue: &Issue) -> TaskId {
 }
 
 /// Whether a change to `issue` could concern the bot.
-async fn is_ours(bot: &Bot, issue: &Issue) -> anyhow::Result<bool> {
+async fn is_ours(Intake { store, forge, .. }: &Intake, issue: &Issue) -> anyhow::Result<bool> {
     Ok(if issue.pull_request.is_some() {
         // Its own may be too new to be on record.
-        issue.user.id == bot.me().id
+        issue.user.id == forge.me().id
     } else {
-        bot.config.repos.admit(&issue.repository.full_name)
-            || bot.store.task(task_id(issue)).await?.is_some()
+        forge.policy.repos.admit(&issue.repository.full_name)
+            || store.task(task_id(issue)).await?.is_some()
     })
 }

@@ -8,16 +8,16 @@ use crate::{adapters::gitea::Issue, model::Task, services::forge::labels::TRIGGE
 /// Gives the open issues that carry a trigger and have no task: they were labelled before the
 /// first start, or before the bot could see their repository.
 pub async fn run(intake: &Arc<Intake>, owner: Option<&str>) -> anyhow::Result<Vec<Issue>> {
-    let bot = &*intake.bot;
+    let Intake { store, forge, .. } = &**intake;
     let labels = TRIGGERS.map(|(_, name, _)| name).join(",");
     let (mut unknown, mut listed) = (Vec::new(), HashSet::new());
     for filter in [("labels", labels.as_str()), ("assigned", "true")] {
         let found =
-            bot.gitea.search(owner, &[("state", "open"), ("type", "issues"), filter]).await?;
+            forge.gitea.search(owner, &[("state", "open"), ("type", "issues"), filter]).await?;
         // Gitea ignores a filter by labels that it does not know.
-        for issue in found.items.into_iter().filter(|it| !look::triggers_on(bot, it).is_empty()) {
+        for issue in found.items.into_iter().filter(|it| !look::triggers_on(forge, it).is_empty()) {
             listed.insert(task_id(&issue));
-            if bot.store.task(task_id(&issue)).await?.is_none_or(|task| task.shelved.is_some()) {
+            if store.task(task_id(&issue)).await?.is_none_or(|task| task.shelved.is_some()) {
                 unknown.push(issue);
             }
         }
@@ -28,7 +28,7 @@ pub async fn run(intake: &Arc<Intake>, owner: Option<&str>) -> anyhow::Result<Ve
     let is_missing = move |task: &Task| {
         !listed.contains(&task.id) && task.admitted_as.to_lowercase().starts_with(&start)
     };
-    for task in bot.store.select_open(None, is_missing).await? {
+    for task in store.select_open(None, is_missing).await? {
         intake.hint(Thread { repo: task.id.repo, number: task.id.issue });
     }
     Ok(unknown)

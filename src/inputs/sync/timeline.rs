@@ -6,21 +6,19 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::{
     adapters::gitea::{Answer, EntryKind, Issue, Repository, Review, TimelineEntry, User},
-    app::bot::Bot,
     model::{
         Act, Event, Person, Standing, Trigger,
         command::{self, Command, Mistake},
-        options::{Flow, Options},
     },
     services::{
-        forge::{Rights, labels, marker::Marker},
+        forge::{Forge, Rights, labels, marker::Marker},
         repo_settings::RepoSettings,
     },
     support::settings::Problem,
 };
 
 pub struct Reader<'a> {
-    bot: &'a Bot,
+    forge: &'a Forge,
     repository: &'a Repository,
     issue: &'a Issue,
     rights: Rights<'a>,
@@ -36,15 +34,15 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(
-        bot: &'a Bot,
+        forge: &'a Forge,
         repository: &'a Repository,
         issue: &'a Issue,
         first_start: Timestamp,
     ) -> Self {
         Self {
-            bot,
+            forge,
             repository,
-            rights: Rights::new(&bot.gitea, repository),
+            rights: Rights::new(&forge.gitea, repository),
             issue,
             settings: None,
             problem: None,
@@ -64,13 +62,13 @@ impl<'a> Reader<'a> {
         // Of what came before the bot's first start, only a standing request counts, with the
         // replies to it that no earlier installation answered.
         let puts_on = |entry: &&TimelineEntry, trigger| {
-            trigger_change(self.bot, entry) == Some((trigger, true))
+            trigger_change(self.forge, entry) == Some((trigger, true))
         };
         let standing: Vec<_> = (present.iter())
             .filter_map(|&trigger| Some(entries.iter().rfind(|entry| puts_on(entry, trigger))?.id))
             .collect();
         let answered =
-            entries.iter().rfind(|entry| entry.user.id == self.bot.me().id).map_or(0, |it| it.id);
+            entries.iter().rfind(|entry| entry.user.id == self.forge.me().id).map_or(0, |it| it.id);
         let open_from = standing.iter().min().map_or(u64::MAX, |&first| first.max(answered));
         let (first_start, repository) = (self.first_start, self.repository);
         let is_news = |entry: &&TimelineEntry| {
@@ -121,11 +119,11 @@ impl<'a> Reader<'a> {
     }
 
     async fn acts(&mut self, thread: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
-        if entry.user.id == self.bot.me().id {
+        if entry.user.id == self.forge.me().id {
             let plan = Marker::of(&entry.body).and_then(|marker| marker.plan_number());
             return Ok(Vec::from_iter(plan.map(|plan| Act::PlanPosted { plan })));
         }
-        Ok(match (entry.kind, trigger_change(self.bot, entry)) {
+        Ok(match (entry.kind, trigger_change(self.forge, entry)) {
             (_, Some((trigger, true))) => {
                 let by = self.person(&entry.user).await?;
                 let in_doubt = trigger == Trigger::AutoLabel && self.is_in_doubt(entry).await?;
@@ -151,7 +149,7 @@ impl<'a> Reader<'a> {
 
     /// Its inline comments are read when its turn comes.
     async fn review(&mut self, pull: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
-        let api = self.bot.gitea.repo(self.repository).pull(pull);
+        let api = self.forge.gitea.repo(self.repository).pull(pull);
         let review = api.review(entry.review_id).await.found()?;
         if !review.as_ref().is_some_and(Review::asks_for_changes) {
             let mut acts = self.commands(entry).await?;
@@ -172,19 +170,18 @@ impl<'a> Reader<'a> {
         pull: u64,
         entry: &TimelineEntry,
     ) -> anyhow::Result<Option<Act>> {
-        let pull = self.bot.gitea.repo(self.repository).pull(pull);
+        let pull = self.forge.gitea.repo(self.repository).pull(pull);
         let mut comments = pull.inline_comments(entry.review_id).await.found()?.unwrap_or_default();
         comments.retain(|comment| comment.user.id == entry.user.id);
         let mut commands =
-            comments.iter().flat_map(|it| command::parse(&it.body, &self.bot.me().login));
+            comments.iter().flat_map(|it| command::parse(&it.body, &self.forge.me().login));
         if !commands.any(|it| matches!(it, Ok(Command::Revise { .. }))) {
             return Ok(None);
         }
         let by = self.person(&entry.user).await?;
         Ok(Some(Act::Commanded {
             by,
-            command: within_bounds(
-                self.bot,
+            command: self.forge.policy.check_command(
                 self.settings.as_ref(),
                 self.problem.as_ref(),
                 Command::Revise { what: String::new() },
@@ -193,7 +190,7 @@ impl<'a> Reader<'a> {
     }
 
     async fn commands(&mut self, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
-        let mut commands = command::parse(&entry.body, &self.bot.me().login);
+        let mut commands = command::parse(&entry.body, &self.forge.me().login);
         if commands.is_empty() {
             return Ok(Vec::new());
         }
@@ -205,7 +202,7 @@ impl<'a> Reader<'a> {
         let act = |command: Result<_, _>| Act::Commanded {
             by: by.clone(),
             command: command.and_then(|it| {
-                within_bounds(self.bot, self.settings.as_ref(), self.problem.as_ref(), it)
+                self.forge.policy.check_command(self.settings.as_ref(), self.problem.as_ref(), it)
             }),
         };
         Ok(commands.into_iter().map(act).collect())
@@ -227,7 +224,7 @@ impl<'a> Reader<'a> {
             Some(settings) => settings,
             // With broken settings writers may start and stop, and each job names the fault.
             unread => {
-                let settings = self.bot.settings_of(self.repository);
+                let settings = self.forge.settings_of(self.repository);
                 let (read, ()) = tokio::join!(settings, self.rights.prepare());
                 unread.insert(
                     read?.map_err(|problem| self.problem = Some(problem)).unwrap_or_default(),
@@ -242,41 +239,12 @@ impl<'a> Reader<'a> {
 }
 
 /// The trigger that the entry puts on (`true`) or takes off.
-pub fn trigger_change(bot: &Bot, entry: &TimelineEntry) -> Option<(Trigger, bool)> {
+pub fn trigger_change(forge: &Forge, entry: &TimelineEntry) -> Option<(Trigger, bool)> {
     match entry.kind {
         EntryKind::Label => Some((labels::trigger(entry.label.as_ref()?)?, entry.body == "1")),
-        EntryKind::Assignees if entry.assignee.as_ref()?.id == bot.me().id => {
+        EntryKind::Assignees if entry.assignee.as_ref()?.id == forge.me().id => {
             Some((Trigger::Assignment, !entry.removed_assignee))
         }
         _ => None,
     }
-}
-
-/// Holds a command to the server's and the repository's settings.
-pub fn within_bounds(
-    bot: &Bot,
-    settings: Option<&RepoSettings>,
-    problem: Option<&Problem>,
-    command: Command,
-) -> Result<Command, Mistake> {
-    let (ceilings, agents) = (bot.config.ceilings, &bot.agents);
-    let allows_direct = settings.is_some_and(|it| it.flow == Flow::Direct);
-    Err(match (&command, problem) {
-        (
-            Command::Approve { .. } | Command::Assent | Command::Revise { .. } | Command::Set(..),
-            Some(problem),
-        ) => Mistake::BrokenSettings { detail: problem.to_string() },
-        (Command::Set(budget, options), _)
-            if budget.exceeds(ceilings) || options.max_turns > Some(ceilings.turns) =>
-        {
-            Mistake::AboveCeiling { ceilings }
-        }
-        (Command::Set(_, Options { agent: Some(agent), .. }), _) if !agents.contains_key(agent) => {
-            Mistake::NoSuchAgent { agents: agents.keys().cloned().collect() }
-        }
-        (Command::Set(_, Options { flow: Some(Flow::Direct), .. }), _) if !allows_direct => {
-            Mistake::DirectNotAllowed
-        }
-        _ => return Ok(command),
-    })
 }

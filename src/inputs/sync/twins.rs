@@ -7,17 +7,16 @@ use std::cmp::Reverse;
 
 use crate::{
     adapters::gitea::{self, Answer, RepoApi},
-    app::bot::Bot,
-    services::forge::marker::Marker,
+    services::forge::{Forge, marker::Marker},
 };
 
 pub async fn remove(
-    bot: &Bot,
+    forge: &Forge,
     repo: RepoApi<'_>,
     thread: u64,
     marker: &Marker<'_>,
 ) -> gitea::Result<()> {
-    let mut copies = bot.own_comments.find(repo, thread, bot.me().id, marker).await?;
+    let mut copies = forge.own_comments.find(repo, thread, forge.me().id, marker).await?;
     copies.sort_by_key(|comment| (Reverse(comment.assets.len()), comment.id));
     for copy in copies.iter().skip(1) {
         repo.delete_comment(copy.id).await.found()?;

@@ -4,40 +4,42 @@ use futures::StreamExt;
 
 use crate::{
     adapters::gitea::{PullRequest, Repository, State},
-    app::bot::Bot,
     model::{Event, Task, TaskId, review::Condition},
-    services::forge,
+    services::{
+        forge::{self, Forge},
+        store::Store,
+    },
 };
 
 const AT_ONCE: usize = 2;
 
 /// Of one repository or of all.
-pub async fn list(bot: &Bot, repo: Option<u64>) -> Vec<TaskId> {
-    let watched = bot.store.watched(repo).await;
+pub async fn list(store: &Store, repo: Option<u64>) -> Vec<TaskId> {
+    let watched = store.watched(repo).await;
     watched
         .inspect_err(|error| tracing::warn!("cannot list the watched tasks: {error}"))
         .unwrap_or_default()
 }
 
-pub async fn all(bot: &Bot, repo: u64) {
+pub async fn all(store: &Store, forge: &Forge, repo: u64) {
     let each = |id| async move {
-        if let Err(error) = one(bot, id).await {
+        if let Err(error) = one(store, forge, id).await {
             tracing::warn!(task = %id, "cannot check on the task; will try again: {error:#}");
         }
     };
-    futures::stream::iter(list(bot, Some(repo)).await).for_each_concurrent(AT_ONCE, each).await;
+    futures::stream::iter(list(store, Some(repo)).await).for_each_concurrent(AT_ONCE, each).await;
 }
 
-async fn one(bot: &Bot, id: TaskId) -> anyhow::Result<()> {
-    let Some(task) = bot.store.task(id).await?.filter(Task::is_watched) else { return Ok(()) };
-    let repository = bot.gitea.repository(id.repo).await?;
+async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
+    let Some(task) = store.task(id).await?.filter(Task::is_watched) else { return Ok(()) };
+    let repository = forge.gitea.repository(id.repo).await?;
     let event = match task.pull.as_ref().filter(|_| task.review.is_some()) {
         Some(pull) => {
-            let pull = bot.gitea.repo(&repository).pull(pull.number).get().await?;
+            let pull = forge.gitea.repo(&repository).pull(pull.number).get().await?;
             if pull.state == State::Closed {
                 return Ok(());
             }
-            let statuses = bot.gitea.repo(&repository).statuses(&pull.head.sha).await?;
+            let statuses = forge.gitea.repo(&repository).statuses(&pull.head.sha).await?;
             Event::PullSeen(Condition {
                 failed: statuses
                     .iter()
@@ -49,7 +51,7 @@ async fn one(bot: &Bot, id: TaskId) -> anyhow::Result<()> {
                     .filter(|it| it.has_passed())
                     .map(|it| it.context.clone())
                     .collect(),
-                conflicts: conflicts(bot, &repository, id, &pull)
+                conflicts: conflicts(store, forge, &repository, id, &pull)
                     .await
                     .inspect_err(
                         |error| tracing::warn!(task = %id, "cannot look for a conflict: {error:#}"),
@@ -59,19 +61,20 @@ async fn one(bot: &Bot, id: TaskId) -> anyhow::Result<()> {
                 head: pull.head.sha,
             })
         }
-        None if forge::blockers(&bot.gitea, &repository, id.issue).await?.is_empty() => {
+        None if forge::blockers(&forge.gitea, &repository, id.issue).await?.is_empty() => {
             Event::Unblocked
         }
         None => return Ok(()),
     };
-    bot.store.apply(id, vec![event]).await?;
+    store.apply(id, vec![event]).await?;
     Ok(())
 }
 
 /// Gitea says the same of a draft, and while it is still checking. So git decides, once for each
 /// pair of commits.
 async fn conflicts(
-    bot: &Bot,
+    store: &Store,
+    forge: &Forge,
     repository: &Repository,
     task: TaskId,
     pull: &PullRequest,
@@ -81,13 +84,13 @@ async fn conflicts(
     }
     let (note, pair) = (format!("conflict/{task}"), format!("{} {}", pull.head.sha, pull.base.sha));
     if let Some((_, verdict)) =
-        bot.store.note::<(String, bool)>(&note).await?.filter(|(of, _)| *of == pair)
+        store.note::<(String, bool)>(&note).await?.filter(|(of, _)| *of == pair)
     {
         return Ok(verdict);
     }
-    let mirror = bot.mirror(repository).await?;
+    let mirror = forge.mirror(repository).await?;
     let (head, base) = (mirror.fetch(&pull.head.name).await?, mirror.fetch(&pull.base.name).await?);
     let verdict = !mirror.repository().merge(&head, &base).await?.conflicts.is_empty();
-    bot.store.set_note(&note, &(format!("{head} {base}"), verdict)).await?;
+    store.set_note(&note, &(format!("{head} {base}"), verdict)).await?;
     Ok(verdict)
 }

@@ -1,96 +1,81 @@
-//! Takes commands from Telegram and, in [`orders`], from the dashboard. Each counts with its
-//! sender's rights in Gitea at that moment.
+//! Takes commands from Telegram. Each counts with its sender's rights in Gitea at that moment.
 
-mod addresses;
-pub mod orders;
-mod recent;
-mod relay;
 mod wish;
 
 use std::{
-    collections::{HashMap, hash_map::Entry},
+    collections::{BTreeMap, HashMap, hash_map::Entry},
     sync::Arc,
     time::Duration,
 };
 
 use serde_json::{Value, json};
 
-pub use self::{
-    addresses::Address,
-    relay::{may_command, where_commands},
-};
-use self::{
-    relay::{Request, relay},
-    wish::Wish,
-};
+use self::wish::Wish;
 use crate::{
     adapters::{
         gitea::{Answer, User},
-        telegram::{self, Content, Incoming, Outgoing, Telegram},
+        telegram::{Content, Incoming},
     },
-    app::bot::Bot,
-    inputs::{night, sync::Intake},
+    inputs::{
+        commands::{Request, relay},
+        night::NightCycle,
+        sync::Intake,
+    },
     model::{Asker, Standing, Status, Task, Via},
-    support::{backoff, templates},
+    services::notifier::{Address, Notifier},
+    support::backoff,
 };
 
 const OFFSET: &str = "telegram/offset";
 
-/// Never returns. Without `telegram.users` it reads nothing, and leaves the token's updates alone.
-pub async fn run(bot: Arc<Bot>, intake: Arc<Intake>) {
-    let Some(telegram) = bot.telegram.as_ref().filter(|_| bot.takes_telegram_commands()) else {
-        return std::future::pending().await;
-    };
-    let mut remote = Remote { bot: &bot, intake: &intake, telegram, name: String::new() };
-    let mut failures = 0;
-    loop {
-        let Err(error) = remote.poll().await else {
-            failures = 0;
-            continue;
-        };
-        tracing::warn!("cannot take commands from Telegram; will try again: {error:#}");
-        tokio::time::sleep(backoff::delay(
-            failures,
-            Duration::from_millis(500),
-            Duration::from_secs(60),
-            None,
-        ))
-        .await;
-        failures += 1;
+pub struct TelegramCommands {
+    pub notifier: Notifier,
+    /// Gitea logins by Telegram user id.
+    pub users: BTreeMap<u64, String>,
+    pub intake: Arc<Intake>,
+    pub night: NightCycle,
+}
+
+impl TelegramCommands {
+    /// Never returns.
+    pub async fn run(self) {
+        let (mut own_name, mut failures) = (String::new(), 0);
+        loop {
+            let Err(error) = self.poll(&mut own_name).await else {
+                failures = 0;
+                continue;
+            };
+            tracing::warn!("cannot take commands from Telegram; will try again: {error:#}");
+            let (first, longest) = (Duration::from_millis(500), Duration::from_secs(60));
+            tokio::time::sleep(backoff::delay(failures, first, longest, None)).await;
+            failures += 1;
+        }
     }
-}
 
-struct Remote<'a> {
-    bot: &'a Bot,
-    intake: &'a Arc<Intake>,
-    telegram: &'a Telegram,
-    name: String,
-}
-
-impl Remote<'_> {
-    async fn poll(&mut self) -> anyhow::Result<()> {
-        if self.name.is_empty() {
-            self.name = self.telegram.name().await?;
+    async fn poll(&self, own_name: &mut String) -> anyhow::Result<()> {
+        if own_name.is_empty() {
+            *own_name = self.notifier.telegram.name().await?;
         }
         // After a quiet week Telegram numbers its updates anew, perhaps from lower down.
-        let stored: Option<(u32, jiff::Timestamp)> = self.bot.store.note(OFFSET).await?;
+        let stored: Option<(u32, jiff::Timestamp)> = self.intake.store.note(OFFSET).await?;
         let fresh =
             stored.filter(|(_, at)| at.duration_until(jiff::Timestamp::now()).as_hours() < 48);
         for (update, incoming) in
-            self.telegram.updates(fresh.map_or(0, |(offset, _)| offset)).await?
+            self.notifier.telegram.updates(fresh.map_or(0, |(offset, _)| offset)).await?
         {
-            let _sending = self.bot.sending.read().await;
+            let _sending = self.notifier.begin_sending().await;
             if let Some(incoming) = incoming {
-                self.handle(update, incoming).await?;
+                self.handle(own_name, update, incoming).await?;
             }
             let next = (update + 1, jiff::Timestamp::now());
-            crate::services::store::insist(|| self.bot.store.set_note(OFFSET, &next)).await?;
+            crate::services::store::insist(|| self.intake.store.set_note(OFFSET, &next)).await?;
         }
         Ok(())
     }
 
     async fn handle(
         &self,
+        own_name: &str,
         update: u32,
         Incoming { user, content }: Incoming,
     ) -> anyhow::Result<()> {
@@ -101,12 +86,12 @@ impl Remote<'_> {
             }
             Content::Message { message, text, reply_to } => {
                 let address = match reply_to {
-                    Some(earlier) => Address::of_message(self.bot, earlier).await?,
+                    Some(earlier) => Address::of_message(&self.notifier, earlier).await?,
                     None => None,
                 };
                 let answers_plan = address.is_some_and(|address| address.plan.is_some());
-                let Some(wish) = wish::read(&text, &self.name, answers_plan) else { return Ok(()) };
-                if let Err(error) = recent::remember(&self.bot.store, message).await {
+                let Some(wish) = wish::read(&text, own_name, answers_plan) else { return Ok(()) };
+                if let Err(error) = self.notifier.remember_command(message).await {
                     tracing::warn!("cannot note a command from Telegram: {error}");
                 }
                 (Asker::Message(message.id), address, wish)
@@ -119,7 +104,7 @@ impl Remote<'_> {
                 Some(json!({"code": "trouble"}))
             });
         if let Some(answer) = answer
-            && let Err(error) = answer_with(self.bot, self.telegram, &asker, &answer).await
+            && let Err(error) = self.notifier.answer(&asker, &answer).await
         {
             tracing::warn!("cannot answer in Telegram: {error}");
         }
@@ -135,10 +120,10 @@ impl Remote<'_> {
         address: Option<Address>,
         wish: Wish,
     ) -> anyhow::Result<Option<Value>> {
-        let bot = self.bot;
-        let login = bot.config.telegram.as_ref().and_then(|telegram| telegram.users.get(&user));
+        let Intake { store, forge, .. } = &*self.intake;
+        let login = self.users.get(&user);
         let user = match login {
-            Some(login) => bot
+            Some(login) => forge
                 .gitea
                 .user(login)
                 .await
@@ -153,19 +138,19 @@ impl Remote<'_> {
         Ok(Some(match wish {
             Wish::Help => json!({"code": "help"}),
             Wish::Overview => self.overview(&user).await?,
-            Wish::Pause(_) | Wish::Night(_) if where_commands(bot, &user).await?.is_none() => {
+            Wish::Pause(_) | Wish::Night(_) if forge.where_commands(&user).await?.is_none() => {
                 json!({"code": "not_allowed", "standing": Standing::NoWriter})
             }
             Wish::Pause(paused) => {
-                bot.store.set_paused(paused).await?;
+                store.set_paused(paused).await?;
                 tracing::info!(paused, by = user.login, "the pool was switched from Telegram");
                 json!({"code": "paused", "paused": paused})
             }
             Wish::Night(true) => {
-                json!({"code": "night_started", "changed": night::start(bot).await?})
+                json!({"code": "night_started", "changed": self.night.start().await?})
             }
             Wish::Night(false) => {
-                json!({"code": "night_stopped", "changed": night::stop(bot).await?})
+                json!({"code": "night_stopped", "changed": self.night.stop().await?})
             }
             Wish::OfTask { named, command } => {
                 let Some(address) = self.find(named, address).await? else {
@@ -173,7 +158,7 @@ impl Remote<'_> {
                 };
                 let via = Via::Telegram { update, asker: asker.clone() };
                 let Address { task, plan } = address;
-                relay(bot, self.intake, Request { user: Some(&user), via, task, plan, command })
+                relay(&self.intake, Request { user: Some(&user), via, task, plan, command })
                     .await?;
                 return Ok(None);
             }
@@ -193,7 +178,7 @@ impl Remote<'_> {
                 && (repo.is_empty()
                     || format!("/{}", task.issue.repo.to_lowercase()).ends_with(&ending))
         };
-        Ok(match &self.bot.store.select(None, is_it).await?[..] {
+        Ok(match &self.intake.store.select(None, is_it).await?[..] {
             [only] => Some(Address { task: only.id, plan: None }),
             _ => None,
         })
@@ -202,7 +187,7 @@ impl Remote<'_> {
     /// Only of the repositories where `user` may command.
     async fn overview(&self, user: &User) -> anyhow::Result<Value> {
         let (mut allowed, mut tasks) = (HashMap::new(), Vec::new());
-        let mut open = self.bot.store.select_open(None, |_| true).await?;
+        let mut open = self.intake.store.select_open(None, |_| true).await?;
         open.sort_by_key(|task| {
             (
                 task.status() != Some(Status::AwaitingApproval),
@@ -212,31 +197,14 @@ impl Remote<'_> {
         });
         for task in open {
             if let Entry::Vacant(unknown) = allowed.entry(task.id.repo) {
-                unknown.insert(may_command(self.bot, user, task.id.repo).await?);
+                unknown.insert(self.intake.forge.may_command(user, task.id.repo).await?);
             }
             let line =
                 json!({"issue": task.issue, "number": task.id.issue, "status": task.status()});
             tasks.extend(allowed[&task.id.repo].then_some(line));
         }
-        Ok(json!({"code": "overview", "tasks": tasks, "paused": self.bot.store.is_paused().await?}))
+        Ok(
+            json!({"code": "overview", "tasks": tasks, "paused": self.intake.store.is_paused().await?}),
+        )
     }
-}
-
-/// `answer` has a `code` that `telegram/answer.html` knows.
-pub async fn answer_with(
-    bot: &Bot,
-    telegram: &Telegram,
-    asker: &Asker,
-    answer: &Value,
-) -> telegram::Result<()> {
-    let html = bot.secrets.redact(&templates::render("telegram/answer.html", answer));
-    let sent = match asker {
-        Asker::Button(id) => telegram.answer_press(id, &html, answer["code"] != "done").await,
-        Asker::Message(id) => {
-            // A store in trouble must not keep back the answer that says so.
-            let reply_to = recent::find(&bot.store, *id).await.unwrap_or_default();
-            telegram.send(Outgoing { reply_to, ..Outgoing::new(&html) }).await
-        }
-    };
-    telegram::unless_refused(sent).map(drop)
 }

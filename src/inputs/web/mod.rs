@@ -3,46 +3,88 @@
 mod api;
 mod auth;
 mod board;
+mod health;
 mod input;
-mod metrics;
 mod pages;
 mod problem;
 mod watch;
 mod webhook;
 
-use std::sync::{Arc, atomic::Ordering};
+use std::sync::Arc;
 
-use axum::{
-    Router, extract::State, http::HeaderValue, middleware, response::Response, routing::get,
+use axum::{Router, http::HeaderValue, middleware, response::Response, routing::get};
+use url::Url;
+
+pub use self::{auth::AdminToken, health::Health, webhook::Webhooks};
+use self::{
+    auth::{Known, Sessions},
+    board::Board,
+    problem::Problem,
 };
-
-use self::{auth::Known, board::Board, problem::Problem};
-use crate::app::bot::Bot;
+use crate::{
+    adapters::gitea::Application,
+    inputs::night::NightCycle,
+    services::{forge::Forge, store::Store},
+    support::text::secrets::Secrets,
+};
 
 /// No inline script or style, and nothing from elsewhere.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
+pub struct Settings {
+    /// Where browsers reach the bot. There is one if there is an `application`.
+    pub url: Option<Url>,
+    pub application: Option<Application>,
+    /// Where browsers reach Gitea, if not where Gitea itself says.
+    pub gitea_url: Option<Url>,
+}
+
 /// What the API and the pages share.
-struct Web {
-    bot: Arc<Bot>,
+pub struct Web {
+    settings: Settings,
+    store: Store,
+    forge: Forge,
+    night_cycle: NightCycle,
+    secrets: Secrets,
+    sessions: Sessions,
     board: Board,
     known: Known,
 }
 
-pub fn routes(bot: Arc<Bot>) -> Router {
-    let web = Web { bot: bot.clone(), board: Board::new(&bot.store), known: Known::default() };
+impl Web {
+    pub fn new(
+        settings: Settings,
+        store: Store,
+        forge: Forge,
+        night_cycle: NightCycle,
+        secrets: Secrets,
+        admin_token: AdminToken,
+    ) -> Self {
+        let (board, sessions) = (Board::new(&store), Sessions::new(store.clone(), admin_token));
+        Self {
+            settings,
+            store,
+            forge,
+            night_cycle,
+            secrets,
+            sessions,
+            board,
+            known: Known::default(),
+        }
+    }
+}
+
+pub fn routes(web: Web, webhooks: Webhooks, health: Health) -> Router {
     let for_people = pages::routes().merge(auth::routes()).nest("/api/v1", api::routes());
     Router::new()
-        .route("/metrics", metrics::route(bot.clone()))
         .route("/healthz", get(async || "ok\n"))
-        .route("/readyz", get(ready))
+        .merge(health.routes())
         .merge(for_people.with_state(Arc::new(web)))
         .fallback(async || Problem::NO_ROUTE)
-        .merge(webhook::routes(bot.clone()))
+        .merge(webhooks.routes())
         .method_not_allowed_fallback(async || Problem::METHOD_NOT_ALLOWED)
         .layer(middleware::from_fn(problem::frame))
-        .with_state(bot)
 }
 
 fn confine(response: &mut Response) {
@@ -56,14 +98,4 @@ fn confine(response: &mut Response) {
     ] {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
-}
-
-async fn ready(State(bot): State<Arc<Bot>>) -> Result<&'static str, Problem> {
-    if bot.store.trouble().borrow().is_some() {
-        return Err(Problem::STORE_UNAVAILABLE);
-    }
-    if *bot.gitea.token_refused().borrow() {
-        return Err(Problem::TOKEN_REFUSED);
-    }
-    bot.ready.load(Ordering::Relaxed).then_some("ready\n").ok_or(Problem::NOT_READY)
 }

@@ -22,7 +22,7 @@ pub struct Watch {
 impl Watch {
     /// Make it before the first reading, so that no change falls between.
     pub fn new(viewer: Viewer) -> Self {
-        Self { notices: viewer.bot().store.notices(), viewer, tick: Instant::now() + TICK }
+        Self { notices: viewer.web().store.notices(), viewer, tick: Instant::now() + TICK }
     }
 
     /// Waits for one that is `wanted`, and gives it with all such that have come since.

@@ -13,18 +13,17 @@ use axum::{
     routing::{get, post},
 };
 use futures::StreamExt;
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use tokio::{sync::Semaphore, time::timeout};
 
-use super::{Problem, auth};
+use super::{AdminToken, Problem};
 use crate::{
-    app::bot::Bot,
     inputs::sync::{
         Thread,
         arrivals::Arrivals,
         webhook::{self, Rejection},
     },
-    services::store::Notice,
+    services::store::{Notice, Store},
 };
 
 const LARGEST: usize = 8 << 20;
@@ -34,30 +33,34 @@ const ROOM: usize = 2 * LARGEST;
 const SMALL: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(10);
 
-pub fn routes<S: Clone + Send + Sync + 'static>(bot: Arc<Bot>) -> Router<S> {
-    let (room, arrivals) = (Arc::new(Semaphore::new(ROOM)), Arc::<Mutex<Arrivals>>::default());
-    let tell = {
-        let (bot, arrivals) = (bot.clone(), arrivals.clone());
-        async move |headers: HeaderMap| tell_doctor(&bot, &arrivals, &headers)
-    };
-    let receive = async move |request: Request| {
-        let (head, body) = request.into_parts();
-        receive(&bot, &room, &arrivals, &head.headers, body).await
-    };
-    Router::new().route("/webhook", post(receive)).route("/webhook/arrivals", get(tell))
+pub struct Webhooks {
+    pub store: Store,
+    pub secret: SecretString,
+    /// The doctor asks with it which webhooks have come.
+    pub admin_token: AdminToken,
 }
 
-fn tell_doctor(
-    bot: &Bot,
-    arrivals: &Mutex<Arrivals>,
-    headers: &HeaderMap,
-) -> Result<Json<Arrivals>, Problem> {
-    let is_admin = auth::bears_admin_token(bot, headers);
-    is_admin.then(|| Json(arrivals.lock().unwrap().clone())).ok_or(Problem::UNAUTHORIZED)
+impl Webhooks {
+    pub(super) fn routes(self) -> Router {
+        let (room, arrivals) = (Arc::new(Semaphore::new(ROOM)), Arc::<Mutex<Arrivals>>::default());
+        let tell_doctor = {
+            let (admin_token, arrivals) = (self.admin_token.clone(), arrivals.clone());
+            async move |headers: HeaderMap| match admin_token.is_in(&headers) {
+                true => Ok(Json(arrivals.lock().unwrap().clone())),
+                false => Err(Problem::UNAUTHORIZED),
+            }
+        };
+        let webhooks = Arc::new(self);
+        let receive = async move |request: Request| {
+            let (head, body) = request.into_parts();
+            receive(&webhooks, &room, &arrivals, &head.headers, body).await
+        };
+        Router::new().route("/webhook", post(receive)).route("/webhook/arrivals", get(tell_doctor))
+    }
 }
 
 async fn receive(
-    bot: &Bot,
+    Webhooks { store, secret, .. }: &Webhooks,
     room: &Semaphore,
     arrivals: &Mutex<Arrivals>,
     headers: &HeaderMap,
@@ -78,10 +81,10 @@ async fn receive(
         ),
     };
     let body = timeout(PATIENCE, read(body, announced)).await.map_err(|_| Problem::TOO_SLOW)??;
-    let webhook = webhook::read(headers, &body, bot.webhook_secret.expose_secret());
+    let webhook = webhook::read(headers, &body, secret.expose_secret());
     arrivals.lock().unwrap().count(&webhook);
     match webhook {
-        Ok(Some(Thread { repo, number })) => bot.store.announce(Notice::Hint { repo, number }),
+        Ok(Some(Thread { repo, number })) => store.announce(Notice::Hint { repo, number }),
         Ok(None) => {}
         Err(Rejection::BadSignature) => return Err(Problem::BAD_SIGNATURE),
         Err(Rejection::TooDeep) => return Err(Problem::TOO_DEEP),

@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    adapters::gitea::Asset,
-    app::bot::Bot,
+    adapters::gitea::{Asset, Gitea},
     model::{BlobId, TaskId},
-    support::text::{self, visible},
+    services::store::Store,
+    support::text::{self, secrets::Secrets, visible},
 };
 
 const LARGEST: usize = 10 << 20;
@@ -23,14 +23,16 @@ pub struct Attachment {
 }
 
 pub struct Collector<'a> {
-    bot: &'a Bot,
+    gitea: &'a Gitea,
+    store: &'a Store,
+    secrets: &'a Secrets,
     task: TaskId,
     pub attachments: Vec<Attachment>,
 }
 
 impl<'a> Collector<'a> {
-    pub fn new(bot: &'a Bot, task: TaskId) -> Self {
-        Self { bot, task, attachments: Vec::new() }
+    pub fn new(gitea: &'a Gitea, store: &'a Store, secrets: &'a Secrets, task: TaskId) -> Self {
+        Self { gitea, store, secrets, task, attachments: Vec::new() }
     }
 
     pub async fn add(&mut self, asset: &Asset, trusted: bool) -> anyhow::Result<()> {
@@ -39,7 +41,7 @@ impl<'a> Collector<'a> {
             name = format!("{}-{name}", self.attachments.len() + 1);
         }
         let content = match self.fetch(asset).await? {
-            Ok(content) => Ok(self.bot.store.blobs.put(self.task, content).await?),
+            Ok(content) => Ok(self.store.blobs.put(self.task, content).await?),
             Err(why) => Err(why),
         };
         self.attachments.push(Attachment { name, trusted, content });
@@ -50,7 +52,7 @@ impl<'a> Collector<'a> {
         if self.attachments.iter().filter(|it| it.content.is_ok()).count() >= MOST {
             return Ok(Err(format!("there are more than {MOST}")));
         }
-        Ok(match self.bot.gitea.download(self.task.repo, asset, LARGEST).await {
+        Ok(match self.gitea.download(self.task.repo, asset, LARGEST).await {
             Err(error) if error.refusal().is_some() => Err(error.to_string()),
             Err(error) => return Err(error.into()),
             Ok(None) => Err(format!("it is over {} MiB", LARGEST >> 20)),
@@ -60,7 +62,7 @@ impl<'a> Collector<'a> {
                 Ok(content)
             }
             Ok(Some(content)) => match as_text(&content) {
-                Some(text) => Ok(self.bot.secrets.redact(&visible::characters(&text)).into_bytes()),
+                Some(text) => Ok(self.secrets.redact(&visible::characters(&text)).into_bytes()),
                 None => Err("it is neither text nor an image".into()),
             },
         })

@@ -7,10 +7,13 @@ pub use super::attachments::Attachment;
 use super::attachments::Collector;
 use crate::{
     adapters::gitea::{Comment, Issue, Repository},
-    app::bot::Bot,
     model::{TaskId, command},
-    services::{forge::Rights, repo_settings::RepoSettings},
-    support::text::{inert, visible},
+    services::{
+        forge::{Forge, Rights},
+        repo_settings::RepoSettings,
+        store::Store,
+    },
+    support::text::{inert, secrets::Secrets, visible},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -32,16 +35,18 @@ pub struct Post {
 
 impl Brief {
     pub async fn gather(
-        bot: &Bot,
+        forge: &Forge,
+        store: &Store,
+        secrets: &Secrets,
         repository: &Repository,
         issue: &Issue,
         settings: &RepoSettings,
     ) -> anyhow::Result<Self> {
-        let mut comments = bot.gitea.repo(repository).issue(issue.number).comments(None).await?;
+        let mut comments = forge.gitea.repo(repository).issue(issue.number).comments(None).await?;
         // The bot's own comments would only feed the agent its earlier words, as any writer
         // may have edited them.
         comments.retain(|comment| {
-            comment.user.id != bot.me().id && !is_bare_command(comment, &bot.me().login)
+            comment.user.id != forge.me().id && !is_bare_command(comment, &forge.me().login)
         });
         // The issue's own `updated_at` moves with every label, and its digest tells of an edit.
         let opening = Comment {
@@ -53,8 +58,13 @@ impl Brief {
             updated_at: issue.created_at,
         };
 
-        let mut rights = Rights::new(&bot.gitea, repository);
-        let mut files = Collector::new(bot, TaskId { repo: repository.id, issue: issue.number });
+        let mut rights = Rights::new(&forge.gitea, repository);
+        let mut files = Collector::new(
+            &forge.gitea,
+            store,
+            secrets,
+            TaskId { repo: repository.id, issue: issue.number },
+        );
         let (mut posts, mut assets, mut outsider_wrote) = (Vec::new(), Vec::new(), None);
         for post in [opening].into_iter().chain(comments) {
             let trusted = rights.is_trusted(&post.user, post.created_at, settings).await?;
@@ -62,7 +72,7 @@ impl Brief {
                 let attached = post.assets.iter().map(|asset| asset.created_at).max();
                 outsider_wrote = outsider_wrote.max(attached).max(Some(post.updated_at));
             }
-            let text = bot.secrets.redact(&visible::markdown(&post.body));
+            let text = secrets.redact(&visible::markdown(&post.body));
             posts.push(Post { author: post.user.login, trusted, text });
             assets.push(post.assets);
         }
@@ -73,7 +83,7 @@ impl Brief {
                 files.add(asset, posts[index].trusted).await?;
             }
         }
-        let title = bot.secrets.redact(&inert::one_line(&issue.title));
+        let title = secrets.redact(&inert::one_line(&issue.title));
         Ok(Self { title, posts, attachments: files.attachments, outsider_wrote })
     }
 }

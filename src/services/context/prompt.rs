@@ -3,21 +3,14 @@
 mod issue;
 mod limits;
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use serde_json::{Value, json};
 
 pub use self::issue::IssueText;
 use crate::{
     adapters::git::{self, Mode, Oid, Repository},
-    model::{
-        Guidance,
-        evidence::Evidence,
-        plan::{Plan, PlanDocument},
-        report::{Check, CheckFailure},
-        review::FollowUp,
-    },
-    services::store,
-    support::{templates, text},
+    model::{Guidance, report::Check},
+    support::{files::write_whole, templates, text},
 };
 
 const GUIDE_BYTES: usize = 60_000;
@@ -41,17 +34,6 @@ pub struct Guide {
     text: String,
 }
 
-/// Why the agent is asked again.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "snake_case")]
-pub enum Feedback {
-    CheckFailed { failure: CheckFailure, base_fails: bool },
-    OutOfScope { paths: Vec<String> },
-    Uncommittable { detail: String },
-    Markers { paths: Vec<String> },
-    OutOfTurns,
-}
-
 /// The same request, for a new conversation and for one that goes on.
 pub struct Prompt {
     pub whole: String,
@@ -59,40 +41,9 @@ pub struct Prompt {
 }
 
 impl Surroundings {
-    pub fn plan(
-        &self,
-        previous: Option<&Plan>,
-        evidence: &Evidence,
-        outline: &str,
-        turns: u32,
-    ) -> Prompt {
-        let more = json!({
-            "previous": previous.map(as_json), "turns": turns, "outline": outline,
-            "evidence": evidence,
-        });
-        self.render("prompts/plan.md", more)
-    }
-
-    pub fn implement(
-        &self,
-        document: &PlanDocument,
-        asked: Option<&FollowUp>,
-        resumed: bool,
-        feedback: Option<&Feedback>,
-    ) -> Prompt {
-        let more = json!({
-            "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
-            "resumed": resumed, "feedback": feedback,
-        });
-        self.render(asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md"), more)
-    }
-
-    pub fn spec(&self, outline: &str, turns: u32) -> Prompt {
-        self.render("prompts/spec.md", json!({"outline": outline, "turns": turns}))
-    }
-
-    /// If a part has to be cut, the prompt says so and names a file that has it uncut.
-    fn render(&self, template: &str, more: Value) -> Prompt {
+    /// Fills `template` from this and from `more`. If a part has to be cut, the prompt says so and
+    /// names a file that has it uncut.
+    pub fn render(&self, template: &str, more: Value) -> Prompt {
         #[derive(Serialize)]
         struct Context<'a> {
             #[serde(flatten)]
@@ -105,7 +56,7 @@ impl Surroundings {
         let cuts = limits::apply(&mut context);
         if !cuts.is_empty() {
             let path = self.issue.folder().join("prompt.md");
-            let written = store::write_whole(&path, Prompt::fill(template, uncut).whole.as_bytes())
+            let written = write_whole(&path, Prompt::fill(template, uncut).whole.as_bytes())
                 .inspect_err(|error| tracing::warn!("cannot write the uncut prompt: {error}"));
             let note = json!({"cuts": cuts, "path": written.is_ok().then_some(path)});
             context["shortened"] = templates::render("prompts/shortened.md", &note).into();
@@ -125,15 +76,6 @@ impl Prompt {
         });
         Self { whole: templates::render(template, &context), follow_up }
     }
-
-    /// Asks again after `answer` held no usable plan.
-    pub fn repair(&self, answer: &str, problem: &str) -> Self {
-        let render = |prompt: Option<&str>| {
-            let context = json!({"prompt": prompt, "answer": text::clip_middle(answer, 20_000), "problem": problem});
-            templates::render("prompts/repair-plan.md", &context)
-        };
-        Self { whole: render(Some(&self.whole)), follow_up: Some(render(None)) }
-    }
 }
 
 impl Guide {
@@ -150,8 +92,4 @@ impl Guide {
         let text = text::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
         Ok(Some(Self { name, text: text::clip_middle(&text, GUIDE_BYTES).into() }))
     }
-}
-
-fn as_json(plan: &Plan) -> String {
-    format!("```json\n{}\n```", serde_json::to_string_pretty(plan).expect("a plan is plain data"))
 }

@@ -6,15 +6,18 @@ use regex::Regex;
 
 use crate::{
     adapters::gitea::{self, Answer, InlineComment, Repository},
-    app::bot::Bot,
     model::{
         Standing,
         review::{Point, RedStatus, Request, Review},
     },
-    services::{checks::preflight, forge::Rights, repo_settings::RepoSettings},
+    services::{
+        checks::preflight,
+        forge::{Forge, Rights},
+        repo_settings::RepoSettings,
+    },
     support::{
         classify::classify,
-        text::{self, inert, visible},
+        text::{self, inert, secrets::Secrets, visible},
     },
 };
 
@@ -23,7 +26,8 @@ const HUNK_BYTES: usize = 2000;
 const MOST_LOGS: usize = 5;
 
 pub struct Requests<'a> {
-    pub bot: &'a Bot,
+    pub forge: &'a Forge,
+    pub secrets: &'a Secrets,
     pub repository: &'a Repository,
     pub settings: &'a RepoSettings,
     pub pull: u64,
@@ -38,13 +42,13 @@ impl Requests<'_> {
         answered: &BTreeSet<u64>,
     ) -> gitea::Result<Vec<Point>> {
         let shown = |words: &str| {
-            text::clip_middle(&self.bot.secrets.redact(&visible::markdown(words)), POINT_BYTES)
+            text::clip_middle(&self.secrets.redact(&visible::markdown(words)), POINT_BYTES)
                 .into_owned()
         };
         let general =
             |by: &str, words: &str| Point { by: by.into(), text: shown(words), ..Point::default() };
         let (mut points, mut inline) = (Vec::new(), Vec::<InlineComment>::new());
-        let pull = self.bot.gitea.repo(self.repository).pull(self.pull);
+        let pull = self.forge.gitea.repo(self.repository).pull(self.pull);
         for written in pull.reviews().await? {
             let is_in = |requests: &[Request]| {
                 requests
@@ -76,10 +80,10 @@ impl Requests<'_> {
         }
 
         inline.sort_by_key(|it| (it.path.clone(), it.position.max(it.original_position), it.id));
-        let mut rights = Rights::new(&self.bot.gitea, self.repository);
+        let mut rights = Rights::new(&self.forge.gitea, self.repository);
         for comment in inline {
             // Anyone can reply in a review's thread.
-            if comment.user.id != self.bot.me().id
+            if comment.user.id != self.forge.me().id
                 && rights.standing(&comment.user, self.settings).await? == Standing::Allowed
             {
                 points.push(Point {
@@ -101,10 +105,10 @@ impl Requests<'_> {
         static TIMESTAMP: LazyLock<Regex> =
             LazyLock::new(|| Regex::new(r"(?m)^\d{4}-\d\d-\d\dT[\d:.]+Z ").unwrap());
 
-        let (repo, mut red) = (self.bot.gitea.repo(self.repository), Vec::new());
+        let (repo, mut red) = (self.forge.gitea.repo(self.repository), Vec::new());
         for status in repo.statuses(head).await?.iter().filter(|status| status.has_failed()) {
             let log = if red.len() < MOST_LOGS { repo.job_log(head, status).await } else { None };
-            let secrets = self.bot.secrets.clone();
+            let secrets = self.secrets.clone();
             let digest = move |log: Vec<u8>| {
                 let found = classify(
                     &secrets.redact(&TIMESTAMP.replace_all(&String::from_utf8_lossy(&log), "")),

@@ -1,25 +1,127 @@
-//! The bot's conventions in Gitea: its labels, its markers, who may command it, and where a
-//! repository keeps its settings.
+//! Gitea as the bot uses it: its own account, labels and markers, who may command it, and where a
+//! repository keeps its settings. The plain API client is `adapters::gitea`.
 
 mod blockers;
+mod commanders;
 pub mod labels;
 pub mod marker;
 mod own_comments;
+mod policy;
 mod repos;
 mod rights;
 
+use std::sync::{Arc, OnceLock};
+
+use futures::FutureExt;
 use jiff::{SignedDuration, Timestamp};
 use sha2::{Digest, Sha256};
 
 pub use self::{
-    blockers::blockers, labels::Labels, own_comments::OwnComments, repos::Repos, rights::Rights,
+    blockers::blockers, labels::Labels, own_comments::OwnComments, policy::Policy, repos::Repos,
+    rights::Rights,
 };
 use crate::{
-    adapters::gitea::{self, Gitea, Issue, Repository},
+    adapters::{
+        git::{self, Identity, Mirror, Mirrors},
+        gitea::{self, Gitea, Issue, Repository, User},
+    },
     model::TextDigest,
     services::repo_settings::{FILES, RepoSettings},
-    support::{settings::Problem, text},
+    support::{fence::Fence, settings::Problem, text},
 };
+
+#[derive(Clone)]
+pub struct Forge {
+    pub gitea: Gitea,
+    pub policy: Arc<Policy>,
+    pub labels: Arc<Labels>,
+    pub own_comments: Arc<OwnComments>,
+    mirrors: Mirrors,
+    account: Arc<OnceLock<User>>,
+}
+
+impl Forge {
+    pub fn new(gitea: Gitea, mirrors: Mirrors, policy: Policy) -> Self {
+        let (labels, own_comments, account) = Default::default();
+        Self { gitea, policy: policy.into(), labels, own_comments, mirrors, account }
+    }
+
+    /// The same forge, but it writes nothing once `fence` no longer holds.
+    pub fn fenced(&self, fence: &Fence) -> Self {
+        Self { gitea: self.gitea.fenced(fence), ..self.clone() }
+    }
+
+    pub fn set_account(&self, account: User) {
+        self.account.get_or_init(|| account);
+    }
+
+    /// The bot's account, or `None` until Gitea has answered. Only the web server runs before that.
+    pub fn account(&self) -> Option<&User> {
+        self.account.get()
+    }
+
+    /// The bot's account, for the parts that start once it is known.
+    pub fn me(&self) -> &User {
+        self.account().expect("the server learns its account before it starts work")
+    }
+
+    /// The author of the bot's commits.
+    pub fn identity(&self) -> Identity {
+        let User { login, email, .. } = self.me();
+        let email =
+            if email.is_empty() { format!("{login}@noreply.localhost") } else { email.clone() };
+        Identity { name: login.clone(), email }
+    }
+
+    /// True while Gitea refuses the bot's token.
+    pub fn is_token_refused(&self) -> bool {
+        *self.gitea.token_refused().borrow()
+    }
+
+    pub async fn mirror(&self, repository: &Repository) -> git::Result<Mirror> {
+        self.mirrors.open(git_source(&self.gitea, repository)).await
+    }
+
+    /// Loads the repository's settings. The inner error means that the file is invalid.
+    pub async fn settings_of(
+        &self,
+        repository: &Repository,
+    ) -> gitea::Result<Result<RepoSettings, Problem>> {
+        let agents = Vec::from_iter(self.policy.agents.iter().map(String::as_str));
+        settings(&self.gitea, &agents, repository).await
+    }
+}
+
+/// How git reaches the Gitea of these settings.
+pub fn git_remote(settings: &gitea::Settings) -> git::Remote {
+    let gitea::Settings { url, token, ca_file, timeout } = settings;
+    git::Remote {
+        url: url.clone(),
+        token: token.clone(),
+        ca_file: ca_file.clone(),
+        longest_stall: *timeout * 2,
+    }
+}
+
+/// The repository for git, with a way to ask `gitea` for its name before and after each transfer.
+pub fn git_source(gitea: &Gitea, repository: &Repository) -> git::Source {
+    let (gitea, id) = (gitea.clone(), repository.id);
+    let present_name = move || {
+        let gitea = gitea.clone();
+        let as_git_error = |error: gitea::Error| match error.refusal() {
+            Some(_) => git::Error::Rejected(error.to_string()),
+            None => git::Error::Unreachable(error.to_string()),
+        };
+        async move { gitea.present_name(id).await.map_err(as_git_error) }.boxed()
+    };
+    git::Source {
+        id,
+        full_name: repository.full_name.clone(),
+        html_url: repository.html_url.clone(),
+        sha256: repository.object_format_name == "sha256",
+        present_name: Arc::new(present_name),
+    }
+}
 
 /// The repository's settings, from its default branch. `agents` are those that the server offers.
 pub async fn settings(

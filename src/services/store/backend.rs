@@ -19,10 +19,10 @@ pub trait Backend: Send + Sync {
     fn announce(&self, notice: Notice);
 
     /// Takes the first of these leases that nobody holds.
-    async fn claim(&self, names: &[String], term: Duration) -> Result<Option<Fence>>;
+    async fn claim(&self, names: &[String], term: Duration) -> Result<Option<Claim>>;
     /// `false` once another has taken it.
-    async fn renew(&self, fence: &Fence, term: Duration) -> Result<bool>;
-    async fn release(&self, fence: &Fence) -> Result<()>;
+    async fn renew(&self, claim: &Claim, term: Duration) -> Result<bool>;
+    async fn release(&self, claim: &Claim) -> Result<()>;
     /// The names of the leases that are held.
     async fn held(&self) -> Result<Vec<String>>;
 
@@ -76,7 +76,7 @@ impl Scan {
 #[derive(Clone, Debug, Default)]
 pub struct Change {
     /// It is refused once this lease has passed to another.
-    pub fence: Option<Fence>,
+    pub claim: Option<Claim>,
     /// A key, and what it must still hold.
     pub expect: Option<(String, Option<String>)>,
     /// In one order for everybody, so that two changes cannot deadlock.
@@ -111,7 +111,7 @@ impl Change {
 
 /// One holding of a lease. The token is never given out twice.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fence {
+pub struct Claim {
     pub name: String,
     pub token: i64,
 }

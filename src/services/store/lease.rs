@@ -5,10 +5,12 @@ use std::{
     time::Duration,
 };
 
+use futures::FutureExt;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use super::{Backend, Fence, Result, Store};
+use super::{Backend, Claim, Result, Store};
+use crate::support::fence::Fence;
 
 /// Dropped without [`Lease::release`], it runs out by itself.
 #[derive(Clone)]
@@ -16,7 +18,7 @@ pub struct Lease(Arc<Held>);
 
 struct Held {
     backend: Arc<dyn Backend>,
-    fence: Fence,
+    claim: Claim,
     /// `None` where there is no other node to take it.
     term: Option<Duration>,
     /// Counted from before the store was asked, so that it ends here first.
@@ -28,13 +30,13 @@ impl Store {
     /// Takes the first of these leases that is free.
     pub async fn lease(&self, names: &[String]) -> Result<Option<Lease>> {
         let asked = Instant::now();
-        let fence = self.backend.claim(names, self.term.unwrap_or_default()).await?;
-        Ok(fence.map(|fence| self.hold(fence, asked)))
+        let claim = self.backend.claim(names, self.term.unwrap_or_default()).await?;
+        Ok(claim.map(|claim| self.hold(claim, asked)))
     }
 
-    fn hold(&self, fence: Fence, asked: Instant) -> Lease {
+    fn hold(&self, claim: Claim, asked: Instant) -> Lease {
         let (backend, term, lost) = (self.backend.clone(), self.term, CancellationToken::new());
-        let held = Arc::new(Held { backend, fence, term, renewed: Mutex::new(asked), lost });
+        let held = Arc::new(Held { backend, claim, term, renewed: Mutex::new(asked), lost });
         if let Some(term) = term {
             tokio::spawn(keep(Arc::downgrade(&held), term, asked));
         }
@@ -48,8 +50,18 @@ impl Store {
 }
 
 impl Lease {
-    pub(super) fn fence(&self) -> &Fence {
-        &self.0.fence
+    pub(super) fn claim(&self) -> &Claim {
+        &self.0.claim
+    }
+
+    /// What a client asks before it writes under this lease.
+    pub fn fence(&self) -> Fence {
+        let (to_read, to_renew) = (self.clone(), self.clone());
+        let confirm = move || {
+            let lease = to_renew.clone();
+            async move { lease.confirm().await }.boxed()
+        };
+        Fence::new(move || to_read.holds(), confirm, self.can_pass_on())
     }
 
     pub fn can_pass_on(&self) -> bool {
@@ -64,13 +76,13 @@ impl Lease {
 
     /// Asks the store, and renews it. Call this just before anything that cannot be taken back.
     pub async fn confirm(&self) -> bool {
-        let (Held { backend, fence, renewed, lost, .. }, asked) = (&*self.0, Instant::now());
+        let (Held { backend, claim, renewed, lost, .. }, asked) = (&*self.0, Instant::now());
         if let Some(term) = self.0.term.filter(|_| !lost.is_cancelled()) {
-            match backend.renew(fence, term).await {
+            match backend.renew(claim, term).await {
                 Ok(true) => *renewed.lock().unwrap() = asked,
                 Ok(false) => lost.cancel(),
                 Err(error) => {
-                    tracing::warn!(lease = fence.name, "cannot renew a lease: {error}");
+                    tracing::warn!(lease = claim.name, "cannot renew a lease: {error}");
                     return false;
                 }
             }
@@ -85,8 +97,8 @@ impl Lease {
 
     pub async fn release(&self) {
         self.0.lost.cancel();
-        if let Err(error) = self.0.backend.release(&self.0.fence).await {
-            tracing::warn!(lease = self.0.fence.name, "a lease is left to run out: {error}");
+        if let Err(error) = self.0.backend.release(&self.0.claim).await {
+            tracing::warn!(lease = self.0.claim.name, "a lease is left to run out: {error}");
         }
     }
 }
@@ -118,9 +130,9 @@ mod tests {
     async fn claimed_in(delay: Duration, folder: &tempfile::TempDir) -> (Store, Lease) {
         let store = Store::embedded(FolderLock::take(folder.path()).unwrap()).unwrap();
         let (store, asked) = (Store { term: Some(TERM), ..store }, Instant::now());
-        let fence = store.backend.claim(&["job".into()], TERM).await.unwrap().unwrap();
+        let claim = store.backend.claim(&["job".into()], TERM).await.unwrap().unwrap();
         sleep(delay).await;
-        let lease = store.hold(fence, asked);
+        let lease = store.hold(claim, asked);
         (store, lease)
     }
 
@@ -140,7 +152,7 @@ mod tests {
     async fn it_is_lost_at_the_first_renewal_that_is_refused() {
         let folder = tempfile::tempdir().unwrap();
         let (store, lease) = claimed_in(Duration::ZERO, &folder).await;
-        store.backend.release(lease.fence()).await.unwrap();
+        store.backend.release(lease.claim()).await.unwrap();
         sleep(TERM / 2).await;
         assert!(lease.lost().is_cancelled() && !lease.holds());
     }

@@ -38,7 +38,7 @@ pub use self::{
     backend::{Cosine, Vector, cosine},
     blobs::Blobs,
     census::Census,
-    embedded::{FolderLock, write_whole},
+    embedded::FolderLock,
     error::{Error, Result},
     garbage::Collected,
     lanes::{Lane, Service},
@@ -49,7 +49,7 @@ pub use self::{
     timeline::Entry,
 };
 use self::{
-    backend::{Backend, Change, Fence, Scan},
+    backend::{Backend, Change, Claim, Scan},
     embedded::Embedded,
     notices::Inbox,
     postgres::Postgres,
@@ -67,7 +67,7 @@ pub struct Store {
     inbox: Inbox,
     /// How long a lease lasts, where other nodes could take it.
     term: Option<Duration>,
-    fence: Option<Fence>,
+    claim: Option<Claim>,
     trouble: watch::Sender<Option<String>>,
     pub blobs: Blobs,
 }
@@ -98,7 +98,11 @@ impl Store {
 
     fn on(backend: Arc<dyn Backend>, inbox: Inbox, term: Option<Duration>) -> Self {
         let (blobs, trouble) = (Blobs(backend.clone()), watch::Sender::new(None));
-        Self { backend, inbox, term, fence: None, trouble, blobs }
+        Self { backend, inbox, term, claim: None, trouble, blobs }
+    }
+
+    pub fn is_embedded(&self) -> bool {
+        self.term.is_none()
     }
 
     pub fn is_embedded_in(data_dir: &Path) -> bool {
@@ -107,7 +111,7 @@ impl Store {
 
     /// The same store, but it takes no change once `lease` has passed to another.
     pub fn under(&self, lease: &Lease) -> Self {
-        Self { fence: Some(lease.fence().clone()), ..self.clone() }
+        Self { claim: Some(lease.claim().clone()), ..self.clone() }
     }
 
     /// Wakes whenever anything has changed, on any node.
@@ -133,7 +137,7 @@ impl Store {
     }
 
     async fn commit(&self, change: Change) -> Result<bool> {
-        let done = self.backend.commit(Change { fence: self.fence.clone(), ..change }).await;
+        let done = self.backend.commit(Change { claim: self.claim.clone(), ..change }).await;
         if done.is_ok() {
             self.trouble.send_if_modified(|trouble| trouble.take().is_some());
         }

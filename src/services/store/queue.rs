@@ -64,7 +64,7 @@ impl Store {
             let Some(lease) = lease else {
                 return Ok(soonest.map_or(Next::None, Next::NoneBefore));
             };
-            let place = candidates.iter().find(|place| place.lease() == lease.fence().name);
+            let place = candidates.iter().find(|place| place.lease() == lease.claim().name);
             match self.take_up(place.expect("one of the names"), now).await {
                 Ok(Some((task, night))) => {
                     return Ok(Next::Claimed(
@@ -74,7 +74,7 @@ impl Store {
                 }
                 // Its lease is kept, so that the jobs behind it get their turn.
                 Err(damage @ Error::Damaged(_)) => {
-                    tracing::error!(lease = lease.fence().name, "{damage}")
+                    tracing::error!(lease = lease.claim().name, "{damage}")
                 }
                 missed => {
                     lease.release().await;

@@ -8,7 +8,7 @@ use super::{
     tally::Tally, timeline,
 };
 use crate::{
-    model::{self, Effect, Event, Happening, Task, TaskId},
+    model::{self, Effect, Event, Happening, Status, Task, TaskId},
     support::{metrics, money::Usd},
 };
 
@@ -38,7 +38,7 @@ impl Store {
         let (key, stamp) = (keys::of_task(keys::TASKS, id), uuid::Uuid::new_v4().as_fields().0);
         // What a node has spent counts even when it has lost its job.
         let is_fenced = !events.iter().all(|event| matches!(event, Event::Spent(_)));
-        let store = Self { fence: self.fence.clone().filter(|_| is_fenced), ..self.clone() };
+        let store = Self { claim: self.claim.clone().filter(|_| is_fenced), ..self.clone() };
         loop {
             let (stored, now) = (self.backend.get(&key).await?, Timestamp::now());
             let mut record = match &stored {
@@ -66,7 +66,9 @@ impl Store {
             if store.commit(change).await? {
                 if has_moved {
                     let stayed = since.and_then(|since| now.duration_since(since).try_into().ok());
-                    metrics::task_moved(was.zip(stayed), record.task.status());
+                    let [left, reached] =
+                        [was, record.task.status()].map(|it| it.map(Status::name));
+                    metrics::task_moved(left.zip(stayed), reached);
                 }
                 for event in &events {
                     if let Event::Spent(spent) = event {

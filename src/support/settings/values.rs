@@ -11,7 +11,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Deserializer, de::Error};
 use url::Url;
 
-use crate::{model::budget::Budget, support::money::Usd};
+use crate::support::money::Usd;
 
 /// Defines a setting that `$read` makes from any TOML value.
 macro_rules! setting {
@@ -137,15 +137,6 @@ fn web_address(text: &str) -> Option<Url> {
     let url = Url::parse(text).ok()?;
     let plain = url.username().is_empty() && url.password().is_none();
     (plain && ["http", "https"].contains(&url.scheme())).then_some(url)
-}
-
-/// The keys that a repository's `[budget]` and the server's have in common.
-pub fn budget(cost: Option<Dollars>, time: Option<Span>, attempts: Option<Count>) -> Budget {
-    Budget {
-        cost: cost.map(|it| it.0),
-        time: time.map(|it| it.0),
-        attempts: attempts.map(|it| it.0),
-    }
 }
 
 /// Reads a leading `~` as a shell would.

@@ -3,7 +3,8 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use crate::{
-    engine::{Job, workspace::Workspace},
+    adapters::embeddings::Embeddings,
+    engine::{Job, Workspace},
     model::{
         Happening,
         evidence::{Collision, Evidence, Observation, Source},
@@ -37,12 +38,17 @@ struct Survey {
 }
 
 /// Also gives the outline of the best files, which only the prompt needs.
-pub async fn gather(job: &Job<'_>, workspace: &Workspace, brief: &Brief) -> (Evidence, String) {
+pub async fn gather(
+    job: &Job,
+    workspace: &Workspace,
+    brief: &Brief,
+    embeddings: Option<&Embeddings>,
+) -> (Evidence, String) {
     let (survey, recent, pulls, recall) = tokio::join!(
         consult(job, survey(workspace, brief)),
         consult(job, commits::read(workspace.mirror.repository(), &workspace.old)),
-        consult(job, OpenPulls::read(job.bot.gitea.repo(&job.repository))),
-        consult(job, Recall::of(job.bot, job.id, brief)),
+        consult(job, OpenPulls::read(job.forge.gitea.repo(&job.repository))),
+        consult(job, Recall::of(&job.store, embeddings, job.id, brief)),
     );
     let issue =
         Subject { repo: &job.repository.full_name, number: job.id.issue, title: &brief.title };
@@ -69,11 +75,11 @@ pub async fn gather(job: &Job<'_>, workspace: &Workspace, brief: &Brief) -> (Evi
 }
 
 /// Notes the planned files that an open pull request or a running task touches too.
-pub async fn find_collisions(job: &Job<'_>, document: &mut PlanDocument) {
+pub async fn find_collisions(job: &Job, document: &mut PlanDocument) {
     let (planned, evidence) = (&document.plan.files_to_touch, &mut document.evidence);
     // Read again, since planning takes minutes.
     let (pulls, tasks) = tokio::join!(
-        consult(job, OpenPulls::read(job.bot.gitea.repo(&job.repository))),
+        consult(job, OpenPulls::read(job.forge.gitea.repo(&job.repository))),
         consult(job, with_running_tasks(job, planned)),
     );
     evidence.collisions_unknown =
@@ -85,8 +91,8 @@ pub async fn find_collisions(job: &Job<'_>, document: &mut PlanDocument) {
     evidence.collisions.extend(tasks.unwrap_or_default());
 }
 
-async fn with_running_tasks(job: &Job<'_>, planned: &[String]) -> anyhow::Result<Vec<Collision>> {
-    let (store, own, ours) = (&job.bot.store, job.id, PlannedFiles::new(planned));
+async fn with_running_tasks(job: &Job, planned: &[String]) -> anyhow::Result<Vec<Collision>> {
+    let (store, own, ours) = (&job.store, job.id, PlannedFiles::new(planned));
     let mut collisions = Vec::new();
     for task in store
         .select_open(Some(own.repo), move |task| {
@@ -141,7 +147,7 @@ async fn survey(workspace: &Workspace, brief: &Brief) -> anyhow::Result<Survey> 
 
 /// Gives what a source read, or what to say of its failure.
 async fn consult<T>(
-    job: &Job<'_>,
+    job: &Job,
     source: impl Future<Output = Result<T, impl Into<anyhow::Error>>>,
 ) -> Result<T, Observation> {
     let read = job.meter.stop.run_until_cancelled(tokio::time::timeout(PATIENCE, source)).await;

@@ -1,49 +1,35 @@
 //! The plan job: the agent studies a read-only checkout and answers with a plan.
 
-use super::evidence;
+use serde_json::json;
+
+use super::{
+    briefing::{Study, as_json},
+    evidence, flow,
+};
 use crate::{
-    adapters::{agent::Phase, gitea::Issue},
-    engine::{Halt, Job, job::Answer, workspace::Workspace},
+    adapters::{agent::Access, embeddings::Embeddings},
+    engine::{Answer, Halt, Job, Phase, Workspace},
     model::{
-        Draft, Guidance, Outcome, PlanRequest, Stop,
+        Draft, Outcome, PlanRequest, Stop,
         plan::{Plan, PlanDocument},
     },
     services::{
-        checks::{preflight, verify::Checks},
-        context::{
-            brief::Brief,
-            prompt::{Prompt, Surroundings},
-        },
+        checks::preflight,
+        context::{brief::Brief, prompt::Prompt},
         forge,
     },
-    support::text,
+    support::{templates, text},
 };
 
-/// A checkout of the base and the issue as it now is, ready for the agent to study.
-pub struct Study {
-    pub workspace: Workspace,
-    pub brief: Brief,
-    pub surroundings: Surroundings,
-    issue: Issue,
-    checks: Checks,
-}
+const PLAN: Phase =
+    Phase { name: "plan", access: Access::ReadOnly, most_turns: 30, schema: Some(Plan::schema) };
 
-impl Study {
-    pub async fn begin(job: &Job<'_>, guidance: &[Guidance]) -> Result<Self, Halt> {
-        let issue = job.bot.gitea.repo(&job.repository).issue(job.id.issue).get().await?;
-        let (base, mirror) = (base_branch(job, &issue), job.bot.mirror(&job.repository).await?);
-        let head = job.fetch(&mirror, &base).await?;
-        let workspace = Workspace::create(job.bot, job.id, mirror, &head, head.clone()).await?;
-        let checks = job.checks(&workspace).await?;
-        let brief = Brief::gather(job.bot, &job.repository, &issue, &job.settings).await?;
-        let surroundings =
-            job.surroundings(&workspace, &base, &brief, &checks, guidance.into()).await?;
-        Ok(Self { workspace, brief, surroundings, issue, checks })
-    }
-}
-
-pub async fn run(job: &Job<'_>, request: &PlanRequest) -> Result<Outcome, Halt> {
-    let blobs = &job.bot.store.blobs;
+pub async fn run(
+    job: &Job,
+    request: &PlanRequest,
+    embeddings: Option<&Embeddings>,
+) -> Result<Outcome, Halt> {
+    let blobs = &job.store.blobs;
     let Study { workspace, brief, surroundings, issue, checks } =
         Study::begin(job, &request.guidance).await?;
     let previous = match &request.previous {
@@ -51,8 +37,12 @@ pub async fn run(job: &Job<'_>, request: &PlanRequest) -> Result<Outcome, Halt> 
         None => None,
     };
 
-    let (evidence, outline) = evidence::gather(job, &workspace, &brief).await;
-    let prompt = surroundings.plan(previous.as_ref(), &evidence, &outline, job.turns(Phase::Plan));
+    let (evidence, outline) = evidence::gather(job, &workspace, &brief, embeddings).await;
+    let more = json!({
+        "previous": previous.as_ref().map(as_json), "turns": job.turns(&PLAN), "outline": outline,
+        "evidence": evidence,
+    });
+    let prompt = surroundings.render("prompts/plan.md", more);
     let plan = obtain(job, &workspace, prompt).await?;
 
     let document = PlanDocument {
@@ -68,7 +58,7 @@ pub async fn run(job: &Job<'_>, request: &PlanRequest) -> Result<Outcome, Halt> 
             .filter_map(|it| Some((it.name.clone(), it.content.clone().err()?)))
             .collect(),
         base: surroundings.base,
-        flow: job.flow(),
+        flow: flow(job),
         checks_off: job.task.options.skips_checks(),
         checks: checks.list,
         checks_detected: checks.detected,
@@ -79,15 +69,11 @@ pub async fn run(job: &Job<'_>, request: &PlanRequest) -> Result<Outcome, Halt> 
 }
 
 /// Completes and stores the document, and gives what the task needs to know of it.
-pub async fn draft(
-    job: &Job<'_>,
-    mut document: PlanDocument,
-    brief: &Brief,
-) -> Result<Draft, Halt> {
+pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Result<Draft, Halt> {
     evidence::find_collisions(job, &mut document).await;
     let plan = &document.plan;
     Ok(Draft {
-        document: job.bot.store.blobs.save(job.id, &document).await?,
+        document: job.store.blobs.save(job.id, &document).await?,
         headline: text::clip(plan.questions.first().unwrap_or(&plan.summary), 300).into(),
         text: document.text.clone(),
         questions: !plan.questions.is_empty(),
@@ -101,18 +87,27 @@ pub async fn draft(
 }
 
 /// An unusable plan gets one round of repair.
-async fn obtain(job: &Job<'_>, workspace: &Workspace, prompt: Prompt) -> Result<Plan, Halt> {
+async fn obtain(job: &Job, workspace: &Workspace, prompt: Prompt) -> Result<Plan, Halt> {
     let mut conversation = None;
-    let (answer, problem) =
-        match read(job.ask(workspace, Phase::Plan, &prompt, &mut conversation).await?) {
-            Ok(plan) => return Ok(plan),
-            Err(unusable) => unusable,
-        };
+    let (answer, problem) = match read(job.ask(workspace, &PLAN, &prompt, &mut conversation).await?)
+    {
+        Ok(plan) => return Ok(plan),
+        Err(unusable) => unusable,
+    };
     let repaired = job
-        .ask(workspace, Phase::Plan, &prompt.repair(&answer, &problem), &mut conversation)
+        .ask(workspace, &PLAN, &repair_prompt(&prompt, &answer, &problem), &mut conversation)
         .await?;
     read(repaired)
         .map_err(|(_, problem)| Stop::UnusablePlan { detail: job.quotable(&problem) }.into())
+}
+
+/// Asks again after `answer` held no usable plan.
+fn repair_prompt(first: &Prompt, answer: &str, problem: &str) -> Prompt {
+    let render = |prompt: Option<&str>| {
+        let context = json!({"prompt": prompt, "answer": text::clip_middle(answer, 20_000), "problem": problem});
+        templates::render("prompts/repair-plan.md", &context)
+    };
+    Prompt { whole: render(Some(&first.whole)), follow_up: Some(render(None)) }
 }
 
 /// The plan, or the answer and what is wrong with it.
@@ -137,12 +132,4 @@ fn masked(mut plan: Plan) -> Plan {
         *words = preflight::mask(words);
     }
     plan
-}
-
-fn base_branch(job: &Job<'_>, issue: &Issue) -> String {
-    let of_issue = issue.reference.strip_prefix("refs/heads/").unwrap_or(&issue.reference);
-    let [of_task, of_settings] = [&job.task.options.base_branch, &job.settings.base_branch]
-        .map(|name| name.as_deref().unwrap_or_default().trim());
-    let named = [of_task, of_settings, of_issue];
-    named.into_iter().find(|name| !name.is_empty()).unwrap_or(&job.repository.default_branch).into()
 }

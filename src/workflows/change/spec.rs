@@ -1,24 +1,30 @@
 //! The spec job: the agent studies a read-only checkout and turns an idea into a description.
 
-use super::{evidence, plan::Study};
+use serde_json::json;
+
+use super::{briefing::Study, evidence};
 use crate::{
-    adapters::agent::Phase,
-    engine::{Halt, Job, job::Answer},
+    adapters::{agent::Access, embeddings::Embeddings},
+    engine::{Answer, Halt, Job, Phase},
     model::{Guidance, Outcome, Stop},
     services::checks::preflight,
     support::text::{self, visible},
 };
 
+const SPEC: Phase = Phase { name: "spec", access: Access::ReadOnly, most_turns: 30, schema: None };
 const LONGEST: usize = 30_000;
 
-pub async fn run(job: &Job<'_>, guidance: &[Guidance]) -> Result<Outcome, Halt> {
+pub async fn run(
+    job: &Job,
+    guidance: &[Guidance],
+    embeddings: Option<&Embeddings>,
+) -> Result<Outcome, Halt> {
     let Study { workspace, brief, surroundings, .. } = Study::begin(job, guidance).await?;
-    let (_, outline) = evidence::gather(job, &workspace, &brief).await;
-    let turns = job.turns(Phase::Spec);
-    let answer = match job
-        .ask(&workspace, Phase::Spec, &surroundings.spec(&outline, turns), &mut None)
-        .await?
-    {
+    let (_, outline) = evidence::gather(job, &workspace, &brief, embeddings).await;
+    let turns = job.turns(&SPEC);
+    let prompt =
+        surroundings.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
+    let answer = match job.ask(&workspace, &SPEC, &prompt, &mut None).await? {
         // Later plans get only what people can see of it.
         Answer::Given(answer) => visible::markdown(&preflight::mask(&answer)),
         Answer::OutOfTurns => return Err(Stop::OutOfTurns { turns }.into()),
@@ -28,5 +34,5 @@ pub async fn run(job: &Job<'_>, guidance: &[Guidance]) -> Result<Outcome, Halt> 
         return Err(Stop::AgentCrashed { detail: "It wrote no description.".into() }.into());
     }
     let text = text::clip_middle(&answer, LONGEST);
-    Ok(Outcome::Specified(job.bot.store.blobs.save(job.id, &text).await?))
+    Ok(Outcome::Specified(job.store.blobs.save(job.id, &text).await?))
 }

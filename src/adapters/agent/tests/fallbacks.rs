@@ -17,7 +17,7 @@ async fn run(scripts: &[&str]) -> Outcome {
         (at.to_string(), settings)
     });
     let agents = Agent::all(&settings.collect(), |_| None).unwrap();
-    Bench::new(Mode::Off).await.run(&agents["0"], request(Phase::Plan)).await
+    Bench::new(Mode::Off).await.run(&agents["0"], request(Access::ReadOnly)).await
 }
 
 #[tokio::test]

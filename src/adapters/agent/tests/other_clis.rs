@@ -54,7 +54,7 @@ async fn a_recorded_plan_is_read_and_its_conversation_resumed() {
     ] {
         bench.model.script([Turn::text("hello")]);
         let script = format!("{}; {}", call(kind), replay(kind, "plan"));
-        let plan = bench.play(kind, &script, request(Phase::Plan)).await;
+        let plan = bench.play(kind, &script, request(Access::ReadOnly)).await;
         assert_eq!((&plan.result, plan.cost, plan.turns), (&Ok(answer.into()), usd(0.006), 1));
         assert!(!bench.read("env").contains(KEY));
 
@@ -71,10 +71,10 @@ async fn only_implementing_gets_the_tools_that_write() {
     for (kind, writes) in
         [("codex", "danger-full-access"), ("gemini", "yolo"), ("opencode", r#""*":"allow""#)]
     {
-        for phase in [Phase::Plan, Phase::Spec, Phase::Implement] {
-            bench.play(kind, &replay(kind, "plan"), request(phase)).await.result.unwrap();
+        for access in [Access::ReadOnly, Access::Writable] {
+            bench.play(kind, &replay(kind, "plan"), request(access)).await.result.unwrap();
             let told = bench.read("arguments") + &bench.read("env");
-            assert_eq!(told.contains(writes), phase == Phase::Implement, "{kind} {phase:?}");
+            assert_eq!(told.contains(writes), access == Access::Writable, "{kind} {access:?}");
         }
     }
 }
@@ -92,12 +92,13 @@ async fn exit_code_0_after_an_error_or_without_an_ending_is_no_success() {
             (format!("{}; {good}", call(kind)), "Busy"),
             (format!("{}; kill -9 $$", call(kind)), "Busy"),
         ] {
-            let failure = bench.play(kind, &script, request(Phase::Plan)).await.result.unwrap_err();
+            let failure =
+                bench.play(kind, &script, request(Access::ReadOnly)).await.result.unwrap_err();
             assert!(format!("{failure:?}").contains(expected), "{kind}: {failure:?}");
         }
     }
     let cut_off = replay("opencode", "plan") + r#" | sed 's/"stop"/"length"/'"#;
-    let result = bench.play("opencode", &cut_off, request(Phase::Plan)).await.result;
+    let result = bench.play("opencode", &cut_off, request(Access::ReadOnly)).await.result;
     assert!(matches!(result, Err(Failure::Crashed { detail }) if detail.contains("broke off")));
 }
 
@@ -114,7 +115,7 @@ async fn opencode_may_exit_with_1_after_an_overflow_that_it_got_over() {
         (format!("{overflow} | head -n 7; exit 1"), "gave no result"),
         (format!("{overflow} | head -n 8 | sed 4d"), "gave no result"),
     ] {
-        let result = bench.play("opencode", &script, request(Phase::Implement)).await.result;
+        let result = bench.play("opencode", &script, request(Access::Writable)).await.result;
         assert!(format!("{result:?}").contains(expected), "{script}: {result:?}");
     }
 }
@@ -124,11 +125,11 @@ async fn gemini_cli_that_was_cut_short_gets_one_more_chance_and_no_false_success
     let bench = Bench::new(Mode::Off).await;
     for (name, why) in [("loop", "Loop detected"), ("full-context", "context may be full")] {
         let (cut_short, done) = (replay("gemini", name), replay("gemini", "resume-edit"));
-        let result = bench.play("gemini", &cut_short, request(Phase::Implement)).await.result;
+        let result = bench.play("gemini", &cut_short, request(Access::Writable)).await.result;
         assert!(matches!(result, Err(Failure::Crashed { detail }) if detail.contains(why)));
 
         let script = format!("case \"$*\" in *--resume*) {done};; *) {cut_short};; esac");
-        let result = bench.play("gemini", &script, request(Phase::Implement)).await.result;
+        let result = bench.play("gemini", &script, request(Access::Writable)).await.result;
         assert_eq!(result, Ok("done".into()));
         assert!(bench.read("prompt").contains(why));
     }
@@ -146,7 +147,7 @@ async fn each_agent_that_can_be_told_gets_the_size_of_the_context() {
     ] {
         let mut agent = bench.stand_in("opencode", script);
         agent.settings = Settings { kind, context_tokens: Some(32768), ..agent.settings };
-        bench.run(&agent, request(Phase::Implement)).await;
+        bench.run(&agent, request(Access::Writable)).await;
         assert!(bench.read("told").contains(told), "{kind:?}");
     }
     let error = toml::from_str::<Settings>("context_tokens = 32").unwrap_err();
@@ -161,7 +162,7 @@ async fn a_conversation_outlives_a_fallback_that_is_busy_too() {
     let script = format!("{} | head -n 1; {1}; {1}", replay("codex", "plan"), call("codex"));
     let mut agent = bench.stand_in("codex", &script);
     agent.fallbacks = vec![Agent { name: "spare".into(), ..agent.clone() }];
-    let outcome = bench.run(&agent, request(Phase::Plan)).await;
+    let outcome = bench.run(&agent, request(Access::ReadOnly)).await;
     assert!(matches!(outcome.result, Err(Failure::Busy { .. })), "{outcome:?}");
     assert_eq!((&*outcome.agent, &*outcome.conversation.unwrap().agent), ("spare", "default"));
 }
@@ -170,7 +171,7 @@ async fn a_conversation_outlives_a_fallback_that_is_busy_too() {
 async fn a_cli_that_would_go_on_for_ever_is_stopped() {
     let bench = Bench::new(Mode::Off).await;
     let endless = format!("while :; do {}; done", call("opencode"));
-    let plain = || request(Phase::Implement);
+    let plain = || request(Access::Writable);
     for (turns, request, expected) in [
         (vec![Turn::text("a"); 2], Request { allowance: usd(0.01), ..plain() }, "OutOfBudget"),
         (vec![Turn::text("a"); 3], Request { max_turns: 3, ..plain() }, "OutOfTurns"),
@@ -187,7 +188,7 @@ async fn another_model_for_opencode_stays_with_the_provider() {
     let bench = Bench::new(Mode::Off).await;
     let agent = bench.stand_in("opencode", &replay("opencode", "plan"));
     for (asked, name) in [("big", "big"), ("local/big", "big"), ("openai/big", "openai/big")] {
-        bench.run(&agent.with_model(Some(asked)), request(Phase::Plan)).await.result.unwrap();
+        bench.run(&agent.with_model(Some(asked)), request(Access::ReadOnly)).await.result.unwrap();
         assert!(bench.read("arguments").ends_with(&format!("--model samovar/{name}\n")));
     }
 }
@@ -199,7 +200,8 @@ async fn opencode_does_not_start_where_the_repository_has_plugins() {
     {
         let bench = Bench::new(Mode::Off).await;
         bench.machine.write(&format!("etc/data/checkout/{path}"), content);
-        let result = bench.play("opencode", "touch started", request(Phase::Plan)).await.result;
+        let result =
+            bench.play("opencode", "touch started", request(Access::ReadOnly)).await.result;
         assert!(matches!(result, Err(Failure::Refused { detail }) if detail.contains("plugins")));
         assert!(!bench.machine.space.checkout.join("started").exists());
     }

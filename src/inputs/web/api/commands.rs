@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{Answer, Done, done, openapi::Described, tasks::Named};
 use crate::{
     inputs::{
-        telegram::orders::{Action, Order, Verdict},
+        commands::orders::{Action, Order, Verdict},
         web::{Problem, Web, auth::Right, input, pages::render},
     },
     model::{Priority, Reply, Task, budget::Limits, options::Flow},
@@ -136,10 +136,10 @@ async fn send(Named { viewer, task }: Named, action: Action, words: Words) -> Re
         task: task.id,
         user: viewer.user().map(|user| (user.id, user.login)),
         action,
-        words: viewer.bot().secrets.redact(visible::markdown(&words.note).trim()),
+        words: viewer.web().secrets.redact(visible::markdown(&words.note).trim()),
         plan: words.plan,
     };
-    Err(match order.send(viewer.bot()).await? {
+    Err(match order.send(&viewer.web().store).await? {
         Verdict::Done => return Ok(()),
         Verdict::Refused(Reply::NotAllowed { .. }) => Problem::FORBIDDEN,
         Verdict::Refused(reply) => {

@@ -9,12 +9,9 @@ use tracing::Instrument;
 
 use super::{Answer, Done, done, media::Lines};
 use crate::{
-    inputs::{
-        night,
-        web::{
-            Problem,
-            auth::{Right, Viewer},
-        },
+    inputs::web::{
+        Problem,
+        auth::{Right, Viewer},
     },
     model::OPERATOR,
     services::store::DeadLetter,
@@ -63,24 +60,24 @@ pub async fn session(viewer: Viewer) -> Answer<Identity> {
 
 pub(super) async fn sign_out(viewer: Viewer) -> Answer<Done> {
     if let Some(session) = &viewer.session {
-        session.end(viewer.bot()).await?;
+        session.end(&viewer.web().sessions).await?;
     }
     done("Signed out.")
 }
 
 pub async fn dead_letters(viewer: Viewer) -> Answer<DeadLetters> {
-    let (bot, mut dead_letters) = (viewer.bot(), Vec::new());
-    for DeadLetter { letter, code, reason, died, .. } in bot.store.dead_letters().await? {
+    let (web, mut dead_letters) = (viewer.web(), Vec::new());
+    for DeadLetter { letter, code, reason, died, .. } in web.store.dead_letters().await? {
         let task = letter.lane.task;
         if viewer.had_if_told(Right::Read(task.repo)).await? {
             dead_letters.push(Undelivered {
                 id: letter.handle(),
-                repo: bot.store.task(task).await?.map(|task| task.issue.repo),
+                repo: web.store.task(task).await?.map(|task| task.issue.repo),
                 issue: task.issue,
                 service: letter.lane.service.name(),
                 effect: serde_json::json!(letter.effect)["effect"].as_str().unwrap_or("").into(),
                 code,
-                reason: bot.secrets.redact(&reason),
+                reason: web.secrets.redact(&reason),
                 at: died,
                 may_command: viewer.had_if_told(Right::Command(task.repo)).await?,
             });
@@ -100,7 +97,7 @@ pub(super) async fn drop_letter(viewer: Viewer, Path(id): Path<String>) -> Answe
 }
 
 async fn resolve(viewer: &Viewer, id: &str, retry: bool) -> Result<(), Problem> {
-    let store = &viewer.bot().store;
+    let store = &viewer.web().store;
     if let Some(dead) = store.dead_letters().await?.iter().find(|it| it.letter.handle() == id)
         && viewer.has(Right::Read(dead.letter.lane.task.repo)).await?
     {
@@ -120,7 +117,7 @@ pub async fn export(viewer: Viewer) -> Result<Lines, Problem> {
     }
     let (writer, reader) = tokio::io::duplex(64 << 10);
     let write = async move {
-        viewer.bot().store.export(writer).await.inspect_err(|error| tracing::error!("{error}"))
+        viewer.web().store.export(writer).await.inspect_err(|error| tracing::error!("{error}"))
     };
     tokio::spawn(write.in_current_span());
     Ok(Lines(Body::from_stream(ReaderStream::new(reader))))
@@ -128,25 +125,25 @@ pub async fn export(viewer: Viewer) -> Result<Lines, Problem> {
 
 pub(super) async fn pause(viewer: Viewer) -> Answer<Done> {
     steer(&viewer, "paused the pool").await?;
-    viewer.bot().store.set_paused(true).await?;
+    viewer.web().store.set_paused(true).await?;
     done("Paused. Running jobs finish, and no new one starts.")
 }
 
 pub(super) async fn resume(viewer: Viewer) -> Answer<Done> {
     steer(&viewer, "resumed the pool").await?;
-    viewer.bot().store.set_paused(false).await?;
+    viewer.web().store.set_paused(false).await?;
     done("Resumed.")
 }
 
 pub(super) async fn start_night(viewer: Viewer) -> Answer<Done> {
     steer(&viewer, "started the night").await?;
-    let changed = night::start(viewer.bot()).await?;
+    let changed = viewer.web().night_cycle.start().await?;
     done(if changed { "The night has started." } else { "The night is running already." })
 }
 
 pub(super) async fn stop_night(viewer: Viewer) -> Answer<Done> {
     steer(&viewer, "stopped the night").await?;
-    let changed = night::stop(viewer.bot()).await?;
+    let changed = viewer.web().night_cycle.stop().await?;
     done(if changed { "The night is stopped." } else { "No night is running." })
 }
 

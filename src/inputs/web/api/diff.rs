@@ -29,7 +29,7 @@ struct FileDiff {
 
 pub async fn diff(Named { viewer, task }: Named) -> Answer<Diff> {
     let Some(patch) = &task.patch else { return Ok(Json(Diff::default())) };
-    let patch = viewer.bot().store.blobs.get(task.id, patch).await?;
+    let patch = viewer.web().store.blobs.get(task.id, patch).await?;
     Ok(Json(parse(&String::from_utf8_lossy(&patch))))
 }
 

@@ -111,7 +111,7 @@ pub async fn show(viewer: Viewer, filter: Filter) -> Answer<TaskPage> {
         matches!(filter, Filter { status: None, repo: None, priority: None, q: None, .. });
     if admits_all && filter.sort.is_none() && viewer.user().is_none() {
         // The store has an index for just this, so a node that nobody watches reads no other task.
-        let (tasks, total) = viewer.bot().store.tasks(skip, limit as usize).await?;
+        let (tasks, total) = viewer.web().store.tasks(skip, limit as usize).await?;
         let tasks = tasks.iter().filter_map(Summary::of).collect();
         return Ok(Json(TaskPage {
             tasks,

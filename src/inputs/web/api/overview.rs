@@ -7,12 +7,9 @@ use serde::Serialize;
 
 use super::Answer;
 use crate::{
-    inputs::{
-        night,
-        web::{
-            auth::{Right, Viewer},
-            board::Summary,
-        },
+    inputs::web::{
+        auth::{Right, Viewer},
+        board::Summary,
     },
     model::Status,
 };
@@ -69,7 +66,7 @@ struct Night {
 }
 
 pub async fn show(viewer: Viewer) -> Answer<Overview> {
-    let (bot, repos) = (viewer.bot(), viewer.repos().await?);
+    let (web, repos) = (viewer.web(), viewer.repos().await?);
     let is_readable = |task: &Summary| repos.contains_key(&task.id.repo);
     let tasks =
         Vec::from_iter(viewer.lines().await?.newest().filter(|it| is_readable(it)).cloned());
@@ -83,7 +80,7 @@ pub async fn show(viewer: Viewer) -> Answer<Overview> {
 
     let first = TimeZone::UTC.to_datetime(Timestamp::now()).date() - (DAYS - 1).days();
     let is_admin = viewer.user().is_none();
-    let tallies = bot.store.tallies(first, |repo| is_admin || repos.contains_key(&repo)).await?;
+    let tallies = web.store.tallies(first, |repo| is_admin || repos.contains_key(&repo)).await?;
     let days = Vec::from_iter(first.series(1.day()).take(DAYS as usize).map(|date| {
         let it = tallies.get(&date).copied().unwrap_or_default();
         let cost_usd = it.cost as f64 / 1e6;
@@ -93,7 +90,7 @@ pub async fn show(viewer: Viewer) -> Answer<Overview> {
         tallies.values().fold((0, 0), |sum, it| (sum.0 + it.merged, sum.1 + it.closed));
     let cost: f64 = days.iter().map(|day| day.cost_usd).sum();
 
-    let (until, spent) = night::tonight(bot).await?.unzip();
+    let (until, spent) = web.night_cycle.night.tonight().await?.unzip();
     Ok(Json(Overview {
         running,
         queued: of(&[Status::Queued]).0,
@@ -108,12 +105,12 @@ pub async fn show(viewer: Viewer) -> Answer<Overview> {
         closed,
         merge_rate: (merged + closed > 0).then(|| merged as f64 / (merged + closed) as f64),
         cost_per_merged_usd: (merged > 0).then(|| cost / merged as f64),
-        paused: bot.store.is_paused().await?,
+        paused: web.store.is_paused().await?,
         night: Night {
-            window: bot.config.night.window.to_string(),
+            window: web.night_cycle.night.settings.window.to_string(),
             until,
             cost_usd: spent.filter(|_| is_admin).map(|it| it.dollars()),
-            max_cost_usd: bot.config.night.cost.dollars(),
+            max_cost_usd: web.night_cycle.night.settings.cost.dollars(),
         },
         may_steer: viewer.had_if_told(Right::Steer).await?,
     }))

@@ -75,14 +75,14 @@ impl Named {
     pub async fn by_route(viewer: Viewer, route: &Given) -> Result<Self, Problem> {
         let [issue] = numbers(route, ["issue"], 1)?;
         let repo = format!("{}/{}", route["owner"], route["name"]);
-        let task = viewer.bot().store.task_named(&repo, issue.unwrap_or_default()).await?;
+        let task = viewer.web().store.task_named(&repo, issue.unwrap_or_default()).await?;
         let task = task.filter(|task| task.status().is_some()).ok_or(NO_TASK)?;
         viewer.has(Right::Read(task.id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
     }
 
     /// For a page that is open already.
     pub async fn again(viewer: Viewer, id: TaskId) -> Result<Self, Problem> {
-        let task = viewer.bot().store.task(id).await?.ok_or(NO_TASK)?;
+        let task = viewer.web().store.task(id).await?.ok_or(NO_TASK)?;
         viewer.had(Right::Read(id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
     }
 
@@ -101,7 +101,7 @@ impl Named {
 
     async fn download(&self, file: Option<&File>) -> Result<Text, Problem> {
         let file = file.ok_or(Problem::not_found("That task has no such patch yet."))?;
-        let content = self.viewer.bot().store.blobs.get(self.task.id, &file.content).await?;
+        let content = self.viewer.web().store.blobs.get(self.task.id, &file.content).await?;
         Ok(Text { content, file_name: Some(file.name.clone()) })
     }
 }
@@ -121,7 +121,7 @@ impl Described for HeaderMap {}
 
 pub async fn show(named: Named) -> Answer<Detail> {
     let Named { viewer, task } = &named;
-    let store = &viewer.bot().store;
+    let store = &viewer.web().store;
     let document: Option<PlanDocument> = match task.latest_plan() {
         Some(document) => Some(store.blobs.load(task.id, &document).await?),
         None => None,
@@ -171,7 +171,7 @@ pub async fn events(Named { viewer, task }: Named, headers: HeaderMap) -> Result
     let batches = stream::unfold(start, move |(mut watch, seen)| async move {
         loop {
             // A store that is down is waited for.
-            let entries = watch.viewer.bot().store.timeline(id, seen).await.unwrap_or_default();
+            let entries = watch.viewer.web().store.timeline(id, seen).await.unwrap_or_default();
             if let Some(seen) = entries.last().map(|last| last.serial) {
                 return Some((stream::iter(entries), (watch, seen)));
             }
@@ -186,7 +186,7 @@ pub async fn events(Named { viewer, task }: Named, headers: HeaderMap) -> Result
 pub async fn log(Named { viewer, task }: Named, Path(route): Path<Given>) -> Result<Text, Problem> {
     let [job] = numbers(&route, ["job"], 1)?;
     let job = job.and_then(|job| job.try_into().ok()).unwrap_or(0);
-    let content = viewer.bot().store.log(task.id, job).await?;
+    let content = viewer.web().store.log(task.id, job).await?;
     let content = content.ok_or(Problem::not_found("That job has no log, or it was pruned."))?;
     Ok(Text { content, file_name: None })
 }

@@ -27,7 +27,7 @@ struct Worker {
 }
 
 pub async fn show(viewer: Viewer) -> Answer<Workers> {
-    let (store, readable) = (&viewer.bot().store, viewer.repos().await?);
+    let (store, readable) = (&viewer.web().store, viewer.repos().await?);
     let mut busy =
         Vec::from_iter(viewer.lines().await?.newest().filter(|it| it.worker.is_some()).cloned());
     busy.sort_by_key(|task| task.worker.clone());

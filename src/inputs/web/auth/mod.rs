@@ -17,16 +17,16 @@ use axum::{
     http::{HeaderMap, header, request::Parts},
 };
 use futures::{StreamExt, TryStreamExt, stream};
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 
 use self::session::Session;
-pub use self::sign_in::routes;
+pub use self::{session::Sessions, sign_in::routes};
 use super::{
     Problem, Web,
     board::{Lines, Repos},
 };
-use crate::{adapters::gitea::User, app::bot::Bot, inputs::telegram, support::turns::Turns};
+use crate::{adapters::gitea::User, support::turns::Turns};
 use tokio::sync::MappedMutexGuard;
 
 pub const COOKIE: &str = "samovar_session";
@@ -74,19 +74,19 @@ impl FromRequestParts<Arc<Web>> for Viewer {
     async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
         let header = |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok());
         let viewer = |session| Self { web: web.clone(), session, misses_some: Arc::default() };
-        if bears_admin_token(&web.bot, &parts.headers) {
+        if web.sessions.admin_token.is_in(&parts.headers) {
             return Ok(viewer(None));
         }
         let cookie = cookie(&parts.headers, COOKIE).ok_or(Problem::UNAUTHORIZED)?;
-        let session = Session::open(&web.bot, cookie).await?.ok_or(Problem::UNAUTHORIZED)?;
+        let session = Session::open(&web.sessions, cookie).await?.ok_or(Problem::UNAUTHORIZED)?;
         let is_meant = is_same(header("x-csrf-token").unwrap_or_default(), &session.csrf_token());
         (parts.method.is_safe() || is_meant).then(|| viewer(Some(session))).ok_or(Problem::FORGED)
     }
 }
 
 impl Viewer {
-    pub fn bot(&self) -> &Arc<Bot> {
-        &self.web.bot
+    pub fn web(&self) -> &Web {
+        &self.web
     }
 
     /// `None` for the admin token.
@@ -97,14 +97,15 @@ impl Viewer {
     /// Fails once the session has ended.
     pub async fn confirm(&mut self) -> Result<(), Problem> {
         if let Some(session) = &self.session {
-            self.session = Some(session.again(self.bot()).await?.ok_or(Problem::UNAUTHORIZED)?);
+            self.session =
+                Some(session.again(&self.web.sessions).await?.ok_or(Problem::UNAUTHORIZED)?);
         }
         Ok(())
     }
 
     /// Of all tasks, also those that they may not see. Others wait while it is held.
     pub async fn lines(&self) -> Result<MappedMutexGuard<'_, Lines>, Problem> {
-        Ok(self.web.board.read(&self.bot().store).await?)
+        Ok(self.web.board.read(&self.web.store).await?)
     }
 
     /// Those with tasks that they may see.
@@ -165,9 +166,9 @@ impl Viewer {
         let Some((session, user)) = self.session.as_ref().zip(self.user()) else { return Ok(true) };
         let has = match right {
             Right::Read(repo) => self.can_read(session, repo).await?,
-            Right::Command(repo) => telegram::may_command(self.bot(), &user, repo).await?,
+            Right::Command(repo) => self.web.forge.may_command(&user, repo).await?,
             // Reading with their own token shows that the account and its grant still hold.
-            Right::Steer => match telegram::where_commands(self.bot(), &user).await? {
+            Right::Steer => match self.web.forge.where_commands(&user).await? {
                 Some(repo) => self.can_read(session, repo).await?,
                 None => false,
             },
@@ -187,10 +188,10 @@ impl Viewer {
 
     /// With the person's own token, which is renewed once Gitea no longer takes it.
     async fn can_read(&self, session: &Session, repo: u64) -> Result<bool, Problem> {
-        let bot = self.bot();
+        let Web { forge, sessions, settings, .. } = &*self.web;
         let ask = async |session: &Session| {
             let grant = session.grant.as_ref().ok_or(Problem::UNAUTHORIZED)?;
-            match bot.gitea.granted(grant).can_read(repo).await {
+            match forge.gitea.granted(grant).can_read(repo).await {
                 Err(error) if error.refusal() == Some(401) => Ok::<_, Problem>(None),
                 answer => Ok(Some(answer?)),
             }
@@ -200,17 +201,16 @@ impl Viewer {
         }
         let _turn = self.web.known.renewals.take(session.name()).await;
         // Another request may have renewed it.
-        let mut session = session.again(bot).await?.ok_or(Problem::UNAUTHORIZED)?;
+        let mut session = session.again(sessions).await?.ok_or(Problem::UNAUTHORIZED)?;
         if let Some(answer) = ask(&session).await? {
             return Ok(answer);
         }
-        if let (Some(application), Some(old)) = (&bot.config.dashboard.application, &session.grant)
-        {
-            match bot.gitea.renew(application, old).await {
+        if let (Some(application), Some(old)) = (&settings.application, &session.grant) {
+            match forge.gitea.renew(application, old).await {
                 Err(error) if error.refusal().is_some() => {}
                 renewed => {
                     let grant = renewed?;
-                    session.keep(bot, grant.clone()).await?;
+                    session.keep(sessions, grant.clone()).await?;
                     session.grant = Some(grant);
                     if let Some(answer) = ask(&session).await? {
                         return Ok(answer);
@@ -218,20 +218,30 @@ impl Viewer {
                 }
             }
         }
-        session.end(bot).await?;
+        session.end(sessions).await?;
         Err(Problem::UNAUTHORIZED)
     }
 }
 
-pub fn bears_admin_token(bot: &Bot, headers: &HeaderMap) -> bool {
-    let given = headers.get(header::AUTHORIZATION).and_then(|it| it.to_str().ok()?.split_once(' '));
-    given.is_some_and(|(scheme, token)| {
-        scheme.eq_ignore_ascii_case("bearer") && is_admin_token(bot, token)
-    })
-}
+/// The operator's secret, which may do everything.
+#[derive(Clone)]
+pub struct AdminToken(SecretString);
 
-fn is_admin_token(bot: &Bot, token: &str) -> bool {
-    is_same(token.trim(), bot.admin_token.expose_secret())
+impl AdminToken {
+    pub fn new(token: SecretString) -> Self {
+        Self(token)
+    }
+
+    /// Whether a request carries it.
+    pub fn is_in(&self, headers: &HeaderMap) -> bool {
+        let given =
+            headers.get(header::AUTHORIZATION).and_then(|it| it.to_str().ok()?.split_once(' '));
+        given.is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && self.is(token))
+    }
+
+    fn is(&self, token: &str) -> bool {
+        is_same(token.trim(), self.0.expose_secret())
+    }
 }
 
 /// Comparing digests takes no time that depends on the secret.

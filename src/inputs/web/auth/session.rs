@@ -10,10 +10,10 @@ use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::AdminToken;
 use crate::{
     adapters::gitea::{Grant, User},
-    app::bot::Bot,
-    services::store::{self, Notice},
+    services::store::{self, Notice, Store},
 };
 
 pub const LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
@@ -40,46 +40,66 @@ pub fn random() -> String {
     [(); 2].map(|()| uuid::Uuid::new_v4().simple().to_string()).concat()
 }
 
+/// Where sessions are kept, and the token that they are sealed with.
+pub struct Sessions {
+    store: Store,
+    pub(super) admin_token: AdminToken,
+}
+
+impl Sessions {
+    pub fn new(store: Store, admin_token: AdminToken) -> Self {
+        Self { store, admin_token }
+    }
+}
+
 impl Session {
     /// Gives its cookie.
-    pub async fn begin(bot: &Bot, person: Option<(User, Grant)>) -> store::Result<String> {
+    pub async fn begin(
+        sessions: &Sessions,
+        person: Option<(User, Grant)>,
+    ) -> store::Result<String> {
         let (user, grant) = person.map(|(user, grant)| ((user.id, user.login), grant)).unzip();
         let (now, mut own) = (Timestamp::now(), 0);
-        let mut others = bot.store.locals::<Record>(SESSIONS).await?;
+        let mut others = sessions.store.locals::<Record>(SESSIONS).await?;
         others.sort_by_key(|(_, other)| std::cmp::Reverse(other.until));
         for (name, other) in others {
             own += usize::from(other.user == user);
             if other.until < now || other.user == user && own >= MOST {
-                bot.store.remove_local(&name, None).await?;
+                sessions.store.remove_local(&name, None).await?;
             }
         }
         let cookie = random();
-        let record = Record { user, until: now + LIFETIME, sealed: seal(bot, &cookie, &grant) };
-        bot.store.swap_local(&name(&cookie), None, Some(&record), None).await?;
+        let record =
+            Record { user, until: now + LIFETIME, sealed: seal(sessions, &cookie, &grant) };
+        sessions.store.swap_local(&name(&cookie), None, Some(&record), None).await?;
         Ok(cookie)
     }
 
-    pub async fn open(bot: &Bot, cookie: &str) -> store::Result<Option<Self>> {
-        let record = bot.store.local::<Record>(&name(cookie)).await?;
+    pub async fn open(sessions: &Sessions, cookie: &str) -> store::Result<Option<Self>> {
+        let record = sessions.store.local::<Record>(&name(cookie)).await?;
         Ok(record.filter(|it| Timestamp::now() < it.until).and_then(|record| {
-            let grant = unseal(bot, cookie, &record.sealed)?;
+            let grant = unseal(sessions, cookie, &record.sealed)?;
             Some(Self { cookie: cookie.into(), record, grant })
         }))
     }
 
     /// As it is stored now.
-    pub async fn again(&self, bot: &Bot) -> store::Result<Option<Self>> {
-        Self::open(bot, &self.cookie).await
+    pub async fn again(&self, sessions: &Sessions) -> store::Result<Option<Self>> {
+        Self::open(sessions, &self.cookie).await
     }
 
-    pub async fn keep(&self, bot: &Bot, grant: Grant) -> store::Result<()> {
+    pub async fn keep(&self, sessions: &Sessions, grant: Grant) -> store::Result<()> {
         let record =
-            Record { sealed: seal(bot, &self.cookie, &Some(grant)), ..self.record.clone() };
-        bot.store.swap_local(&self.name(), Some(&self.record), Some(&record), None).await.map(drop)
+            Record { sealed: seal(sessions, &self.cookie, &Some(grant)), ..self.record.clone() };
+        sessions
+            .store
+            .swap_local(&self.name(), Some(&self.record), Some(&record), None)
+            .await
+            .map(drop)
     }
 
-    pub async fn end(&self, bot: &Bot) -> store::Result<()> {
-        bot.store.remove_local(&self.name(), Some(Notice::SignedOut)).await
+    pub async fn end(&self, sessions: &Sessions) -> store::Result<()> {
+        sessions.store.remove_local(&self.name(), Some(Notice::SignedOut)).await
     }
 
     pub fn user(&self) -> Option<User> {
@@ -104,23 +124,24 @@ fn name(cookie: &str) -> String {
 }
 
 /// It depends on the admin token too, so that a new one ends every session.
-fn key(bot: &Bot, cookie: &str) -> LessSafeKey {
-    let bytes = derive("key", &format!("{cookie}\0{}", bot.admin_token.expose_secret()));
+fn key(sessions: &Sessions, cookie: &str) -> LessSafeKey {
+    let bytes = derive("key", &format!("{cookie}\0{}", sessions.admin_token.0.expose_secret()));
     LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, &bytes).expect("32 bytes"))
 }
 
-fn seal(bot: &Bot, cookie: &str, grant: &Option<Grant>) -> String {
+fn seal(sessions: &Sessions, cookie: &str, grant: &Option<Grant>) -> String {
     let mut text = serde_json::json!(grant).to_string().into_bytes();
     let nonce: [u8; NONCE_LEN] = *derive("nonce", &random()).first_chunk().expect("32 bytes");
-    key(bot, cookie)
+    key(sessions, cookie)
         .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::empty(), &mut text)
         .expect("a token is short enough");
     BASE64_STANDARD.encode([&nonce[..], &text].concat())
 }
 
-fn unseal(bot: &Bot, cookie: &str, sealed: &str) -> Option<Option<Grant>> {
+fn unseal(sessions: &Sessions, cookie: &str, sealed: &str) -> Option<Option<Grant>> {
     let mut bytes = BASE64_STANDARD.decode(sealed).ok()?;
     let (nonce, text) = bytes.split_first_chunk_mut()?;
     let nonce = Nonce::assume_unique_for_key(*nonce);
-    serde_json::from_slice(key(bot, cookie).open_in_place(nonce, Aad::empty(), text).ok()?).ok()
+    serde_json::from_slice(key(sessions, cookie).open_in_place(nonce, Aad::empty(), text).ok()?)
+        .ok()
 }

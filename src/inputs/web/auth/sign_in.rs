@@ -16,12 +16,11 @@ use sha2::{Digest, Sha256};
 use url::Url;
 
 use super::{
-    COOKIE, cookie, is_admin_token, is_same,
+    COOKIE, cookie, is_same,
     session::{self, LIFETIME, Session},
 };
 use crate::{
     adapters::gitea::{self, Application, Grant, User},
-    app::bot::Bot,
     inputs::web::{
         Problem, Web,
         input::{self, Given},
@@ -41,26 +40,26 @@ pub fn routes() -> Router<Arc<Web>> {
 }
 
 async fn show(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
-    form(&web.bot, next(&query), None)
+    form(&*web, next(&query), None)
 }
 
 async fn with_token(State(web): State<Arc<Web>>, headers: HeaderMap, body: Body) -> Response {
     let given = input::fields(&input::body(body).await.unwrap_or_default());
     let problem = if headers.get("sec-fetch-site").is_some_and(|it| it != "same-origin") {
         Problem::FORGED.saying("That form was sent from another site. Use this one.")
-    } else if given.get("token").is_some_and(|token| is_admin_token(&web.bot, token)) {
-        return admit(&web.bot, None, next(&given)).await;
+    } else if given.get("token").is_some_and(|token| web.sessions.admin_token.is(token)) {
+        return admit(&*web, None, next(&given)).await;
     } else {
         Problem::UNAUTHORIZED.saying("That is not the admin token.")
     };
-    form(&web.bot, next(&given), Some(problem))
+    form(&*web, next(&given), Some(problem))
 }
 
 async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
-    let (bot, secret, next) = (&*web.bot, session::random(), next(&query));
-    let Some(((application, callback), mut url)) = application(bot).zip(authorize_url(bot)) else {
+    let (web, secret, next) = (&*web, session::random(), next(&query));
+    let Some(((application, callback), mut url)) = application(web).zip(authorize_url(web)) else {
         let why = "Signing in with Gitea is not set up, or Gitea has not answered yet.";
-        return form(bot, next, Some(Problem::GITEA_UNAVAILABLE.saying(why)));
+        return form(web, next, Some(Problem::GITEA_UNAVAILABLE.saying(why)));
     };
     let [state, verifier] = state_and_verifier(&secret);
     url.query_pairs_mut().extend_pairs([
@@ -72,7 +71,7 @@ async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Re
         ("code_challenge_method", "S256"),
         ("code_challenge", &BASE64.encode(Sha256::digest(verifier))),
     ]);
-    let flow = set_cookie(bot, FLOW_COOKIE, &format!("{secret}.{}", BASE64.encode(next)), 900);
+    let flow = set_cookie(web, FLOW_COOKIE, &format!("{secret}.{}", BASE64.encode(next)), 900);
     ([flow], Redirect::to(url.as_str())).into_response()
 }
 
@@ -81,65 +80,66 @@ async fn from_gitea(
     Query(query): Query<Given>,
     headers: HeaderMap,
 ) -> Response {
-    let (bot, field) = (&*web.bot, |name: &str| query.get(name).map_or("", String::as_str));
+    let (web, field) = (&*web, |name: &str| query.get(name).map_or("", String::as_str));
     let flow = cookie(&headers, FLOW_COOKIE).and_then(|flow| flow.split_once('.'));
     let flow = flow.map(|(secret, next)| (state_and_verifier(secret), next));
     let Some((([_, verifier], next), (application, callback))) =
-        flow.filter(|([state, _], _)| is_same(field("state"), state)).zip(application(bot))
+        flow.filter(|([state, _], _)| is_same(field("state"), state)).zip(application(web))
     else {
         let why = "That sign-in did not start in this browser, or took too long. Try again.";
-        return form(bot, "/", Some(Problem::FORGED.saying(why)));
+        return form(web, "/", Some(Problem::FORGED.saying(why)));
     };
     let next = String::from_utf8(BASE64.decode(next).unwrap_or_default()).unwrap_or_default();
     let next = within_the_dashboard(&next);
     if field("code").is_empty() {
-        return form(bot, next, Some(Problem::UNAUTHORIZED.saying("Gitea did not sign you in.")));
+        return form(web, next, Some(Problem::UNAUTHORIZED.saying("Gitea did not sign you in.")));
     }
     let person = async {
-        let grant = bot.gitea.redeem(application, field("code"), &verifier, &callback).await?;
-        gitea::Result::Ok((bot.gitea.granted(&grant).me().await?, grant))
+        let grant =
+            web.forge.gitea.redeem(application, field("code"), &verifier, &callback).await?;
+        gitea::Result::Ok((web.forge.gitea.granted(&grant).me().await?, grant))
     };
     match person.await {
-        Ok(person) => admit(bot, Some(person), next).await,
+        Ok(person) => admit(web, Some(person), next).await,
         Err(error) if error.refusal().is_some() => {
             let why = "Gitea refused the sign-in. If that lasts, the operator should check \
                 `dashboard.client_id` and `dashboard.client_secret`.";
-            form(bot, next, Some(Problem::UNAUTHORIZED.saying(why)))
+            form(web, next, Some(Problem::UNAUTHORIZED.saying(why)))
         }
-        Err(error) => form(bot, next, Some(error.into())),
+        Err(error) => form(web, next, Some(error.into())),
     }
 }
 
-async fn admit(bot: &Bot, person: Option<(User, Grant)>, next: &str) -> Response {
-    match Session::begin(bot, person).await {
+async fn admit(web: &Web, person: Option<(User, Grant)>, next: &str) -> Response {
+    match Session::begin(&web.sessions, person).await {
         Ok(cookie) => {
-            let session = set_cookie(bot, COOKIE, &cookie, LIFETIME.as_secs());
-            let cookies = AppendHeaders([session, set_cookie(bot, FLOW_COOKIE, "", 0)]);
-            (cookies, Redirect::to(&format!("{}{next}", base(bot)))).into_response()
+            let session = set_cookie(web, COOKIE, &cookie, LIFETIME.as_secs());
+            let cookies = AppendHeaders([session, set_cookie(web, FLOW_COOKIE, "", 0)]);
+            (cookies, Redirect::to(&format!("{}{next}", base(web)))).into_response()
         }
-        Err(error) => form(bot, next, Some(error.into())),
+        Err(error) => form(web, next, Some(error.into())),
     }
 }
 
-fn form(bot: &Bot, next: &str, problem: Option<Problem>) -> Response {
+fn form(web: &Web, next: &str, problem: Option<Problem>) -> Response {
     // By the address that Gitea will send the browser back to, or the cookie would be missing.
-    let gitea = application(bot)
-        .and(bot.config.dashboard.url.as_ref())
+    let gitea = application(web)
+        .and(web.settings.url.as_ref())
         .map(|url| format!("{url}login/gitea?{}", input::query([("next", next)])));
-    let context = json!({"base": base(bot), "next": next, "gitea": gitea});
+    let context = json!({"base": base(web), "next": next, "gitea": gitea});
     render::answer("sign-in.html", context, problem)
 }
 
 /// With its redirect URI.
-fn application(bot: &Bot) -> Option<(&Application, String)> {
-    let settings = &bot.config.dashboard;
+fn application(web: &Web) -> Option<(&Application, String)> {
+    let settings = &web.settings;
     Some((settings.application.as_ref()?, format!("{}login/callback", settings.url.as_ref()?)))
 }
 
 /// Under Gitea's `ROOT_URL`, which the address of the bot's own account gives away.
-fn authorize_url(bot: &Bot) -> Option<Url> {
-    let of_account = || Url::parse(&bot.account.get()?.html_url).ok();
-    bot.config.dashboard.gitea_url.clone().or_else(of_account)?.join("login/oauth/authorize").ok()
+fn authorize_url(web: &Web) -> Option<Url> {
+    let of_account = || Url::parse(&web.forge.account()?.html_url).ok();
+    web.settings.gitea_url.clone().or_else(of_account)?.join("login/oauth/authorize").ok()
 }
 
 fn state_and_verifier(secret: &str) -> [String; 2] {
@@ -159,9 +159,9 @@ fn within_the_dashboard(path: &str) -> &str {
     }
 }
 
-fn set_cookie(bot: &Bot, name: &str, value: &str, seconds: i64) -> (header::HeaderName, String) {
-    let is_tls = bot.config.dashboard.url.as_ref().is_some_and(|url| url.scheme() == "https");
-    let (base, secure) = (base(bot), if is_tls { "; Secure" } else { "" });
+fn set_cookie(web: &Web, name: &str, value: &str, seconds: i64) -> (header::HeaderName, String) {
+    let is_tls = web.settings.url.as_ref().is_some_and(|url| url.scheme() == "https");
+    let (base, secure) = (base(web), if is_tls { "; Secure" } else { "" });
     let cookie =
         format!("{name}={value}; Path={base}/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}");
     (header::SET_COOKIE, cookie)

@@ -73,7 +73,7 @@ impl Feed {
         // A job's first lines bring a link to its log.
         let mut is_stale = news.iter().any(|it| !matches!(it, Notice::Log(_)));
         if let Some(task) = task.filter(|_| news.iter().any(|it| !matches!(it, Notice::Task(_)))) {
-            for piece in self.log.read_on(&viewer.bot().store, task).await? {
+            for piece in self.log.read_on(&viewer.web().store, task).await? {
                 is_stale |= piece.is_first;
                 events.push(Event::default().event("log").data(json!(piece).to_string()));
             }

@@ -27,7 +27,7 @@ use super::{
     auth::Viewer,
     input::{self, Given},
 };
-use crate::{app::bot::Bot, model::TaskId};
+use crate::model::TaskId;
 
 enum Page {
     Overview,
@@ -55,8 +55,8 @@ pub fn routes() -> Router<Arc<Web>> {
 }
 
 /// The path that a reverse proxy puts in front of every route, without a closing slash.
-pub fn base(bot: &Bot) -> &str {
-    bot.config.dashboard.url.as_ref().map_or("", |url| url.path().trim_end_matches('/'))
+pub fn base(web: &Web) -> &str {
+    web.settings.url.as_ref().map_or("", |url| url.path().trim_end_matches('/'))
 }
 
 fn query(uri: &Uri) -> Given {
@@ -75,7 +75,7 @@ async fn show(
         let (viewer, page) = asked?;
         page.fill(&viewer).await
     };
-    let base = base(&web.bot);
+    let base = base(&web);
     match filled.await {
         Ok((template, context)) => render::answer(template, context, None),
         Err(problem) if problem.status == 401 => {
@@ -92,7 +92,7 @@ async fn show(
 impl Page {
     /// Gives its template, and what the API says.
     async fn fill(&self, viewer: &Viewer) -> Result<(&'static str, Value), Problem> {
-        let (bot, asker) = (viewer.bot(), || viewer.clone());
+        let (web, asker) = (viewer.web(), || viewer.clone());
         let (template, mut context) = match self {
             Self::Overview => {
                 let mut context = json!(controls::dead_letters(asker()).await?.0);
@@ -114,13 +114,13 @@ impl Page {
                 let Named { task, .. } = Named::again(asker(), *id).await?;
                 let diff = api::diff(Named { viewer: asker(), task: task.clone() }).await?.0;
                 let it = tasks::show(Named { viewer: asker(), task }).await?.0;
-                let agents = Vec::from_iter(bot.agents.keys());
+                let agents = &web.forge.policy.agents;
                 ("task.html", json!({"it": it, "diff": diff, "agents": agents}))
             }
             Self::Workers => ("workers.html", json!(workers::show(asker()).await?.0)),
         };
         context["is_partial"] = viewer.has_missed_some().into();
-        context["base"] = base(bot).into();
+        context["base"] = base(web).into();
         context["viewer"] = json!(controls::Identity::of(viewer));
         Ok((template, context))
     }

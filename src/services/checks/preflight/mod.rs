@@ -10,7 +10,10 @@ use std::{collections::HashSet, fmt};
 
 use serde::Serialize;
 
-use crate::adapters::git::{self, Change, Commit, Identity, Oid, Repository};
+use crate::{
+    adapters::git::{self, Change, Commit, Identity, Oid, Repository},
+    model::Finding,
+};
 pub use contents::large_files;
 pub use names::is_protected;
 pub use scope::PlannedFiles;
@@ -51,6 +54,12 @@ pub struct Violation {
 impl Violation {
     fn new(check: Check, path: &str, detail: impl Into<String>) -> Self {
         Self { check, path: path.to_owned(), line: None, detail: detail.into() }
+    }
+}
+
+impl From<Violation> for Finding {
+    fn from(Violation { path, line, detail, .. }: Violation) -> Self {
+        Self { path, line, detail }
     }
 }
 

@@ -5,13 +5,14 @@ mod by_words;
 
 use super::{brief::Brief, reality::Judgement};
 use crate::{
-    app::bot::Bot,
+    adapters::embeddings::Embeddings,
     model::{
         TaskId,
         budget::Spent,
         episode::{Episode, Remark},
         evidence::{Forecast, Lesson, Observation},
     },
+    services::store::Store,
     support::text,
 };
 
@@ -39,17 +40,18 @@ pub struct Recall {
 
 impl Recall {
     pub async fn of(
-        bot: &Bot,
+        store: &Store,
+        embeddings: Option<&Embeddings>,
         TaskId { repo, issue }: TaskId,
         brief: &Brief,
     ) -> anyhow::Result<Self> {
-        let mut episodes = bot.store.episodes(repo, MOST_SEARCHED).await?;
+        let mut episodes = store.episodes(repo, MOST_SEARCHED).await?;
         let own = episodes.extract_if(.., |episode| episode.issue == issue).last();
         let (title, body) =
             (brief.title.clone(), text::clip(&brief.posts[0].text, TEXT_LENGTH).into_owned());
-        let by_meaning = match &bot.embeddings {
+        let by_meaning = match embeddings {
             Some(embeddings) if !episodes.is_empty() => {
-                let search = by_meaning::Search { embeddings, store: &bot.store, repo };
+                let search = by_meaning::Search { embeddings, store, repo };
                 let likeness = embeddings.guarded(search.likeness(&title, &body, &episodes)).await;
                 likeness
                     .inspect_err(|error| tracing::warn!("memory goes by words alone: {error:#}"))

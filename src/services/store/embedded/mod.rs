@@ -15,13 +15,13 @@ use std::{
 use async_trait::async_trait;
 use jiff::Timestamp;
 
-pub use self::files::write_whole;
 use self::records::Records;
 use super::{
     Error, FORMAT, Notice, Result,
-    backend::{Backend, Change, Cosine, Fence, Scan, Stored, Vector},
+    backend::{Backend, Change, Claim, Cosine, Scan, Stored, Vector},
     notices::Inbox,
 };
+use crate::support::files::write_whole;
 
 /// One process at a time has a data folder, whichever store it uses.
 #[derive(Clone)]
@@ -101,8 +101,8 @@ impl Embedded {
         Ok(blocking(move || work(&path)).await??)
     }
 
-    fn holds(&self, fence: &Fence) -> bool {
-        self.leases.lock().unwrap().0.get(&fence.name) == Some(&fence.token)
+    fn holds(&self, claim: &Claim) -> bool {
+        self.leases.lock().unwrap().0.get(&claim.name) == Some(&claim.token)
     }
 }
 
@@ -126,7 +126,7 @@ impl Backend for Embedded {
     }
 
     async fn commit(&self, change: Change) -> Result<bool> {
-        if change.fence.as_ref().is_some_and(|fence| !self.holds(fence)) {
+        if change.claim.as_ref().is_some_and(|claim| !self.holds(claim)) {
             return Err(Error::Fenced);
         }
         let inbox = self.inbox.clone();
@@ -143,21 +143,21 @@ impl Backend for Embedded {
         self.inbox.receive(notice);
     }
 
-    async fn claim(&self, names: &[String], _: Duration) -> Result<Option<Fence>> {
+    async fn claim(&self, names: &[String], _: Duration) -> Result<Option<Claim>> {
         let (held, last_token) = &mut *self.leases.lock().unwrap();
         Ok(names.iter().find(|name| !held.contains_key(*name)).map(|name| {
             *last_token += 1;
             held.insert(name.clone(), *last_token);
-            Fence { name: name.clone(), token: *last_token }
+            Claim { name: name.clone(), token: *last_token }
         }))
     }
 
-    async fn renew(&self, fence: &Fence, _: Duration) -> Result<bool> {
-        Ok(self.holds(fence))
+    async fn renew(&self, claim: &Claim, _: Duration) -> Result<bool> {
+        Ok(self.holds(claim))
     }
 
-    async fn release(&self, fence: &Fence) -> Result<()> {
-        self.leases.lock().unwrap().0.retain(|_, token| *token != fence.token);
+    async fn release(&self, claim: &Claim) -> Result<()> {
+        self.leases.lock().unwrap().0.retain(|_, token| *token != claim.token);
         self.inbox.receive(Notice::Anything);
         Ok(())
     }

@@ -7,9 +7,12 @@ use std::{fs, path::PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::files;
-use crate::services::store::{
-    Error, Result,
-    backend::{Change, Edit, Scan},
+use crate::{
+    services::store::{
+        Error, Result,
+        backend::{Change, Edit, Scan},
+    },
+    support::files::write_whole,
 };
 
 const CACHE_BYTES: u64 = 4 << 20;
@@ -133,7 +136,7 @@ impl Records {
         let (current, file) = (Generation { number, bytes }, self.folder.join(CURRENT));
         let json = serde_json::to_vec(&current)?;
         // A write that fails in its very last step has still taken effect.
-        files::write_whole(&file, &json).or_else(|error| {
+        write_whole(&file, &json).or_else(|error| {
             if fs::read(&file).is_ok_and(|it| it == json) { Ok(()) } else { Err(error) }
         })?;
         (self.current, self.db) = (current, Some(fresh));

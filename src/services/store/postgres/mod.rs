@@ -15,7 +15,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     Error, Notice, Result,
-    backend::{Backend, Change, Cosine, Edit, Fence, Scan, Stored, Vector},
+    backend::{Backend, Change, Claim, Cosine, Edit, Scan, Stored, Vector},
     notices::{BACKLOG, Inbox},
 };
 use crate::support::backoff;
@@ -131,12 +131,12 @@ impl Backend for Postgres {
             puts.push(if let Edit::Put(value) = edit { Some(value.as_str()) } else { None });
             adds.push(if let Edit::Add(amount) = edit { Some(*amount) } else { None });
         }
-        let (fence, expect) = (change.fence.as_ref(), change.expect.as_ref());
+        let (claim, expect) = (change.claim.as_ref(), change.expect.as_ref());
         let verdict: String = self
             .patiently(|| {
                 query_scalar("select samovar_commit($1, $2, $3, $4, $5, $6, $7, $8)")
-                    .bind(fence.map(|fence| &fence.name))
-                    .bind(fence.map(|fence| fence.token))
+                    .bind(claim.map(|claim| &claim.name))
+                    .bind(claim.map(|claim| claim.token))
                     .bind(expect.map(|(key, _)| key))
                     .bind(expect.and_then(|(_, value)| value.as_ref()))
                     .bind(&keys)
@@ -153,7 +153,7 @@ impl Backend for Postgres {
         self.outgoing.try_send(notice).ok();
     }
 
-    async fn claim(&self, names: &[String], term: Duration) -> Result<Option<Fence>> {
+    async fn claim(&self, names: &[String], term: Duration) -> Result<Option<Claim>> {
         let offer = "with forgotten as (
                          delete from samovar_leases where name in (
                              select name from samovar_leases where until < now() - interval '1 day'
@@ -168,22 +168,22 @@ impl Backend for Postgres {
                     returning name, token";
         let taken = self
             .patiently(|| query_as(take).bind(names).bind(whole(term)).fetch_optional(&self.pool));
-        Ok(taken.await?.map(|(name, token)| Fence { name, token }))
+        Ok(taken.await?.map(|(name, token)| Claim { name, token }))
     }
 
-    async fn renew(&self, fence: &Fence, term: Duration) -> Result<bool> {
+    async fn renew(&self, claim: &Claim, term: Duration) -> Result<bool> {
         let sql = "update samovar_leases set until = now() + $3 where name = $1 and token = $2";
         let renew =
-            || query(sql).bind(&fence.name).bind(fence.token).bind(whole(term)).execute(&self.pool);
+            || query(sql).bind(&claim.name).bind(claim.token).bind(whole(term)).execute(&self.pool);
         Ok(self.patiently(renew).await?.rows_affected() == 1)
     }
 
-    async fn release(&self, fence: &Fence) -> Result<()> {
+    async fn release(&self, claim: &Claim) -> Result<()> {
         let sql = "delete from samovar_leases where name = $1 and token = $2
                    returning pg_notify('samovar', $3)";
         let notice = notify::payload(Notice::Anything);
         self.patiently(|| {
-            query(sql).bind(&fence.name).bind(fence.token).bind(&notice).execute(&self.pool)
+            query(sql).bind(&claim.name).bind(claim.token).bind(&notice).execute(&self.pool)
         })
         .await
         .map(drop)

@@ -42,10 +42,7 @@ async fn each_format_reads_whole() {
                 Stage::AwaitingApproval { proposal, .. } => &proposal.draft.document,
                 Stage::Stopped { next: Work::Implement(contract), .. } => {
                     if let Some(checkpoint) = &contract.checkpoint {
-                        blobs
-                            .load::<crate::workflows::change::implement::Progress>(id, checkpoint)
-                            .await
-                            .unwrap();
+                        blobs.load::<crate::workflows::Progress>(id, checkpoint).await.unwrap();
                     }
                     &contract.document
                 }

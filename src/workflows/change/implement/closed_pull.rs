@@ -5,6 +5,7 @@ use crate::{
     adapters::git::{self, Mirror, Oid},
     engine::{Halt, Job},
     model::{Contract, options::Flow, report::Report},
+    workflows::change::flow,
 };
 
 pub(super) struct ClosedPull {
@@ -28,11 +29,11 @@ impl Footing {
     /// Moves a footing on the base onto the closed pull request, if that has anything to give.
     pub(super) async fn take_up_closed_pull(
         &mut self,
-        job: &Job<'_>,
+        job: &Job,
         mirror: &Mirror,
     ) -> Result<(), Halt> {
         let Some((number, report)) = job.task.pull_to_take_up() else { return Ok(()) };
-        let report: Report = job.bot.store.blobs.load(job.id, report).await?;
+        let report: Report = job.store.blobs.load(job.id, report).await?;
         // The branch first, since people may have pushed to it after the closing.
         let head = match mirror.fetch(&report.branch).await {
             Err(git::Error::NoSuchBranch(_)) => mirror.fetch_pull(number).await?,
@@ -53,7 +54,7 @@ impl Footing {
             old_base = Some(commit);
         }
         // Nobody reviews a direct push, so all of it must pass the guards.
-        let squashed = old_base.is_some() || job.flow() == Flow::Direct;
+        let squashed = old_base.is_some() || flow(job) == Flow::Direct;
         let fork = match old_base {
             Some(commit) => commit,
             None => git.merge_base(&head, &base_head).await?,
@@ -62,7 +63,7 @@ impl Footing {
 
         let conflicts = if squashed {
             let merge = git.merge_change(&fork, &head, &base_head).await?;
-            let author = job.bot.identity();
+            let author = job.forge.identity();
             self.start =
                 git.commit(&merge.tree, &[&base_head], &author, "Work so far", None).await?;
             merge.conflicts

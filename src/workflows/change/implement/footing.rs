@@ -1,6 +1,6 @@
 //! What a change builds on: the base, or the head of its pull request.
 
-use super::{Progress, closed_pull::ClosedPull};
+use super::closed_pull::ClosedPull;
 use crate::{
     adapters::{
         git::{self, Mirror, Oid, Repository},
@@ -16,6 +16,7 @@ use crate::{
     },
     services::{checks::preflight, context::requests::Requests},
     support::text::{self, inert},
+    workflows::Progress,
 };
 
 pub(super) struct Footing {
@@ -40,14 +41,14 @@ pub(super) struct OnPull {
 
 impl Footing {
     pub async fn find(
-        job: &Job<'_>,
+        job: &Job,
         mirror: &Mirror,
         document: &PlanDocument,
         progress: &mut Progress,
     ) -> Result<Self, Halt> {
         let mut footing = if let (Some(review), Some(report)) = (&job.task.review, &job.task.report)
         {
-            let report = job.bot.store.blobs.load(job.id, report).await?;
+            let report = job.store.blobs.load(job.id, report).await?;
             Self::on_pull(job, mirror, review, report, progress).await?
         } else {
             let base = job.task.options.base_branch.as_ref().unwrap_or(&document.base).clone();
@@ -91,14 +92,14 @@ impl Footing {
     /// as they are.
     pub(super) async fn merge_base_in(
         &mut self,
-        job: &Job<'_>,
+        job: &Job,
         git: &Repository,
         base_head: Oid,
     ) -> git::Result<Vec<String>> {
         if self.old == base_head {
             return Ok(Vec::new());
         }
-        let (merge, author) = (git.merge(&self.start, &base_head).await?, job.bot.identity());
+        let (merge, author) = (git.merge(&self.start, &base_head).await?, job.forge.identity());
         let parents = [&self.start, &base_head];
         self.start = git.commit(&merge.tree, &parents, &author, "Merge the base", None).await?;
         self.parents.push(base_head.clone());
@@ -115,7 +116,7 @@ impl Footing {
     }
 
     async fn on_pull(
-        job: &Job<'_>,
+        job: &Job,
         mirror: &Mirror,
         review: &Review,
         report: Report,
@@ -131,7 +132,8 @@ impl Footing {
 
         let mut asked = FollowUp::default();
         let requests = Requests {
-            bot: job.bot,
+            forge: &job.forge,
+            secrets: &job.secrets,
             repository: &job.repository,
             settings: &job.settings,
             pull: number,
@@ -173,7 +175,7 @@ pub(super) async fn changed_paths(
 
 /// First what reviewers asked on the closed pull requests that this one replaces.
 async fn read_points(
-    job: &Job<'_>,
+    job: &Job,
     requests: &Requests<'_>,
     review: &Review,
 ) -> Result<Vec<Point>, Halt> {
@@ -189,12 +191,12 @@ async fn read_points(
 }
 
 /// Ends the job if its pull request is no longer open. The poll may not have seen that yet.
-pub(super) async fn open_pull(job: &Job<'_>) -> Result<PullRequest, Halt> {
-    let pull = job.bot.gitea.repo(&job.repository).pull(job.task.thread()).get().await?;
+pub(super) async fn open_pull(job: &Job) -> Result<PullRequest, Halt> {
+    let pull = job.forge.gitea.repo(&job.repository).pull(job.task.thread()).get().await?;
     if pull.state == State::Open {
         return Ok(pull);
     }
     let closed = Event::PullClosed { number: pull.number, merged: pull.merged };
-    job.bot.store.apply(job.id, vec![closed]).await?;
+    job.store.apply(job.id, vec![closed]).await?;
     Err(Halt::Interrupted)
 }

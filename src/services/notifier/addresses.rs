@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Notifier;
 use crate::{
     adapters::telegram::{Chat, MessageRef},
-    app::bot::Bot,
     model::{TaskId, command::Command},
     services::store,
 };
@@ -16,22 +16,36 @@ pub struct Address {
 }
 
 impl Address {
-    pub async fn of_message(bot: &Bot, message: MessageRef) -> store::Result<Option<Self>> {
-        bot.store.note(&message_note(bot, message)).await
+    pub async fn of_message(
+        notifier: &Notifier,
+        message: MessageRef,
+    ) -> store::Result<Option<Self>> {
+        notifier.store.note(&message_note(notifier, message)).await
     }
 
-    pub async fn record(self, bot: &Bot, message: MessageRef, html: &str) -> store::Result<()> {
+    pub async fn record(
+        self,
+        notifier: &Notifier,
+        message: MessageRef,
+        html: &str,
+    ) -> store::Result<()> {
         if self.plan.is_some() {
-            bot.store.set_note(&self.plan_note(bot, message.chat), &(message.id, html)).await?;
+            notifier
+                .store
+                .set_note(&self.plan_note(notifier, message.chat), &(message.id, html))
+                .await?;
         }
-        bot.store.set_note(&message_note(bot, message), &self).await
+        notifier.store.set_note(&message_note(notifier, message), &self).await
     }
 
     /// The message that showed this plan, and its text.
-    pub async fn message(self, bot: &Bot) -> anyhow::Result<Option<(MessageRef, String)>> {
-        let Some(telegram) = &bot.telegram else { return Ok(None) };
+    pub async fn message(
+        self,
+        notifier: &Notifier,
+    ) -> anyhow::Result<Option<(MessageRef, String)>> {
+        let telegram = &notifier.telegram;
         for chat in [telegram.current_chat().await?, telegram.configured_chat()] {
-            if let Some((id, html)) = bot.store.note(&self.plan_note(bot, chat)).await? {
+            if let Some((id, html)) = notifier.store.note(&self.plan_note(notifier, chat)).await? {
                 return Ok(Some((MessageRef { chat, id }, html)));
             }
         }
@@ -53,19 +67,16 @@ impl Address {
         Some((Self { task, plan: Some(plan.parse().ok()?) }, command))
     }
 
-    fn plan_note(self, bot: &Bot, chat: Chat) -> String {
-        format!("telegram/{}/plan/{}/{}", name(bot, chat), self.task, self.plan.unwrap_or_default())
+    fn plan_note(self, notifier: &Notifier, chat: Chat) -> String {
+        format!(
+            "telegram/{}/plan/{}/{}",
+            notifier.telegram.name_of(chat),
+            self.task,
+            self.plan.unwrap_or_default()
+        )
     }
 }
 
-fn message_note(bot: &Bot, message: MessageRef) -> String {
-    format!("telegram/{}/message/{}", name(bot, message.chat), message.id)
-}
-
-/// As the settings would give it.
-fn name(bot: &Bot, chat: Chat) -> String {
-    match chat {
-        Chat::Id(id) => id.to_string(),
-        Chat::Named => bot.config.telegram.as_ref().map_or("", |it| &it.chat).into(),
-    }
+fn message_note(notifier: &Notifier, message: MessageRef) -> String {
+    format!("telegram/{}/message/{}", notifier.telegram.name_of(message.chat), message.id)
 }

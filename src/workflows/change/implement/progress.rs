@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Change, publish::Push};
+use super::{feedback::Feedback, publish::Push};
 use crate::{
     engine::{Halt, Job},
     model::{
@@ -10,31 +10,27 @@ use crate::{
         report::Handovers,
         review::{Point, Request},
     },
-    services::{
-        checks::preflight,
-        context::prompt::Feedback,
-        store::{self, Store},
-    },
+    services::store::{self, Store},
 };
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Progress {
     /// The work, as a difference from its base.
-    pub(super) difference: Option<BlobId>,
+    pub difference: Option<BlobId>,
     /// Earlier work that git could not apply, for the agent to read.
     #[serde(default)]
-    pub(super) unapplied: Option<BlobId>,
+    pub unapplied: Option<BlobId>,
     /// The files in which the work has conflicted with a base that moved.
     #[serde(default)]
-    pub(super) conflicts: Vec<String>,
+    pub conflicts: Vec<String>,
     /// The files that were taken out of the work, and why.
     #[serde(default)]
-    pub(super) refused: Vec<Finding>,
+    pub refused: Vec<Finding>,
     /// The agent is done with it, and it awaits verification.
     pub finished: bool,
     /// It has failed a check that was not its fault, so verifying it again uses no attempt.
     #[serde(default)]
-    pub(super) excused: bool,
+    pub excused: bool,
     pub feedback: Option<Feedback>,
     /// What the agent said of each run.
     pub accounts: Vec<String>,
@@ -48,11 +44,11 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub async fn load(job: &Job<'_>, contract: &Contract) -> Result<Self, Halt> {
+    pub async fn load(job: &Job, contract: &Contract) -> Result<Self, Halt> {
         let mut progress = Self::default();
         if let Some(checkpoint) = &contract.checkpoint {
-            progress = unless_damaged(job.bot.store.blobs.load(job.id, checkpoint).await)?
-                .unwrap_or_default();
+            progress =
+                unless_damaged(job.store.blobs.load(job.id, checkpoint).await)?.unwrap_or_default();
         }
         for note in &contract.guidance {
             if !progress.guidance.contains(note) {
@@ -79,7 +75,7 @@ impl Progress {
 }
 
 /// A checkpoint outlasts every failure, so one that cannot be read must not fail each `/retry`.
-pub(super) fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<T>> {
+pub fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<T>> {
     match read {
         Err(error @ store::Error::Damaged(_)) => {
             tracing::error!("cannot read the work so far; starting afresh: {error}");
@@ -91,16 +87,16 @@ pub(super) fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<
 
 /// The work at one moment, in memory. Storing it needs no checkout.
 pub struct Checkpoint {
-    progress: Progress,
-    difference: Option<Vec<u8>>,
-    failed_attempts: u32,
+    pub progress: Progress,
+    pub difference: Option<Vec<u8>>,
+    pub failed_attempts: u32,
 }
 
 impl Checkpoint {
     /// Stores the last work of a job that has ended, however long the store takes.
-    pub async fn store_last(&self, store: &Store, task: TaskId, job: u32) -> store::Result<()> {
+    pub async fn store_last(self, store: Store, task: TaskId, job: u32) -> store::Result<()> {
         let report = |news| store.apply(task, vec![Event::Job { job, news }]);
-        let stored = store::insist(|| async { report(self.write(store, task).await?.2).await });
+        let stored = store::insist(|| async { report(self.write(&store, task).await?.2).await });
         if let Err(error) = stored.await {
             report(JobNews::NotSaved(error.to_string())).await?;
             return Err(error);
@@ -109,7 +105,7 @@ impl Checkpoint {
     }
 
     /// Gives its blob, that of its difference, and what the task is to hear of it.
-    async fn write(
+    pub async fn write(
         &self,
         store: &Store,
         task: TaskId,
@@ -127,35 +123,5 @@ impl Checkpoint {
             advanced: progress.difference != self.progress.difference,
         };
         Ok((checkpoint, progress.difference, news))
-    }
-}
-
-impl Change<'_> {
-    pub(super) async fn save(&mut self) -> Result<BlobId, Halt> {
-        let checkpoint = self.checkpoint().await?;
-        let (blob, difference, news) = checkpoint.write(&self.job.bot.store, self.job.id).await?;
-        self.job.report(news).await?;
-        (self.progress.difference, self.saved_tree) = (difference, self.tree.clone());
-        Ok(blob)
-    }
-
-    /// It leaves out files that are too large to be pushed, which would only fill the store.
-    pub(super) async fn checkpoint(&mut self) -> Result<Checkpoint, Halt> {
-        self.progress.handovers = self.progress.handovers.clone().and(&self.job.handovers());
-        let (mut progress, failed_attempts) = (self.progress.clone(), self.failed_attempts);
-        if self.tree == self.start_tree {
-            return Ok(Checkpoint { progress, difference: None, failed_attempts });
-        }
-        let checkout = &self.workspace.checkout;
-        let large =
-            preflight::large_files(checkout.repository(), &self.start_tree, &self.tree).await?;
-        let paths = Vec::from_iter(large.iter().map(|file| file.path.clone()));
-        let tree = self.without(&self.tree, &paths).await?;
-        // The rest must not pass for the whole.
-        progress.finished &= large.is_empty();
-        progress.refused.extend(large.into_iter().map(Finding::from));
-        let difference = checkout.difference(&self.start_tree, &tree).await?;
-        let difference = Some(difference).filter(|it| !it.is_empty());
-        Ok(Checkpoint { progress, difference, failed_attempts })
     }
 }

@@ -8,16 +8,15 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use tokio::{sync::broadcast::Receiver, task::JoinSet, time::timeout};
 
-use super::relay::{Request, relay};
+use super::{Request, relay};
 use crate::{
     adapters::gitea::User,
-    app::bot::Bot,
     inputs::sync::Intake,
     model::{
         Reply, TaskId, Via,
         command::{self, Command, Mistake},
     },
-    services::store::{self, Notice},
+    services::store::{self, Notice, Store},
 };
 
 const ORDERS: &str = "order/";
@@ -68,8 +67,8 @@ struct Slip {
 }
 
 impl Order {
-    pub async fn send(self, bot: &Bot) -> store::Result<Verdict> {
-        let (store, name) = (&bot.store, format!("{ORDERS}{}", uuid::Uuid::new_v4().simple()));
+    pub async fn send(self, store: &Store) -> store::Result<Verdict> {
+        let name = format!("{ORDERS}{}", uuid::Uuid::new_v4().simple());
         let slip = Slip { order: self, at: Timestamp::now(), taken: false, verdict: None };
         let mut notices = store.notices();
         store.swap_local(&name, None, Some(&slip), Some(Notice::Order)).await?;
@@ -103,7 +102,7 @@ impl Order {
         })
     }
 
-    async fn carry_out(&self, bot: &Bot, intake: &Arc<Intake>) -> Verdict {
+    async fn carry_out(&self, intake: &Arc<Intake>) -> Verdict {
         let command = match self.command() {
             Ok(command) => command,
             Err(mistake) => return Verdict::Refused(Reply::Mistake { mistake }),
@@ -112,7 +111,7 @@ impl Order {
         let via = Via::Dashboard { words: self.words.clone() };
         let request =
             Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
-        match timeout(PATIENCE, relay(bot, intake, request)).await {
+        match timeout(PATIENCE, relay(intake, request)).await {
             Ok(Ok(task)) => task.refusal.map_or(Verdict::Done, Verdict::Refused),
             Ok(Err(error)) => {
                 tracing::warn!("cannot carry out a command from the dashboard: {error:#}");
@@ -124,13 +123,14 @@ impl Order {
 }
 
 /// Never returns. Takes each order at most once.
-pub async fn serve(bot: Arc<Bot>, intake: Arc<Intake>) {
-    let (mut notices, mut at_work) = (bot.store.notices(), JoinSet::new());
+pub async fn serve(intake: Arc<Intake>) {
+    let store = &intake.store;
+    let (mut notices, mut at_work) = (store.notices(), JoinSet::new());
     loop {
         while at_work.try_join_next().is_some() {}
-        match bot.store.locals::<Slip>(ORDERS).await {
+        match store.locals::<Slip>(ORDERS).await {
             Ok(slips) => slips.into_iter().for_each(|(name, slip)| {
-                at_work.spawn(handle(bot.clone(), intake.clone(), name, slip));
+                at_work.spawn(handle(intake.clone(), name, slip));
             }),
             Err(error) => tracing::warn!("cannot read the dashboard's commands: {error}"),
         }
@@ -138,15 +138,16 @@ pub async fn serve(bot: Arc<Bot>, intake: Arc<Intake>) {
     }
 }
 
-async fn handle(bot: Arc<Bot>, intake: Arc<Intake>, name: String, slip: Slip) -> store::Result<()> {
+async fn handle(intake: Arc<Intake>, name: String, slip: Slip) -> store::Result<()> {
+    let store = &intake.store;
     if slip.at.duration_until(Timestamp::now()) > ABANDONED {
-        return bot.store.remove_local(&name, None).await;
+        return store.remove_local(&name, None).await;
     }
     let (taken, notice) = (Slip { taken: true, ..slip.clone() }, Some(Notice::Order));
-    if !slip.taken && bot.store.swap_local(&name, Some(&slip), Some(&taken), notice).await? {
-        let verdict = Some(slip.order.carry_out(&bot, &intake).await);
+    if !slip.taken && store.swap_local(&name, Some(&slip), Some(&taken), notice).await? {
+        let verdict = Some(slip.order.carry_out(&intake).await);
         let answered = Slip { verdict, ..taken.clone() };
-        bot.store.swap_local(&name, Some(&taken), Some(&answered), notice).await?;
+        store.swap_local(&name, Some(&taken), Some(&answered), notice).await?;
     }
     Ok(())
 }

@@ -1,13 +1,24 @@
-//! Measures and removes folders that others' programs have filled.
+//! Writes a file safely, and measures and removes folders that others' programs have filled.
 
 use std::{
-    fs, io,
+    fs,
+    io::{self, Write},
     os::unix::fs::{MetadataExt, PermissionsExt},
     path::{Path, PathBuf},
     time::SystemTime,
 };
 
-/// The space that it takes, and when anything in it was last written. Links are not followed.
+/// After a crash the file is whole or absent. Only its owner can read it.
+pub fn write_whole(path: &Path, content: &[u8]) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    fs::File::open(folder)?.sync_all()
+}
+
+/// The space that a folder takes, and when anything in it was last written. Links are not followed.
 pub fn survey(top: &Path) -> (u64, SystemTime) {
     let (mut bytes, mut written, mut paths) = (0, SystemTime::UNIX_EPOCH, vec![top.to_owned()]);
     while let Some(path) = paths.pop() {

@@ -14,21 +14,31 @@ use tokio_util::sync::CancellationToken;
 
 use super::Halt;
 use crate::{
-    app::bot::Bot,
-    inputs::night,
     model::{
         Event, Stop, TaskId,
-        budget::{Limits, Spent},
+        budget::{Ceilings, Limits, Spent},
     },
-    services::store,
+    services::{
+        night::Night,
+        store::{self, Store},
+    },
     support::money::Usd,
 };
 
 /// The most working time that a crash can forget.
 const TICK: Duration = Duration::from_secs(10);
 
-pub struct Meter<'a> {
-    bot: &'a Bot,
+/// The server's limits, which hold above each task's own.
+#[derive(Clone)]
+pub struct Budgets {
+    pub ceilings: Ceilings,
+    pub daily_cost: Usd,
+    pub night: Night,
+}
+
+pub struct Meter {
+    store: Store,
+    pub budgets: Budgets,
     task: TaskId,
     cancel: CancellationToken,
     /// Fires when the job is called off or its time is up.
@@ -47,11 +57,12 @@ pub struct Reading {
     tonight: Option<Usd>,
 }
 
-impl<'a> Meter<'a> {
-    pub fn new(bot: &'a Bot, task: TaskId, cancel: CancellationToken) -> Self {
+impl Meter {
+    pub fn new(store: Store, budgets: Budgets, task: TaskId, cancel: CancellationToken) -> Self {
         let stop = cancel.child_token();
         Self {
-            bot,
+            store,
+            budgets,
             task,
             cancel,
             stop,
@@ -86,7 +97,7 @@ impl<'a> Meter<'a> {
     /// Adds `cost`, and the time since the last call.
     pub async fn record(&self, cost: Usd) -> Result<Reading, Halt> {
         let (store, id, owed, time) =
-            (self.bot.store.clone(), self.task, self.owed.clone(), self.stopwatch.lap());
+            (self.store.clone(), self.task, self.owed.clone(), self.stopwatch.lap());
         // Spawned, so that it is counted even if the caller is dropped.
         let pay = tokio::spawn(async move {
             let mut owed = owed.lock().await;
@@ -94,12 +105,13 @@ impl<'a> Meter<'a> {
             store.apply(id, vec![Event::Spent(*owed)]).await.inspect(|_| *owed = Spent::default())
         });
         let task = pay.await.map_err(std::io::Error::from)??;
-        let tonight = if task.works_by_night() { night::allowance(self.bot).await? } else { None };
+        let tonight =
+            if task.works_by_night() { self.budgets.night.allowance().await? } else { None };
         Ok(Reading {
             tonight,
-            limits: task.limits.unwrap_or_else(|| task.budget.within(self.bot.config.ceilings)),
+            limits: task.limits.unwrap_or_else(|| task.budget.within(self.budgets.ceilings)),
             spent: task.spent,
-            spent_today: self.bot.store.spent_today().await?,
+            spent_today: self.store.spent_today().await?,
         })
     }
 
@@ -107,14 +119,14 @@ impl<'a> Meter<'a> {
     pub async fn settle(&self) -> store::Result<()> {
         let owed = *self.owed.lock().await;
         let rest = Spent { time: owed.time + self.stopwatch.lap(), ..owed };
-        store::insist(|| self.bot.store.apply(self.task, vec![Event::Spent(rest)])).await.map(drop)
+        store::insist(|| self.store.apply(self.task, vec![Event::Spent(rest)])).await.map(drop)
     }
 
     /// What the agent may still spend, or the limit that forbids it to run.
     pub fn allowance(&self, reading: &Reading) -> Result<Usd, Halt> {
         let Reading { limits, spent, spent_today, tonight } = reading;
         if spent.time >= limits.time {
-            let ceiling = self.bot.config.ceilings.time;
+            let ceiling = self.budgets.ceilings.time;
             let raise_to =
                 Duration::from_secs(limits.time.max(spent.time / 4 * 3).as_secs().max(1) * 2)
                     .min(ceiling);
@@ -127,10 +139,10 @@ impl<'a> Meter<'a> {
         let Some(limit) = limits.cost else { return Ok(Usd::MAX) };
         match (
             limit.saturating_sub(spent.cost),
-            self.bot.config.daily_cost.saturating_sub(*spent_today),
+            self.budgets.daily_cost.saturating_sub(*spent_today),
         ) {
             (Usd::ZERO, _) => Err(self.over_cost(limit, spent.cost)),
-            (_, Usd::ZERO) => Err(Stop::OverDailyCost { limit: self.bot.config.daily_cost }.into()),
+            (_, Usd::ZERO) => Err(Stop::OverDailyCost { limit: self.budgets.daily_cost }.into()),
             // The job waits, with its work, for the next night.
             _ if *tonight == Some(Usd::ZERO) => Err(Halt::Interrupted),
             (of_task, of_day) => Ok(of_task.min(of_day).min(tonight.unwrap_or(Usd::MAX))),
@@ -169,7 +181,7 @@ impl<'a> Meter<'a> {
     fn over_cost(&self, limit: Usd, spent: Usd) -> Halt {
         let doubled =
             Usd::from_dollars((limit.max(spent).dollars() * 2.0).round().max(1.0)).unwrap_or(limit);
-        let raise_to = doubled.min(self.bot.config.ceilings.cost);
+        let raise_to = doubled.min(self.budgets.ceilings.cost);
         Stop::OverCost { limit, raise_to: (raise_to > spent.max(limit)).then_some(raise_to) }.into()
     }
 }

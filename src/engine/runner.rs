@@ -1,0 +1,88 @@
+//! Runs one job's workflow inside its limits, and clears up after it.
+
+use std::{sync::Arc, time::Duration};
+
+use futures::future::BoxFuture;
+use tokio_util::sync::CancellationToken;
+
+use super::{AgentRunner, Budgets, Halt, Job, Workspaces, budget::Meter, disk::Disk};
+use crate::{
+    model::{self, Outcome, Task},
+    services::{
+        forge::Forge,
+        store::{Lease, Store},
+    },
+    support::{breaker::Breakers, fence::Fence, text::secrets::Secrets},
+};
+
+/// How long a job that was called off gets to end its processes and take its work from the checkout.
+const GRACE: Duration = Duration::from_secs(10);
+
+/// Does a job's work. The engine is handed this, since it knows no workflow.
+pub type Workflow =
+    Arc<dyn Fn(Arc<Job>) -> BoxFuture<'static, Result<Outcome, Halt>> + Send + Sync>;
+
+#[derive(Clone)]
+pub struct JobRunner {
+    pub workflow: Workflow,
+    pub store: Store,
+    pub forge: Forge,
+    pub agents: Arc<AgentRunner>,
+    pub budgets: Budgets,
+    pub workspaces: Workspaces,
+    pub secrets: Secrets,
+    /// One for each repository's git transfers.
+    pub git_breakers: Arc<Breakers<u64>>,
+}
+
+impl JobRunner {
+    /// The same runner, but it stores and posts nothing once `lease` has passed to another node.
+    pub(super) fn under(&self, lease: &Lease) -> Self {
+        let budgets = Budgets { night: self.budgets.night.under(lease), ..self.budgets };
+        let (store, forge) = (self.store.under(lease), self.forge.fenced(&lease.fence()));
+        Self { store, forge, budgets, ..self.clone() }
+    }
+
+    /// Does the task's job. Whatever goes wrong, the outcome says what people should be told.
+    pub(super) async fn run(
+        self,
+        task: Task,
+        job: model::Job,
+        fence: Fence,
+        cancel: CancellationToken,
+    ) -> Outcome {
+        let id = task.id;
+        let meter =
+            Arc::new(Meter::new(self.store.clone(), self.budgets.clone(), id, cancel.clone()));
+        let disk = Arc::new(Disk::new(self.workspaces.data_dir(), &self.store));
+        let mut started = None;
+        let work = async {
+            disk.require_room()?;
+            let job = Job::start(&self, task, &job, fence, meter.clone(), disk.clone()).await?;
+            (self.workflow)(started.insert(Arc::new(job)).clone()).await
+        };
+        let overdue = async {
+            cancel.cancelled().await;
+            tokio::time::sleep(GRACE).await;
+        };
+        let result = tokio::select! {
+            result = Box::pin(work) => result,
+            never = meter.keep_time() => match never {},
+            never = disk.watch(&meter.stop) => match never {},
+            () = overdue => Err(Halt::Interrupted),
+        };
+        // A full disk may be behind any failure, whatever that says of itself.
+        let result = result.map_err(|halt| disk.require_room().err().unwrap_or(halt));
+        // This comes first, since it may be the checkout that leaves the store no room.
+        self.workspaces.clear(id).await;
+        if let Err(error) = meter.settle().await {
+            tracing::error!("cannot record what the job has spent: {error}");
+        }
+        if let Some(last_write) = started.and_then(|job| job.take_last_write())
+            && let Err(error) = last_write.await
+        {
+            tracing::error!("cannot save the agent's work: {error}");
+        }
+        result.unwrap_or_else(|halt| halt.outcome(&self.secrets, job.postponements))
+    }
+}

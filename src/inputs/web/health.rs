@@ -1,0 +1,97 @@
+//! `GET /readyz` and `GET /metrics`. Anyone can call them, so the store is asked at most once a second.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
+
+use axum::{
+    Router,
+    http::header,
+    routing::{MethodRouter, get},
+};
+use tokio::{
+    sync::Mutex,
+    time::{Instant, timeout},
+};
+
+use super::Problem;
+use crate::{
+    services::store::{Census, Store},
+    support::metrics,
+};
+
+const FRESH: Duration = Duration::from_secs(1);
+/// The other figures matter most while the store hangs.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(Clone)]
+pub struct Health {
+    pub store: Store,
+    pub token_refused: tokio::sync::watch::Receiver<bool>,
+    /// Set once this node has polled Gitea, or has found another node doing so.
+    pub ready: Arc<AtomicBool>,
+    pub has_sandbox: bool,
+    pub agents_without_key: usize,
+}
+
+impl Health {
+    pub(super) fn routes(self) -> Router {
+        let metrics = metrics_route(self.clone());
+        Router::new()
+            .route("/metrics", metrics)
+            .route("/readyz", get(async move || self.readiness()))
+    }
+
+    fn readiness(&self) -> Result<&'static str, Problem> {
+        if self.store.trouble().borrow().is_some() {
+            return Err(Problem::STORE_UNAVAILABLE);
+        }
+        if *self.token_refused.borrow() {
+            return Err(Problem::TOKEN_REFUSED);
+        }
+        self.ready.load(Ordering::Relaxed).then_some("ready\n").ok_or(Problem::NOT_READY)
+    }
+}
+
+fn metrics_route(health: Health) -> MethodRouter {
+    let latest = Arc::<Mutex<Option<(Instant, Option<Census>)>>>::default();
+    get(async move || {
+        let mut latest = latest.lock().await;
+        let (at, census) = match latest.take().filter(|(at, _)| at.elapsed() < FRESH) {
+            Some(fresh) => fresh,
+            None => {
+                let census =
+                    timeout(PATIENCE, health.store.census()).await.ok().and_then(Result::ok);
+                (Instant::now(), census)
+            }
+        };
+        let text = metrics::render(&gauges(&health, census.as_ref()));
+        *latest = Some((at, census));
+        ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text)
+    })
+}
+
+/// Without a census, the store's figures are left out.
+fn gauges(health: &Health, census: Option<&Census>) -> Vec<(&'static str, &'static str, f64)> {
+    let keyless = health.agents_without_key;
+    let own = [
+        ("samovar_store_up", "Whether the store could be read.", census.is_some().into()),
+        ("samovar_sandbox_up", "Whether agents may run here.", health.has_sandbox.into()),
+        ("samovar_agents_without_key", "Agents that cannot run.", keyless as f64),
+    ];
+    let stored = census.into_iter().flat_map(|it| {
+        [
+            ("samovar_queue_depth", "Jobs that wait for a worker.", it.waiting_jobs as f64),
+            ("samovar_jobs_running", "Jobs that a worker has.", it.running_jobs as f64),
+            ("samovar_tasks", "Tasks in the store.", it.tasks as f64),
+            ("samovar_dead_letters", "Messages that were given up on.", it.dead_letters as f64),
+            ("samovar_cost_today_usd", "Spent since midnight UTC.", it.spent_today.dollars()),
+            ("samovar_paused", "Whether the queue is paused.", it.is_paused.into()),
+        ]
+    });
+    own.into_iter().chain(stored).collect()
+}

@@ -1,0 +1,228 @@
+//! The change in the making. It is the only thing that the agent and the gates alter, and they do
+//! so through these methods.
+
+use std::{
+    collections::BTreeSet,
+    time::{Duration, SystemTime},
+};
+
+use super::{
+    Assignment,
+    by_products::{ByProducts, Maker},
+    feedback::Feedback,
+    progress::{Checkpoint, Progress, unless_damaged},
+    publish::Push,
+};
+use crate::{
+    adapters::git::{self, Oid},
+    engine::Halt,
+    model::{BlobId, Finding, report::Check},
+    services::checks::preflight,
+};
+
+/// A file's time comes from a coarser clock than the bot's.
+const CLOCK_SLACK: Duration = Duration::from_millis(50);
+
+pub struct Candidate<'a> {
+    pub assignment: &'a Assignment<'a>,
+    /// The agent's work as it was last taken from the folder.
+    tree: Oid,
+    saved_tree: Oid,
+    progress: Progress,
+    failed_attempts: u32,
+    /// The base's checks, and any that the change brings.
+    checks: Vec<Check>,
+    by_products: ByProducts,
+}
+
+impl<'a> Candidate<'a> {
+    /// Puts the work so far on top of the start, and decides whether the agent is needed before
+    /// the gates.
+    pub async fn resume(
+        assignment: &'a Assignment<'a>,
+        mut progress: Progress,
+    ) -> Result<Self, Halt> {
+        let Assignment { job, contract, footing, workspace, start_tree, .. } = assignment;
+        if let Some(closed) = &footing.closed {
+            if contract.checkpoint.is_none() {
+                progress.finished = closed.carries_out(contract);
+            }
+            progress.finished &= closed.conflicts.is_empty() || progress.difference.is_some();
+        } else if footing.is_merge() && footing.conflicts().is_empty() {
+            // A clean merge needs the agent only if a check fails.
+            progress.finished |= progress.feedback.is_none();
+        }
+
+        let mut tree = start_tree.clone();
+        if let Some(blob) = progress.difference.clone() {
+            match unless_damaged(job.store.blobs.get(job.id, &blob).await)? {
+                Some(difference) => match workspace.checkout.apply(start_tree, difference).await? {
+                    Some(applied) => {
+                        tree = applied.tree;
+                        progress.finished &= applied.conflicts.is_empty();
+                        progress.conflicts.retain(|path| !applied.conflicts.contains(path));
+                        progress.conflicts.extend(applied.conflicts);
+                    }
+                    None => (progress.unapplied, progress.finished) = (Some(blob), false),
+                },
+                None => progress.finished = false,
+            }
+        }
+        Ok(Self {
+            assignment,
+            saved_tree: tree.clone(),
+            tree,
+            progress,
+            failed_attempts: contract.failed_attempts,
+            checks: assignment.base_checks().into(),
+            by_products: ByProducts::default(),
+        })
+    }
+
+    pub fn tree(&self) -> &Oid {
+        &self.tree
+    }
+
+    pub fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    pub fn checks(&self) -> &[Check] {
+        &self.checks
+    }
+
+    pub fn failed_attempts(&self) -> u32 {
+        self.failed_attempts
+    }
+
+    /// Whether it differs from what the agent started from.
+    pub fn has_edits(&self) -> bool {
+        self.tree != self.assignment.start_tree
+    }
+
+    pub fn is_saved(&self) -> bool {
+        self.tree == self.saved_tree
+    }
+
+    /// What the agent said of its latest run, fit to be posted.
+    pub fn last_account(&self) -> String {
+        self.assignment.job.quotable(self.progress.accounts.last().map_or("", String::as_str))
+    }
+
+    /// Takes the agent's work from the folder, less the by-products and less what was changed since
+    /// the disk was full. If no commit can hold some files, it takes the rest and says what is wrong.
+    pub async fn take_from_folder(
+        &mut self,
+        full_since: Option<SystemTime>,
+    ) -> git::Result<Option<String>> {
+        let checkout = &self.assignment.workspace.checkout;
+        let (mut snapshot, uncommittable) = match checkout.snapshot().await {
+            Err(git::Error::Uncommittable(detail)) => (checkout.salvage().await?, Some(detail)),
+            snapshot => (snapshot?, None),
+        };
+        if let Some(since) = full_since {
+            // Such a file may be cut short, and one that is missing may have failed to be written.
+            let is_in_doubt =
+                |path| self.assignment.written_at(path).is_none_or(|at| at >= since - CLOCK_SLACK);
+            let changes = checkout.repository().changes(&self.tree, &snapshot).await?;
+            let in_doubt = changes.iter().filter(|change| is_in_doubt(&change.path));
+            let paths =
+                Vec::from_iter(in_doubt.flat_map(|change| change.paths().map(String::from)));
+            snapshot = checkout.overlay(&snapshot, &self.tree, &paths).await?;
+        }
+        self.tree = self.by_products.remove_from(self.assignment, &snapshot, &self.tree).await?;
+        Ok(uncommittable)
+    }
+
+    /// Notes what the commands that just ran left in the folder. Gives the tracked files that they
+    /// rewrote.
+    pub async fn note_by_products(&mut self, maker: Maker) -> git::Result<BTreeSet<String>> {
+        self.by_products.note(&self.assignment.workspace.checkout, &self.tree, maker).await
+    }
+
+    /// Takes `tree` for the work, since it passes the checks without some of their by-products.
+    pub fn slim_down_to(&mut self, tree: Oid) {
+        self.tree = tree;
+    }
+
+    /// Adds the checks that the change brings. None replaces one of the base's.
+    pub fn add_checks(&mut self, of_change: Vec<Check>) {
+        self.checks = [self.assignment.base_checks(), &of_change].concat();
+        self.checks.sort_by_key(|check| check.name);
+        self.checks.dedup_by_key(|check| check.name);
+    }
+
+    /// The agent is about to run, so what fails next counts against it.
+    pub fn begin_run(&mut self) {
+        self.progress.excused = false;
+    }
+
+    /// The agent has ended its run with this account, and the work awaits the gates.
+    pub fn finish_run(&mut self, account: String) {
+        self.progress.accounts.push(account);
+        (self.progress.unapplied, self.progress.refused) = Default::default();
+        self.progress.finished = true;
+    }
+
+    /// Counts a failed attempt, unless it was excused.
+    pub fn count_failure(&mut self) {
+        self.failed_attempts += u32::from(!std::mem::take(&mut self.progress.excused));
+    }
+
+    /// Makes it the agent's turn, with this to go on from.
+    pub fn reopen(&mut self, feedback: Feedback) {
+        (self.progress.finished, self.progress.feedback) = (false, Some(feedback));
+    }
+
+    /// It failed a check that was not its fault, so verifying it again will use no attempt.
+    pub fn excuse(&mut self, feedback: Feedback) {
+        (self.progress.excused, self.progress.feedback) = (true, Some(feedback));
+    }
+
+    /// Undoes the files that a gate has refused, so that the rest of the work can be kept.
+    pub async fn take_out(&mut self, refused: &[Finding]) -> git::Result<()> {
+        let paths = Vec::from_iter(refused.iter().map(|finding| finding.path.clone()));
+        self.tree = self.assignment.without(&self.tree, &paths).await?;
+        (self.progress.finished, self.progress.feedback) = (false, None);
+        self.progress.refused = refused.into();
+        Ok(())
+    }
+
+    pub fn discard_edits(&mut self) {
+        self.tree = self.assignment.start_tree.clone();
+    }
+
+    /// Notes a push before it is made, so that a later run can tell whether it went through.
+    pub fn plan_push(&mut self, push: Push) {
+        self.progress.push = Some(push);
+    }
+
+    /// Stores a checkpoint, and tells the task of it.
+    pub async fn save(&mut self) -> Result<BlobId, Halt> {
+        let job = self.assignment.job;
+        let (blob, difference, news) = self.checkpoint().await?.write(&job.store, job.id).await?;
+        job.report(news).await?;
+        (self.progress.difference, self.saved_tree) = (difference, self.tree.clone());
+        Ok(blob)
+    }
+
+    /// The work as it is now, less any file that is too large to be pushed and would only fill the
+    /// store.
+    pub async fn checkpoint(&mut self) -> Result<Checkpoint, Halt> {
+        let assignment @ Assignment { job, workspace, start_tree, .. } = self.assignment;
+        self.progress.handovers = self.progress.handovers.clone().and(&job.handovers());
+        let (mut progress, failed_attempts) = (self.progress.clone(), self.failed_attempts);
+        if !self.has_edits() {
+            return Ok(Checkpoint { progress, difference: None, failed_attempts });
+        }
+        let large = preflight::large_files(assignment.git(), start_tree, &self.tree).await?;
+        let paths = Vec::from_iter(large.iter().map(|file| file.path.clone()));
+        let tree = assignment.without(&self.tree, &paths).await?;
+        // The rest must not pass for the whole.
+        progress.finished &= large.is_empty();
+        progress.refused.extend(large.into_iter().map(Finding::from));
+        let difference = workspace.checkout.difference(start_tree, &tree).await?;
+        let difference = Some(difference).filter(|it| !it.is_empty());
+        Ok(Checkpoint { progress, difference, failed_attempts })
+    }
+}

@@ -1,0 +1,163 @@
+//! Runs checks on a tree, and finds out what they do on the untouched base.
+
+use std::{collections::BTreeSet, sync::LazyLock};
+
+use regex::Regex;
+use sha2::{Digest, Sha256};
+
+use super::{Assignment, Candidate, commits};
+use crate::{
+    adapters::{git::Oid, sandbox::Space},
+    engine::{Halt, log},
+    model::{
+        Happening,
+        report::{Check, CheckFailure, CheckName, CheckRun},
+    },
+    services::checks::verify::{Runner, Verdict},
+};
+
+/// The checks that passed, or the first that did not.
+pub type Results = Result<Vec<CheckRun>, Box<CheckFailure>>;
+
+/// What a check runs on.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    Work,
+    Base,
+    BaseWithNewTests,
+}
+
+/// Runs a candidate's checks. It keeps no hold on the candidate.
+pub struct CheckRunner<'a> {
+    assignment: &'a Assignment<'a>,
+    checks: Vec<Check>,
+    /// For the commit that the checks find checked out.
+    message: String,
+}
+
+impl<'a> CheckRunner<'a> {
+    pub fn new(candidate: &Candidate<'a>) -> Self {
+        let (checks, message) = (candidate.checks().into(), commits::message(candidate));
+        Self { assignment: candidate.assignment, checks, message }
+    }
+
+    /// Makes the folder a fresh clone of `tree`: what is not pushed must make nothing pass.
+    pub async fn stage(&self, tree: &Oid) -> Result<(), Halt> {
+        let Assignment { job, workspace, footing, .. } = self.assignment;
+        let (git, author) = (self.assignment.git(), job.forge.identity());
+        let commit = git.commit(tree, &[&footing.start], &author, &self.message, None).await?;
+        Ok(workspace.checkout.stage(&commit).await?)
+    }
+
+    /// The errors that the failed check gives on the untouched base, remembered for each commit.
+    pub async fn base_errors(
+        &self,
+        failure: &CheckFailure,
+    ) -> Result<Option<BTreeSet<String>>, Halt> {
+        let check = &failure.check;
+        let checks = self.up_to(check.name);
+        let commands = hex::encode(&Sha256::digest(format!("{checks:?}"))[..8]);
+        let note = format!(
+            "base/{}/{}/{commands}",
+            self.assignment.job.id.repo, self.assignment.workspace.old
+        );
+        if let Some(known) =
+            self.assignment.job.store.note(&note).await?.filter(|_| !failure.is_outage())
+        {
+            return Ok(known);
+        }
+        let failure = self.run_on(&self.assignment.old_tree, &checks).await?.err();
+        failure.as_deref().map_or(Ok(()), wait_out_outage)?;
+        // These may be the machine's, and gone next time.
+        let is_transient = failure
+            .as_ref()
+            .is_some_and(|it| it.hard || it.cut_short || it.check.name == CheckName::Setup);
+        let errors =
+            failure.filter(|failure| failure.check == *check).map(|failure| failure.errors);
+        if !is_transient {
+            self.assignment.job.store.set_note(&note, &errors).await?;
+        }
+        Ok(errors)
+    }
+
+    /// Whether the task is there to mend `failure`. A wrong yes costs one attempt.
+    pub fn is_to_mend(&self, failure: &CheckFailure) -> bool {
+        static ABOUT_CHECKS: LazyLock<Regex> = LazyLock::new(|| {
+            let check = r"(?:tests?|test suite|build|lint(?:er)?|ci|checks?|set-?up|install)";
+            Regex::new(&format!(
+                r"(?i)\b(?:(?:failing|broken|red|fix(?: the)?) {check}|{check} (?:is |are )?(?:fails?|failing|failures?|broken|red))\b"
+            ))
+            .unwrap()
+        });
+        static TEST_NAME: LazyLock<Regex> =
+            LazyLock::new(|| Regex::new(r"\b(?:test_|[Tt]est[A-Z])\w+").unwrap());
+
+        let plan = &self.assignment.document.plan;
+        let asked = format!(
+            "{}\n{}\n{}",
+            self.assignment.brief.title, self.assignment.brief.posts[0].text, plan.summary
+        );
+        let mut failing = failure
+            .errors
+            .iter()
+            .chain([&failure.hint])
+            .flat_map(|error| TEST_NAME.find_iter(error));
+        self.assignment.contract.base_failure_known
+            || plan.fixes_failing_checks
+            || ABOUT_CHECKS.is_match(&asked)
+            || failing.any(|test| asked.contains(test.as_str()))
+    }
+
+    /// The check `name`, after those that it builds on.
+    pub fn up_to(&self, name: CheckName) -> Vec<Check> {
+        let needed = |check: &&Check| check.name == name || check.name < name.min(CheckName::Test);
+        self.checks.iter().filter(needed).cloned().collect()
+    }
+
+    pub async fn run_on(&self, tree: &Oid, checks: &[Check]) -> Result<Results, Halt> {
+        self.stage(tree).await?;
+        let subject = if *tree == self.assignment.old_tree { Subject::Base } else { Subject::Work };
+        self.run(checks, &self.assignment.workspace.for_checks().await?, subject).await
+    }
+
+    pub async fn run(
+        &self,
+        checks: &[Check],
+        space: &Space,
+        subject: Subject,
+    ) -> Result<Results, Halt> {
+        let job = self.assignment.job;
+        let timeout = job.settings.verify.timeout();
+        let runner =
+            Runner { sandbox: &job.sandbox, secrets: &job.secrets, timeout, stop: &job.meter.stop };
+        let mut passed = Vec::new();
+        for check in checks {
+            job.log.line(&format!("$ {}", check.command));
+            let began = std::time::Instant::now();
+            let verdict = runner.run(check, space, |line| job.log.line(line)).await?;
+            job.disk.require_room()?;
+            let ran = (!matches!(verdict, Verdict::Stopped)).then(|| Happening::CheckRan {
+                check: check.name,
+                on_base: subject != Subject::Work,
+                with_new_tests: subject == Subject::BaseWithNewTests,
+                passed: matches!(verdict, Verdict::Passed(_)),
+                seconds: log::seconds(began.elapsed()),
+            });
+            job.note(ran).await;
+            match verdict {
+                Verdict::Passed(run) => passed.push(run),
+                Verdict::Failed(failure) => return Ok(Err(failure)),
+                Verdict::Stopped => return Err(job.meter.why_stopped().await),
+            }
+        }
+        Ok(Ok(passed))
+    }
+}
+
+/// On the untouched base, a server out of reach is nobody's fault and may well come back.
+pub fn wait_out_outage(failure: &CheckFailure) -> Result<(), Halt> {
+    if failure.is_outage() {
+        return Err(Halt::Postpone { after: None, reason: failure.hint.clone() });
+    }
+    Ok(())
+}

@@ -1,0 +1,64 @@
+//! What becomes of the work when its job ends early.
+
+use futures::FutureExt;
+
+use super::{Candidate, commits, feedback::Feedback, gates::is_fit_to_show};
+use crate::{
+    engine::{Halt, Job},
+    model::{File, JobNews, Stop},
+};
+
+/// Has the work stored as `halt` leaves it, and adds it to a stop as a patch where it may be of use.
+pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
+    if let Halt::Stop(stop, patch) = &mut halt {
+        let failed_check = match &**stop {
+            Stop::ChecksFailed { failure, base_fails, .. } => Some((failure.clone(), *base_fails)),
+            Stop::BaseFails { failure, .. } => Some((failure.clone(), true)),
+            _ => None,
+        };
+        if stop.is_budget() || failed_check.is_some() {
+            *patch = (partial_patch(candidate).await)
+                .inspect_err(|fault| tracing::warn!("cannot make a patch: {fault:?}"))
+                .unwrap_or_default();
+        }
+        if !stop.keeps_work() {
+            return halt;
+        }
+        if let Some((failure, base_fails)) = failed_check.filter(|_| candidate.progress().finished)
+        {
+            candidate.excuse(Feedback::CheckFailed { failure, base_fails });
+        }
+    }
+    let job = candidate.assignment.job;
+    match candidate.checkpoint().await {
+        Ok(checkpoint) => job
+            .write_last(|number| checkpoint.store_last(job.store.clone(), job.id, number).boxed()),
+        Err(fault) if !candidate.is_saved() => {
+            report_unsaved(job, fault.cause().unwrap_or_default()).await
+        }
+        Err(_) => {}
+    }
+    halt
+}
+
+/// Has the comment of a stop say that the agent's latest changes are lost.
+pub async fn report_unsaved(job: &Job, why: &str) {
+    tracing::error!("cannot save the agent's work: {why}");
+    // The job is ending already, for a reason of its own.
+    job.report(JobNews::NotSaved(job.quotable(why))).await.ok();
+}
+
+async fn partial_patch(candidate: &Candidate<'_>) -> Result<Option<File>, Halt> {
+    let assignment = candidate.assignment;
+    // What a merge starts from is on no branch, so a patch would apply nowhere.
+    if !candidate.has_edits() || assignment.footing.is_merge() {
+        return Ok(None);
+    }
+    let commit = commits::for_scanning(candidate).await?;
+    if !is_fit_to_show(assignment, &commit).await? {
+        return Ok(None);
+    }
+    let mut patches =
+        commits::patches(candidate, assignment.footing.guarded_from(), &commit).await?;
+    Ok(patches.pop().map(|combined| File { name: "partial.patch".into(), ..combined }))
+}

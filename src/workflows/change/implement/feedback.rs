@@ -1,0 +1,55 @@
+//! Why work goes back to the agent, and when the job gives up instead.
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{GaveUp, Stop, report::CheckFailure};
+
+/// Why the agent is asked again. `prompts/feedback.md` has the words for each.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Feedback {
+    CheckFailed { failure: CheckFailure, base_fails: bool },
+    OutOfScope { paths: Vec<String> },
+    Uncommittable { detail: String },
+    Markers { paths: Vec<String> },
+    OutOfTurns,
+}
+
+impl Feedback {
+    pub fn uses_an_attempt(&self) -> bool {
+        !matches!(self, Self::OutOfScope { .. })
+    }
+
+    /// Why not to try again after `failed` attempts of those `allowed`, if there is a reason.
+    pub fn reason_to_give_up(
+        &self,
+        previous: Option<&Self>,
+        failed: u32,
+        allowed: u32,
+    ) -> Option<GaveUp> {
+        match (self, previous) {
+            (Self::CheckFailed { failure, .. }, _) if failure.hard => Some(GaveUp::Hard),
+            (
+                Self::CheckFailed { failure, .. },
+                Some(Self::CheckFailed { failure: before, .. }),
+            ) if failed > 1
+                && (&failure.check, &failure.errors) == (&before.check, &before.errors) =>
+            {
+                Some(GaveUp::SameError)
+            }
+            _ => (failed >= allowed).then_some(GaveUp::OutOfAttempts),
+        }
+    }
+
+    /// What people are told when the job gives up at this.
+    pub fn into_stop(self, why: GaveUp, attempts: u32, turns: u32) -> Stop {
+        match self {
+            Self::CheckFailed { failure, base_fails } => {
+                Stop::ChecksFailed { failure, why, attempts, base_fails }
+            }
+            Self::Markers { paths } => Stop::Unresolved { paths },
+            Self::Uncommittable { detail } => Stop::AgentCrashed { detail },
+            Self::OutOfTurns | Self::OutOfScope { .. } => Stop::OutOfTurns { turns },
+        }
+    }
+}

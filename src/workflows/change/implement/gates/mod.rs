@@ -1,0 +1,91 @@
+//! What a change must pass before it is pushed. A new gate is a file here, and a line in the list.
+
+mod conflict_markers;
+mod has_change;
+mod preflight;
+mod test_proof;
+mod verify;
+
+use async_trait::async_trait;
+
+pub use self::preflight::is_fit_to_show;
+use super::{Candidate, feedback::Feedback};
+use crate::{
+    engine::Halt,
+    model::{
+        Stop,
+        report::{Caution, Check, CheckRun, Proof},
+    },
+};
+
+/// The gates of one job. They last as long as it does, so a gate can remember earlier attempts.
+pub struct Gates(Vec<Box<dyn Gate>>);
+
+impl Gates {
+    pub fn new() -> Self {
+        Self(vec![
+            Box::new(has_change::HasChange),
+            Box::new(conflict_markers::ConflictMarkers),
+            Box::new(verify::Verify),
+            Box::new(preflight::Preflight::default()),
+            Box::new(test_proof::TestProof),
+        ])
+    }
+
+    /// Asks each gate in turn, until one does not pass the candidate.
+    pub async fn judge(
+        &mut self,
+        candidate: &mut Candidate<'_>,
+        findings: &mut Findings,
+    ) -> Result<Verdict, Halt> {
+        for gate in &mut self.0 {
+            match gate.judge(candidate, findings).await? {
+                Verdict::Pass => {}
+                other => return Ok(other),
+            }
+        }
+        Ok(Verdict::Pass)
+    }
+}
+
+#[async_trait]
+trait Gate: Send {
+    /// An error means that the gate could not judge, as in an outage or when the time is up.
+    async fn judge(
+        &mut self,
+        candidate: &mut Candidate<'_>,
+        findings: &mut Findings,
+    ) -> Result<Verdict, Halt>;
+}
+
+pub enum Verdict {
+    Pass,
+    /// The agent is to try again.
+    Feedback(Feedback),
+    /// People must decide.
+    Stop(Objection),
+}
+
+pub enum Objection {
+    Final(Box<Stop>),
+    /// The change is sound, but these paths lie outside the approved plan.
+    NeedsWiderPlan(Vec<String>),
+}
+
+impl From<Stop> for Verdict {
+    fn from(stop: Stop) -> Self {
+        Self::Stop(Objection::Final(stop.into()))
+    }
+}
+
+/// What the gates found out about a change that passes, for its report.
+#[derive(Default)]
+pub struct Findings {
+    pub passed_checks: Vec<CheckRun>,
+    /// A lint that was left out, since it fails on the base too.
+    pub broken_lint: Option<Check>,
+    /// Tracked files that the checks rewrote.
+    pub rewritten: Vec<String>,
+    pub proof: Option<Proof>,
+    pub cautions: Vec<Caution>,
+}
