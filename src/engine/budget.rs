@@ -109,8 +109,11 @@ impl Meter {
             if task.works_by_night() { self.budgets.night.allowance().await? } else { None };
         Ok(Reading {
             tonight,
-            limits: task.limits.unwrap_or_else(|| task.budget.within(self.budgets.ceilings)),
-            spent: task.spent,
+            limits: task
+                .spending
+                .limits
+                .unwrap_or_else(|| task.spending.budget.within(self.budgets.ceilings)),
+            spent: task.spending.spent,
             spent_today: self.store.spent_today().await?,
         })
     }

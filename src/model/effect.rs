@@ -63,6 +63,10 @@ pub enum Effect {
     Record {
         what: Happening,
     },
+    /// The answer to a command from the dashboard that did nothing. It is returned, and not stored.
+    Refuse {
+        reply: Reply,
+    },
     /// A Telegram message.
     Tell {
         news: News,

@@ -105,7 +105,7 @@ impl Job {
             }
         }
 
-        let mut limits = task.budget.or(settings.budget).within(meter.budgets.ceilings);
+        let mut limits = task.spending.budget.or(settings.budget).within(meter.budgets.ceilings);
         limits.cost = limits.cost.filter(|_| program.metered());
         let guessed_price = program.guessed_price();
         let job = Self {

@@ -142,7 +142,10 @@ async fn attempt(
             }
         }
         Effect::CloseIssue => repo.issue(task.id.issue).close().await?,
-        Effect::Tell { .. } | Effect::Remember { .. } | Effect::Record { .. } => {}
+        Effect::Tell { .. }
+        | Effect::Remember { .. }
+        | Effect::Record { .. }
+        | Effect::Refuse { .. } => {}
     }
     Ok(None)
 }

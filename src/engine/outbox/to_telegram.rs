@@ -17,7 +17,7 @@ pub async fn deliver(outbox: &Outbox, task: &Task, letter: &Letter) -> anyhow::R
         return Ok(());
     };
     let (telegram, steerable) = (&notifier.telegram, notifier.settings.takes_commands);
-    let pull_url = task.review.as_ref().and(task.pull.as_ref()).map(|pull| &pull.url);
+    let pull_url = task.pull.open().map(|pull| &pull.url);
     let context = json!({"pull_url": pull_url, "issue": task.issue, "number": task.id.issue, "it": news, "steerable": steerable});
     let render = |template| notifier.render(template, &context);
     let mut address = Address { task: task.id, plan: None };

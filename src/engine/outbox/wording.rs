@@ -34,8 +34,7 @@ fn is_plan_not_shown(task: &Task, card: &Card) -> bool {
 }
 
 pub fn report(template: &str, task: &Task, report: &Report) -> String {
-    let context =
-        json!({"it": report, "issue": task.id.issue, "spent": task.spent, "limits": task.limits});
+    let context = json!({"it": report, "issue": task.id.issue, "spent": task.spending.spent, "limits": task.spending.limits});
     templates::render(template, &context)
 }
 
@@ -141,7 +140,7 @@ fn render_plan(
         "long_summary": long_summary,
         "details": details,
         "most_listed": most_listed,
-        "follows_up": task.review.is_some(),
+        "follows_up": task.pull.is_open(),
         "window": task.triggers.contains(&Trigger::NightLabel).then(|| outbox.night.settings.window.to_string()),
         "evidence": document.evidence,
         "alarming": document.evidence.is_alarming(),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::{
     adapters::gitea::User,
     inputs::sync::{Intake, Thread},
-    model::{Event, OPERATOR, Person, Relay, Task, TaskId, Via, command::Command},
+    model::{OPERATOR, Person, Relay, Reply, TaskId, Via, command::Command},
 };
 
 pub struct Request<'a> {
@@ -21,7 +21,8 @@ pub struct Request<'a> {
 }
 
 /// Applies it with its sender's rights at this moment. Only the node that leads may call this.
-pub async fn relay(intake: &Arc<Intake>, request: Request<'_>) -> anyhow::Result<Task> {
+/// Gives the reason if a command from the dashboard is refused.
+pub async fn relay(intake: &Arc<Intake>, request: Request<'_>) -> anyhow::Result<Option<Reply>> {
     let Request { user, via, task, plan, command } = request;
     // An approval must meet the issue's latest text, and come after what was said there.
     let thread = Thread { repo: task.repo, number: task.issue };
@@ -35,5 +36,5 @@ pub async fn relay(intake: &Arc<Intake>, request: Request<'_>) -> anyhow::Result
     let command = command.and_then(|it| crowded.filter(|_| it.opens_a_task()).map_or(Ok(it), Err));
     let by = Person { login: user.map_or(OPERATOR, |user| &user.login).into(), standing };
     let (at, plan) = (jiff::Timestamp::now(), plan.filter(|_| is_for_a_plan));
-    Ok(intake.store.apply(task, vec![Event::Relayed(Relay { via, at, by, plan, command })]).await?)
+    Ok(intake.store.apply_command(task, Relay { via, at, by, plan, command }).await?)
 }

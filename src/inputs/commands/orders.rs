@@ -112,7 +112,7 @@ impl Order {
         let request =
             Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
         match timeout(PATIENCE, relay(intake, request)).await {
-            Ok(Ok(task)) => task.refusal.map_or(Verdict::Done, Verdict::Refused),
+            Ok(Ok(refusal)) => refusal.map_or(Verdict::Done, Verdict::Refused),
             Ok(Err(error)) => {
                 tracing::warn!("cannot carry out a command from the dashboard: {error:#}");
                 if error.is::<store::Error>() { Verdict::Unknown } else { Verdict::NotDone }

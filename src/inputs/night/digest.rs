@@ -24,7 +24,7 @@ impl NightCycle {
         let is_of_tonight =
             move |task: &Task| worked_on.contains(&task.id) || task.works_by_night();
         let tasks = self.store.select(None, is_of_tonight).await?;
-        let line = |task: &Task| json!({"issue": task.issue, "number": task.id.issue, "status": task.status(), "pull": task.pull});
+        let line = |task: &Task| json!({"issue": task.issue, "number": task.id.issue, "status": task.status(), "pull": task.pull.latest()});
         let context = json!({
             "tasks": Vec::from_iter(tasks.iter().map(line)),
             "spent": self.night.spent_in(tonight).await?,

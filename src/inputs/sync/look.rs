@@ -122,7 +122,7 @@ impl Look<'_> {
         let present = triggers_on(forge, &issue);
         let mut reader = Reader::new(forge, repository, &issue, first_start);
         if let Some(task) = task
-            && let Some(number) = task.pull.as_ref().map(|pull| pull.number)
+            && let Some(number) = task.pull.latest().map(|pull| pull.number)
         {
             let pull = repo.pull(number).get().await.found()?;
             let is_open = pull.as_ref().is_some_and(|pull| pull.state == State::Open);
@@ -134,10 +134,14 @@ impl Look<'_> {
             }
             let on_pull = self.timeline(repo, number, first_start).await.found()?;
             let entries = on_pull.map(|it| it.entries).unwrap_or_default();
-            events.extend(reader.on_pull(number, is_open, &entries, task.heard_on_pull).await?);
+            events
+                .extend(reader.on_pull(number, is_open, &entries, task.handled.pull_entry).await?);
         }
-        events
-            .extend(reader.on_issue(&entries, task.map_or(0, |task| task.heard), &present).await?);
+        events.extend(
+            reader
+                .on_issue(&entries, task.map_or(0, |task| task.handled.issue_entry), &present)
+                .await?,
+        );
         events.extend(self.withdrawals(&events, &present, &reader));
         if !open {
             events.push(Event::CalledOff(Cancellation::IssueClosed));
@@ -180,7 +184,7 @@ impl Look<'_> {
         let is_explained = |trigger: &Trigger| {
             entries.iter().any(|it| timeline::trigger_change(forge, it) == Some((*trigger, true)))
         };
-        self.task.is_none_or(|task| task.heard == 0)
+        self.task.is_none_or(|task| task.handled.issue_entry == 0)
             && issue.pull_request.is_none()
             && !triggers_on(forge, issue).iter().all(is_explained)
     }

@@ -33,7 +33,7 @@ pub async fn all(store: &Store, forge: &Forge, repo: u64) {
 async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
     let Some(task) = store.task(id).await?.filter(Task::is_watched) else { return Ok(()) };
     let repository = forge.gitea.repository(id.repo).await?;
-    let event = match task.pull.as_ref().filter(|_| task.review.is_some()) {
+    let event = match task.pull.open() {
         Some(pull) => {
             let pull = forge.gitea.repo(&repository).pull(pull.number).get().await?;
             if pull.state == State::Closed {

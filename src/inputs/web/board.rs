@@ -54,14 +54,18 @@ impl Summary {
             repo: task.issue.repo.clone(),
             issue: task.id.issue,
             status,
-            code: task.stopped_by.clone().filter(|_| has_stopped),
+            code: task.history.stopped_by.clone().filter(|_| has_stopped),
             title: task.issue.title.clone(),
             url: task.issue.url.clone(),
             priority: task.priority(),
-            pull: task.pull.as_ref().map(|pull| pull.number),
-            cost_usd: task.spent.cost.dollars(),
+            pull: task.pull.latest().map(|pull| pull.number),
+            cost_usd: task.spending.spent.cost.dollars(),
             since: task.since,
-            worker: task.worker.clone().filter(|_| task.job().is_some_and(|job| job.claimed)),
+            worker: task
+                .history
+                .worker
+                .clone()
+                .filter(|_| task.job().is_some_and(|job| job.claimed)),
         })
     }
 }

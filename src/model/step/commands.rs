@@ -51,7 +51,7 @@ impl Step {
                         (command.words().into(), false)
                     }
                     Via::Dashboard { words } => {
-                        self.task.refusal = None;
+                        self.refusal = None;
                         (words.clone(), true)
                     }
                 };
@@ -92,7 +92,7 @@ impl Step {
             (_, card) => card.ok_or(Reply::NoTask)?,
         };
         let not_now = Reply::NotNow { command: command.name().into(), status: card.status };
-        let has_pull = self.task.review.is_some();
+        let has_pull = self.task.pull.is_open();
         self.actor = Some(by.clone());
 
         match (command, self.task.stage.clone()) {
@@ -104,15 +104,16 @@ impl Step {
             (Command::Cancel, _) => self.cancel(Cancellation::Cancelled { by }),
             // It is only the wider plan that is turned down, not the pull request.
             (Command::Reject { .. }, Stage::AwaitingApproval { .. }) if has_pull => {
-                self.task.review.iter_mut().for_each(|review| review.taken.clear());
+                self.task.pull.review_mut().into_iter().for_each(|review| review.taken.clear());
                 self.task.stage = Stage::InReview;
                 self.take_up_requests();
             }
             // What a follow-up has failed at is dropped.
             (Command::Reject { .. }, Stage::Stopped { .. }) if has_pull => {
                 self.task
-                    .review
-                    .iter_mut()
+                    .pull
+                    .review_mut()
+                    .into_iter()
                     .for_each(|it| (it.taken, it.set_aside, it.unfinished) = Default::default());
                 self.task.stage = Stage::InReview;
                 self.take_up_requests();
@@ -145,7 +146,10 @@ impl Step {
                 if let Stage::Stopped { next: Work::Implement(_), .. }
                 | Stage::Stopped { status: Status::Cancelled, .. } = stage
                 {
-                    (self.task.starts_afresh, self.task.closed_review) = (true, None);
+                    if let PullState::Closed { unanswered, starts_afresh, .. } = &mut self.task.pull
+                    {
+                        (*unanswered, *starts_afresh) = (None, true);
+                    }
                 }
                 request.guidance.extend(guidance);
                 self.queue(Work::Plan(request));
@@ -186,15 +190,15 @@ impl Step {
     }
 
     fn set(&mut self, from: &Origin, budget: Budget, options: Options) -> Result<(), Reply> {
-        if self.task.review.is_some() && (options.flow.is_some() || options.base_branch.is_some()) {
+        if self.task.pull.is_open() && (options.flow.is_some() || options.base_branch.is_some()) {
             return Err(Reply::PullIsOpen);
         }
         let only_at_once = Options { priority: None, ..options.clone() } == Options::default();
-        self.task.budget = budget.or(self.task.budget);
+        self.task.spending.budget = budget.or(self.task.spending.budget);
         self.task.options = options.or(self.task.options.clone());
-        self.task.warned &= budget == Budget::default();
+        self.task.spending.warned &= budget == Budget::default();
         // A running job reads its limits from the task, so they change under it at once.
-        if let Some(limits) = &mut self.task.limits {
+        if let Some(limits) = &mut self.task.spending.limits {
             limits.cost = limits.cost.map(|cost| budget.cost.unwrap_or(cost));
             limits.time = budget.time.unwrap_or(limits.time);
             limits.attempts = budget.attempts.unwrap_or(limits.attempts);
@@ -225,7 +229,7 @@ impl Step {
             .is_none_or(|plan| matches!(from.place, Place::Comment { entry, .. } if entry < plan))
         {
             Err(Reply::ApprovalTooEarly)
-        } else if proposal.draft.text != self.task.issue.text && self.task.review.is_none() {
+        } else if proposal.draft.text != self.task.issue.text && !self.task.pull.is_open() {
             Err(Reply::TextChanged)
         } else if !proposal.draft.actionable {
             Err(Reply::AnswerFirst)
@@ -240,7 +244,7 @@ impl Step {
                 let message = Message::Reply { to: to.login.clone(), reply };
                 self.effects.push(Effect::Say { thread: *thread, message, files: Vec::new() });
             }
-            Place::Outside { via: Via::Dashboard { .. }, .. } => self.task.refusal = Some(reply),
+            Place::Outside { via: Via::Dashboard { .. }, .. } => self.refusal = Some(reply),
             Place::Outside { via: Via::Telegram { asker, .. }, .. } => {
                 self.tell(News::Answer { asker: asker.clone(), reply: Some(reply) })
             }

@@ -8,7 +8,7 @@ use crate::model::review::{Condition, MOST_REPAIRS, Request};
 impl Step {
     /// It starts at once if nothing else is under way, and otherwise waits its turn.
     pub(super) fn request(&mut self, request: Request) {
-        let Some(review) = &mut self.task.review else { return };
+        let Some(review) = self.task.pull.review_mut() else { return };
         if request.by().is_some() {
             review.repairs = 0;
         }
@@ -25,11 +25,11 @@ impl Step {
     pub(super) fn take_up_requests(&mut self) {
         let is_free =
             matches!(self.task.stage, Stage::InReview | Stage::Stopped { over_budget: false, .. });
-        if !is_free || self.task.review.as_ref().is_none_or(|review| review.waiting.is_empty()) {
+        if !is_free || self.task.pull.review().is_none_or(|review| review.waiting.is_empty()) {
             return;
         }
         self.keep_follow_up_work();
-        if let Some(contract) = self.task.review.as_mut().and_then(Review::take_next) {
+        if let Some(contract) = self.task.pull.review_mut().and_then(Review::take_next) {
             self.queue(Work::Implement(contract));
         }
     }
@@ -38,7 +38,7 @@ impl Step {
     pub(super) fn keep_follow_up_work(&mut self) {
         if let Stage::Working { job: Job { work, .. } } | Stage::Stopped { next: work, .. } =
             &self.task.stage
-            && let (Work::Implement(contract), Some(review)) = (work, &mut self.task.review)
+            && let (Work::Implement(contract), Some(review)) = (work, self.task.pull.review_mut())
         {
             review.keep_work(contract);
         }
@@ -46,7 +46,8 @@ impl Step {
 
     /// Says whether anything had been set aside.
     pub(super) fn retry_requests(&mut self, hint: Vec<Guidance>) -> bool {
-        let Some(review) = self.task.review.as_mut().filter(|review| !review.set_aside.is_empty())
+        let Some(review) =
+            self.task.pull.review_mut().filter(|review| !review.set_aside.is_empty())
         else {
             return false;
         };
@@ -65,8 +66,8 @@ impl Step {
     pub(super) fn judge_condition(&mut self, condition: Condition) {
         let Condition { pull, head, failed, passed, conflicts } = condition;
         let is_idle =
-            self.task.is_watched() && self.task.pull.as_ref().is_some_and(|it| it.number == pull);
-        let Some(review) = self.task.review.as_mut().filter(|_| is_idle) else { return };
+            self.task.is_watched() && self.task.pull.latest().is_some_and(|it| it.number == pull);
+        let Some(review) = self.task.pull.review_mut().filter(|_| is_idle) else { return };
         review.conflicting_head.take_if(|_| conflicts == Some(false));
         let is_known = |(of, contexts): &(String, BTreeSet<String>)| {
             *of == head && failed.iter().all(|context| contexts.contains(context))
@@ -101,15 +102,14 @@ impl Step {
         answer: Option<Answered>,
         delivery: Option<Delivery>,
     ) {
-        let (Some(review), Some(pull)) = (&mut self.task.review, self.task.pull.clone()) else {
-            return;
-        };
+        let PullState::Open { pull, review } = &mut self.task.pull else { return };
+        let pull = pull.clone();
         let taken = std::mem::take(&mut review.taken);
         review.contract = contract.afresh();
         if review.waiting.is_empty() && review.set_aside.is_empty() {
             review.earlier_pulls.clear();
         }
-        self.task.answered.extend(answer.iter().flat_map(|it| &it.comments));
+        self.task.handled.inline_comments.extend(answer.iter().flat_map(|it| &it.comments));
         // It found nothing red, so a failure that is seen from now on is a new one.
         if answer.is_none() && taken.contains(&Request::Repair) {
             review.red_head = None;
@@ -118,7 +118,7 @@ impl Step {
 
         let is_pushed = delivery.is_some();
         if let Some(Delivery { report, verified, patches, .. }) = delivery {
-            self.task.report = Some(report.clone());
+            self.task.outputs.report = Some(report.clone());
             self.keep_patch(&patches);
             self.effects.push(Effect::UpdatePull { pull: pull.number, report: report.clone() });
             self.effects.push(Effect::ShowPatches { pull: pull.number, report, files: patches });
@@ -128,7 +128,7 @@ impl Step {
             if !is_pushed && taken.contains(&Request::Repair) {
                 self.leave_red();
             }
-            let report = self.task.report.clone().filter(|_| is_pushed);
+            let report = self.task.outputs.report.clone().filter(|_| is_pushed);
             self.say_on_pull(Message::FollowedUp { answer: answer.text, report });
         }
         for request in taken.iter().filter(|_| is_pushed) {
@@ -142,7 +142,8 @@ impl Step {
 
     /// Leaves a failing CI to the people, until a `/retry`.
     fn leave_red(&mut self) {
-        if let (Some(review), Some(pull)) = (&mut self.task.review, self.task.pull.clone()) {
+        if let PullState::Open { pull, review } = &mut self.task.pull {
+            let pull = pull.clone();
             review.set_aside.retain(|request| *request != Request::Repair);
             review.set_aside.push(Request::Repair);
             self.tell(News::CiStaysRed { pull });

@@ -18,13 +18,13 @@ const MOST_GUESSES: usize = 5;
 impl Step {
     pub(super) fn begun(&mut self, job: u32, node: String, at: Timestamp) {
         if self.task.job().is_some_and(|it| it.number == job) {
-            self.task.worker = Some((node.clone(), at));
+            self.task.history.worker = Some((node.clone(), at));
             self.record(Happening::JobStarted { job, node });
         }
     }
 
     pub(super) fn noted(&mut self, what: Happening) {
-        if let (Happening::AgentRan(attempt), attempts) = (&what, &mut self.task.attempts) {
+        if let (Happening::AgentRan(attempt), attempts) = (&what, &mut self.task.history.attempts) {
             attempts.push(attempt.clone());
             attempts.drain(..attempts.len().saturating_sub(ATTEMPTS_KEPT));
         }
@@ -37,7 +37,7 @@ impl Step {
             // The job was called off too late: the base has moved, and people must hear of it.
             (_, JobNews::Ended(Outcome::Delivered(delivery)))
                 if delivery.flow == Flow::Direct
-                    && self.task.report.as_ref() != Some(&delivery.report) =>
+                    && self.task.outputs.report.as_ref() != Some(&delivery.report) =>
             {
                 return self.finish(delivery.clone());
             }
@@ -65,11 +65,11 @@ impl Step {
             }
             JobNews::Started { limits, guessed_price } => {
                 job.activity = Activity::Running;
-                self.task.limits = Some(limits);
-                self.task.guessed_prices = Vec::from_iter(guessed_price);
+                self.task.spending.limits = Some(limits);
+                self.task.spending.guessed_prices = Vec::from_iter(guessed_price);
             }
             JobNews::PricesGuessed(guesses) => {
-                let known = &mut self.task.guessed_prices;
+                let known = &mut self.task.spending.guessed_prices;
                 for guess in guesses {
                     if known.len() < MOST_GUESSES && !known.contains(&guess) {
                         known.push(guess);
@@ -120,13 +120,13 @@ impl Step {
             }
             JobNews::Ended(Outcome::Specified(text)) => {
                 let Work::Spec { then, .. } = job.work.clone() else { return };
-                self.task.spec = Some(text.clone());
+                self.task.outputs.spec = Some(text.clone());
                 self.say(Message::Spec { text, plans: then.is_some() });
                 self.task.stage = Stage::Idle;
                 then.into_iter().for_each(|request| self.queue(Work::Plan(request)));
             }
             JobNews::Ended(Outcome::Delivered(delivery)) => match job.work.clone() {
-                Work::Implement(contract) if self.task.review.is_none() => {
+                Work::Implement(contract) if !self.task.pull.is_open() => {
                     self.publish(contract, delivery)
                 }
                 _ => {}
@@ -142,13 +142,18 @@ impl Step {
     /// A job that is called off saves its work as it ends. That counts unless another job has
     /// begun on the same contract.
     fn keep_last_work(&mut self, job: u32, checkpoint: &BlobId, kept: Kept) {
-        let Task { stage, review, closed_review, .. } = &mut self.task;
+        let Task { stage, pull, .. } = &mut self.task;
+        let review = match pull {
+            PullState::Open { review, .. } => Some(review),
+            PullState::Closed { unanswered, .. } => unanswered.as_mut(),
+            PullState::None => None,
+        };
         let present = match stage {
             Stage::Working { job: Job { work: Work::Implement(contract), .. } }
             | Stage::Stopped { next: Work::Implement(contract), .. } => Some(contract),
             _ => None,
         };
-        let follow_ups = review.iter_mut().chain(closed_review).flat_map(|it| &mut it.unfinished);
+        let follow_ups = review.into_iter().flat_map(|it| &mut it.unfinished);
         let mut contracts = present.into_iter().chain(follow_ups.map(|(_, contract)| contract));
         if let Some(contract) = contracts.find(|contract| contract.last_job == Some(job)) {
             (contract.checkpoint, contract.kept) = (Some(checkpoint.clone()), kept);
@@ -164,17 +169,17 @@ impl Step {
     }
 
     pub(super) fn night_retry(&mut self, night: Timestamp) {
-        let Task { triggers, night_retries, review, .. } = &self.task;
+        let Task { triggers, history: History { night_retries, .. }, pull, .. } = &self.task;
         if let Stage::Stopped { status: Status::Failed, next: Work::Implement(contract), .. } =
             &self.task.stage
             && triggers.contains(&Trigger::NightLabel)
-            && review.is_none()
+            && !pull.is_open()
             && !night_retries.contains(&night)
             && night_retries.len() < MOST_NIGHT_RETRIES
         {
             // Only a person can make mending the base part of the task.
             let contract = Contract { base_failure_known: false, ..contract.clone() };
-            self.task.night_retries.push(night);
+            self.task.history.night_retries.push(night);
             // Behind the tasks that have not had their first try.
             self.task.since = self.task.since.max(night);
             self.queue(Work::Implement(contract));
@@ -182,17 +187,17 @@ impl Step {
     }
 
     pub(super) fn spend(&mut self, more: Spent) {
-        self.task.spent.cost += more.cost;
-        self.task.spent.time += more.time;
-        let spent = self.task.spent;
+        self.task.spending.spent.cost += more.cost;
+        self.task.spending.spent.time += more.time;
+        let spent = self.task.spending.spent;
         // Past the limit, the block says it all.
-        if let Some(limits) = self.task.limits
+        if let Some(limits) = self.task.spending.limits
             && self.task.job().is_some()
-            && !self.task.warned
+            && !self.task.spending.warned
             && spent.nears(limits)
             && !spent.reaches(limits)
         {
-            self.task.warned = true;
+            self.task.spending.warned = true;
             self.record(Happening::BudgetWarning);
             self.say_on_pull(Message::NearLimit { spent, limits });
             self.tell(News::NearLimit { spent, limits });
@@ -211,12 +216,12 @@ impl Step {
     }
 
     pub(super) fn propose(&mut self, draft: Draft) {
-        self.task.plans += 1;
-        self.task.plan = Some(draft.document.clone());
+        self.task.history.plans += 1;
+        self.task.outputs.plan = Some(draft.document.clone());
         let approval = self.approval_for(&draft);
-        let proposal = Proposal { number: self.task.plans, draft };
+        let proposal = Proposal { number: self.task.history.plans, draft };
         self.effects.push(Effect::PostPlan { proposal: proposal.clone(), approval });
-        if self.task.review.is_some() {
+        if self.task.pull.is_open() {
             self.say_on_pull(Message::NeedsMoreFiles { issue: self.task.id.issue });
         }
         match (approval, self.task.auto.clone()) {

@@ -9,7 +9,7 @@ const MOST_KEPT: usize = 10;
 impl Step {
     /// The checks passed, or gave `failure`, on the work that the agent's `account` tells of.
     pub(super) fn checked(&mut self, failure: Option<Setback>, account: String) {
-        let setbacks = &mut self.task.setbacks;
+        let setbacks = &mut self.task.history.setbacks;
         if let Some(last) = setbacks.last_mut().filter(|last| last.fix.is_none()) {
             match &failure {
                 Some(failure) if failure == last => return,
@@ -23,7 +23,7 @@ impl Step {
 
     /// These are of use to other tasks at once, however this one ends.
     pub(super) fn asked(&mut self, asked: Vec<Remark>) {
-        let remarks = &mut self.task.remarks;
+        let remarks = &mut self.task.history.remarks;
         remarks.retain(|remark| !asked.contains(remark));
         remarks.extend(asked);
         remarks.drain(..remarks.len().saturating_sub(MOST_KEPT));
@@ -39,9 +39,15 @@ impl Step {
             Work::Implement(contract) => (Some(contract.document.clone()), true),
             Work::Spec { .. } => return,
         };
-        let Task { pull, report, setbacks, remarks, spent, .. } = self.task.clone();
+        let Task {
+            pull,
+            outputs,
+            history: History { setbacks, remarks, .. },
+            spending: Spending { spent, .. },
+            ..
+        } = self.task.clone();
         let (pull, report) = if ending.was_delivered() {
-            (pull.map(|pull| pull.number), report)
+            (pull.latest().map(|pull| pull.number), outputs.report)
         } else {
             (None, None)
         };

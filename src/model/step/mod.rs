@@ -10,11 +10,16 @@ mod properties;
 mod pulls;
 mod sight;
 
-use super::{episode::Ending, *};
+use super::{
+    budget::{Budget, Spent},
+    episode::{Ending, Remark, Setback},
+    review::Review,
+    *,
+};
 
 /// Decides what `event` does to `task`, and what must be said and done about it.
 pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
-    let mut step = Step { task, effects: Vec::new(), actor: None };
+    let mut step = Step { task, effects: Vec::new(), actor: None, refusal: None };
     let (before, waited) = (step.outline(), step.task.waiting_plan());
     step.on(event);
     if let Some(plan) =
@@ -29,6 +34,7 @@ pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
         step.effects
             .push(step.card().map_or(Effect::ClearStatus, |card| Effect::ShowStatus { card }));
     }
+    step.effects.extend(step.refusal.map(|reply| Effect::Refuse { reply }));
     (step.task, step.effects)
 }
 
@@ -37,6 +43,8 @@ struct Step {
     effects: Vec<Effect>,
     /// Whose command this step carries out.
     actor: Option<String>,
+    /// Why a command from the dashboard does nothing, if so.
+    refusal: Option<Reply>,
 }
 
 impl Step {
@@ -71,8 +79,8 @@ impl Step {
     }
 
     fn queue(&mut self, work: Work) {
-        self.task.jobs += 1;
-        let (number, activity) = (self.task.jobs, Activity::Queued);
+        self.task.history.jobs += 1;
+        let (number, activity) = (self.task.history.jobs, Activity::Queued);
         let (postponements, claimed, losses, unsaved) = Default::default();
         let job = Job { number, work, activity, postponements, claimed, losses, unsaved };
         self.task.stage = Stage::Working { job };
@@ -81,20 +89,20 @@ impl Step {
     /// Ends whatever is under way. A task that has ended already stays as it is.
     fn cancel(&mut self, why: Cancellation) {
         let ending = match (&self.task.stage, &why) {
-            _ if self.task.review.is_some() => Some(Ending::Closed { changes_asked: false }),
+            _ if self.task.pull.is_open() => Some(Ending::Closed { changes_asked: false }),
             // The stop is the more telling end.
             (Stage::Stopped { .. }, _) => None,
             (_, Cancellation::Rejected { .. }) => Some(Ending::Rejected),
             _ => Some(Ending::Cancelled),
         };
         self.keep_follow_up_work();
-        let review = self.task.review.take();
-        let closed_pull =
-            self.task.pull.clone().filter(|_| review.is_some() && why != Cancellation::PullClosed);
-        if let (Some(Pull { number, .. }), Some(review)) = (self.task.pull.clone(), &review) {
-            self.task.closed_review = review.clone().closed(number);
-            self.task.starts_afresh = false;
-            self.record(Happening::PullClosed { number, merged: false });
+        let (mut closed_pull, mut review) = (None, None);
+        if let PullState::Open { pull, review: open } = self.task.pull.clone() {
+            self.record(Happening::PullClosed { number: pull.number, merged: false });
+            closed_pull = (why != Cancellation::PullClosed).then(|| pull.clone());
+            let unanswered = open.clone().closed(pull.number);
+            self.task.pull = PullState::Closed { pull, unanswered, starts_afresh: false };
+            review = Some(open);
         }
         let next = match (&mut self.task.stage, review) {
             (_, Some(review)) => Work::Implement(review.contract),
@@ -145,12 +153,12 @@ impl Step {
         if let (Work::Implement(contract), Stop::BaseFails { .. }) = (&mut next, &stop) {
             contract.base_failure_known = true;
         }
-        let follows_up = self.task.review.is_some();
+        let follows_up = self.task.pull.is_open();
         if !follows_up {
             self.remember(stop.ending(), &next);
         }
         self.record(Happening::Stopped { code: stop.code() });
-        self.task.stopped_by = Some(stop.code());
+        self.task.history.stopped_by = Some(stop.code());
         self.keep_patch(patch.as_slice());
         let (status, planning) = (stop.status(), !matches!(next, Work::Implement(_)));
         self.task.stage = Stage::Stopped { status, over_budget: stop.is_budget(), next };
@@ -160,7 +168,7 @@ impl Step {
                 stop: stop.clone(),
                 planning,
                 follows_up,
-                spent: self.task.spent,
+                spent: self.task.spending.spent,
                 kept,
                 unsaved,
             },
@@ -204,7 +212,8 @@ impl Step {
     /// The last is the combined one.
     fn keep_patch(&mut self, patches: &[File]) {
         let Some(combined) = patches.last() else { return };
-        (self.task.patch, self.task.patches) = (Some(combined.content.clone()), patches.into());
+        (self.task.outputs.patch, self.task.outputs.patches) =
+            (Some(combined.content.clone()), patches.into());
         let names = patches.iter().map(|file| file.name.clone()).collect();
         self.record(Happening::Patches { names });
     }
@@ -227,13 +236,13 @@ impl Step {
                 _ => Vec::new(),
             },
             by_night: self.task.works_by_night(),
-            follows_up: self.task.review.is_some(),
+            follows_up: self.task.pull.is_open(),
             writes_spec: job.is_some_and(|job| matches!(job.work, Work::Spec { .. })),
-            plan: self.task.plans,
-            pull: self.task.pull.clone(),
-            spent: self.task.spent,
-            limits: self.task.limits,
-            guessed_prices: self.task.guessed_prices.clone(),
+            plan: self.task.history.plans,
+            pull: self.task.pull.latest().cloned(),
+            spent: self.task.spending.spent,
+            limits: self.task.spending.limits,
+            guessed_prices: self.task.spending.guessed_prices.clone(),
         })
     }
 

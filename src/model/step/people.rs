@@ -18,7 +18,11 @@ const COMMANDS_PER_MINUTE: u32 = 30;
 impl Step {
     pub(super) fn heard(&mut self, thread: u64, entry: u64, at: Timestamp, acts: Vec<Act>) {
         let on_issue = thread == self.task.id.issue;
-        let heard = if on_issue { &mut self.task.heard } else { &mut self.task.heard_on_pull };
+        let heard = if on_issue {
+            &mut self.task.handled.issue_entry
+        } else {
+            &mut self.task.handled.pull_entry
+        };
         if entry <= *heard {
             return;
         }
@@ -58,12 +62,14 @@ impl Step {
 
     pub(super) fn relayed(&mut self, Relay { via, at, by, plan, command }: Relay) {
         match via {
-            Via::Telegram { update, .. } if self.task.relayed == Some(update) => return,
-            Via::Telegram { update, .. } => self.task.relayed = Some(update),
+            Via::Telegram { update, .. } if self.task.handled.telegram_update == Some(update) => {
+                return;
+            }
+            Via::Telegram { update, .. } => self.task.handled.telegram_update = Some(update),
             // It stands unless the command is heard, so that a skipped one is no success.
             Via::Dashboard { .. } => {
                 let mistake = Mistake::TooManyCommands { limit: COMMANDS_PER_MINUTE };
-                self.task.refusal = Some(Reply::Mistake { mistake });
+                self.refusal = Some(Reply::Mistake { mistake });
             }
         }
         let from = Origin { login: by.login, place: Place::Outside { via, plan } };
@@ -75,7 +81,7 @@ impl Step {
 
     /// Past the limit, one refusal stands for the rest of the minute. `/cancel` always counts.
     fn commanded_at(&mut self, at: Timestamp, from: &Origin, command: Result<Command, Mistake>) {
-        let (began, count) = &mut self.task.commands;
+        let (began, count) = &mut self.task.handled.commands;
         if began.duration_until(at).as_secs().abs() >= 60 {
             (*began, *count) = (at, 0);
         }
@@ -107,7 +113,7 @@ impl Step {
         }
         match &mut self.task.stage {
             // A new plan would lead to a second pull request.
-            _ if self.task.review.is_some() => {}
+            _ if self.task.pull.is_open() => {}
             // A new plan would also throw the kept work away.
             Stage::Stopped { status, next, .. }
                 if is_swap && *status != Status::Cancelled && next.kept() != Kept::Nothing =>
@@ -117,9 +123,10 @@ impl Step {
             }
             Stage::Idle | Stage::Done | Stage::Stopped { .. } => {
                 if self.task.stage == Stage::Done {
-                    (self.task.spent, self.task.warned) = (Spent::default(), false);
-                    (self.task.pull, self.task.report) = (None, None);
-                    self.task.setbacks.clear();
+                    (self.task.spending.spent, self.task.spending.warned) =
+                        (Spent::default(), false);
+                    (self.task.pull, self.task.outputs.report) = (PullState::None, None);
+                    self.task.history.setbacks.clear();
                 }
                 self.task.since = at;
                 self.queue(Work::Plan(PlanRequest::default()));
@@ -186,8 +193,8 @@ impl Step {
     }
 
     fn refuse(&mut self, from: &Origin, standing: Standing, trigger: bool) {
-        if self.task.refusals < MOST_REFUSALS && self.task.issue.open {
-            self.task.refusals += 1;
+        if self.task.handled.refusals < MOST_REFUSALS && self.task.issue.open {
+            self.task.handled.refusals += 1;
             self.reply(from, Reply::NotAllowed { standing, trigger });
         }
     }

@@ -6,7 +6,11 @@ use jiff::Timestamp;
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::{command::Command, options::Flow, review::Condition};
+use crate::model::{
+    command::Command,
+    options::{Flow, Options},
+    review::Condition,
+};
 
 const ISSUE: u64 = 7;
 
@@ -203,7 +207,8 @@ impl World {
                     flow: Flow::Pr,
                     replaces: None,
                 };
-                let outcome = match (self.task.job().map(|job| &job.work), &self.task.review) {
+                let outcome = match (self.task.job().map(|job| &job.work), self.task.pull.review())
+                {
                     (Some(Work::Spec { .. }), _) => Outcome::Specified(blob),
                     (_, Some(_)) => Outcome::FollowedUp {
                         answer: Some(Answered { text: blob, comments: Vec::new() }),
@@ -263,7 +268,7 @@ impl World {
 
     /// A wider plan for an open pull request is about a review, not about the issue's text.
     fn is_current(&self, draft: &Draft) -> bool {
-        draft.text == self.text || self.task.review.is_some()
+        draft.text == self.text || self.task.pull.is_open()
     }
 
     fn note_auto_approval(&mut self) {
@@ -294,7 +299,7 @@ impl World {
     }
 
     fn end(&mut self, stale: bool, outcome: Outcome) {
-        let job = self.task.jobs.saturating_sub(stale.into());
+        let job = self.task.history.jobs.saturating_sub(stale.into());
         self.send(Event::Job { job, news: JobNews::Ended(outcome) });
     }
 

@@ -15,8 +15,7 @@ impl Step {
 
     /// Ends a task whose change needs no pull request.
     pub(super) fn finish(&mut self, Delivery { report, verified, patches, flow, .. }: Delivery) {
-        (self.task.pull, self.task.report) = (None, Some(report.clone()));
-        self.task.closed_review = None;
+        (self.task.pull, self.task.outputs.report) = (PullState::None, Some(report.clone()));
         let ending = if flow == Flow::Direct {
             Ending::Merged { changes_asked: false }
         } else {
@@ -39,14 +38,14 @@ impl Step {
         };
         let (reviewer, Delivery { report, verified, patches, replaces, .. }) =
             (contract.approver.clone(), delivery);
-        (self.task.pull, self.task.report) = (Some(pull.clone()), Some(report.clone()));
-        let follows_up = self.task.closed_review.is_some();
-        self.begin_review(contract);
+        self.task.outputs.report = Some(report.clone());
+        let follows_up = matches!(self.task.pull, PullState::Closed { unanswered: Some(_), .. });
+        self.begin_review(pull.clone(), contract);
         self.record(Happening::PullOpened { number: pull.number });
         if let Some(why) = cancelled {
             return self.cancel(why);
         }
-        self.tell(News::Opened { pull: pull.clone(), verified, spent: self.task.spent });
+        self.tell(News::Opened { pull: pull.clone(), verified, spent: self.task.spending.spent });
         self.tell_patch(&patches);
         if reviewer != OPERATOR {
             self.effects.push(Effect::RequestReview { pull: pull.number, reviewer });
@@ -56,13 +55,8 @@ impl Step {
         self.take_up_requests();
     }
 
-    /// What was still asked of a closed pull request is asked of this one.
-    fn begin_review(&mut self, contract: Contract) {
-        let contract = contract.afresh();
-        self.task.review = Some(match self.task.closed_review.take() {
-            Some(closed) => Review { contract, ..closed },
-            None => Review::of(contract),
-        });
+    fn begin_review(&mut self, pull: Pull, contract: Contract) {
+        self.task.pull.begin_review(pull, contract.afresh());
         self.task.stage = Stage::InReview;
     }
 
@@ -89,18 +83,18 @@ impl Step {
     pub(super) fn pull_reopened(&mut self) {
         if let Stage::Stopped { status: Status::Cancelled, next: Work::Implement(contract), .. } =
             &self.task.stage
-            && self.task.issue.open
+            && let Some(pull) = self.task.pull.latest().filter(|_| self.task.issue.open)
         {
-            self.begin_review(contract.clone());
+            self.begin_review(pull.clone(), contract.clone());
             self.take_up_requests();
         }
     }
 
     pub(super) fn pull_closed(&mut self, number: u64, merged: bool) {
-        if self.task.pull.as_ref().is_none_or(|pull| pull.number != number) {
+        if self.task.pull.latest().is_none_or(|pull| pull.number != number) {
             return;
         }
-        let work = match (self.task.review.clone(), self.task.stage.clone()) {
+        let work = match (self.task.pull.review().cloned(), self.task.stage.clone()) {
             (Some(_), _) if !merged => return self.cancel(Cancellation::PullClosed),
             (Some(review), _) => {
                 if review.taken.iter().chain(&review.waiting).any(|request| request.by().is_some())
@@ -113,7 +107,7 @@ impl Step {
             (None, Stage::Stopped { status: Status::Cancelled, next, .. }) if merged => next,
             _ => return,
         };
-        (self.task.review, self.task.closed_review) = (None, None);
+        self.task.pull.close();
         self.record(Happening::PullClosed { number, merged });
         self.remember(Ending::Merged { changes_asked: false }, &work);
         self.task.stage = Stage::Done;

@@ -10,11 +10,15 @@ impl Step {
         let is_reopened = issue.open && !self.task.issue.open;
         self.task.issue = issue;
         match self.task.shelved.take().map(|shelved| *shelved) {
-            Some((Stage::Working { job }, review)) => {
-                self.task.review = review;
-                self.queue(job.work);
+            Some((stage, review)) => {
+                if let Some((pull, review)) = self.task.pull.latest().cloned().zip(review) {
+                    self.task.pull = PullState::Open { pull, review };
+                }
+                match stage {
+                    Stage::Working { job } => self.queue(job.work),
+                    stage => self.task.stage = stage,
+                }
             }
-            Some(stood) => (self.task.stage, self.task.review) = stood,
             // It was labelled while it was closed.
             None if is_reopened
                 && self.task.stage == Stage::Idle
@@ -37,7 +41,8 @@ impl Step {
             let next = Work::Plan(PlanRequest::default());
             let cancelled = Stage::Stopped { status: Status::Cancelled, over_budget: false, next };
             let stood = std::mem::replace(&mut self.task.stage, cancelled);
-            self.task.shelved = Some((stood, self.task.review.take()).into());
+            let review = if self.task.pull.is_open() { self.task.pull.close() } else { None };
+            self.task.shelved = Some((stood, review).into());
             self.tell(News::Undelivered {
                 detail: "Its repository is out of my sight. I carry on if I get my access back."
                     .into(),

@@ -8,7 +8,7 @@ use super::{
     tally::Tally, timeline,
 };
 use crate::{
-    model::{self, Effect, Event, Happening, Status, Task, TaskId},
+    model::{self, Effect, Event, Happening, Relay, Reply, Status, Task, TaskId},
     support::{metrics, money::Usd},
 };
 
@@ -35,6 +35,22 @@ impl Store {
     /// Feeds `events` to the task, which is made if it is new, and gives it as it then is. Its
     /// place in the queue, its effects and its timeline are stored in the same transaction.
     pub async fn apply(&self, id: TaskId, events: Vec<Event>) -> Result<Task> {
+        self.apply_and_answer(id, events, &mut None).await
+    }
+
+    /// Applies a command from outside Gitea. Gives the reason if one from the dashboard is refused.
+    pub async fn apply_command(&self, id: TaskId, command: Relay) -> Result<Option<Reply>> {
+        let mut refusal = None;
+        self.apply_and_answer(id, vec![Event::Relayed(command)], &mut refusal).await?;
+        Ok(refusal)
+    }
+
+    async fn apply_and_answer(
+        &self,
+        id: TaskId,
+        events: Vec<Event>,
+        refusal: &mut Option<Reply>,
+    ) -> Result<Task> {
         let (key, stamp) = (keys::of_task(keys::TASKS, id), uuid::Uuid::new_v4().as_fields().0);
         // What a node has spent counts even when it has lost its job.
         let is_fenced = !events.iter().all(|event| matches!(event, Event::Spent(_)));
@@ -56,7 +72,9 @@ impl Store {
                 return Ok(record.task);
             }
             let (was, since) = (record.task.status(), record.moved);
-            let Some(mut change) = record.advance(&events, now)? else { return Ok(record.task) };
+            let Some(mut change) = record.advance(&events, now, refusal)? else {
+                return Ok(record.task);
+            };
             let has_moved = record.task.status() != was;
             record.moved = if has_moved { Some(now) } else { since };
             record.stamps.insert(0, stamp);
@@ -178,7 +196,13 @@ impl Record {
     }
 
     /// Runs the state machine. Gives what else must change, or `None` if nothing has.
-    fn advance(&mut self, events: &[Event], now: Timestamp) -> Result<Option<Change>> {
+    fn advance(
+        &mut self,
+        events: &[Event],
+        now: Timestamp,
+        refusal: &mut Option<Reply>,
+    ) -> Result<Option<Change>> {
+        *refusal = None;
         let (before, id) = (self.task.clone(), self.task.id);
         let (mut change, mut cost) = (Change::default(), Usd::ZERO);
         let mut tally = Tally::default();
@@ -201,6 +225,8 @@ impl Record {
                         self.closed = (!merged).then_some((number, now));
                     }
                     timeline::add(&mut change, id, self.entries, now, what)?;
+                } else if let Effect::Refuse { reply } = effect {
+                    *refusal = Some(reply);
                 } else {
                     self.letters += 1;
                     let lane = super::Lane { service: Service::of(&effect), task: id };
@@ -232,7 +258,7 @@ fn reindex(change: &mut Change, before: &Task, task: &Task) -> Result<()> {
         change.put(key.clone(), value)?;
     }
     // These two are never taken back: a late webhook may name an old pull request or name.
-    if let Some(pull) = task.pull.as_ref().filter(|_| task.pull != before.pull) {
+    if let Some(pull) = task.pull.latest().filter(|_| task.pull.latest() != before.pull.latest()) {
         change.put(keys::pull(task.id.repo, pull.number), &task.id)?;
     }
     if task.issue.repo != before.issue.repo {

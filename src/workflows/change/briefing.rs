@@ -62,7 +62,7 @@ pub async fn surroundings(
     guidance: Vec<Guidance>,
 ) -> Result<Surroundings, Halt> {
     let blobs = &job.store.blobs;
-    let spec = match &job.task.spec {
+    let spec = match &job.task.outputs.spec {
         Some(spec) => Some(blobs.load(job.id, spec).await?),
         None => None,
     };

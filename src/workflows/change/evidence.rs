@@ -96,7 +96,7 @@ async fn with_running_tasks(job: &Job, planned: &[String]) -> anyhow::Result<Vec
     let mut collisions = Vec::new();
     for task in store
         .select_open(Some(own.repo), move |task| {
-            task.id != own && task.contract().is_some() && task.review.is_none()
+            task.id != own && task.contract().is_some() && !task.pull.is_open()
         })
         .await?
     {

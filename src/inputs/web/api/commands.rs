@@ -13,7 +13,7 @@ use crate::{
         commands::orders::{Action, Order, Verdict},
         web::{Problem, Web, auth::Right, input, pages::render},
     },
-    model::{Priority, Reply, Task, budget::Limits, options::Flow},
+    model::{Priority, Reply, Spending, Task, budget::Limits, options::Flow},
     support::{templates, text::visible},
 };
 
@@ -46,7 +46,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn of(Task { options, budget, .. }: &Task) -> Self {
+    pub fn of(Task { options, spending: Spending { budget, .. }, .. }: &Task) -> Self {
         Self {
             agent: options.agent.clone(),
             model: options.model.clone(),

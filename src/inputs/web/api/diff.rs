@@ -28,7 +28,7 @@ struct FileDiff {
 }
 
 pub async fn diff(Named { viewer, task }: Named) -> Answer<Diff> {
-    let Some(patch) = &task.patch else { return Ok(Json(Diff::default())) };
+    let Some(patch) = &task.outputs.patch else { return Ok(Json(Diff::default())) };
     let patch = viewer.web().store.blobs.get(task.id, patch).await?;
     Ok(Json(parse(&String::from_utf8_lossy(&patch))))
 }

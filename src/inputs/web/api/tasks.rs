@@ -28,7 +28,7 @@ use crate::{
         watch::Watch,
     },
     model::{
-        Attempt, File, Stage, Task, TaskId,
+        Attempt, File, Outputs, Stage, Task, TaskId,
         plan::{Plan, PlanDocument},
     },
     services::store::{Entry, Notice},
@@ -88,7 +88,7 @@ impl Named {
 
     /// Under names that are safe in a header and in a shell.
     fn patches(&self) -> Vec<File> {
-        let Task { id, issue, patch, patches, .. } = &self.task;
+        let Task { id, issue, outputs: Outputs { patch, patches, .. }, .. } = &self.task;
         let unnamed = patch.clone().map(|content| File { name: "latest.patch".into(), content });
         let repo = issue.repo.replace('/', "-");
         let is_odd = |it: char| !it.is_ascii_alphanumeric() && !"._-".contains(it);
@@ -128,15 +128,15 @@ pub async fn show(named: Named) -> Answer<Detail> {
     };
     Ok(Json(Detail {
         summary: Summary::of(task).ok_or(NO_TASK)?,
-        pull_url: task.pull.as_ref().map(|pull| pull.url.clone()),
-        seconds: task.spent.time.as_secs(),
-        plan_number: task.plans,
+        pull_url: task.pull.latest().map(|pull| pull.url.clone()),
+        seconds: task.spending.spent.time.as_secs(),
+        plan_number: task.history.plans,
         base: document.as_ref().map(|it| it.base.clone()),
         evidence: document.as_ref().map(|it| json!(it.evidence)),
         plan: document.map(|it| it.plan),
-        attempts: task.attempts.clone(),
+        attempts: task.history.attempts.clone(),
         settings: Settings::of(task),
-        limits: task.limits.map(Settings::of_limits).unwrap_or_default(),
+        limits: task.spending.limits.map(Settings::of_limits).unwrap_or_default(),
         patches: named.patches().into_iter().map(|file| file.name).collect(),
         commands: commands(task),
         may_command: viewer.had(Right::Command(task.id.repo)).await?,
@@ -150,7 +150,7 @@ fn commands(task: &Task) -> Vec<&'static str> {
     let own: &[_] = match &task.stage {
         Stage::AwaitingApproval { posted: None, .. } => &[],
         Stage::AwaitingApproval { proposal, .. }
-            if proposal.draft.text != task.issue.text && task.review.is_none() =>
+            if proposal.draft.text != task.issue.text && !task.pull.is_open() =>
         {
             &["retry", "revise", "reject"]
         }

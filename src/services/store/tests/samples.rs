@@ -35,7 +35,7 @@ async fn each_format_reads_whole() {
         }
         for task in tasks {
             let (id, blobs) = (task.id, &store.blobs);
-            if let Some(report) = &task.report {
+            if let Some(report) = &task.outputs.report {
                 blobs.load::<Report>(id, report).await.unwrap();
             }
             let document = match &task.stage {

@@ -53,7 +53,10 @@ pub async fn changes_at_one_moment_all_count(store: Store) {
         [label(&store, 1, Priority::Low, 1).await, label(&store, 2, Priority::Low, 1).await];
     let applied = join_all((0..20).map(|n| store.apply(tasks[n % 2], spend(3)))).await;
     assert!(applied.iter().all(Result::is_ok));
-    assert_eq!(store.task(tasks[0]).await.unwrap().unwrap().spent.cost, Usd::from_cents(30));
+    assert_eq!(
+        store.task(tasks[0]).await.unwrap().unwrap().spending.spent.cost,
+        Usd::from_cents(30)
+    );
     assert_eq!(store.spent_today().await.unwrap(), Usd::from_cents(60));
     assert_eq!((store.open_tasks(1).await.unwrap(), store.tasks(1, 5).await.unwrap().1), (2, 2));
 
@@ -72,7 +75,7 @@ pub async fn a_lease_that_has_passed_on_stores_nothing_but_spending(store: Store
     let _successor = claim(&store).await.unwrap();
     assert!(!lease.confirm().await);
     assert!(matches!(stale.apply(task, news(JobNews::Verifying)).await, Err(Error::Fenced)));
-    assert_eq!(stale.apply(task, spend(5)).await.unwrap().spent.cost, Usd::from_cents(5));
+    assert_eq!(stale.apply(task, spend(5)).await.unwrap().spending.spent.cost, Usd::from_cents(5));
 }
 
 pub async fn letters_keep_their_order_through_burial_and_retry(store: Store) {

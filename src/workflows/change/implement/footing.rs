@@ -46,7 +46,8 @@ impl Footing {
         document: &PlanDocument,
         progress: &mut Progress,
     ) -> Result<Self, Halt> {
-        let mut footing = if let (Some(review), Some(report)) = (&job.task.review, &job.task.report)
+        let mut footing = if let (Some(review), Some(report)) =
+            (job.task.pull.review(), &job.task.outputs.report)
         {
             let report = job.store.blobs.load(job.id, report).await?;
             Self::on_pull(job, mirror, review, report, progress).await?
@@ -183,10 +184,12 @@ async fn read_points(
     reviews_only.taken.retain(|request| matches!(request, Request::Review { .. }));
     let mut points = Vec::new();
     for &pull in review.earlier_pulls.iter().filter(|pull| **pull != requests.pull) {
-        let read = Requests { pull, ..*requests }.points(&reviews_only, &job.task.answered).await;
+        let read = Requests { pull, ..*requests }
+            .points(&reviews_only, &job.task.handled.inline_comments)
+            .await;
         points.extend(read.found()?.unwrap_or_default());
     }
-    points.extend(requests.points(review, &job.task.answered).await?);
+    points.extend(requests.points(review, &job.task.handled.inline_comments).await?);
     Ok(points)
 }
 

@@ -49,7 +49,8 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
         Assignment::prepare(job, contract, document, mirror, footing, guidance).await?;
     let mut candidate = Candidate::resume(&assignment, progress).await?;
     if assignment.footing.leaves_nothing_to_do() {
-        let is_asked = job.task.review.iter().flat_map(|it| &it.taken).any(|it| it.by().is_some());
+        let is_asked =
+            job.task.pull.review().into_iter().flat_map(|it| &it.taken).any(|it| it.by().is_some());
         let answer = report::answer(&candidate).await?.filter(|_| is_asked);
         return Ok(Outcome::FollowedUp { answer, delivery: None });
     }

@@ -56,7 +56,7 @@ impl Progress {
                 progress.finished = false;
             }
         }
-        let taken = job.task.review.as_ref().map(|it| it.taken.clone()).unwrap_or_default();
+        let taken = job.task.pull.review().map(|it| it.taken.clone()).unwrap_or_default();
         // More has been asked since. The files stay, but the points get new numbers and answers.
         if !progress.requests.is_empty() && progress.requests != taken {
             (progress.points, progress.accounts) = Default::default();

@@ -1,0 +1,313 @@
+//! A task: all that the bot knows of one issue.
+
+use std::{collections::BTreeSet, fmt};
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Activity, Attempt, Contract, File, Job, PlanRequest, PullState, Stage, Status, Work,
+    budget::{Budget, Limits, Spent},
+    episode::{Remark, Setback},
+    options::Options,
+    review::Review,
+};
+use crate::support::money::GuessedPrice;
+
+/// An issue, by its repository's id, which a rename leaves alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct TaskId {
+    pub repo: u64,
+    pub issue: u64,
+}
+
+impl fmt::Display for TaskId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.repo, self.issue)
+    }
+}
+
+/// Names something too large for a task's record, which the store keeps in a file.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BlobId(pub String);
+
+/// Its groups are stored flat, as fields of the one record.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Task {
+    pub id: TaskId,
+    pub issue: IssueFacts,
+    /// The repository's name when it last matched the server's `repos`.
+    pub admitted_as: String,
+    /// When the task was last asked for, which orders the queue.
+    pub since: Timestamp,
+    pub stage: Stage,
+    /// Where the task stood when the bot lost access to its repository.
+    pub shelved: Option<Box<(Stage, Option<Review>)>>,
+    /// What allowed people put on the issue. Taking the last one off cancels.
+    pub triggers: BTreeSet<Trigger>,
+    pub auto: Option<AutoRequest>,
+    pub options: Options,
+    #[serde(flatten)]
+    pub pull: PullState,
+    #[serde(flatten)]
+    pub handled: Handled,
+    #[serde(flatten)]
+    pub outputs: Outputs,
+    #[serde(flatten)]
+    pub spending: Spending,
+    #[serde(flatten)]
+    pub history: History,
+}
+
+/// What people have said that the task has dealt with, so that it does nothing twice.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Handled {
+    /// The id of the issue's newest timeline entry that was acted on.
+    #[serde(rename = "heard")]
+    pub issue_entry: u64,
+    /// The same for the pull request's timeline.
+    #[serde(rename = "heard_on_pull")]
+    pub pull_entry: u64,
+    /// The latest Telegram update that was acted on.
+    #[serde(rename = "relayed")]
+    pub telegram_update: Option<u32>,
+    /// The inline comments that follow-ups have answered.
+    #[serde(rename = "answered")]
+    pub inline_comments: BTreeSet<u64>,
+    /// When the present minute of commands began, and how many it has had.
+    pub commands: (Timestamp, u32),
+    /// How often somebody was told that they may not command.
+    pub refusals: u32,
+}
+
+/// The latest of each thing that the task's jobs have produced.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Outputs {
+    /// The description that `/spec` proposed.
+    pub spec: Option<BlobId>,
+    /// A [`super::plan::PlanDocument`].
+    #[serde(default)]
+    pub plan: Option<BlobId>,
+    /// A [`super::report::Report`].
+    pub report: Option<BlobId>,
+    /// The content of `combined.patch` or `partial.patch`.
+    pub patch: Option<BlobId>,
+    #[serde(default)]
+    pub patches: Vec<File>,
+}
+
+/// What the task has cost, and what it may cost.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Spending {
+    pub spent: Spent,
+    /// What `/set` asked for.
+    pub budget: Budget,
+    /// The limits that held for the latest job.
+    pub limits: Option<Limits>,
+    /// Whether people were told that a limit is near.
+    pub warned: bool,
+    /// The models of the latest job whose price is unknown.
+    #[serde(default)]
+    pub guessed_prices: Vec<GuessedPrice>,
+}
+
+/// What has happened so far, for the dashboard and for the repository's memory.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct History {
+    /// How many jobs there have been, which also numbers them.
+    pub jobs: u32,
+    /// How many plans there have been, which also numbers them.
+    pub plans: u32,
+    /// The latest runs of the agent.
+    #[serde(default)]
+    pub attempts: Vec<Attempt>,
+    /// The node on which the latest job began, and when.
+    #[serde(default)]
+    pub worker: Option<(String, Timestamp)>,
+    /// The code of the latest [`super::Stop`].
+    pub stopped_by: Option<String>,
+    /// The starts of the nights in which the task got one more try.
+    pub night_retries: Vec<Timestamp>,
+    pub setbacks: Vec<Setback>,
+    pub remarks: Vec<Remark>,
+}
+
+/// The issue as it was last read.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct IssueFacts {
+    pub repo: String,
+    pub title: String,
+    pub url: String,
+    pub open: bool,
+    pub priority: Priority,
+    pub text: TextDigest,
+}
+
+/// Stands for an issue's title, body and branch. Gitea keeps no version of them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TextDigest(pub String);
+
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum Priority {
+    Critical,
+    High,
+    #[default]
+    Medium,
+    Low,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Trigger {
+    Label,
+    AutoLabel,
+    NightLabel,
+    Assignment,
+}
+
+/// Who put `samovar-auto` on, and the text that they vouched for.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AutoRequest {
+    pub by: String,
+    pub at: Timestamp,
+    /// `None` if there is no telling what they saw.
+    pub text: Option<TextDigest>,
+}
+
+impl Task {
+    pub fn new(id: TaskId, now: Timestamp) -> Self {
+        Self {
+            id,
+            issue: IssueFacts::default(),
+            admitted_as: String::new(),
+            since: now,
+            stage: Stage::Idle,
+            triggers: BTreeSet::new(),
+            auto: None,
+            shelved: None,
+            options: Options::default(),
+            pull: PullState::None,
+            handled: Handled::default(),
+            outputs: Outputs::default(),
+            spending: Spending::default(),
+            history: History::default(),
+        }
+    }
+
+    pub fn job(&self) -> Option<&Job> {
+        match &self.stage {
+            Stage::Working { job } => Some(job),
+            _ => None,
+        }
+    }
+
+    /// The approved plan that is being carried out.
+    pub fn contract(&self) -> Option<&Contract> {
+        match &self.stage {
+            Stage::Working { job: Job { work: Work::Implement(contract), .. } }
+            | Stage::Publishing { contract, .. } => Some(contract),
+            _ => None,
+        }
+    }
+
+    /// The document of the latest plan, also for a record that does not name it.
+    pub fn latest_plan(&self) -> Option<BlobId> {
+        let approved = self.contract().or(self.pull.review().map(|review| &review.contract));
+        (self.outputs.plan.clone())
+            .or(approved.map(|contract| contract.document.clone()))
+            .or_else(|| self.replanning()?.previous)
+    }
+
+    /// The number and report of the closed pull request whose work the next change takes up.
+    pub fn pull_to_take_up(&self) -> Option<(u64, &BlobId)> {
+        let PullState::Closed { pull, starts_afresh: false, .. } = &self.pull else { return None };
+        Some((pull.number, self.outputs.report.as_ref()?))
+    }
+
+    pub fn waiting_plan(&self) -> Option<u32> {
+        match &self.stage {
+            Stage::AwaitingApproval { proposal, .. } => Some(proposal.number),
+            _ => None,
+        }
+    }
+
+    /// What a new plan would start from, if one can be made now.
+    pub(super) fn replanning(&self) -> Option<PlanRequest> {
+        let revising = |document: &BlobId| PlanRequest {
+            previous: Some(document.clone()),
+            ..PlanRequest::default()
+        };
+        match &self.stage {
+            Stage::AwaitingApproval { proposal, .. } => Some(revising(&proposal.draft.document)),
+            Stage::Stopped { next: Work::Implement(contract), .. } => {
+                Some(revising(&contract.document))
+            }
+            Stage::Stopped { next: work, .. } | Stage::Working { job: Job { work, .. } } => {
+                match work {
+                    Work::Plan(request) => Some(PlanRequest { widened: None, ..request.clone() }),
+                    Work::Spec { then, .. } => Some(then.clone().unwrap_or_default()),
+                    Work::Implement(_) => None,
+                }
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether its job must wait for the issues that its own depends on.
+    pub fn waits_for_blockers(&self) -> bool {
+        !self.pull.is_open() && self.job().is_some_and(|job| !matches!(job.work, Work::Spec { .. }))
+    }
+
+    pub fn priority(&self) -> Priority {
+        self.options.priority.unwrap_or(self.issue.priority)
+    }
+
+    /// Where people are looking: at the pull request while it is open, else at the issue.
+    pub fn thread(&self) -> u64 {
+        self.pull.open().map_or(self.id.issue, |pull| pull.number)
+    }
+
+    /// Whether it waits for something that moves no issue's time, and so must be asked about.
+    pub fn is_watched(&self) -> bool {
+        match &self.stage {
+            Stage::Working { job } => matches!(job.activity, Activity::Behind { .. }),
+            Stage::InReview | Stage::Stopped { over_budget: false, .. } => self.pull.is_open(),
+            _ => false,
+        }
+    }
+
+    /// Whether its job is for the night. A follow-up is not: somebody is waiting for it.
+    pub fn works_by_night(&self) -> bool {
+        self.triggers.contains(&Trigger::NightLabel)
+            && self.contract().is_some()
+            && !self.pull.is_open()
+    }
+
+    /// Whether it has yet to be merged or called off.
+    pub fn is_open(&self) -> bool {
+        !matches!(self.status(), None | Some(Status::Done | Status::Cancelled))
+    }
+
+    pub fn status(&self) -> Option<Status> {
+        Some(match &self.stage {
+            Stage::Idle => return None,
+            Stage::Working { job } => match (&job.activity, &job.work) {
+                (Activity::Queued | Activity::Postponed { .. } | Activity::Behind { .. }, _) => {
+                    Status::Queued
+                }
+                (_, Work::Plan(_) | Work::Spec { .. }) => Status::Planning,
+                (Activity::Running, _) => Status::Running,
+                (Activity::Verifying, _) => Status::Verifying,
+            },
+            Stage::AwaitingApproval { .. } => Status::AwaitingApproval,
+            Stage::Publishing { .. } => Status::Verifying,
+            Stage::InReview => Status::InReview,
+            Stage::Done => Status::Done,
+            Stage::Stopped { status, .. } => *status,
+        })
+    }
+}
