@@ -68,8 +68,10 @@ pub struct Issue {
 
 impl Issue {
     pub fn new(person: Person, json: &Value) -> Self {
-        let (number, url) =
-            (json["number"].as_u64().unwrap(), json["html_url"].as_str().unwrap().into());
+        let number = json["number"].as_u64().unwrap();
+        let link = url::Url::parse(json["html_url"].as_str().unwrap()).unwrap();
+        let root = url::Url::parse(&person.repo.forge.root_url).unwrap();
+        let url = root.join(link.path()).unwrap().into();
         Self { person, number, url, read: Arc::default() }
     }
 

@@ -14,6 +14,8 @@ pub const ORG: &str = "acme";
 
 /// The way to the forge that people take, past the front.
 pub struct Forge {
+    /// Where people are told to find it, with a closing slash.
+    pub root_url: String,
     pub address: String,
     pub tokens: Tokens,
     pub client: reqwest::Client,

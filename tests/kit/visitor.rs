@@ -32,9 +32,8 @@ impl Visitor {
 
     /// Goes the whole way through the forge's sign-in form and its question.
     pub async fn from_the_forge(world: &World, address: &str, login: &str) -> Self {
-        let root = world.repo.owner().get("").await["html_url"].as_str().unwrap().to_owned();
-        let root = Url::parse(root.strip_suffix(&world.repo.full_name()).unwrap()).unwrap();
-        let mut this = Self::stranger(address);
+        let root = Url::parse(&world.repo.forge.root_url).unwrap();
+let mut this = Self::stranger(address);
         let mut answer = this.send(this.request("GET", "/login/gitea")).await;
         for _ in 0..10 {
             let (target, form) = match answer.headers().get("location") {

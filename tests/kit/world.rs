@@ -128,7 +128,7 @@ impl World {
             }
         };
         front.lead_to(&address);
-        let forge = Arc::new(Forge { address, tokens, client: loopback::client(), desk });
+        let forge = Arc::new(Forge { address, root_url, tokens, client: loopback::client(), desk });
         let repo = Repo::named(&forge, &format!("{ORG}/{}", site.sample));
         repo.owner().call("POST", "/orgs", json!({"username": ORG})).await;
         repo.create(site.default_branch).await;

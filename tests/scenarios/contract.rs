@@ -84,7 +84,7 @@ async fn line_comments_and_drafts_leave_empty_pages_and_a_reviews_link_names_its
     assert_eq!((first.json, first.headers["x-total-count"].to_str().unwrap()), (json!([]), "2"));
     assert_eq!(bot.get("issues/1/timeline?page=2&limit=2").await, Value::Null);
     let entries = bot.list("issues/1/timeline?page=1").await;
-    let entry = entries.iter().find(|entry| entry["type"] == "review").unwrap();
+    let entry = entries.iter().rfind(|entry| entry["type"] == "review").unwrap();
     let link = bot.get(&format!("pulls/1/reviews/{}", entry["review_id"])).await["html_url"].take();
     assert!(link.as_str().unwrap().ends_with(&format!("#issuecomment-{}", entry["id"])), "{link}");
 }
@@ -103,15 +103,16 @@ async fn pages_are_capped_and_labels_are_dropped_doubled_and_evicted() {
     assert_eq!(page.json.as_array().unwrap().len(), 50);
     assert_eq!(page.headers["x-total-count"], "52");
     let version = bot.get("/version").await["version"].take();
-    let comes_whole = version.as_str().unwrap().starts_with("1.25.");
-    assert_eq!(bot.list("labels").await.len(), if comes_whole { 52 } else { 30 });
+    let is_1_25 = version.as_str().unwrap().starts_with("1.25.");
+    assert_eq!(bot.list("labels").await.len(), if is_1_25 { 52 } else { 30 });
 
     let issue = world.outsider().open_issue("A reader's labels are dropped").label("size/3").await;
     assert_eq!(issue.labels().await, [""; 0]);
     bot.call("POST", "issues/1/labels", json!({"labels": ["size/1", "shared", "unknown"]})).await;
     bot.call("POST", "issues/1/labels", json!({"labels": ["size/2"]})).await;
     assert_eq!(issue.labels().await, ["shared", "size/2"]);
-    assert_eq!(status(&bot, "DELETE", "issues/1/labels/99999", Value::Null).await, 422);
+    let unknown = status(&bot, "DELETE", "issues/1/labels/99999", Value::Null).await;
+ assert_eq!(unknown, if is_1_25 { 422 } else { 404 });
 
     assert_eq!(bot.list("/repos/issues/search?labels=size/1").await.len(), 0);
     assert_eq!(bot.list("/repos/issues/search?labels=size/1,shared").await.len(), 1);

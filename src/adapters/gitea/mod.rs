@@ -5,6 +5,7 @@ mod ci;
 mod error;
 mod issue;
 mod job_log;
+mod links;
 mod names;
 mod oauth;
 mod paging;
@@ -14,7 +15,7 @@ mod repo;
 mod timeline;
 mod types;
 
-use std::{path::PathBuf, sync::Arc, time::Duration};
+use std::{path::PathBuf, sync::{Arc, OnceLock}, time::Duration};
 
 use anyhow::Context;
 use jiff::Timestamp;
@@ -67,6 +68,8 @@ struct Connection {
     files: reqwest::Client,
     gate: Gate,
     names: Names,
+    /// The scheme, host and port of `ROOT_URL`, once they are known.
+    root: OnceLock<url::Origin>,
     token_refused: watch::Sender<bool>,
 }
 
@@ -102,7 +105,7 @@ impl Gitea {
             api: client(redirect::Policy::none())?,
             files: client(redirect::Policy::limited(3))?,
             gate: Gate::default(),
-            names: Names::default(),
+            names: Names::default(), root: OnceLock::new(),
             token_refused: watch::Sender::new(false),
         };
         Ok(Self { connection: connection.into(), fence: None, person: None })

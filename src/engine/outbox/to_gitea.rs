@@ -119,7 +119,8 @@ async fn attempt(
         Effect::OpenPull { report } => {
             let report = store.blobs.load(task.id, report).await?;
             let pull = Description::new(&comments, task, &report, &letter.id).open_pull().await?;
-            return Ok(Some(Event::PullOpened(Pull { number: pull.number, url: pull.html_url })));
+            let url = forge.gitea.public_link(&pull.html_url);
+ return Ok(Some(Event::PullOpened(Pull { number: pull.number, url })));
         }
         Effect::UpdatePull { pull, report } => {
             let report = store.blobs.load(task.id, report).await?;

@@ -111,7 +111,7 @@ impl Look<'_> {
             issue: IssueFacts {
                 repo: repository.full_name.clone(),
                 title: issue.title.clone(),
-                url: issue.html_url.clone(),
+                url: forge.gitea.public_link(&issue.html_url),
                 open,
                 priority: labels::priority(&issue.labels),
                 text: forge::text_digest(&issue),

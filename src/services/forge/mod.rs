@@ -105,6 +105,7 @@ pub fn git_remote(settings: &gitea::Settings) -> git::Remote {
 
 /// The repository for git, with a way to ask `gitea` for its name before and after each transfer.
 pub fn git_source(gitea: &Gitea, repository: &Repository) -> git::Source {
+    let html_url = gitea.public_link(&repository.html_url);
     let (gitea, id) = (gitea.clone(), repository.id);
     let present_name = move || {
         let gitea = gitea.clone();
@@ -117,7 +118,7 @@ pub fn git_source(gitea: &Gitea, repository: &Repository) -> git::Source {
     git::Source {
         id,
         full_name: repository.full_name.clone(),
-        html_url: repository.html_url.clone(),
+        html_url,
         sha256: repository.object_format_name == "sha256",
         present_name: Arc::new(present_name),
     }

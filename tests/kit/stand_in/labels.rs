@@ -93,7 +93,7 @@ impl Gitea {
 
     pub fn remove_label(&mut self, call: &Call, issue: Id, label: Id) -> Answer {
         self.require_level(call, self.issues[&issue].repo, "repo.issues", Level::Write)?;
-        require(self.labels.contains_key(&label), 422, "label does not exist")?;
+        require(self.labels.contains_key(&label), 404, "label does not exist")?;
         if self.issues[&issue].labels.contains(&label) {
             self.take_label_off(issue, call.user, label);
         }

@@ -25,6 +25,8 @@ use axum::Router;
 use axum::extract::{self, DefaultBodyLimit, Request, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::any;
+use axum::middleware::{self, Next};
+use url::Url;
 
 use super::loopback;
 use super::person::Tokens;
@@ -40,7 +42,24 @@ pub async fn start(dir: &Path, root_url: &str, tokens: &Tokens, site: &Site) -> 
     gitea.has_log_api = site.make != Make::OlderForgejoStandIn;
     gitea.is_forgejo = matches!(site.make, Make::ForgejoStandIn | Make::OlderForgejoStandIn);
     let app = Router::new().route("/{*path}", any(handle)).layer(DefaultBodyLimit::disable());
+    let app = app.layer(middleware::from_fn_with_state(Url::parse(root_url).unwrap(), fill_in_links));
     loopback::serve(app.with_state(Arc::new(Mutex::new(gitea)))).await
+}
+
+/// From 1.26, `html_url` has the host that was called. An error's link still has the `ROOT_URL`.
+async fn fill_in_links(State(root): State<Url>, request: Request, next: Next) -> Response {
+    let host = request.headers()["host"].to_str().unwrap().to_owned();
+    let (mut head, body) = next.run(request).await.into_parts();
+    if head.headers.get("content-type").is_none_or(|it| it != "application/json") {
+        return Response::from_parts(head, body);
+    }
+    let json = axum::body::to_bytes(body, usize::MAX).await.unwrap();
+    let link_at = |origin: String| format!(r#""html_url":"{origin}"#);
+    let json = (str::from_utf8(&json).unwrap())
+        .replace(&link_at(root.origin().ascii_serialization()), &link_at(format!("http://{host}")))
+        .replace(r#""url":"/api/swagger""#, &format!(r#""url":"{root}api/swagger""#));
+    head.headers.remove("content-length");
+    Response::from_parts(head, json.into())
 }
 
 async fn handle(

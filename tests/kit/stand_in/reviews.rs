@@ -33,11 +33,9 @@ impl Gitea {
             "id": self.next_id(), "user": self.user_json(call.user), "state": state, "body": body,
             "dismissed": false, "comments_count": comments.len(), "updated_at": time(now()),
         });
-        if state != "PENDING" {
-            let entry =
-                self.record(pull, call.user, "review", body, json!({"review_id": review["id"]}));
-            review["html_url"] = format!("{}#issuecomment-{entry}", self.issue_url(pull)).into();
-        }
+        // Through the API, even a draft gets an entry.
+        let entry = self.record(pull, call.user, "review", body, json!({"review_id": review["id"]}));
+        review["html_url"] = format!("{}#issuecomment-{entry}", self.issue_url(pull)).into();
         self.pull_mut(pull).reviews.push((review.clone(), comments));
         self.pull_mut(pull).reviewers.retain(|asked| *asked != call.user);
         self.announce(pull, call.user, "review", "reviewed", None);

@@ -138,7 +138,7 @@ fn application(web: &Web) -> Option<(&Application, String)> {
 
 /// Under Gitea's `ROOT_URL`, which the address of the bot's own account gives away.
 fn authorize_url(web: &Web) -> Option<Url> {
-    let of_account = || Url::parse(&web.forge.account()?.html_url).ok();
+    let of_account = || Url::parse(&web.forge.gitea.public_link(&web.forge.account()?.html_url)).ok();
     web.settings.gitea_url.clone().or_else(of_account)?.join("login/oauth/authorize").ok()
 }
 
