@@ -46,7 +46,7 @@ fn time_usual_change() {
         assert!(output.status.success(), "{output:?}");
         time
     });
-    println!("a usual change: median {:.1?} of {RUNS} runs (goal: 50ms)", median(times.collect()));
+    println!("a usual change: median {:.1?} of {RUNS} runs", median(times.collect()));
 }
 
 /// Checks each of the newest commits that is no merge, and prints the alarms.

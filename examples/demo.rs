@@ -1,10 +1,6 @@
 //! Plays the whole job on a sample repository and prints the conversation. It needs no account
 //! and no key: `cargo run --example demo`.
 
-#[expect(dead_code, reason = "the scenarios use the rest of the kit")]
-#[path = "../tests/kit/mod.rs"]
-mod kit;
-
 use std::path::Path;
 use std::process::ExitCode;
 

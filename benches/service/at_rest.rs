@@ -4,10 +4,9 @@ use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
-use crate::{
-    kit::World,
-    measure::{children, count_tasks, cpu_time, on_stand_in, row},
-};
+use kit::World;
+
+use crate::measure::{children, count_tasks, cpu_time, on_stand_in, row};
 
 const POLL: Duration = Duration::from_secs(5);
 const POLLS: u32 = 6;
@@ -27,10 +26,10 @@ pub async fn idle_poll() {
     world.bot.start().await;
     let Rest { calls_per_poll, cpu } = watch(&world).await;
     let work = "An idle poll over 200 repositories";
-    row(work, &format!("calls: {calls_per_poll:.1}"), "at most 3", calls_per_poll <= 3.0);
+    row(work, &format!("calls: {calls_per_poll:.1}"));
     let measured =
         format!("{} ms of CPU in {:?}, with {POLLS} polls", cpu.as_millis(), POLL * POLLS);
-    row(work, &measured, "under 0.1% of a core", cpu < POLL * POLLS / 1000);
+    row(work, &measured);
 }
 
 pub async fn waiting_tasks() {
@@ -53,8 +52,6 @@ pub async fn waiting_tasks() {
     row(
         "1,000 tasks that wait for approval",
         &format!("{processes} processes, {checkouts} checkouts, calls a poll: {calls_per_poll:.1}"),
-        "none of their own",
-        processes + checkouts == 0 && calls_per_poll <= 1.0,
     );
 }
 

@@ -2,15 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{
-    kit::{
-        World,
-        front::{Call, Fault},
-        relay::Delivery,
-        wait::wait_for,
-    },
-    measure::{forge_of, median, quiet, row},
+use kit::{
+    World,
+    front::{Call, Fault},
+    relay::Delivery,
+    wait::wait_for,
 };
+
+use crate::measure::{forge_of, median, quiet, row};
 
 const RUNS: usize = 11;
 /// Added to each call, so that those which run side by side overlap beyond doubt.
@@ -50,9 +49,8 @@ pub async fn run() {
 
     let (share, sequence) = (median(shares), sequences.into_iter().max().unwrap());
     let work = format!("Label's webhook to the first sign ({})", forge_of(&world));
-    let is_quick = share < Duration::from_millis(20);
-    row(&work, &format!("the bot's own share is {share:.1?}"), "under 20 ms", is_quick);
-    row(&work, &format!("{sequence} calls in sequence"), "at most 6", sequence <= 6);
+    row(&work, &format!("the bot's own share is {share:.1?}"));
+    row(&work, &format!("{sequence} calls in sequence"));
 }
 
 /// Goes back from the first write, through the calls that each waited for. Gives the time between

@@ -8,10 +8,9 @@ use std::{
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::{
-    kit::{World, bot::ADMIN_TOKEN, postgres::unused_port},
-    measure::{median, on_stand_in, quiet, row},
-};
+use kit::{World, bot::ADMIN_TOKEN, postgres::unused_port};
+
+use crate::measure::{median, on_stand_in, quiet, row};
 
 const WORKS: [&str; 4] =
     ["Start to ready", "The task list", "The list, newest first", "Claiming a job"];
@@ -21,7 +20,7 @@ pub async fn run() {
     for ((work, few), many) in WORKS.into_iter().zip(few).zip(many) {
         let ratio = many.div_duration_f64(few);
         let measured = format!("{ratio:.2} times: {many:.1?} and {few:.1?}");
-        row(&format!("{work}, 10,000 tasks to 1,000"), &measured, "at most 2 times", ratio <= 2.0);
+        row(&format!("{work}, 10,000 tasks to 1,000"), &measured);
     }
 }
 

@@ -2,10 +2,6 @@
 //!
 //! Words after `--` pick parts. `docs/performance.md` says what each does.
 
-#[expect(dead_code, reason = "the scenarios use the rest of the kit")]
-#[path = "../../tests/kit/mod.rs"]
-mod kit;
-
 mod at_rest;
 mod first_sign;
 mod history;
@@ -40,7 +36,7 @@ enum Part {
 #[tokio::main]
 async fn main() {
     let Args { parts, .. } = Args::parse();
-    println!("| Work | Measured | Goal | Met |\n|---|---|---|---|");
+    println!("| Work | Measured |\n|---|---|");
     for part in if parts.is_empty() { Part::value_variants() } else { &parts } {
         match part {
             Part::FirstSign => first_sign::run().await,

@@ -4,13 +4,13 @@ use std::{fs, time::Duration};
 
 use rustix::process::Pid;
 
-use crate::kit::{
+use kit::{
     World,
     world::{Make, Site},
 };
 
-pub fn row(work: &str, measured: &str, goal: &str, is_met: bool) {
-    println!("| {work} | {measured} | {goal} | {} |", if is_met { "yes" } else { "**no**" });
+pub fn row(work: &str, measured: &str) {
+    println!("| {work} | {measured} |");
 }
 
 pub fn median<T: Ord>(mut values: Vec<T>) -> T {

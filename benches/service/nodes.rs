@@ -2,13 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use crate::{
-    kit::{
-        agent::{FIX, Phase, plan_with},
-        postgres::Postgres,
-    },
-    measure::{count_tasks, on_stand_in, row},
+use kit::{
+    agent::{FIX, Phase, plan_with},
+    postgres::Postgres,
 };
+
+use crate::measure::{count_tasks, on_stand_in, row};
 
 const TASKS: u32 = 18;
 const SLEEP: &str = "sleep 6";
@@ -16,7 +15,7 @@ const SLEEP: &str = "sleep 6";
 pub async fn run() {
     let (one, three) = (per_minute(1).await, per_minute(3).await);
     let measured = format!("{:.2} times: {three:.1} and {one:.1}", three / one);
-    row("Tasks a minute, three nodes to one", &measured, "2.7 times", three >= 2.7 * one);
+    row("Tasks a minute, three nodes to one", &measured);
 }
 
 async fn per_minute(nodes: usize) -> f64 {

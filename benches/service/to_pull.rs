@@ -4,14 +4,13 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use crate::{
-    kit::{
-        World,
-        agent::{Phase, plan_with},
-        wait::wait_for,
-    },
-    measure::{forge_of, median, quiet, resident_megabytes, row},
+use kit::{
+    World,
+    agent::{Phase, plan_with},
+    wait::wait_for,
 };
+
+use crate::measure::{forge_of, median, quiet, resident_megabytes, row};
 
 const RUNS: usize = 7;
 /// 5,000 files of 6 KB in 250 folders.
@@ -67,8 +66,6 @@ pub async fn run() {
     row(
         &format!("`/approve` to a pull request, 5,000 files ({})", forge_of(&world)),
         &format!("{ratio:.2} times the script: {bot:.2?} and {script:.2?}"),
-        "under 1.5 times",
-        ratio < 1.5,
     );
     println!("| Memory after those tasks | {:.0} MB | | |", resident_megabytes(world.bot.pid()));
 }

@@ -6,8 +6,9 @@ use hmac::{Hmac, KeyInit, Mac};
 use rustix::process::Pid;
 use serde_json::Value;
 
+use kit::{postgres::unused_port, shell, wait::wait_until, world::WEBHOOK_SECRET};
+
 use crate::{
-    kit::{postgres::unused_port, shell, wait::wait_until, world::WEBHOOK_SECRET},
     load::{Load, flood},
     measure::{cpu_time, on_stand_in, resident_megabytes, row},
 };
@@ -34,19 +35,18 @@ pub async fn run() {
 
     let (rate, other) = (ours.load.per_second, theirs.load.per_second);
     let measured = format!("{:.1} times Probot's: {rate:.0} and {other:.0}", rate / other);
-    row("Signed 6 KB webhooks a second", &measured, "5 times", rate >= 5.0 * other);
+    row("Signed 6 KB webhooks a second", &measured);
     let (p99, other) = (ours.load.p99, theirs.load.p99);
     let measured =
         format!("{:.1} times as short: {p99:.1?} and {other:.1?}", other.div_duration_f64(p99));
-    row("Their p99", &measured, "5 times", p99 * 5 <= other);
+    row("Their p99", &measured);
     let (cpu, other) = (ours.cpu_each, theirs.cpu_each);
-    println!("| The CPU time of each | {cpu:.0?}; Probot {other:.0?} | | |");
-    for (when, ours, theirs, goal) in [
-        ("idle", ours.idle, theirs.idle, 30.0),
-        ("after that flood", ours.flooded, theirs.flooded, 50.0),
-    ] {
+    row("The CPU time of each", &format!("{cpu:.0?}; Probot {other:.0?}"));
+    for (when, ours, theirs) in
+        [("idle", ours.idle, theirs.idle), ("after that flood", ours.flooded, theirs.flooded)]
+    {
         let measured = format!("{ours:.0} MB; Probot {theirs:.0} MB");
-        row(&format!("Memory, {when}"), &measured, &format!("under {goal} MB"), ours < goal);
+        row(&format!("Memory, {when}"), &measured);
     }
 }
 

@@ -22,12 +22,12 @@ pub struct Embeddings {
 }
 
 #[derive(Deserialize)]
-struct Answer {
-    data: Vec<Item>,
+struct EmbeddingList {
+    data: Vec<Embedding>,
 }
 
 #[derive(Deserialize)]
-struct Item {
+struct Embedding {
     #[serde(default)]
     index: usize,
     embedding: Vec<f32>,
@@ -72,7 +72,7 @@ impl Embeddings {
         let (status, body) = (response.status(), response.text().await?);
         ensure!(status.is_success(), "{url} answered {status}: {}", text::clip(&body, 300));
 
-        let Answer { mut data } =
+        let EmbeddingList { mut data } =
             serde_json::from_str(&body).with_context(|| format!("{url} gave no embeddings"))?;
         ensure!(
             data.len() == texts.len(),
@@ -80,7 +80,7 @@ impl Embeddings {
             data.len(),
             texts.len()
         );
-        let is_like_first = |item: &Item| {
+        let is_like_first = |item: &Embedding| {
             !item.embedding.is_empty() && item.embedding.len() == data[0].embedding.len()
         };
         ensure!(data.iter().all(is_like_first), "{url} gave empty or uneven vectors");

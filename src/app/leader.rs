@@ -17,9 +17,9 @@ use tokio_util::sync::CancellationToken;
 use crate::{
     engine::outbox::Outbox,
     inputs::{
-        commands::orders,
+        commands::forward,
         night::NightCycle,
-        sync::{self, Intake},
+        sync::{self, GiteaSync},
         telegram::TelegramCommands,
     },
     services::{
@@ -98,22 +98,22 @@ impl Leader {
         let (night, notifier) =
             (self.night.under(lease), self.notifier.as_ref().map(|it| it.under(lease)));
         let settings = self.sync_settings.clone();
-        let intake =
-            Arc::new(Intake::new(store.clone(), forge.clone(), settings, lease.lost().clone()));
+        let sync =
+            Arc::new(GiteaSync::new(store.clone(), forge.clone(), settings, lease.lost().clone()));
         let night_cycle =
             NightCycle { night: night.clone(), store: store.clone(), notifier: notifier.clone() };
 
         let mut parts = JoinSet::new();
         // Without users nothing is read, which leaves the token's updates to other programs.
         if let Some(notifier) = notifier.clone().filter(|it| it.settings.takes_commands) {
-            let (users, intake) = (self.telegram_users.clone(), intake.clone());
+            let (users, sync) = (self.telegram_users.clone(), sync.clone());
             parts.spawn(
-                TelegramCommands { notifier, users, intake, night: night_cycle.clone() }.run(),
+                TelegramCommands { notifier, users, sync, night: night_cycle.clone() }.run(),
             );
         }
-        parts.spawn(orders::serve(intake.clone()));
+        parts.spawn(forward::serve(sync.clone()));
         parts.spawn(night_cycle.run());
-        parts.spawn(intake.run(self.ready.clone()));
+        parts.spawn(sync.run(self.ready.clone()));
         parts.spawn(
             Arc::new(Outbox::new(store, forge, notifier, night, self.secrets.clone())).run(),
         );
@@ -121,7 +121,8 @@ impl Leader {
     }
 
     async fn until_all_is_delivered(&self) {
-        while self.store.lanes().await.is_ok_and(|lanes| !lanes.is_empty()) {
+        while self.store.outbox_queues().await.is_ok_and(|outbox_queues| !outbox_queues.is_empty())
+        {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
     }

@@ -143,8 +143,8 @@ async fn sign_in(gitea: &Gitea, url: &Url) -> anyhow::Result<User> {
             }
             Err(
                 error @ (gitea::Error::Unreachable(_)
-                | gitea::Error::Unwell { .. }
-                | gitea::Error::Spared(_)),
+                | gitea::Error::Server { .. }
+                | gitea::Error::CircuitOpen(_)),
             ) => {
                 tracing::warn!("waiting for {url}: {error}");
                 let (first, longest) = (Duration::from_millis(250), Duration::from_secs(15));

@@ -122,7 +122,9 @@ impl Meter {
     pub async fn settle(&self) -> store::Result<()> {
         let owed = *self.owed.lock().await;
         let rest = Spent { time: owed.time + self.stopwatch.lap(), ..owed };
-        store::insist(|| self.store.apply(self.task, vec![Event::Spent(rest)])).await.map(drop)
+        store::retry_until_stored(|| self.store.apply(self.task, vec![Event::Spent(rest)]))
+            .await
+            .map(drop)
     }
 
     /// What the agent may still spend, or the limit that forbids it to run.

@@ -16,7 +16,7 @@ pub use self::{
     agents::AgentRunner,
     budget::Budgets,
     halt::Halt,
-    job::{Answer, Job, Phase},
+    job::{AgentAnswer, Job, Phase},
     runner::{JobRunner, Workflow},
     workspace::{Workspace, Workspaces},
 };

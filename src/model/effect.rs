@@ -5,11 +5,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlobId, Cancellation, File, Happening, Kept, Proposal, Pull, Replaced, Standing, Status, Stop,
+    BlobId, Cancellation, File, Kept, Permission, Proposal, Pull, Replaced, Status, Stop,
+    TimelineEvent,
     budget::{Limits, Spent},
     command::Mistake,
-    episode::Finish,
     options::Flow,
+    past_task::Finish,
 };
 use crate::support::money::GuessedPrice;
 
@@ -61,7 +62,7 @@ pub enum Effect {
     },
     /// An entry of the timeline.
     Record {
-        what: Happening,
+        what: TimelineEvent,
     },
     /// The answer to a command from the dashboard that did nothing. It is returned, and not stored.
     Refuse {
@@ -186,7 +187,8 @@ pub enum Reply {
     },
     NoTask,
     NotAllowed {
-        standing: Standing,
+        #[serde(rename = "standing")]
+        permission: Permission,
         trigger: bool,
     },
     Mistake {

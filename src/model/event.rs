@@ -4,11 +4,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Asker, BlobId, Cancellation, Delivery, Draft, File, Happening, IssueFacts, Kept, Pull, Stop,
-    Trigger,
+    Asker, BlobId, Cancellation, Delivery, Draft, File, IssueFacts, Kept, Pull, Stop,
+    TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
-    episode::{Remark, Setback},
+    past_task::{FailedCheck, Remark},
     review::Condition,
 };
 use crate::support::money::GuessedPrice;
@@ -16,12 +16,12 @@ use crate::support::money::GuessedPrice;
 #[derive(Clone, Debug)]
 pub enum Event {
     /// The issue was read. `admitted` says that its repository's present name is one of `repos`.
-    Seen {
+    IssueRead {
         issue: IssueFacts,
         admitted: bool,
     },
     /// One timeline entry of the issue or its pull request. Hearing it twice changes nothing.
-    Heard {
+    EntryRead {
         thread: u64,
         entry: u64,
         at: Timestamp,
@@ -32,9 +32,9 @@ pub enum Event {
     Withdrawn(Trigger),
     /// `samovar-auto` is gone, and the task waits a moment for another label.
     AutoRevoked,
-    CalledOff(Cancellation),
+    Cancelled(Cancellation),
     /// The repository is deleted, or the bot has lost its access. There is no telling which.
-    OutOfSight,
+    AccessLost,
     /// The issues that it depends on are closed.
     Unblocked,
     /// In the night that began then, a failed task may have one more try.
@@ -43,12 +43,12 @@ pub enum Event {
     /// From the worker that holds job number `job`.
     Job {
         job: u32,
-        news: JobNews,
+        news: JobUpdate,
     },
     /// More was spent. It counts even when the job has been called off.
     Spent(Spent),
     /// For the timeline. It too counts when the job has been called off.
-    Noted(Happening),
+    Recorded(TimelineEvent),
     /// A node has begun that job.
     Begun {
         job: u32,
@@ -64,7 +64,7 @@ pub enum Event {
     PullRefused {
         detail: String,
     },
-    PullSeen(Condition),
+    PullRead(Condition),
     PullClosed {
         number: u64,
         merged: bool,
@@ -132,13 +132,13 @@ pub enum Act {
 #[derive(Clone, Debug)]
 pub struct Person {
     pub login: String,
-    pub standing: Standing,
+    pub permission: Permission,
 }
 
 /// Whether someone may trigger and command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Standing {
+pub enum Permission {
     Allowed,
     NoWriter,
     NoApprover,
@@ -147,7 +147,7 @@ pub enum Standing {
 }
 
 #[derive(Clone, Debug)]
-pub enum JobNews {
+pub enum JobUpdate {
     Claimed,
     Started {
         limits: Limits,
@@ -160,7 +160,7 @@ pub enum JobNews {
     Verifying,
     /// The checks have passed or failed. `account` is the agent's, of that work.
     Checked {
-        failure: Option<Setback>,
+        failure: Option<FailedCheck>,
         account: String,
     },
     /// What reviewers ask of this job.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     budget::Spent,
-    episode::{Ending, Remark, Setback},
+    past_task::{Ending, FailedCheck, Remark},
 };
 
 /// Below this, `samovar-auto` waits for a person.
@@ -87,7 +87,8 @@ pub struct Lesson {
     pub about: String,
     pub ending: Ending,
     pub files: Vec<String>,
-    pub setbacks: Vec<Setback>,
+    #[serde(rename = "setbacks")]
+    pub failed_checks: Vec<FailedCheck>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

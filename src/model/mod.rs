@@ -5,27 +5,29 @@
 pub mod budget;
 pub mod command;
 mod effect;
-pub mod episode;
 mod event;
 pub mod evidence;
-mod happening;
 pub mod options;
+pub mod past_task;
 pub mod plan;
 mod pull_state;
 pub mod report;
 pub mod review;
+#[cfg(test)]
+pub mod samples;
 mod stage;
 mod step;
 mod stop;
 mod task;
+mod timeline;
 
 pub use self::{
     effect::*,
     event::*,
-    happening::{Attempt, Happening},
     pull_state::PullState,
     stage::*,
     step::step,
     stop::*,
     task::*,
+    timeline::{Attempt, TimelineEvent},
 };

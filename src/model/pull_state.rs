@@ -17,7 +17,8 @@ pub enum PullState {
         /// What was still asked of it when it was closed without a merge.
         unanswered: Option<Review>,
         /// Whether people have asked for a new plan in place of its work.
-        starts_afresh: bool,
+        #[serde(rename = "starts_afresh")]
+        starts_over: bool,
     },
 }
 
@@ -64,8 +65,7 @@ impl PullState {
     /// Counts it as closed, with nothing more asked of it. Gives its review, if it was open.
     pub(super) fn close(&mut self) -> Option<Review> {
         let pull = self.latest()?.clone();
-        match std::mem::replace(self, Self::Closed { pull, unanswered: None, starts_afresh: false })
-        {
+        match std::mem::replace(self, Self::Closed { pull, unanswered: None, starts_over: false }) {
             Self::Open { review, .. } => Some(review),
             _ => None,
         }
@@ -80,15 +80,16 @@ struct Stored {
     #[serde(default)]
     closed_review: Option<Review>,
     #[serde(default)]
-    starts_afresh: bool,
+    #[serde(rename = "starts_afresh")]
+    starts_over: bool,
 }
 
 impl From<Stored> for PullState {
-    fn from(Stored { pull, review, closed_review, starts_afresh }: Stored) -> Self {
+    fn from(Stored { pull, review, closed_review, starts_over }: Stored) -> Self {
         match (pull, review) {
             (None, _) => Self::None,
             (Some(pull), Some(review)) => Self::Open { pull, review },
-            (Some(pull), None) => Self::Closed { pull, unanswered: closed_review, starts_afresh },
+            (Some(pull), None) => Self::Closed { pull, unanswered: closed_review, starts_over },
         }
     }
 }
@@ -100,8 +101,8 @@ impl From<PullState> for Stored {
             PullState::Open { pull, review } => {
                 Self { pull: Some(pull), review: Some(review), ..Self::default() }
             }
-            PullState::Closed { pull, unanswered, starts_afresh } => {
-                Self { pull: Some(pull), review: None, closed_review: unanswered, starts_afresh }
+            PullState::Closed { pull, unanswered, starts_over } => {
+                Self { pull: Some(pull), review: None, closed_review: unanswered, starts_over }
             }
         }
     }

@@ -223,9 +223,9 @@ impl Status {
 
 impl Work {
     /// The same work from the start.
-    pub(super) fn afresh(self) -> Self {
+    pub(super) fn restarted(self) -> Self {
         match self {
-            Self::Implement(contract) => Self::Implement(contract.afresh()),
+            Self::Implement(contract) => Self::Implement(contract.restarted()),
             other => other,
         }
     }
@@ -257,7 +257,7 @@ impl Work {
 
 impl Contract {
     /// With all its attempts, and no work done.
-    pub(super) fn afresh(self) -> Self {
+    pub(super) fn restarted(self) -> Self {
         Self { failed_attempts: 0, checkpoint: None, kept: Kept::Nothing, last_job: None, ..self }
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Status, episode::Ending, report::CheckFailure};
+use super::{Status, past_task::Ending, report::CheckFailure};
 use crate::support::money::Usd;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

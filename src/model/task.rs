@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::{
     Activity, Attempt, Contract, File, Job, PlanRequest, PullState, Stage, Status, Work,
     budget::{Budget, Limits, Spent},
-    episode::{Remark, Setback},
     options::Options,
+    past_task::{FailedCheck, Remark},
     review::Review,
 };
 use crate::support::money::GuessedPrice;
@@ -43,7 +43,8 @@ pub struct Task {
     pub since: Timestamp,
     pub stage: Stage,
     /// Where the task stood when the bot lost access to its repository.
-    pub shelved: Option<Box<(Stage, Option<Review>)>>,
+    #[serde(rename = "shelved")]
+    pub suspended: Option<Box<(Stage, Option<Review>)>>,
     /// What allowed people put on the issue. Taking the last one off cancels.
     pub triggers: BTreeSet<Trigger>,
     pub auto: Option<AutoRequest>,
@@ -129,7 +130,8 @@ pub struct History {
     pub stopped_by: Option<String>,
     /// The starts of the nights in which the task got one more try.
     pub night_retries: Vec<Timestamp>,
-    pub setbacks: Vec<Setback>,
+    #[serde(rename = "setbacks")]
+    pub failed_checks: Vec<FailedCheck>,
     pub remarks: Vec<Remark>,
 }
 
@@ -188,7 +190,7 @@ impl Task {
             stage: Stage::Idle,
             triggers: BTreeSet::new(),
             auto: None,
-            shelved: None,
+            suspended: None,
             options: Options::default(),
             pull: PullState::None,
             handled: Handled::default(),
@@ -224,7 +226,7 @@ impl Task {
 
     /// The number and report of the closed pull request whose work the next change takes up.
     pub fn pull_to_take_up(&self) -> Option<(u64, &BlobId)> {
-        let PullState::Closed { pull, starts_afresh: false, .. } = &self.pull else { return None };
+        let PullState::Closed { pull, starts_over: false, .. } = &self.pull else { return None };
         Some((pull.number, self.outputs.report.as_ref()?))
     }
 

@@ -5,7 +5,10 @@
 
 use std::{sync::LazyLock, time::Duration};
 
-use minijinja::{AutoEscape, Environment, Value, syntax::SyntaxConfig, value::Serde};
+use include_dir::{Dir, include_dir};
+use minijinja::{
+    AutoEscape, Environment, UndefinedBehavior, Value, syntax::SyntaxConfig, value::Serde,
+};
 use regex::Regex;
 use serde::Serialize;
 
@@ -14,15 +17,24 @@ use crate::support::{
     text::{self, inert},
 };
 
-macro_rules! templates {
-    ($($name:literal),* $(,)?) => {
-        [$(($name, include_str!(concat!("../../templates/", $name)))),*]
-    };
+static FILES: Dir = include_dir!("$CARGO_MANIFEST_DIR/templates");
+
+/// The text of a file below `templates/`.
+pub fn source(path: &str) -> Option<&'static str> {
+    FILES.get_file(path)?.contents_utf8()
+}
+
+/// An environment that loads from `folder`, and in which an undefined name is an error.
+pub fn environment(folder: &'static str) -> Environment<'static> {
+    let mut env = Environment::new();
+    env.set_syntax(SyntaxConfig::builder().trim_blocks(true).lstrip_blocks(true).build().unwrap());
+    env.set_undefined_behavior(UndefinedBehavior::Strict);
+    env.set_loader(move |name| Ok(source(&format!("{folder}{name}")).map(String::from)));
+    env
 }
 
 static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
-    let mut env = Environment::new();
-    env.set_syntax(SyntaxConfig::builder().trim_blocks(true).lstrip_blocks(true).build().unwrap());
+    let mut env = environment("");
     env.set_auto_escape_callback(|_| AutoEscape::None);
     env.set_formatter(|out, state, value| {
         let text = if value.is_none() { String::new() } else { value.to_string() };
@@ -50,51 +62,6 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
     env.add_filter("duration", |span: Serde<Duration>| duration(*span));
     env.add_filter("clock", |at: Serde<jiff::Timestamp>| at.strftime("%H:%M:%S UTC").to_string());
 
-    for (name, source) in templates![
-        "comments/cancelled.md",
-        "comments/card.md",
-        "comments/delivered.md",
-        "comments/evidence.md",
-        "comments/followed-up.md",
-        "comments/handovers.md",
-        "comments/near-limit.md",
-        "comments/next.md",
-        "comments/not-attached.md",
-        "comments/notice.md",
-        "comments/opened.md",
-        "comments/patches.md",
-        "comments/phrases.md",
-        "comments/plan-details.md",
-        "comments/plan.md",
-        "comments/pull-short.md",
-        "comments/pull.md",
-        "comments/reply.md",
-        "comments/report.md",
-        "comments/shortened.md",
-        "comments/stopped.md",
-        "prompts/contract.md",
-        "prompts/earlier-work.md",
-        "prompts/feedback.md",
-        "prompts/follow-up.md",
-        "prompts/implement.md",
-        "prompts/issue.md",
-        "prompts/lessons.md",
-        "prompts/outline.md",
-        "prompts/plan.md",
-        "prompts/repair-plan.md",
-        "prompts/rules.md",
-        "prompts/shortened.md",
-        "prompts/spec.md",
-        "prompts/surroundings.md",
-        "telegram/alarm.html",
-        "telegram/answer.html",
-        "telegram/decision.html",
-        "telegram/digest.html",
-        "telegram/news.html",
-        "telegram/token.html",
-    ] {
-        env.add_template(name, source).unwrap_or_else(|error| panic!("{error:#}"));
-    }
     env
 });
 
@@ -125,5 +92,31 @@ pub fn duration(span: Duration) -> String {
         (0, minutes, seconds) => format!("{minutes}m{seconds}s"),
         (hours, 0, _) => format!("{hours}h"),
         (hours, minutes, _) => format!("{hours}h{minutes}m"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn every_template_parses() {
+        let files = FILES.dirs().flat_map(Dir::files).filter_map(|file| file.path().to_str());
+        let is_asset = |name: &&str| [".css", ".js", ".svg"].iter().any(|end| name.ends_with(end));
+        let names: Vec<_> = files.filter(|name| !is_asset(name)).collect();
+        assert!(names.contains(&"pages/task.html"), "{names:?}");
+        for name in names {
+            TEMPLATES.get_template(name).unwrap_or_else(|error| panic!("{error:#}"));
+        }
+    }
+
+    #[test]
+    fn a_mistyped_name_is_an_error() {
+        for typo in ["{{ plna }}", "{{ plan.stesp }}", "{% if plan.stesp %}{% endif %}"] {
+            let rendered = TEMPLATES.render_str(typo, Serde(json!({"plan": {"steps": []}})));
+            assert_eq!(rendered.unwrap_err().kind(), minijinja::ErrorKind::UndefinedError);
+        }
     }
 }

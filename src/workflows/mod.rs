@@ -6,8 +6,6 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 
-#[cfg(test)]
-pub use self::change::implement::Progress;
 use crate::{
     adapters::{embeddings::Embeddings, git::Signer},
     engine::{Halt, Job, Workflow},

@@ -96,11 +96,7 @@ impl Bot {
     }
 
     fn subcommand(&self, arguments: &[&str]) -> Command {
-        // The demo has no binary beside it, and stands in for one itself.
-        let program = option_env!("CARGO_BIN_EXE_samovar").filter(|_| cfg!(test));
-        let built = || program.map_or_else(|| std::env::current_exe().unwrap(), PathBuf::from);
-        let installed = std::env::var_os("SAMOVAR_BIN").map(PathBuf::from);
-        let mut command = Command::new(installed.unwrap_or_else(built));
+        let mut command = Command::new(program());
         let home = self.dir.join("home");
         command.args(arguments).env_clear().env("PATH", &self.path).env("HOME", &home);
         command.current_dir(home);
@@ -242,4 +238,19 @@ impl Drop for Bot {
             eprintln!("──── the log of {}\n{tail}", self.dir.file_name().unwrap().display());
         }
     }
+}
+
+/// The `samovar` to test: the one that `SAMOVAR_BIN` names, or else the one that Cargo has built.
+fn program() -> PathBuf {
+    if let Some(installed) = std::env::var_os("SAMOVAR_BIN") {
+        return installed.into();
+    }
+    let caller = std::env::current_exe().unwrap();
+    // Cargo builds no binary for an example, so the demo stands in for one itself.
+    if caller.parent().is_some_and(|folder| folder.ends_with("examples")) {
+        return caller;
+    }
+    // Cargo names the binary in the environment of each test and benchmark that it runs.
+    let beside = || caller.ancestors().nth(2).unwrap().join("samovar");
+    std::env::var_os("CARGO_BIN_EXE_samovar").map_or_else(beside, PathBuf::from)
 }

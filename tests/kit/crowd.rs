@@ -4,10 +4,10 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use super::World;
 use super::agent::{Phase, plan_with};
 use super::issue::Issue;
 use super::wait::wait_until;
+use crate::World;
 
 /// What each run of the agent reports.
 pub const CENT: f64 = 0.01;

@@ -17,6 +17,12 @@ pub struct Pull {
 }
 
 impl Pull {
+    /// Waits until the head is `commit`. Gitea notices a push a moment after it.
+    pub async fn has_head(&self, commit: &str) {
+        let is_there = async || (self.head_commit().await == commit).then_some(());
+        self.conversation.wait_for("the new head", is_there).await;
+    }
+
     pub async fn load(person: &Person, json: &Value) -> Self {
         let text = |value: &Value| value.as_str().unwrap().to_owned();
         let files = person.list(&format!("pulls/{}/files?limit=50", json["number"])).await;

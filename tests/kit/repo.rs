@@ -49,7 +49,8 @@ impl Repo {
 
     /// Pushes a folder of `fixtures/repos` as the first commit.
     pub async fn fill(&self, sample: &str, branch: &str) {
-        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/repos").join(sample);
+        let source =
+            Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures/repos").join(sample);
         let script =
             format!("git symbolic-ref HEAD refs/heads/{branch}; cp -R '{}/.' .", source.display());
         self.push(branch, &script).await;

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::World;
 use super::pull::Pull;
 use super::repo::Repo;
 use super::wait::wait_for;
+use crate::World;
 
 pub const WORKFLOW: &str = r#"mkdir -p .gitea/workflows
 printf 'name: ci\non: pull_request\njobs:\n  lint:\n    runs-on: any\n    steps:\n      - run: flake8\n' > .gitea/workflows/ci.yml"#;

@@ -33,7 +33,7 @@ impl Visitor {
     /// Goes the whole way through the forge's sign-in form and its question.
     pub async fn from_the_forge(world: &World, address: &str, login: &str) -> Self {
         let root = Url::parse(&world.repo.forge.root_url).unwrap();
-let mut this = Self::stranger(address);
+        let mut this = Self::stranger(address);
         let mut answer = this.send(this.request("GET", "/login/gitea")).await;
         for _ in 0..10 {
             let (target, form) = match answer.headers().get("location") {

@@ -4,10 +4,10 @@ use insta::assert_snapshot;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::person::MAINTAINER;
-use crate::kit::wait::wait_until;
+use kit::World;
+use kit::agent::Phase;
+use kit::person::MAINTAINER;
+use kit::wait::wait_until;
 
 #[tokio::test]
 async fn an_approval_before_the_plan_approves_nothing() {

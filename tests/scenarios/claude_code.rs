@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{FIX, plan};
-use crate::kit::model::{Model, Turn};
+use kit::World;
+use kit::agent::{FIX, plan};
+use kit::model::{Model, Turn};
 
 const KEY: &str = "stand-in-model-key";
 

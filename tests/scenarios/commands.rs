@@ -3,10 +3,10 @@
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::person::BOT;
-use crate::kit::wait::wait_until;
+use kit::World;
+use kit::agent::{Phase, plan_with};
+use kit::person::BOT;
+use kit::wait::wait_until;
 
 #[tokio::test]
 async fn help_and_status_answer() {

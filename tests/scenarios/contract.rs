@@ -2,12 +2,12 @@
 
 use serde_json::{Value, json};
 
-use crate::kit::World;
-use crate::kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER, Person};
-use crate::kit::pull::Pull;
-use crate::kit::relay::Delivery;
-use crate::kit::wait::{wait_for, wait_until};
-use crate::kit::world::Site;
+use kit::World;
+use kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER, Person};
+use kit::pull::Pull;
+use kit::relay::Delivery;
+use kit::wait::{wait_for, wait_until};
+use kit::world::Site;
 
 async fn status(person: &Person, method: &str, path: &str, body: Value) -> u16 {
     person.attempt(method, path, body).await.status
@@ -112,7 +112,7 @@ async fn pages_are_capped_and_labels_are_dropped_doubled_and_evicted() {
     bot.call("POST", "issues/1/labels", json!({"labels": ["size/2"]})).await;
     assert_eq!(issue.labels().await, ["shared", "size/2"]);
     let unknown = status(&bot, "DELETE", "issues/1/labels/99999", Value::Null).await;
- assert_eq!(unknown, if is_1_25 { 422 } else { 404 });
+    assert_eq!(unknown, if is_1_25 { 422 } else { 404 });
 
     assert_eq!(bot.list("/repos/issues/search?labels=size/1").await.len(), 0);
     assert_eq!(bot.list("/repos/issues/search?labels=size/1,shared").await.len(), 1);

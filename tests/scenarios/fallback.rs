@@ -1,7 +1,7 @@
 //! An agent whose vendor is down or out of quota, with a fallback and without.
 
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase};
+use kit::{World, assert_has};
 
 const OVERLOADED: &str = "echo 'API Error: 529 Overloaded' >&2; exit 1";
 

@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::agent::Phase;
-use crate::kit::person::BOT;
-use crate::kit::{World, assert_has, shell};
+use kit::agent::Phase;
+use kit::person::BOT;
+use kit::{World, assert_has, shell};
 
 async fn world_with_flow(flow: &str) -> World {
     let world = World::with_repo("calculator").await;
@@ -117,9 +117,7 @@ async fn commits_are_signed_with_an_ssh_key_that_the_agent_cannot_read() {
         run_in(&world, &format!("ssh-keygen -qt ed25519 -N '' -f {key}; cat {key}.pub")).await;
     world.bot.set("signing.ssh_key", key.as_str());
     world.bot.start().await;
-    world
-        .agent
-        .once(Phase::Implement, &format!("cat {key} 2>&1 | tell\n{}", crate::kit::agent::FIX));
+    world.agent.once(Phase::Implement, &format!("cat {key} 2>&1 | tell\n{}", kit::agent::FIX));
 
     let pull = world.approved_issue().await.pull_request().await;
     assert!(!world.agent.told().await.contains("PRIVATE KEY"));

@@ -2,10 +2,10 @@
 
 use serde_json::{Value, json};
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::front::Fault;
-use crate::kit::wait::wait_until;
+use kit::World;
+use kit::agent::Phase;
+use kit::front::Fault;
+use kit::wait::wait_until;
 
 #[tokio::test]
 async fn a_null_in_the_timeline_hides_no_command() {

@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::world::{Make, Site};
-use crate::kit::{World, assert_has};
+use kit::agent::{Phase, plan_with};
+use kit::world::{Make, Site};
+use kit::{World, assert_has};
 
 async fn forgejo() -> World {
     World::before_start_at(Site { make: Make::ForgejoStandIn, ..Site::default() }).await

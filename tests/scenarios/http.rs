@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::kit::{World, loopback};
+use kit::{World, loopback};
 
 #[tokio::test]
 async fn every_error_is_a_problem_with_a_code_and_a_request_id() {
@@ -84,7 +84,7 @@ fn the_manual_lists_every_code() {
         let pattern = regex::Regex::new(pattern).unwrap();
         assert!(pattern.is_match(source), "{pattern} finds no code");
         for found in pattern.captures_iter(source) {
-            crate::kit::assert_has(manual, &[&format!("`{}`", &found[1])]);
+            kit::assert_has(manual, &[&format!("`{}`", &found[1])]);
         }
     }
 }

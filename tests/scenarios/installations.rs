@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::world::Site;
+use kit::World;
+use kit::agent::{Phase, plan_with};
+use kit::world::Site;
 
 /// Uses all the ways to the forge: REST, an attachment down and up, fetch and push.
 async fn does_the_whole_job(world: &World) {

@@ -2,9 +2,9 @@
 
 use serde_json::Value;
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::person::OUTSIDER;
+use kit::World;
+use kit::agent::Phase;
+use kit::person::OUTSIDER;
 
 pub async fn label_names(world: &World) -> Vec<Value> {
     world.maintainer().list_all("labels").await.iter().map(|label| label["name"].clone()).collect()
@@ -126,7 +126,7 @@ async fn a_new_label_counts_before_the_timeline_shows_it() {
         let entries = page.as_array_mut().into_iter();
         entries.for_each(|all| all.retain(|it| it["label"]["name"] != "samovar-night"));
     };
-    world.front.spoil_all("/timeline", crate::kit::front::Fault::Altered(hide_it));
+    world.front.spoil_all("/timeline", kit::front::Fault::Altered(hide_it));
     issue.unlabel("samovar").await;
     issue.label("samovar-night").await;
     world.front.sees_again("/issues/search").await;

@@ -5,12 +5,12 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde_json::json;
 
-use crate::kit::agent::Phase;
-use crate::kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER};
-use crate::kit::wait::wait_until;
-use crate::kit::world::Site;
-use crate::kit::{World, assert_has};
 use crate::labels::label_names;
+use kit::agent::Phase;
+use kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER};
+use kit::wait::wait_until;
+use kit::world::Site;
+use kit::{World, assert_has};
 
 async fn with_pages_of(entries: usize) -> World {
     World::before_start_at(Site { largest_page: Some(entries), ..Site::default() }).await

@@ -2,9 +2,6 @@
 //!
 //! They run against a stand-in forge, or against a real Gitea if `GITEA_BIN` names its binary.
 
-#[path = "../kit/mod.rs"]
-mod kit;
-
 mod approvals;
 mod claude_code;
 mod cluster;

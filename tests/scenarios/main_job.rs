@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::person::{BOT, MAINTAINER};
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::person::{BOT, MAINTAINER};
 
 #[tokio::test]
 async fn a_labelled_issue_becomes_a_merged_pull_request() {

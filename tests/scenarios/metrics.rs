@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::front::Fault;
-use crate::kit::telegram::Health;
-use crate::kit::wait::wait_for;
-use crate::kit::{World, loopback};
+use kit::agent::{FIX, Phase};
+use kit::front::Fault;
+use kit::telegram::Health;
+use kit::wait::wait_for;
+use kit::{World, loopback};
 
 /// As a stranger would, with no token.
 async fn scrape(world: &World) -> String {

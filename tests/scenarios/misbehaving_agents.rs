@@ -1,10 +1,10 @@
 //! No misbehaviour of an agent is a success, and no process outlives its attempt.
 
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::issue::Comment;
-use crate::kit::person::BOT;
-use crate::kit::shell::{processes_with, unique_sleep};
+use kit::World;
+use kit::agent::{FIX, Phase};
+use kit::issue::Comment;
+use kit::person::BOT;
+use kit::shell::{processes_with, unique_sleep};
 
 /// Has the agent work so, and returns the comment with which the task comes to `status`.
 async fn outcome(world: &World, snippet: &str, status: &str) -> Comment {

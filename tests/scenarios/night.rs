@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 use jiff::{SignedDuration, Timestamp, tz::TimeZone};
 
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::issue::Issue;
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase};
+use kit::issue::Issue;
+use kit::{World, assert_has};
 
 const ZONE: &str = "Asia/Kathmandu";
 

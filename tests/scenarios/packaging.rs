@@ -6,7 +6,7 @@ use std::process::Command;
 
 use regex::Regex;
 
-use crate::kit::{World, assert_has, shell};
+use kit::{World, assert_has, shell};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const SAMOVAR: &str = env!("CARGO_BIN_EXE_samovar");

@@ -3,8 +3,8 @@
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase};
+use kit::{World, assert_has};
 
 #[tokio::test]
 async fn set_picks_the_agent_its_model_and_the_base() {

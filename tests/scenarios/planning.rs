@@ -3,8 +3,8 @@
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan, plan_with};
+use kit::World;
+use kit::agent::{Phase, plan, plan_with};
 
 #[tokio::test]
 async fn the_prompt_holds_the_issue_its_discussion_its_attachments_and_the_guide() {

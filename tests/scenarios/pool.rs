@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan_with};
+use kit::World;
+use kit::agent::{Phase, plan_with};
 
 async fn world_with_workers(workers: i64) -> World {
     let world = World::before_start().await;

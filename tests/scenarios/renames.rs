@@ -1,13 +1,13 @@
 //! A private repository is renamed, and a public one takes its name. Nothing may go there, and
 //! nothing may be taken from there.
 
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::front::Fault;
-use crate::kit::issue::Issue;
-use crate::kit::person::MAINTAINER;
-use crate::kit::repo::Repo;
-use crate::kit::wait::wait_until;
+use kit::World;
+use kit::agent::{Phase, plan_with};
+use kit::front::Fault;
+use kit::issue::Issue;
+use kit::person::MAINTAINER;
+use kit::repo::Repo;
+use kit::wait::wait_until;
 
 /// Gives the newcomer, which the bot may write to, and its first issue.
 async fn hand_the_name_on(world: &World) -> (Repo, Issue) {

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::person::MAINTAINER;
-use crate::kit::{World, assert_has, shell};
+use kit::agent::{Phase, plan_with};
+use kit::person::MAINTAINER;
+use kit::{World, assert_has, shell};
 
 #[tokio::test]
 #[ignore = "needs REPLAY, a clone and one of its commits"]

@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::person::MAINTAINER;
-use crate::kit::pull::Pull;
-use crate::kit::world::Site;
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::person::MAINTAINER;
+use kit::pull::Pull;
+use kit::world::Site;
 
 #[tokio::test]
 async fn a_default_branch_that_is_neither_main_nor_ascii() {

@@ -1,9 +1,9 @@
 //! The bot carries on after a stop, a kill, or a forge that falters.
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::front::Fault;
-use crate::kit::issue::Issue;
+use kit::World;
+use kit::agent::Phase;
+use kit::front::Fault;
+use kit::issue::Issue;
 
 async fn assert_all_happened_once(world: &World, issue: &Issue) {
     let pull = issue.pull_request().await;

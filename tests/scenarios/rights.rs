@@ -2,9 +2,9 @@
 
 use insta::assert_snapshot;
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER};
+use kit::World;
+use kit::agent::Phase;
+use kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER};
 
 #[tokio::test]
 async fn an_outsider_cannot_command() {

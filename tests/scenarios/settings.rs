@@ -2,8 +2,8 @@
 
 use insta::assert_snapshot;
 
-use crate::kit::World;
-use crate::kit::person::BOT;
+use kit::World;
+use kit::person::BOT;
 
 #[tokio::test]
 async fn the_environment_alone_will_do_and_telegram_is_optional() {

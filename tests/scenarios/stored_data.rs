@@ -5,11 +5,11 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::kit::agent::Phase;
-use crate::kit::bot::Bot;
-use crate::kit::front::Fault;
-use crate::kit::postgres::Postgres;
-use crate::kit::{World, assert_has, shell};
+use kit::agent::Phase;
+use kit::bot::Bot;
+use kit::front::Fault;
+use kit::postgres::Postgres;
+use kit::{World, assert_has, shell};
 
 const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/stored");
 
@@ -148,7 +148,7 @@ async fn a_varied_store_exports_the_same_running_or_stopped() {
     let done = world.approved_issue().await;
     done.pull_request().await.merge().await;
     done.reaches("done").await;
-    world.telegram.set(crate::kit::telegram::Health::Down);
+    world.telegram.set(kit::telegram::Health::Down);
     world.planned_issue().await;
     let queued = world.planned_issue().await;
     world.bot.control(&["pause"]).await;

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::telegram::Health;
-use crate::kit::wait::wait_until;
+use kit::World;
+use kit::agent::{Phase, plan_with};
+use kit::telegram::Health;
+use kit::wait::wait_until;
 
 #[tokio::test]
 async fn a_failure_and_a_block_are_told_with_a_link() {

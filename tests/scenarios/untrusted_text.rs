@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::markdown::prose;
-use crate::kit::person::{BOT, MAINTAINER, OUTSIDER};
-use crate::kit::shell::processes_with;
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::markdown::prose;
+use kit::person::{BOT, MAINTAINER, OUTSIDER};
+use kit::shell::processes_with;
 
 #[tokio::test]
 async fn an_outsiders_words_reach_the_agent_marked_as_untrusted() {

@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::shell::{processes_with, unique_sleep};
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::shell::{processes_with, unique_sleep};
 
 /// The fix, with a mistake that makes the tests fail with this error.
 fn fix_that_raises(error: &str) -> String {

@@ -1,10 +1,10 @@
 //! A webhook is only a hint. All other scenarios do without any.
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::person::BOT;
-use crate::kit::relay::{Delivery, Webhook};
-use crate::kit::wait::{wait_for, wait_until};
+use kit::World;
+use kit::agent::Phase;
+use kit::person::BOT;
+use kit::relay::{Delivery, Webhook};
+use kit::wait::{wait_for, wait_until};
 
 /// A bot that polls so seldom that only webhooks can move it.
 async fn world_on_webhooks(content_type: &str, delivery: Delivery) -> World {

@@ -48,10 +48,10 @@ pub fn fallbacks_of<'a>(
 ) -> Result<Vec<&'a str>, String> {
     let mut chain = vec![name];
     while let Some(next) = agents[chain[chain.len() - 1]].fallback.as_deref() {
-        let circle = chain.contains(&next);
+        let collaborators = chain.contains(&next);
         chain.push(next);
         let path = chain.join(" → ");
-        if circle {
+        if collaborators {
             return Err(format!("goes round in a circle: {path}. Remove one `fallback`."));
         }
         if !agents.contains_key(next) {

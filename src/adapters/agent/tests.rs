@@ -1,17 +1,15 @@
 //! The adapters, on recorded streams and small scripts. With `CLAUDE_BIN`, on Claude Code itself.
 
 mod fallbacks;
-#[path = "../../../tests/kit/model/mod.rs"]
-pub mod model;
 mod other_clis;
 
+use kit::model::{Model, Turn};
 use serde_json::json;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::*;
 use crate::adapters::sandbox::{Mode, tests::Machine};
-use model::{Model, Turn};
 
 pub const KEY: &str = "decoy-model-key-0123456789";
 

@@ -5,8 +5,7 @@ use super::{Checkout, Error, Oid, Result, error::At, merge::Merge};
 impl Checkout {
     /// What turns `base` into `tree`.
     pub async fn difference(&self, base: &Oid, tree: &Oid) -> Result<Vec<u8>> {
-        let git = self.repository().diff_tree(base, tree);
-        git.args(["--patch", "--binary", "--full-index"]).run().await
+        self.repository().binary_diff(base, tree).arg("--full-index").run().await
     }
 
     /// The tree of `base` with a [`difference`](Self::difference) made. Where the same files have

@@ -1,13 +1,9 @@
 //! What differs between two commits or trees.
 
-use super::{
-    Error, Mode, Oid, Repository, Result,
-    command::{Git, records},
-    lossy,
-};
+use super::{Mode, Oid, Repository, Result, lossy, renames, trees};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Change {
+pub struct FileChange {
     /// Bytes that are not UTF-8 are replaced.
     pub path: String,
     pub kind: ChangeKind,
@@ -34,7 +30,7 @@ pub struct Version {
     pub id: Oid,
 }
 
-impl Change {
+impl FileChange {
     /// The path, after the old one if it is a rename.
     pub fn paths(&self) -> impl Iterator<Item = &str> {
         let from = match &self.kind {
@@ -46,55 +42,44 @@ impl Change {
 }
 
 impl Repository {
-    pub async fn changes(&self, from: &Oid, to: &Oid) -> Result<Vec<Change>> {
-        parse(self.diff_tree(from, to).arg("--find-renames")).await
+    pub async fn changes(&self, from: &Oid, to: &Oid) -> Result<Vec<FileChange>> {
+        let (from, to) = (from.raw(), to.raw());
+        self.in_process(move |repository| with_renames(repository, from, to)).await
     }
 
     /// Like [`Self::changes`], with a rename as a deletion and an addition.
-    pub(super) async fn changes_by_path(&self, from: &Oid, to: &Oid) -> Result<Vec<Change>> {
-        parse(self.diff_tree(from, to).arg("--no-renames")).await
+    pub(super) async fn changes_by_path(&self, from: &Oid, to: &Oid) -> Result<Vec<FileChange>> {
+        let (from, to) = (from.raw(), to.raw());
+        self.in_process(move |repository| by_path(repository, Some(from), to)).await
     }
 
     /// Every file of a commit that has no parent, as an addition.
-    pub async fn first_changes(&self, commit: &Oid) -> Result<Vec<Change>> {
-        parse(self.git("diff-tree").args(["-r", "--root", "--no-commit-id", commit.as_str()])).await
-    }
-
-    /// A unified diff, for reading.
-    pub async fn diff(&self, from: &Oid, to: &Oid) -> Result<String> {
-        Ok(lossy(&self.diff_tree(from, to).args(["--patch", "--find-renames"]).run().await?))
-    }
-
-    pub(super) fn diff_tree(&self, from: &Oid, to: &Oid) -> Git {
-        self.git("diff-tree")
-            .args(["-r", "--no-ext-diff", "--no-textconv", "--ignore-submodules=none"])
-            .args([from.as_str(), to.as_str()])
+    pub async fn first_changes(&self, commit: &Oid) -> Result<Vec<FileChange>> {
+        let commit = commit.raw();
+        self.in_process(move |repository| by_path(repository, None, commit)).await
     }
 }
 
-async fn parse(diff_tree: Git) -> Result<Vec<Change>> {
-    let output = diff_tree.args(["--raw", "--no-abbrev", "-z"]).run().await?;
-    let mut records = records(&output);
-    let mut changes = Vec::new();
-    while let Some(facts) = records.next() {
-        let change = parse_change(&lossy(facts), &mut records);
-        changes.push(change.ok_or_else(|| Error::unreadable_output("diff-tree"))?);
-    }
-    Ok(changes)
+pub(super) fn with_renames(
+    repository: &git2::Repository,
+    from: git2::Oid,
+    to: git2::Oid,
+) -> Result<Vec<FileChange>> {
+    renames::join(repository, [from, to], by_path(repository, Some(from), to)?)
 }
 
-/// Reads `:<mode> <mode> <id> <id> <status>` and the one or two paths after it.
-fn parse_change<'a>(facts: &str, paths: &mut impl Iterator<Item = &'a [u8]>) -> Option<Change> {
-    let facts: Vec<_> = facts.strip_prefix(':')?.split(' ').collect();
-    let [old_mode, new_mode, old_id, new_id, status] = facts[..] else { return None };
-    let version = |mode, id| Some(Version { mode: Mode::parse(mode)?, id: Oid::parse(id).ok()? });
-    let kind = match status.chars().next()? {
-        'A' => ChangeKind::Added,
-        'D' => ChangeKind::Deleted,
-        'R' => ChangeKind::Renamed { from: lossy(paths.next()?) },
-        _ => ChangeKind::Modified,
+fn by_path(
+    repository: &git2::Repository,
+    from: Option<git2::Oid>,
+    to: git2::Oid,
+) -> Result<Vec<FileChange>> {
+    let change = |trees::Difference { path, old, new }| {
+        let kind = match (&old, &new) {
+            (None, _) => ChangeKind::Added,
+            (_, None) => ChangeKind::Deleted,
+            _ => ChangeKind::Modified,
+        };
+        FileChange { path: lossy(&path), kind, old, new, raw_path: path }
     };
-    let path = paths.next()?;
-    let (old, new) = (version(old_mode, old_id), version(new_mode, new_id));
-    Some(Change { path: lossy(path), kind, old, new, raw_path: path.to_vec() })
+    Ok(trees::differences(repository, from, to)?.into_iter().map(change).collect())
 }

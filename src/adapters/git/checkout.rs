@@ -13,7 +13,7 @@ use super::{
     error::At,
     patches,
     push::Push,
-    submodule::Family,
+    submodule::WorktreeWithSubmodules,
     survey,
     worktree::{Worktree, edit_index},
 };
@@ -21,7 +21,7 @@ use super::{
 /// Call `snapshot` and `restore` only while no other process works in the folder.
 #[derive(Debug)]
 pub struct Checkout {
-    family: Family,
+    family: WorktreeWithSubmodules,
     index: Mutex<()>,
 }
 
@@ -34,7 +34,7 @@ impl Checkout {
     ) -> Result<Self> {
         let (folder, private) = (empty_folder(folder)?, empty_folder(private)?);
         let top = Worktree::create(mirror.clone(), commit.clone(), folder, private).await?;
-        Ok(Self { family: Family::gather(top, 0).await?, index: Mutex::new(()) })
+        Ok(Self { family: WorktreeWithSubmodules::gather(top, 0).await?, index: Mutex::new(()) })
     }
 
     pub fn path(&self) -> &Path {

@@ -15,7 +15,7 @@ pub(super) fn create_bare(dir: &Path, sha256: bool, lender: Option<&Path>) -> Re
 }
 
 /// What the agent's own `.git` starts from.
-pub(super) struct Handover<'a> {
+pub(super) struct CloneSeed<'a> {
     pub commit: &'a Oid,
     pub mirror: &'a Path,
     pub index: PathBuf,
@@ -23,7 +23,7 @@ pub(super) struct Handover<'a> {
     pub tags: &'a [u8],
 }
 
-impl Handover<'_> {
+impl CloneSeed<'_> {
     /// Writes `dir`, which must not exist. It has no remote, and the bot never reads it again.
     pub fn write(&self, dir: &Path) -> Result<()> {
         const CONFIG: &str = "[user]\nname = agent\nemail = agent@samovar.invalid\n\

@@ -14,7 +14,8 @@ pub struct Merge {
 
 impl Repository {
     pub async fn merge_base(&self, one: &Oid, other: &Oid) -> Result<Oid> {
-        self.git("merge-base").args([one.as_str(), other.as_str()]).oid().await
+        let (one, other) = (one.raw(), other.raw());
+        self.in_process(move |repository| Ok(repository.merge_base(one, other)?.into())).await
     }
 
     /// Whether `commit` is `head` or in its history. An unknown one is not.
@@ -22,8 +23,11 @@ impl Repository {
         if self.resolve(commit.as_str()).await.is_err() {
             return Ok(false);
         }
-        let git = self.git("merge-base").args(["--is-ancestor", commit.as_str(), head.as_str()]);
-        Ok(git.spawn()?.finish(&[0, 1]).await?.status.success())
+        let (head, commit) = (head.raw(), commit.raw());
+        self.in_process(move |repository| {
+            Ok(head == commit || repository.graph_descendant_of(head, commit)?)
+        })
+        .await
     }
 
     pub async fn merge(&self, ours: &Oid, theirs: &Oid) -> Result<Merge> {

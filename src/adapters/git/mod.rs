@@ -1,7 +1,8 @@
 //! Everything the bot does with git: mirror, checkout, snapshot, commit, push and patches.
 //!
-//! It all goes through the `git` program. A checkout's folder belongs to the agent, so the bot
-//! keeps its own index and objects elsewhere and treats the folder as plain files.
+//! libgit2 reads trees, blobs, history and diffs. The `git` program does all that writes or
+//! transfers. A checkout's folder belongs to the agent, so the bot keeps its own index and objects
+//! elsewhere and treats the folder as plain files.
 
 mod address;
 mod blobs;
@@ -10,17 +11,21 @@ mod changes;
 mod checkout;
 mod command;
 mod commit;
+mod diff;
 mod error;
 mod freshness;
 mod git_dir;
 mod history;
 mod lfs;
+mod libgit2;
 mod log;
+mod mail;
 mod merge;
 mod mirror;
 mod patches;
 mod push;
 mod remote;
+mod renames;
 mod repository;
 mod staging;
 mod submodule;
@@ -28,6 +33,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod tether;
+mod trees;
 mod worktree;
 
 use std::fmt;
@@ -35,12 +41,14 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 pub use address::PresentName;
-pub use changes::{Change, ChangeKind, Version};
+pub use changes::{ChangeKind, FileChange, Version};
 pub use checkout::Checkout;
 pub use commit::Signer;
+pub use diff::{FileDiff, Hunk, LineKind};
 pub use error::{Error, Result};
 pub use history::Commit;
 pub use log::LogEntry;
+pub use mail::{PatchedFile, patched_files};
 pub use mirror::{Mirror, Mirrors, Source};
 pub use patches::Patch;
 pub use remote::Remote;
@@ -98,4 +106,11 @@ pub struct Identity {
 
 fn lossy(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into_owned()
+}
+
+/// Runs `work` on a thread that may block.
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| Error::Failed(error.to_string()))?
 }

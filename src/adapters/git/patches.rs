@@ -5,7 +5,7 @@
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 
-use super::{Commit, Oid, Repository, Result};
+use super::{Commit, Oid, Repository, Result, command::Git};
 
 #[derive(Clone, Debug)]
 pub struct Patch {
@@ -17,6 +17,15 @@ pub struct Patch {
 const MISTAKEN: &[&str] =
     &["from ", ">from ", "from:", "subject:", "date:", "[patch]", "---", "diff -", "index: "];
 
+impl Repository {
+    /// The call that prints a patch for `git apply`. The program writes what the program will read.
+    pub(super) fn binary_diff(&self, from: &Oid, to: &Oid) -> Git {
+        self.git("diff-tree")
+            .args(["-r", "--no-ext-diff", "--no-textconv", "--ignore-submodules=none"])
+            .args(["--patch", "--binary", from.as_str(), to.as_str()])
+    }
+}
+
 pub(super) async fn series(repository: &Repository, base: &Oid, head: &Oid) -> Result<Vec<Patch>> {
     let mut commits = repository.commits(base, head).await?;
     let parents = std::iter::once(base).chain(commits.iter().map(|commit| &commit.id));
@@ -27,8 +36,12 @@ pub(super) async fn series(repository: &Repository, base: &Oid, head: &Oid) -> R
     let mut diffs = Vec::new();
     let mut previous = base;
     for commit in &commits {
-        let git = repository.diff_tree(previous, &commit.id);
-        let diff = git.args(["--stat", "--patch", "--binary", "--find-renames"]).run().await?;
+        let diff = repository
+            .binary_diff(previous, &commit.id)
+            .arg("--stat")
+            .arg("--find-renames")
+            .run()
+            .await?;
         previous = &commit.id;
         // `git am` stops at a mail without a diff.
         if !diff.is_empty() {

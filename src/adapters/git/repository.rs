@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use git2::ErrorCode;
+
 use super::{
     Error, Oid, Result,
-    command::{Git, records},
-    lossy,
+    command::Git,
+    libgit2, lossy,
+    trees::{self, Difference},
 };
 
 #[derive(Clone, Debug)]
@@ -24,24 +27,18 @@ pub enum Mode {
 }
 
 impl Mode {
-    const OCTAL: [(Self, &str); 4] = [
-        (Self::File, "100644"),
-        (Self::Executable, "100755"),
-        (Self::Symlink, "120000"),
-        (Self::Submodule, "160000"),
-    ];
-
     /// Whether it is a plain file, executable or not.
     pub fn is_file(self) -> bool {
         matches!(self, Self::File | Self::Executable)
     }
 
-    pub(super) fn parse(octal: &str) -> Option<Self> {
-        Self::OCTAL.iter().find(|row| row.1 == octal).map(|row| row.0)
-    }
-
     pub(super) fn octal(self) -> &'static str {
-        Self::OCTAL[self as usize].1
+        match self {
+            Self::File => "100644",
+            Self::Executable => "100755",
+            Self::Symlink => "120000",
+            Self::Submodule => "160000",
+        }
     }
 }
 
@@ -80,69 +77,86 @@ impl Repository {
         &self.git_dir
     }
 
-    /// Without an index git finds no `.gitattributes`, which could hide a diff.
+    /// A call of the `git` program. With no index it finds no `.gitattributes`, which could hide a
+    /// diff.
     pub(super) fn git(&self, action: &'static str) -> Git {
         Git::new(&self.git_dir, action).env("GIT_INDEX_FILE", self.git_dir.join("no-index"))
     }
 
-    /// The commit that `rev` names.
-    pub async fn resolve(&self, rev: &str) -> Result<Oid> {
-        self.peel(rev, "commit").await
+    /// The commit that a person means by `rev` in their own clone. Only the `git` program knows
+    /// every way to spell a revision and to store refs.
+    pub async fn rev_parse(&self, rev: &str) -> Result<Oid> {
+        let git = self.git("rev-parse").args(["--verify", "--quiet", "--end-of-options"]);
+        let output = git.arg(format!("{rev}^{{commit}}")).spawn()?.finish(&[0, 1]).await?;
+        Oid::parse(output.stdout).map_err(|_| no_commit(rev))
+    }
+
+    /// The commit that a ref or an id names in one of the bot's own repositories.
+    pub async fn resolve(&self, name: &str) -> Result<Oid> {
+        let name = name.to_owned();
+        self.in_process(move |repository| {
+            match repository.revparse_single(&name).and_then(|object| object.peel_to_commit()) {
+                Ok(commit) => Ok(commit.id().into()),
+                Err(error) if error.code() == ErrorCode::GenericError => Err(error.into()),
+                Err(_) => Err(no_commit(&name)),
+            }
+        })
+        .await
     }
 
     pub async fn tree_of(&self, commit: &Oid) -> Result<Oid> {
-        self.peel(commit.as_str(), "tree").await
-    }
-
-    async fn peel(&self, rev: &str, kind: &str) -> Result<Oid> {
-        let git = self.git("rev-parse").args(["--verify", "--quiet", "--end-of-options"]);
-        let output = git.arg(format!("{rev}^{{{kind}}}")).spawn()?.finish(&[0, 1]).await?;
-        Oid::parse(output.stdout)
-            .map_err(|_| Error::Failed(format!("`{rev}` names no {kind} in this repository")))
+        let commit = commit.raw();
+        self.in_process(move |repository| Ok(libgit2::tree(repository, commit)?.id().into())).await
     }
 
     /// Every file, link and submodule of a commit or tree.
     pub async fn list(&self, tree: &Oid) -> Result<Vec<Entry>> {
-        self.entries(&["-r", "--long", tree.as_str()]).await
+        let tree = tree.raw();
+        self.in_process(move |repository| {
+            let (objects, mut entries) = (repository.odb()?, entries(repository, tree)?);
+            for entry in entries.iter_mut().filter(|entry| entry.mode != Mode::Submodule) {
+                entry.size = objects.read_header(entry.id.raw())?.0 as u64;
+            }
+            Ok(entries)
+        })
+        .await
     }
 
     /// Like [`Self::list`] with every size 0, which spares opening each object.
     pub(super) async fn list_names(&self, tree: &Oid) -> Result<Vec<Entry>> {
-        self.entries(&["-r", tree.as_str()]).await
+        let tree = tree.raw();
+        self.in_process(move |repository| entries(repository, tree)).await
     }
 
     /// The content of the file at `path`. For a link, that is its target's name.
     pub async fn read(&self, tree: &Oid, path: &str) -> Result<Option<Vec<u8>>> {
-        if path.split('/').any(|part| matches!(part, "" | "." | "..")) {
-            return Ok(None);
-        }
-        let entries = self.entries(&[tree.as_str(), "--", path]).await?;
-        match entries.iter().find(|entry| entry.mode != Mode::Submodule) {
-            Some(file) => {
-                self.git("cat-file").args(["blob", file.id.as_str()]).run().await.map(Some)
+        let (tree, path) = (tree.raw(), path.to_owned());
+        self.in_process(move |repository| {
+            let tree = libgit2::tree(repository, tree)?;
+            match trees::find(repository, tree, &path)? {
+                Some(file) if file.mode != Mode::Submodule => {
+                    Ok(Some(repository.find_blob(file.id.raw())?.content().to_vec()))
+                }
+                _ => Ok(None),
             }
-            None => Ok(None),
-        }
-    }
-
-    async fn entries(&self, args: &[&str]) -> Result<Vec<Entry>> {
-        let output = self.git("ls-tree").args(["-z", "--full-tree"]).args(args).run().await?;
-        records(&output)
-            .filter(|record| !record.starts_with(b"040000"))
-            .map(|record| parse_entry(record).ok_or_else(|| Error::unreadable_output("ls-tree")))
-            .collect()
+        })
+        .await
     }
 }
 
-/// Reads `<mode> <type> <id> [<size>]\t<path>`.
-fn parse_entry(record: &[u8]) -> Option<Entry> {
-    let (facts, path) = record.split_at(record.iter().position(|&byte| byte == b'\t')?);
-    let mut facts = str::from_utf8(facts).ok()?.split_ascii_whitespace();
-    Some(Entry {
-        path: lossy(&path[1..]),
-        mode: Mode::parse(facts.next()?)?,
-        id: Oid::parse(facts.nth(1)?).ok()?,
-        size: facts.next().and_then(|size| size.parse().ok()).unwrap_or(0),
-        raw_path: path[1..].to_vec(),
-    })
+fn no_commit(name: &str) -> Error {
+    Error::Failed(format!("`{name}` names no commit in this repository"))
+}
+
+fn entries(repository: &git2::Repository, tree: git2::Oid) -> Result<Vec<Entry>> {
+    let entry = |Difference { path, new, .. }| {
+        new.map(|new| Entry {
+            path: lossy(&path),
+            mode: new.mode,
+            id: new.id,
+            size: 0,
+            raw_path: path,
+        })
+    };
+    Ok(trees::differences(repository, None, tree)?.into_iter().filter_map(entry).collect())
 }

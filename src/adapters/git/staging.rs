@@ -2,7 +2,7 @@
 
 use std::{fs, io};
 
-use super::{Checkout, Ignored, Oid, Result, error::At, git_dir::Handover, survey};
+use super::{Checkout, Ignored, Oid, Result, error::At, git_dir::CloneSeed, survey};
 
 const AGENTS_GIT: &str = "agents-git";
 
@@ -16,7 +16,7 @@ impl Checkout {
             unless_absent(fs::rename(&git, private.join(AGENTS_GIT))).at(&git)?;
         }
         survey::remove(vec![git.clone()]).await?;
-        Handover { commit, mirror: private, index: private.join("index"), tags: self.tags() }
+        CloneSeed { commit, mirror: private, index: private.join("index"), tags: self.tags() }
             .write(&git)
     }
 

@@ -18,12 +18,12 @@ const DEEPEST: usize = 8;
 
 /// A worktree with the submodules that its commit names.
 #[derive(Debug)]
-pub(super) struct Family {
+pub(super) struct WorktreeWithSubmodules {
     pub top: Worktree,
-    submodules: HashMap<RawPath, Family>,
+    submodules: HashMap<RawPath, WorktreeWithSubmodules>,
 }
 
-impl Family {
+impl WorktreeWithSubmodules {
     /// Fills the submodules of `top`. As with git, one stays empty if `.gitmodules` lacks it or
     /// says `update = none`.
     pub fn gather(top: Worktree, depth: usize) -> BoxFuture<'static, Result<Self>> {
@@ -113,7 +113,7 @@ impl Family {
                 match self.submodules.get(&path) {
                     Some(family) => {
                         family.restore(&family.top.commit, ignored).await?;
-                        family.top.hand_over()?;
+                        family.top.seed_clone()?;
                     }
                     None => self.empty(&path).await?,
                 }

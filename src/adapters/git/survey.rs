@@ -123,7 +123,7 @@ impl Surveyor<'_> {
     ) -> Result<(Vec<RawPath>, Found)> {
         let (mut folders, mut new, mut unsafe_to_ask) = (Vec::new(), Vec::new(), false);
         let top = self.folder.to_owned();
-        for (path, kind) in blocking(move || list(&top, &level)).await? {
+        for (path, kind) in super::blocking(move || list(&top, &level)).await? {
             let special = !(kind.is_dir() || kind.is_file() || kind.is_symlink());
             if path == b".git" {
                 continue;
@@ -204,7 +204,7 @@ pub(super) fn below(folder: &Path, path: &[u8]) -> PathBuf {
 
 /// Removes whatever is at each path, following no link.
 pub(super) async fn remove(paths: Vec<PathBuf>) -> Result<()> {
-    blocking(move || paths.iter().try_for_each(|path| remove_one(path).at(path))).await
+    super::blocking(move || paths.iter().try_for_each(|path| remove_one(path).at(path))).await
 }
 
 fn remove_one(path: &Path) -> io::Result<()> {
@@ -226,10 +226,4 @@ fn unlock(folder: &Path) -> io::Result<()> {
         return Ok(());
     }
     fs::set_permissions(folder, fs::Permissions::from_mode(mode | 0o700))
-}
-
-pub(super) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T> + Send + 'static,
-) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| Error::Failed(error.to_string()))?
 }

@@ -12,7 +12,7 @@ use super::{
     command::{Git, records},
     error::At,
     freshness::Freshness,
-    git_dir::{self, Handover},
+    git_dir::{self, CloneSeed},
     lfs, lossy,
     survey::{self, RawPath, Survey, Surveyor, Tracked, below},
 };
@@ -64,13 +64,13 @@ impl Worktree {
         )?;
         this.tracked = Tracked::new(&this.entries);
         fs::copy(dir.join("index"), dir.join(FIRST_INDEX)).at(&dir)?;
-        this.hand_over()?;
+        this.seed_clone()?;
         Ok(this)
     }
 
-    pub fn hand_over(&self) -> Result<()> {
+    pub fn seed_clone(&self) -> Result<()> {
         let index = self.repository.git_dir().join("index");
-        Handover { commit: &self.commit, mirror: self.mirror.dir(), index, tags: &self.tags }
+        CloneSeed { commit: &self.commit, mirror: self.mirror.dir(), index, tags: &self.tags }
             .write(&self.folder.join(".git"))
     }
 
@@ -145,7 +145,7 @@ impl Worktree {
             .run()
             .await?;
         let folder = self.folder.clone();
-        let untouched = survey::blocking(move || {
+        let untouched = super::blocking(move || {
             let same =
                 |path: &[u8]| same_bytes(&below(originals.path(), path), &below(&folder, path));
             suspects.retain(|(path, _)| same(path).unwrap_or(false));
@@ -208,7 +208,7 @@ impl Worktree {
     async fn doubt_touched_files(&self) -> Result<Vec<RawPath>> {
         let listing = self.git("ls-files").args(["--stage", "-z"]).run().await?;
         let is_in_doubt = self.freshness.doubt(&self.folder);
-        let (paths, doubted) = survey::blocking(move || {
+        let (paths, doubted) = super::blocking(move || {
             let (mut paths, mut doubted) = (Vec::new(), Vec::new());
             for entry in records(&listing) {
                 let path = entry.splitn(2, |&byte| byte == b'\t').last().unwrap_or_default();

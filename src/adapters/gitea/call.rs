@@ -8,7 +8,7 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 
 use super::{Error, Gitea, Repository, Result, names::Addressee};
-use crate::support::{breaker::Breakers, fence::Fence, metrics, turns::Turns};
+use crate::support::{breaker::Breakers, fence::Fence, keyed_semaphore::KeyedSemaphore, metrics};
 
 const AT_ONCE: usize = 32;
 /// So that a repository whose calls hang leaves room for the others.
@@ -16,14 +16,14 @@ const AT_ONCE_PER_REPOSITORY: usize = 6;
 
 pub(super) struct Gate {
     all: Semaphore,
-    each: Turns<u64>,
+    each: KeyedSemaphore<u64>,
     /// Of each repository, and under `None` of Gitea as a whole.
     breakers: Breakers<Option<u64>>,
 }
 
 impl Default for Gate {
     fn default() -> Self {
-        let (all, each) = (Semaphore::new(AT_ONCE), Turns::new(AT_ONCE_PER_REPOSITORY));
+        let (all, each) = (Semaphore::new(AT_ONCE), KeyedSemaphore::new(AT_ONCE_PER_REPOSITORY));
         Self { all, each, breakers: Breakers::default() }
     }
 }

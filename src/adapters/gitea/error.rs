@@ -11,7 +11,7 @@ pub enum Error {
     #[error("Gitea cannot be reached: {0}")]
     Unreachable(String),
     #[error("Gitea answered {status}: {message}")]
-    Unwell { status: u16, message: String, retry_after: Option<Duration> },
+    Server { status: u16, message: String, retry_after: Option<Duration> },
     /// Usually a renamed repository, whose id still finds it.
     #[error("Gitea redirects to {0}")]
     Moved(String),
@@ -26,7 +26,7 @@ pub enum Error {
     Renamed(String),
     /// It was not asked, because it has just been failing.
     #[error("{}", .0.cause)]
-    Spared(Open),
+    CircuitOpen(Open),
     #[error("another node may have taken this work over")]
     Fenced,
 }
@@ -48,21 +48,25 @@ impl Error {
         let message =
             text::clip(said.or(status.canonical_reason()).unwrap_or_default(), 300).into();
         match status.as_u16() {
-            status @ (408 | 429 | 500..) => Self::Unwell { status, message, retry_after },
-            status if is_a_proxys => Self::Unwell { status, message, retry_after },
+            status @ (408 | 429 | 500..) => Self::Server { status, message, retry_after },
+            status if is_a_proxys => Self::Server { status, message, retry_after },
             status => Self::Refused { status, message },
         }
     }
 
     /// Takes a 403 or 404 as a refusal, even if it is not in the form of Gitea's API.
-    pub(super) fn whoever_said_it(self) -> Self {
-        if matches!(self, Self::Unwell { status: 403 | 404, .. }) { self.for_good() } else { self }
+    pub(super) fn with_denials_as_refusals(self) -> Self {
+        if matches!(self, Self::Server { status: 403 | 404, .. }) {
+            self.into_refusal()
+        } else {
+            self
+        }
     }
 
     /// Takes a bad answer, or none, as a refusal, unless it only asks for patience.
-    pub fn for_good(self) -> Self {
+    pub fn into_refusal(self) -> Self {
         match self {
-            Self::Unwell { status, message, .. } if status != 429 => {
+            Self::Server { status, message, .. } if status != 429 => {
                 Self::Refused { status, message }
             }
             Self::Unreachable(message) => Self::Refused { status: 408, message },
@@ -80,8 +84,8 @@ impl Error {
 
     pub fn retry_after(&self) -> Option<Duration> {
         match self {
-            Self::Unwell { retry_after, .. } => *retry_after,
-            Self::Spared(open) => open.asked,
+            Self::Server { retry_after, .. } => *retry_after,
+            Self::CircuitOpen(open) => open.asked,
             _ => None,
         }
     }
@@ -99,13 +103,13 @@ impl Error {
 
     /// Whether other calls would likely fail too. A 500 is more often about the one call.
     pub(super) fn is_outage(&self) -> bool {
-        matches!(self, Self::Unreachable(_) | Self::Unwell { status: 408 | 429 | 502.., .. })
+        matches!(self, Self::Unreachable(_) | Self::Server { status: 408 | 429 | 502.., .. })
     }
 }
 
 impl From<Open> for Error {
     fn from(open: Open) -> Self {
-        Self::Spared(open)
+        Self::CircuitOpen(open)
     }
 }
 
@@ -116,19 +120,19 @@ impl From<reqwest::Error> for Error {
 }
 
 /// Refusals that are an answer.
-pub trait Answer<T> {
+pub trait OptionalResponse<T> {
     /// `None` where there is no such thing.
-    fn found(self) -> Result<Option<T>>;
+    fn none_if_404(self) -> Result<Option<T>>;
     /// `None` also where the bot may not ask.
-    fn told(self) -> Result<Option<T>>;
+    fn none_if_denied(self) -> Result<Option<T>>;
 }
 
-impl<T> Answer<T> for Result<T> {
-    fn found(self) -> Result<Option<T>> {
+impl<T> OptionalResponse<T> for Result<T> {
+    fn none_if_404(self) -> Result<Option<T>> {
         unless(self, &[404])
     }
 
-    fn told(self) -> Result<Option<T>> {
+    fn none_if_denied(self) -> Result<Option<T>> {
         unless(self, &[403, 404, 405])
     }
 }

@@ -50,7 +50,7 @@ impl<'a> IssueApi<'a> {
 
     /// The timeline and the comments of a missing issue answer 500, which no retry mends.
     pub(super) async fn unless_missing<T>(self, listed: Result<T>) -> Result<T> {
-        if let Err(Error::Unwell { status: 500, .. }) = listed {
+        if let Err(Error::Server { status: 500, .. }) = listed {
             self.get().await?;
         }
         listed

@@ -15,7 +15,11 @@ mod repo;
 mod timeline;
 mod types;
 
-use std::{path::PathBuf, sync::{Arc, OnceLock}, time::Duration};
+use std::{
+    path::PathBuf,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use anyhow::Context;
 use jiff::Timestamp;
@@ -105,7 +109,8 @@ impl Gitea {
             api: client(redirect::Policy::none())?,
             files: client(redirect::Policy::limited(3))?,
             gate: Gate::default(),
-            names: Names::default(), root: OnceLock::new(),
+            names: Names::default(),
+            root: OnceLock::new(),
             token_refused: watch::Sender::new(false),
         };
         Ok(Self { connection: connection.into(), fence: None, person: None })
@@ -122,7 +127,7 @@ impl Gitea {
 
     /// The account that the token belongs to.
     pub async fn me(&self) -> Result<User> {
-        let account = json(self.get(&["user"])).await.map_err(Error::whoever_said_it)?;
+        let account = json(self.get(&["user"])).await.map_err(Error::with_denials_as_refusals)?;
         if self.person.is_none() {
             self.connection.token_refused.send_if_modified(std::mem::take);
         }
@@ -172,7 +177,10 @@ impl Gitea {
     }
 
     pub async fn is_in_team(&self, team: u64, login: &str) -> Result<bool> {
-        Ok(send(self.get(&["teams", &team.to_string(), "members", login])).await.found()?.is_some())
+        Ok(send(self.get(&["teams", &team.to_string(), "members", login]))
+            .await
+            .none_if_404()?
+            .is_some())
     }
 
     /// An attachment's content, or `None` past `limit` bytes. Its own link is under ROOT_URL,
@@ -219,7 +227,7 @@ impl Gitea {
 
 /// What a download holds, or `None` past `limit` bytes.
 async fn content(request: Call<'_>, limit: usize) -> Result<Option<Vec<u8>>> {
-    let mut response = send(request).await.map_err(Error::whoever_said_it)?;
+    let mut response = send(request).await.map_err(Error::with_denials_as_refusals)?;
     if response.url().path().ends_with("/user/login") {
         return Err(Error::Refused { status: 401, message: "sign-in required".into() });
     }

@@ -21,10 +21,10 @@ const FOR_READING: Duration = Duration::from_secs(1);
 const MOST_KEPT: usize = 1000;
 
 /// Each repository's name, by its id.
-pub(super) struct Names(Mutex<LruCache<u64, Sighting>>);
+pub(super) struct Names(Mutex<LruCache<u64, KnownName>>);
 
 /// Gitea had that name at some moment between the two times.
-struct Sighting {
+struct KnownName {
     name: String,
     asked: Instant,
     answered: Instant,
@@ -46,17 +46,17 @@ impl Default for Names {
 
 impl Names {
     fn recent(&self, id: u64, within: Within) -> Option<String> {
-        let is_recent = |sighting: &&Sighting| match within {
-            Within::Answered(age) => sighting.answered.elapsed() < age,
-            Within::Asked(age) => sighting.asked.elapsed() < age,
+        let is_recent = |known: &&KnownName| match within {
+            Within::Answered(age) => known.answered.elapsed() < age,
+            Within::Asked(age) => known.asked.elapsed() < age,
         };
-        self.0.lock().unwrap().get(&id).filter(is_recent).map(|sighting| sighting.name.clone())
+        self.0.lock().unwrap().get(&id).filter(is_recent).map(|known| known.name.clone())
     }
 
     fn record(&self, id: u64, name: &str, asked: Instant) {
         let mut names = self.0.lock().unwrap();
         if names.get(&id).is_none_or(|earlier| earlier.asked < asked) {
-            names.insert(id, Sighting { name: name.into(), asked, answered: Instant::now() });
+            names.insert(id, KnownName { name: name.into(), asked, answered: Instant::now() });
         }
     }
 }
@@ -137,7 +137,7 @@ impl Addressee {
 async fn take_back(gitea: &Gitea, old_name: &str, comment: u64) {
     let path = format!("repos/{old_name}/issues/comments/{comment}");
     let call = gitea.request(Method::DELETE, &Vec::from_iter(path.split('/')));
-    match call.send_at_once().await.found() {
+    match call.send_at_once().await.none_if_404() {
         Ok(None) | Err(Error::Moved(_)) => {}
         Ok(Some(_)) => tracing::error!(
             "a comment went to {old_name} just as another repository took that name. It is deleted"

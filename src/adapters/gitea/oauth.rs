@@ -41,12 +41,15 @@ impl Gitea {
 
     /// Whether the token's owner may read both its code and its issues.
     pub async fn can_read(&self, repo: u64) -> Result<bool> {
-        let found = self.repository(repo).await.told()?;
+        let found = self.repository(repo).await.none_if_denied()?;
         let Some(Repository { owner, name, .. }) = found.filter(|it| it.permissions.pull) else {
             return Ok(false);
         };
         let issues = self.get(&["repos", &owner.login, &name, "issues"]).within(repo);
-        Ok(send(issues.query(&[("type", "issues"), ("limit", "1")])).await.told()?.is_some())
+        Ok(send(issues.query(&[("type", "issues"), ("limit", "1")]))
+            .await
+            .none_if_denied()?
+            .is_some())
     }
 
     async fn grant(&self, of: &Application, kind: &str, proof: &[(&str, &str)]) -> Result<Grant> {

@@ -13,7 +13,10 @@ impl Gitea {
         struct Server {
             version: String,
         }
-        Ok(json::<Server>(self.get(&["version"])).await.map_err(Error::whoever_said_it)?.version)
+        Ok(json::<Server>(self.get(&["version"]))
+            .await
+            .map_err(Error::with_denials_as_refusals)?
+            .version)
     }
 
     /// No call lists a token's scopes, but Gitea checks them before it looks for what a call
@@ -29,7 +32,7 @@ impl Gitea {
         let mut lacking = Vec::new();
         let answers = futures::future::join_all(calls.map(send)).await;
         for (scope, answer) in SCOPES.into_iter().zip(answers) {
-            match answer.map_err(Error::whoever_said_it).found() {
+            match answer.map_err(Error::with_denials_as_refusals).none_if_404() {
                 Err(Error::Refused { status: 403, message }) if message.contains("scope") => {
                     lacking.push(scope)
                 }
@@ -45,14 +48,14 @@ impl RepoApi<'_> {
     pub async fn may_label(self) -> Result<bool> {
         match send(self.request(Method::POST, &["labels"]).json(&json!({}))).await {
             Err(error) if error.refusal() == Some(422) => Ok(true),
-            answer => Ok(answer.told()?.is_some()),
+            answer => Ok(answer.none_if_denied()?.is_some()),
         }
     }
 
     /// Whether it may list the `issues` or the `pulls`.
     pub async fn may_see(self, kind: &str) -> Result<bool> {
         let request = self.request(Method::GET, &[kind]).query(&[("type", kind), ("limit", "1")]);
-        Ok(send(request).await.told()?.is_some())
+        Ok(send(request).await.none_if_denied()?.is_some())
     }
 
     pub async fn newest_issue(self) -> Result<Option<Issue>> {
@@ -61,7 +64,7 @@ impl RepoApi<'_> {
     }
 
     /// Fires the hooks for label events, by adding no labels.
-    pub async fn stir(self, issue: u64) -> Result<()> {
+    pub async fn trigger_label_hooks(self, issue: u64) -> Result<()> {
         let request = self.request(Method::POST, &["issues", &issue.to_string(), "labels"]);
         send(request.json(&json!({"labels": []}))).await.map(drop)
     }

@@ -29,7 +29,7 @@ impl<'a> RepoApi<'a> {
     /// A file of the default branch.
     pub async fn file(self, path: &str) -> Result<Option<Vec<u8>>> {
         let path: Vec<_> = ["raw"].into_iter().chain(path.split('/')).collect();
-        match send(self.get(&path)).await.found()? {
+        match send(self.get(&path)).await.none_if_404()? {
             Some(response) => Ok(Some(response.bytes().await?.into())),
             None => Ok(None),
         }
@@ -123,7 +123,7 @@ impl<'a> RepoApi<'a> {
     pub async fn pull_between(self, base: &str, head: &str) -> Result<Option<PullRequest>> {
         let path: Vec<_> = ["pulls", base].into_iter().chain(head.split('/')).collect();
         // Before 1.22 there is no such route.
-        json(self.get(&path)).await.map_err(Error::whoever_said_it).found()
+        json(self.get(&path)).await.map_err(Error::with_denials_as_refusals).none_if_404()
     }
 
     pub async fn open_pulls(self) -> Result<Vec<PullRequest>> {

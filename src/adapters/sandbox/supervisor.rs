@@ -155,7 +155,7 @@ fn supervise(
     let events = listen(program, bot)?;
 
     let killed = Report::Signalled(libc::SIGKILL);
-    let mut census = Census { counted: Instant::now(), threads: 0 };
+    let mut counts = ThreadCount { counted: Instant::now(), threads: 0 };
     let mut deadline = None;
     while deadline.is_none_or(|deadline| Instant::now() < deadline) {
         match events.recv_timeout(GLANCE_EVERY) {
@@ -165,7 +165,7 @@ fn supervise(
                 deadline = Some(Instant::now() + GRACE);
             }
             Ok(Event::Abandoned) | Err(RecvTimeoutError::Disconnected) => break,
-            Err(RecvTimeoutError::Timeout) if census.is_over_the_limit() => {
+            Err(RecvTimeoutError::Timeout) if counts.is_over_the_limit() => {
                 processes::kill_descendants();
                 eprintln!("\nsamovar: killed for running more than {MAX_PROCESSES} processes");
                 break;
@@ -214,12 +214,12 @@ fn interrupt(program: Pid, wrapped: bool) {
     let _ = process::kill_process_group(group, Signal::INT);
 }
 
-struct Census {
+struct ThreadCount {
     counted: Instant,
     threads: usize,
 }
 
-impl Census {
+impl ThreadCount {
     /// Counts now and then, and at once when the machine's threads multiply.
     fn is_over_the_limit(&mut self) -> bool {
         let threads = processes::on_the_machine().unwrap_or(0);

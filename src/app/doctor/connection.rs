@@ -75,7 +75,7 @@ fn explain(error: &Error, url: &Url, report: &mut Report) {
             };
             ("Gitea", fix)
         }
-        Error::Unreachable(_) | Error::Unwell { .. } | Error::Spared(_) => {
+        Error::Unreachable(_) | Error::Server { .. } | Error::CircuitOpen(_) => {
             ("Gitea", format!("Start Gitea, or correct {address}, which is {url}."))
         }
         _ => (

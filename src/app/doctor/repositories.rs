@@ -4,10 +4,10 @@ use super::Report;
 use crate::{
     adapters::{
         git::Mirrors,
-        gitea::{self, Answer, Gitea, Repository, User},
+        gitea::{self, Gitea, OptionalResponse, Repository, User},
     },
     app::config::Config,
-    model::Standing,
+    model::Permission,
     services::{
         forge::{self, Rights, labels},
         repo_settings::RepoSettings,
@@ -134,7 +134,7 @@ impl Visit<'_> {
 
     async fn labels(&self) -> gitea::Result<String> {
         let own = self.gitea.repo(self.repository).labels().await?;
-        let shared = self.gitea.org_labels(&self.repository.owner.login).await.told()?;
+        let shared = self.gitea.org_labels(&self.repository.owner.login).await.none_if_denied()?;
         Ok(match labels::missing(&[own, shared.unwrap_or_default()].concat()).len() {
             0 => "its labels are there".into(),
             missing => format!("the server's next start creates {missing} labels"),
@@ -145,7 +145,7 @@ impl Visit<'_> {
         let name = &self.repository.full_name;
         if let Some(approvers) = settings.approvers() {
             for login in &approvers {
-                if self.gitea.user(login).await.found()?.is_none() {
+                if self.gitea.user(login).await.none_if_404()?.is_none() {
                     let found = format!("the approver `{login}` is no user that the bot can see");
                     let fix = "Correct `approvers` in .gitea/samovar.toml: it takes logins.";
                     self.report.warning(name, &found, fix);
@@ -155,7 +155,8 @@ impl Visit<'_> {
         }
         let (mut rights, mut unknown) = (Rights::new(self.gitea, self.repository), Vec::new());
         for user in self.gitea.repo(self.repository).assignees().await? {
-            if user.id != self.me.id && rights.standing(&user, settings).await? == Standing::Unknown
+            if user.id != self.me.id
+                && rights.permission(&user, settings).await? == Permission::Unknown
             {
                 unknown.push(user.login);
             }

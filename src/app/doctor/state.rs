@@ -26,9 +26,9 @@ pub async fn check(config: &Config, server: &Server, report: &mut Report) {
             report.ok("store", "none yet; `samovar serve` creates it")
         }
         None => match open_a_copy(&config.data_dir).await {
-            Ok(census) => {
-                report.ok("store", &format!("sled opens; tasks in it: {}", census.tasks));
-                left_to_do(census.dead_letters, census.is_paused, report);
+            Ok(counts) => {
+                report.ok("store", &format!("sled opens; tasks in it: {}", counts.tasks));
+                left_to_do(counts.dead_letters, counts.is_paused, report);
             }
             Err(error) => fault(
                 report,
@@ -65,14 +65,14 @@ fn folder(data_dir: &Path, report: &mut Report) -> bool {
 }
 
 /// sled writes to a folder just by opening it.
-async fn open_a_copy(data_dir: &Path) -> store::Result<store::Census> {
+async fn open_a_copy(data_dir: &Path) -> store::Result<store::Counts> {
     let scratch = tempfile::tempdir()?;
     for part in ["format", "sled"].into_iter().filter(|part| data_dir.join(part).exists()) {
         copy(&data_dir.join(part), &scratch.path().join(part))?;
     }
     let store = Store::embedded(FolderLock::take(scratch.path())?)?;
     store.require_fit(data_dir).await?;
-    store.census().await
+    store.counts().await
 }
 
 fn copy(from: &Path, to: &Path) -> io::Result<()> {

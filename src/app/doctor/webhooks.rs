@@ -17,7 +17,7 @@ use url::Url;
 
 use super::{Report, Server, connection::is_loopback};
 use crate::{
-    adapters::gitea::{Answer, Gitea, Repository},
+    adapters::gitea::{Gitea, OptionalResponse, Repository},
     app::config::Config,
     inputs::sync::{arrivals::Arrivals, webhook},
 };
@@ -41,14 +41,14 @@ pub async fn check(
     }
     let secret = server.webhook_secret.clone();
     let secret = secret.unwrap_or_else(|| uuid::Uuid::new_v4().to_string().into());
-    let Ok(ear) = Ear::open(config, server, &secret).await else {
+    let Ok(receiver) = Receiver::open(config, server, &secret).await else {
         return report.skipped(PART, "the server's address");
     };
-    if let Err(error) = ear.heard().await {
+    if let Err(error) = receiver.received().await {
         let fix = "Restart the server, so that it has these settings and this `admin_token`.";
         return report.fault(PART, &format!("{error:#}"), fix);
     }
-    let probe = Probe { config, gitea, ear, url, secret };
+    let probe = Probe { config, gitea, receiver, url, secret };
     if let Err(error) = probe.run(repositories, report).await {
         let fix = "If Gitea's app.ini has `DISABLE_WEBHOOKS`, take out `public_url`. Otherwise run the doctor again.";
         report.fault(PART, &format!("they could not be tried: {error:#}"), fix);
@@ -56,12 +56,12 @@ pub async fn check(
 }
 
 /// Whoever receives at `listen`.
-enum Ear<'a> {
+enum Receiver<'a> {
     Server(&'a Server),
-    Own { heard: Arc<Mutex<Arrivals>>, _serving: AbortOnDropHandle<std::io::Result<()>> },
+    Own { received: Arc<Mutex<Arrivals>>, _serving: AbortOnDropHandle<std::io::Result<()>> },
 }
 
-impl<'a> Ear<'a> {
+impl<'a> Receiver<'a> {
     async fn open(
         config: &Config,
         server: &'a Server,
@@ -70,20 +70,20 @@ impl<'a> Ear<'a> {
         if server.is_running {
             return Ok(Self::Server(server));
         }
-        let heard = Arc::<Mutex<Arrivals>>::default();
-        let (arrivals, secret) = (heard.clone(), secret.clone());
+        let received = Arc::<Mutex<Arrivals>>::default();
+        let (arrivals, secret) = (received.clone(), secret.clone());
         let receive = async move |headers: HeaderMap, body: Bytes| {
             arrivals.lock().unwrap().count(&webhook::read(&headers, &body, secret.expose_secret()))
         };
         let routes = Router::new().route("/webhook", post(receive));
         let serving = axum::serve(TcpListener::bind(config.listen).await?, routes).into_future();
-        Ok(Self::Own { heard, _serving: AbortOnDropHandle::new(tokio::spawn(serving)) })
+        Ok(Self::Own { received, _serving: AbortOnDropHandle::new(tokio::spawn(serving)) })
     }
 
-    async fn heard(&self) -> anyhow::Result<Arrivals> {
+    async fn received(&self) -> anyhow::Result<Arrivals> {
         match self {
             Self::Server(server) => server.arrivals().await.context("the server does not tell"),
-            Self::Own { heard, .. } => Ok(heard.lock().unwrap().clone()),
+            Self::Own { received, .. } => Ok(received.lock().unwrap().clone()),
         }
     }
 
@@ -95,7 +95,7 @@ impl<'a> Ear<'a> {
     ) -> anyhow::Result<Arrivals> {
         let end = Instant::now() + PATIENCE;
         loop {
-            let new = self.heard().await?.since(before);
+            let new = self.received().await?.since(before);
             if enough(&new) || Instant::now() > end {
                 return Ok(new);
             }
@@ -111,27 +111,29 @@ impl<'a> Ear<'a> {
 struct Probe<'a> {
     config: &'a Config,
     gitea: &'a Gitea,
-    ear: Ear<'a>,
+    receiver: Receiver<'a>,
     url: Url,
     secret: SecretString,
 }
 
 impl Probe<'_> {
     async fn run(&self, repositories: &[Repository], report: &mut Report) -> anyhow::Result<()> {
-        let (before, url) = (self.ear.heard().await?, &self.url);
-        let (mut stirred, mut managed, mut untried) = (Vec::new(), Vec::new(), Vec::new());
+        let (before, url) = (self.receiver.received().await?, &self.url);
+        let (mut triggered, mut managed, mut untried) = (Vec::new(), Vec::new(), Vec::new());
         for repository in repositories {
             let repo = self.gitea.repo(repository);
             let awaits_hook = repository.permissions.admin && !self.has_hook(repository).await?;
             match repo.newest_issue().await?.filter(|_| !awaits_hook) {
-                Some(issue) => match repo.stir(issue.number).await.told()? {
-                    Some(()) => stirred.push(repository),
-                    None => report.fault(
-                        &repository.full_name,
-                        "the bot may not label issues",
-                        "Give it Write access, or its team the right to write issues.",
-                    ),
-                },
+                Some(issue) => {
+                    match repo.trigger_label_hooks(issue.number).await.none_if_denied()? {
+                        Some(()) => triggered.push(repository),
+                        None => report.fault(
+                            &repository.full_name,
+                            "the bot may not label issues",
+                            "Give it Write access, or its team the right to write issues.",
+                        ),
+                    }
+                }
                 None if repository.permissions.admin => managed.push(repository),
                 None => untried.push(repository),
             }
@@ -142,12 +144,12 @@ impl Probe<'_> {
         }
 
         let all_came = |new: &Arrivals| {
-            let signed = stirred.iter().filter(|it| new.by_repo.contains_key(&it.id)).count();
-            signed as u64 + new.badly_signed >= stirred.len() as u64
+            let signed = triggered.iter().filter(|it| new.by_repo.contains_key(&it.id)).count();
+            signed as u64 + new.badly_signed >= triggered.len() as u64
         };
-        let new = self.ear.wait(&before, all_came).await?;
+        let new = self.receiver.wait(&before, all_came).await?;
         let (came, lost): (Vec<_>, Vec<_>) =
-            stirred.iter().partition(|it| new.by_repo.contains_key(&it.id));
+            triggered.iter().partition(|it| new.by_repo.contains_key(&it.id));
         if !came.is_empty() {
             report.ok(PART, &format!("they arrive at {url} from {}", names(&came)));
         }
@@ -203,11 +205,11 @@ impl Probe<'_> {
     }
 
     async fn trial_hook_arrives(&self, repository: &Repository) -> anyhow::Result<bool> {
-        let (repo, before) = (self.gitea.repo(repository), self.ear.heard().await?);
+        let (repo, before) = (self.gitea.repo(repository), self.receiver.received().await?);
         let hook = repo.create_hook(&self.trial_url(), &self.secret, &["push"]).await?;
         let new = async {
             repo.test_hook(hook.id).await?;
-            self.ear.wait(&before, |new| new.about_no_issue > 0).await
+            self.receiver.wait(&before, |new| new.about_no_issue > 0).await
         };
         let new = new.await;
         repo.delete_hook(hook.id).await?;
@@ -216,7 +218,7 @@ impl Probe<'_> {
 
     /// The fix when nothing arrives. A call from here tells a wrong address from Gitea's refusal.
     async fn way_in(&self, also: &str) -> anyhow::Result<String> {
-        let (before, listen) = (self.ear.heard().await?, self.config.listen);
+        let (before, listen) = (self.receiver.received().await?, self.config.listen);
         let client = reqwest::Client::builder();
         let client = if is_loopback(&self.url) { client.no_proxy() } else { client };
         let _ = client.build()?.post(self.url.clone()).timeout(PATIENCE).send().await;
@@ -224,7 +226,7 @@ impl Probe<'_> {
             "Gitea refuses private addresses: add `ALLOWED_HOST_LIST = external, {}` to its app.ini, under [security] from Gitea 1.27 and else under [webhook], and restart it.{also}",
             self.url.host_str().unwrap_or_default().trim_matches(['[', ']'])
         );
-        if self.ear.heard().await?.badly_signed > before.badly_signed {
+        if self.receiver.received().await?.badly_signed > before.badly_signed {
             return Ok(allow);
         }
         let widen = match listen.ip().is_loopback() && !is_loopback(&self.url) {

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     adapters::agent::{self, Access, Conversation, Failure, Wait},
     engine::{Halt, Workspace, log},
-    model::{Attempt, Happening, JobNews, Stop, report::Handover},
+    model::{Attempt, JobUpdate, Stop, TimelineEvent, report::Handover},
     services::context::prompt::Prompt,
     support::money::{GuessedPrice, Usd},
 };
@@ -31,7 +31,7 @@ pub struct Phase {
 }
 
 /// How a run of the agent ended, where asking again could help.
-pub enum Answer {
+pub enum AgentAnswer {
     Given(String),
     OutOfTurns,
     Malformed(String),
@@ -45,7 +45,7 @@ impl Job {
         phase: &Phase,
         prompt: &Prompt,
         conversation: &mut Option<Conversation>,
-    ) -> Result<Answer, Halt> {
+    ) -> Result<AgentAnswer, Halt> {
         let before = self.meter.record(Usd::ZERO).await?;
         let redact = |text: &String| self.secrets.redact(text);
         let whole = redact(&prompt.whole);
@@ -104,9 +104,11 @@ impl Job {
         }
 
         match outcome.result {
-            Ok(answer) => Ok(Answer::Given(redact(&answer))),
-            Err(Failure::OutOfTurns) => Ok(Answer::OutOfTurns),
-            Err(Failure::BadAnswer { detail }) => Ok(Answer::Malformed(self.quotable(&detail))),
+            Ok(answer) => Ok(AgentAnswer::Given(redact(&answer))),
+            Err(Failure::OutOfTurns) => Ok(AgentAnswer::OutOfTurns),
+            Err(Failure::BadAnswer { detail }) => {
+                Ok(AgentAnswer::Malformed(self.quotable(&detail)))
+            }
             Err(Failure::Stopped | Failure::OutOfTime) => Err(self.meter.why_stopped().await),
             Err(Failure::OutOfBudget) => Err(self.meter.why_broke(&before).await),
             Err(Failure::Busy { retry_after, detail }) => {
@@ -129,7 +131,7 @@ impl Job {
     async fn report_guesses(&self, guesses: Vec<GuessedPrice>) {
         let masked = |it: GuessedPrice| GuessedPrice { model: self.quotable(&it.model), ..it };
         if !guesses.is_empty() {
-            let news = JobNews::PricesGuessed(guesses.into_iter().map(masked).collect());
+            let news = JobUpdate::PricesGuessed(guesses.into_iter().map(masked).collect());
             // The run's own ending must still be dealt with.
             self.report(news).await.ok();
         }
@@ -154,7 +156,7 @@ impl Job {
             if let Some((tool, subject)) = log::step(line).filter(|_| room > 0) {
                 room -= 1;
                 let subject = self.quotable_within(subject, 300);
-                taken.send(Happening::AgentStep { tool: tool.into(), subject }).ok();
+                taken.send(TimelineEvent::AgentStep { tool: tool.into(), subject }).ok();
             }
         });
         let mut run = std::pin::pin!(run);
@@ -183,7 +185,7 @@ impl Job {
             match outcome {
                 Some(outcome) => {
                     news.extend(std::iter::from_fn(|| steps.try_recv().ok()));
-                    news.push(Happening::AgentRan(Attempt {
+                    news.push(TimelineEvent::AgentRan(Attempt {
                         job: self.number,
                         phase: phase.name.into(),
                         agent: outcome.agent.clone(),

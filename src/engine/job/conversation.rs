@@ -50,7 +50,8 @@ struct Record {
     job: u32,
     conversation: Conversation,
     /// The digest of the prompt and the commit that the model was working from.
-    heard: Option<String>,
+    #[serde(rename = "heard")]
+    prompt_digest: Option<String>,
 }
 
 impl<'a> SavedConversation<'a> {
@@ -66,7 +67,7 @@ impl<'a> SavedConversation<'a> {
         let copied = copy_conversations(self.folder.clone(), home).await;
         copied.inspect_err(|it| tracing::warn!("cannot restore the conversation: {it}")).ok()?;
         self.job.log.line("The conversation goes on from where it was interrupted.");
-        let words = if record.heard == Some(self.digest()) {
+        let words = if record.prompt_digest == Some(self.digest()) {
             GO_ON.into()
         } else {
             format!("{GO_ON}\n\n{TASK_NOW}\n\n{}", self.prompt)
@@ -80,8 +81,9 @@ impl<'a> SavedConversation<'a> {
         if is_over(&self.job.store, self.job.id, self.job.number).await {
             return;
         }
-        let heard = (prompted == Prompted::Yes).then(|| self.digest());
-        let record = Record { job: self.job.number, conversation: conversation.clone(), heard };
+        let prompt_digest = (prompted == Prompted::Yes).then(|| self.digest());
+        let record =
+            Record { job: self.job.number, conversation: conversation.clone(), prompt_digest };
         if let Err(error) = self.write(&record).await {
             tracing::warn!("cannot keep the conversation, so it will start afresh: {error}");
             self.remove().await;

@@ -10,7 +10,7 @@ use std::{
 
 use futures::future::BoxFuture;
 
-pub use self::ask::{Answer, Phase};
+pub use self::ask::{AgentAnswer, Phase};
 use super::{
     AgentRunner, Halt, JobRunner, Workspace, Workspaces, budget::Meter, disk::Disk, log::Log,
 };
@@ -21,7 +21,7 @@ use crate::{
         gitea::Repository,
         sandbox::Sandbox,
     },
-    model::{self, Event, Happening, JobNews, Stop, Task, TaskId, Work, report::Handovers},
+    model::{self, Event, JobUpdate, Stop, Task, TaskId, TimelineEvent, Work, report::Handovers},
     services::{
         checks::preflight,
         forge::{self, Forge},
@@ -128,7 +128,7 @@ impl Job {
             workspaces,
             git_breakers,
         };
-        job.report(JobNews::Started { limits, guessed_price }).await?;
+        job.report(JobUpdate::Started { limits, guessed_price }).await?;
         job.meter.start();
         conversation::remove_unneeded(&job).await;
         tracing::info!("started");
@@ -156,7 +156,7 @@ impl Job {
     }
 
     /// Tells the task. Fails if the job has been called off.
-    pub async fn report(&self, news: JobNews) -> Result<(), Halt> {
+    pub async fn report(&self, news: JobUpdate) -> Result<(), Halt> {
         let task = self.store.apply(self.id, vec![Event::Job { job: self.number, news }]).await?;
         // The pool notices too, but a moment later.
         if task.job().is_some_and(|job| job.number == self.number) {
@@ -185,8 +185,8 @@ impl Job {
     }
 
     /// For the timeline. No job fails for that.
-    pub async fn note(&self, what: impl IntoIterator<Item = Happening>) {
-        let events = Vec::from_iter(what.into_iter().map(Event::Noted));
+    pub async fn note(&self, what: impl IntoIterator<Item = TimelineEvent>) {
+        let events = Vec::from_iter(what.into_iter().map(Event::Recorded));
         if let Err(error) = self.store.apply(self.id, events).await {
             tracing::warn!("cannot add to the timeline: {error}");
         }

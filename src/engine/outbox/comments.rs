@@ -10,7 +10,7 @@ use super::{
     wording,
 };
 use crate::{
-    adapters::gitea::{self, Answer, Comment, RepoApi},
+    adapters::gitea::{self, Comment, OptionalResponse, RepoApi},
     model::{File, TaskId},
     services::forge::marker::Marker,
     support::templates,
@@ -105,7 +105,7 @@ impl Comments<'_> {
         let body = self.body(&marker, &text);
         if comment.body != body {
             for outdated in comment.assets.drain(..) {
-                self.repo.detach(comment.id, outdated.id).await.found()?;
+                self.repo.detach(comment.id, outdated.id).await.none_if_404()?;
             }
             self.repo.edit_comment(comment.id, &body).await?;
             comment.body = body;
@@ -146,7 +146,7 @@ impl Comments<'_> {
             return Ok(None);
         }
         let attached = self.repo.attach(comment.id, name, content).await;
-        match attached.map_err(|error| if self.last_try { error.for_good() } else { error }) {
+        match attached.map_err(|error| if self.last_try { error.into_refusal() } else { error }) {
             Err(error) if error.refusal().is_some_and(|status| status != 401) => Ok(Some(error)),
             attached => attached.map(|()| None),
         }
@@ -176,7 +176,7 @@ impl Comments<'_> {
         // Taken out, so that any failure below leads to a fresh search.
         let id = known.0.lock().unwrap().remove(&self.task);
         let id = match id {
-            Some(id) if self.repo.edit_comment(id, &body).await.found()?.is_some() => id,
+            Some(id) if self.repo.edit_comment(id, &body).await.none_if_404()?.is_some() => id,
             _ => match self.find(self.task.issue, &marker).await? {
                 Some(Comment { id, .. }) => self.repo.edit_comment(id, &body).await.map(|()| id)?,
                 None => self.repo.issue(self.task.issue).comment(&body).await?.id,

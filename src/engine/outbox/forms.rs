@@ -69,5 +69,5 @@ pub fn is_shortened(body: &str) -> bool {
 /// answers as if Gitea were failing, so that counts only on the last try.
 pub fn may_be_about_text(error: &gitea::Error, last_try: bool) -> bool {
     matches!(error.refusal(), Some(413 | 422))
-        || last_try && matches!(error, gitea::Error::Unwell { .. })
+        || last_try && matches!(error, gitea::Error::Server { .. })
 }

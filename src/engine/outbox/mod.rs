@@ -23,12 +23,12 @@ use crate::{
         forge::Forge,
         night::Night,
         notifier::Notifier,
-        store::{Lane, Letter, Service, Store, insist},
+        store::{OutboxEntry, OutboxQueue, Service, Store, retry_until_stored},
     },
     support::{
         backoff,
+        keyed_semaphore::KeyedSemaphore,
         text::{self, secrets::Secrets},
-        turns::Turns,
     },
 };
 
@@ -42,7 +42,7 @@ pub struct Outbox {
     notifier: Option<Notifier>,
     night: Night,
     secrets: Secrets,
-    gitea_turns: Turns<u64>,
+    gitea_permits: KeyedSemaphore<u64>,
     status_comments: comments::StatusComments,
 }
 
@@ -54,51 +54,51 @@ impl Outbox {
         night: Night,
         secrets: Secrets,
     ) -> Self {
-        let gitea_turns = Turns::new(AT_ONCE_PER_REPOSITORY);
+        let gitea_permits = KeyedSemaphore::new(AT_ONCE_PER_REPOSITORY);
         Self {
             store,
             forge,
             notifier,
             night,
             secrets,
-            gitea_turns,
+            gitea_permits,
             status_comments: Default::default(),
         }
     }
 
     pub async fn run(self: Arc<Self>) {
-        let mut watcher = self.store.watch_lanes();
+        let mut watcher = self.store.watch_outbox();
         let mut deliveries = JoinSet::new();
         // For each lane under way, whether it may have grown after its delivery last looked.
         let mut busy = HashMap::new();
         loop {
-            let lanes = tokio::select! {
-                lanes = watcher.next() => lanes,
-                Some(Ok(lane)) = deliveries.join_next() => {
-                    Vec::from_iter((busy.remove(&lane) == Some(true)).then_some(lane))
+            let outbox_queues = tokio::select! {
+                outbox_queues = watcher.next() => outbox_queues,
+                Some(Ok(queue)) = deliveries.join_next() => {
+                    Vec::from_iter((busy.remove(&queue) == Some(true)).then_some(queue))
                 }
             };
-            for lane in lanes {
-                busy.entry(lane).and_modify(|has_grown| *has_grown = true).or_insert_with(|| {
+            for queue in outbox_queues {
+                busy.entry(queue).and_modify(|has_grown| *has_grown = true).or_insert_with(|| {
                     let span =
-                        tracing::info_span!("deliver", task = %lane.task, to = lane.service.name());
-                    let drain = AssertUnwindSafe(self.clone().drain(lane)).catch_unwind();
-                    deliveries.spawn(drain.map(move |_| lane).instrument(span));
+                        tracing::info_span!("deliver", task = %queue.task, to = queue.service.name());
+                    let drain = AssertUnwindSafe(self.clone().drain(queue)).catch_unwind();
+                    deliveries.spawn(drain.map(move |_| queue).instrument(span));
                     false
                 });
             }
         }
     }
 
-    async fn drain(self: Arc<Self>, lane: Lane) {
-        let (mut failures, mut rebuffs) = (0, 0);
+    async fn drain(self: Arc<Self>, queue: OutboxQueue) {
+        let (mut failures, mut own_failures) = (0, 0);
         loop {
-            let next = AssertUnwindSafe(self.deliver_next(lane, &mut rebuffs)).catch_unwind();
+            let next = AssertUnwindSafe(self.deliver_next(queue, &mut own_failures)).catch_unwind();
             let failure = match next.await.unwrap_or_else(|_| Err(Failure::internal("it panicked")))
             {
                 Ok(false) => return,
                 Ok(true) => {
-                    (failures, rebuffs) = (0, 0);
+                    (failures, own_failures) = (0, 0);
                     continue;
                 }
                 Err(failure) => failure,
@@ -110,33 +110,38 @@ impl Outbox {
             failures += 1;
             // The operator hears of a refused token once, and not for each task.
             let is_known = self.forge.is_token_refused();
-            if failures == PATIENCE && lane.service == Service::Gitea && !is_known {
+            if failures == PATIENCE && queue.service == Service::Gitea && !is_known {
                 let stuck = Event::Undelivered { detail: format!("{failure}. I keep trying") };
                 // If the store is what fails, the log above is all that can be done.
-                self.store.apply(lane.task, vec![stuck]).await.ok();
+                self.store.apply(queue.task, vec![stuck]).await.ok();
             }
             tokio::time::sleep(wait).await;
         }
     }
 
     /// Says whether there was anything to deliver.
-    async fn deliver_next(&self, lane: Lane, rebuffs: &mut u32) -> Result<bool, Failure> {
+    async fn deliver_next(
+        &self,
+        queue: OutboxQueue,
+        own_failures: &mut u32,
+    ) -> Result<bool, Failure> {
         let store = &self.store;
-        let Some(letter) = store.next_letter(lane).await? else { return Ok(false) };
+        let Some(entry) = store.next_outbox_entry(queue).await? else { return Ok(false) };
         let task =
-            store.task(lane.task).await?.ok_or_else(|| Failure::internal("its task is gone"))?;
-        let _sending = match (lane.service, &self.notifier) {
+            store.task(queue.task).await?.ok_or_else(|| Failure::internal("its task is gone"))?;
+        let _sending = match (queue.service, &self.notifier) {
             (Service::Telegram, Some(notifier)) => Some(notifier.begin_sending().await),
             _ => None,
         };
-        let delivery = AssertUnwindSafe(self.deliver(&task, &letter, rebuffs)).catch_unwind();
+        let delivery = AssertUnwindSafe(self.deliver(&task, &entry, own_failures)).catch_unwind();
         // A crash after the delivery repeats it. It then finds its own work, and answers again.
         match delivery.await.unwrap_or_else(|_| Err(Failure::internal("its delivery panicked"))) {
             Ok(answer) => {
-                insist(|| store.apply(task.id, answer.iter().cloned().collect())).await?;
-                insist(|| store.settle(&letter)).await?;
+                retry_until_stored(|| store.apply(task.id, answer.iter().cloned().collect()))
+                    .await?;
+                retry_until_stored(|| store.settle(&entry)).await?;
             }
-            Err(Failure::Final { code, reason }) => self.give_up(&letter, code, &reason).await?,
+            Err(Failure::Final { code, reason }) => self.give_up(&entry, code, &reason).await?,
             Err(retryable) => return Err(retryable),
         }
         Ok(true)
@@ -145,39 +150,39 @@ impl Outbox {
     async fn deliver(
         &self,
         task: &Task,
-        letter: &Letter,
-        rebuffs: &mut u32,
+        entry: &OutboxEntry,
+        own_failures: &mut u32,
     ) -> Result<Option<Event>, Failure> {
-        if let Some(damage) = &letter.damage {
+        if let Some(damage) = &entry.damage {
             return Err(damage.error().into());
         }
-        match letter.lane.service {
+        match entry.queue.service {
             Service::Gitea => {
-                let _turn = self.gitea_turns.take(task.id.repo).await;
-                to_gitea::deliver(self, task, letter, rebuffs).await
+                let _turn = self.gitea_permits.take(task.id.repo).await;
+                to_gitea::deliver(self, task, entry, own_failures).await
             }
-            Service::Memory => Ok(to_memory::deliver(self, task, letter).await.map(|()| None)?),
+            Service::Memory => Ok(to_memory::deliver(self, task, entry).await.map(|()| None)?),
             Service::Telegram => {
-                Ok(to_telegram::deliver(self, task, letter).await.map(|()| None)?)
+                Ok(to_telegram::deliver(self, task, entry).await.map(|()| None)?)
             }
         }
     }
 
-    async fn give_up(&self, letter: &Letter, code: &str, reason: &str) -> Result<(), Failure> {
-        let (store, Lane { service, task }) = (&self.store, letter.lane);
+    async fn give_up(&self, entry: &OutboxEntry, code: &str, reason: &str) -> Result<(), Failure> {
+        let (store, OutboxQueue { service, task }) = (&self.store, entry.queue);
         let reason = text::clip(&self.secrets.redact(reason), 500).into_owned();
         // Its task fails instead, and says why.
-        if matches!(letter.effect, Effect::OpenPull { .. }) {
+        if matches!(entry.effect, Effect::OpenPull { .. }) {
             store.apply(task, vec![Event::PullRefused { detail: reason }]).await?;
-            return Ok(store.settle(letter).await?);
+            return Ok(store.settle(entry).await?);
         }
-        let (handle, tell) = (letter.handle(), service != Service::Telegram);
+        let (handle, tell) = (entry.handle(), service != Service::Telegram);
         tracing::error!(
             code,
             "gave up on a message: {reason}. Once that is mended, run `samovar dead-letters retry {handle}`"
         );
         let dead = Event::DeadLetter { handle, code: code.into(), reason: reason.clone(), tell };
         store.apply(task, vec![dead]).await?;
-        Ok(store.bury(letter, code, &reason).await?)
+        Ok(store.dead_letter(entry, code, &reason).await?)
     }
 }

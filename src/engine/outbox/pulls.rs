@@ -66,7 +66,7 @@ impl<'a> Description<'a> {
         Ok(pull)
     }
 
-    pub async fn put_on(&self, pull: u64) -> anyhow::Result<()> {
+    pub async fn update(&self, pull: u64) -> anyhow::Result<()> {
         let edit = |body: String| async move {
             self.comments.repo.pull(pull).set_body(&body).await.map(|()| body)
         };

@@ -8,7 +8,7 @@ use crate::{
     model::{Approval, Effect, Event, Message, Pull, Status, Task},
     services::{
         forge::{Labels, marker::Marker},
-        store::Letter,
+        store::OutboxEntry,
     },
 };
 
@@ -17,24 +17,24 @@ const LONGEST_WAIT_FOR_RIGHTS: SignedDuration = SignedDuration::from_hours(24);
 
 /// Gives what the task should hear of it.
 ///
-/// `rebuffs` counts how often this letter failed while Gitea was otherwise well.
+/// `own_failures` counts how often this letter failed while Gitea was otherwise well.
 pub async fn deliver(
     outbox: &Outbox,
     task: &Task,
-    letter: &Letter,
-    rebuffs: &mut u32,
+    entry: &OutboxEntry,
+    own_failures: &mut u32,
 ) -> Result<Option<Event>, Failure> {
     // By id every time: the name may have changed, and even be another repository's now.
     let repository = outbox.forge.gitea.repository(task.id.repo).await;
-    *rebuffs = match &repository {
-        Ok(_) => *rebuffs + 1,
-        Err(gitea::Error::Spared(_)) => *rebuffs,
+    *own_failures = match &repository {
+        Ok(_) => *own_failures + 1,
+        Err(gitea::Error::CircuitOpen(_)) => *own_failures,
         Err(_) => 0,
     };
-    let is_in_sight = repository.is_ok();
+    let is_accessible = repository.is_ok();
     // Not if it is the whole repository that fails.
     let last_try = match &repository {
-        Ok(repository) if *rebuffs >= PATIENCE => outbox
+        Ok(repository) if *own_failures >= PATIENCE => outbox
             .forge
             .gitea
             .repo(repository)
@@ -45,26 +45,26 @@ pub async fn deliver(
         _ => false,
     };
     let delivered = match repository {
-        Ok(repository) => attempt(outbox, task, &repository, letter, last_try).await,
+        Ok(repository) => attempt(outbox, task, &repository, entry, last_try).await,
         Err(error) => Err(error.into()),
     };
     let error = match delivered {
         Ok(event) => return Ok(event),
         Err(error) => error.downcast::<gitea::Error>()?,
     };
-    let is_awaited = match &letter.effect {
+    let is_awaited = match &entry.effect {
         // A task that is done may have its patch in that comment.
         Effect::Say { message: Message::Delivered { .. }, .. } => true,
         Effect::PostPlan { .. } | Effect::Say { .. } => task.is_open(),
         _ => false,
-    } && letter.posted.duration_until(Timestamp::now()) < LONGEST_WAIT_FOR_RIGHTS;
-    let error = if last_try && !is_awaited { error.for_good() } else { error };
-    match (error.refusal(), &letter.effect) {
+    } && entry.posted.duration_until(Timestamp::now()) < LONGEST_WAIT_FOR_RIGHTS;
+    let error = if last_try && !is_awaited { error.into_refusal() } else { error };
+    match (error.refusal(), &entry.effect) {
         (None | Some(401), _) | (_, Effect::OpenPull { .. }) => Err(error.into()),
         (Some(403 | 404 | 423), _) if is_awaited => Err(Failure::retryable(error)),
         // Nobody misses these, or anything on an issue that was deleted.
         (Some(status), effect)
-            if status == 404 && is_in_sight
+            if status == 404 && is_accessible
                 || matches!(effect, Effect::React { .. } | Effect::RequestReview { .. }) =>
         {
             tracing::warn!("left out a step that Gitea refuses: {error}");
@@ -78,14 +78,14 @@ async fn attempt(
     outbox: &Outbox,
     task: &Task,
     repository: &Repository,
-    letter: &Letter,
+    entry: &OutboxEntry,
     last_try: bool,
 ) -> anyhow::Result<Option<Event>> {
     let Outbox { store, forge, .. } = outbox;
     let repo = forge.gitea.repo(repository);
     let comments = Comments { outbox, repo, task: task.id, last_try };
 
-    match &letter.effect {
+    match &entry.effect {
         Effect::React { comment } => repo.react(*comment, "+1").await?,
         Effect::ShowStatus { card } => {
             let text = wording::card(outbox, task, card);
@@ -104,7 +104,7 @@ async fn attempt(
         }
         Effect::PostPlan { proposal, approval } => {
             let document = store.blobs.load(task.id, &proposal.draft.document).await?;
-            let marker = Marker { kind: "plan", id: &Marker::plan_id(proposal.number, &letter.id) };
+            let marker = Marker { kind: "plan", id: &Marker::plan_id(proposal.number, &entry.id) };
             let text = wording::plan(outbox, task, &document, proposal, *approval);
             let comment = match approval {
                 Approval::Skipped => comments.post(task.id.issue, &marker, &text, &[]).await?.id,
@@ -114,17 +114,17 @@ async fn attempt(
         }
         Effect::Say { thread, message, files } => {
             let (kind, text) = wording::message(outbox, repo, task, message, files).await?;
-            comments.post(*thread, &Marker { kind, id: &letter.id }, &text, files).await?;
+            comments.post(*thread, &Marker { kind, id: &entry.id }, &text, files).await?;
         }
         Effect::OpenPull { report } => {
             let report = store.blobs.load(task.id, report).await?;
-            let pull = Description::new(&comments, task, &report, &letter.id).open_pull().await?;
+            let pull = Description::new(&comments, task, &report, &entry.id).open_pull().await?;
             let url = forge.gitea.public_link(&pull.html_url);
- return Ok(Some(Event::PullOpened(Pull { number: pull.number, url })));
+            return Ok(Some(Event::PullOpened(Pull { number: pull.number, url })));
         }
         Effect::UpdatePull { pull, report } => {
             let report = store.blobs.load(task.id, report).await?;
-            Description::new(&comments, task, &report, &letter.id).put_on(*pull).await?;
+            Description::new(&comments, task, &report, &entry.id).update(*pull).await?;
         }
         Effect::ShowPatches { pull, report, files } => {
             let text = wording::report(

@@ -2,17 +2,17 @@
 
 use super::Outbox;
 use crate::{
-    adapters::gitea::{self, Answer},
+    adapters::gitea::{self, OptionalResponse},
     model::{
         Effect, Task,
-        episode::{Ending, Episode},
+        past_task::{Ending, PastTask},
         plan::PlanDocument,
         report::Report,
     },
     services::{
         context::{brief::Brief, memory::TEXT_LENGTH},
         forge::Forge,
-        store::Letter,
+        store::OutboxEntry,
     },
     support::text,
 };
@@ -20,11 +20,11 @@ use crate::{
 pub async fn deliver(
     Outbox { store, forge, secrets, .. }: &Outbox,
     task: &Task,
-    letter: &Letter,
+    entry: &OutboxEntry,
 ) -> anyhow::Result<()> {
-    let Effect::Remember { finish } = &letter.effect else { return Ok(()) };
+    let Effect::Remember { finish } = &entry.effect else { return Ok(()) };
     let blobs = &store.blobs;
-    let mut episode = Episode {
+    let mut past_task = PastTask {
         issue: task.id.issue,
         title: secrets.redact(&task.issue.title),
         text: String::new(),
@@ -32,7 +32,7 @@ pub async fn deliver(
         plan: None,
         approved: finish.approved,
         files: Vec::new(),
-        setbacks: finish.setbacks.clone(),
+        failed_checks: finish.failed_checks.clone(),
         remarks: finish.remarks.clone(),
         spent: finish.spent,
         ending: finish.ending.clone(),
@@ -40,21 +40,21 @@ pub async fn deliver(
     if let Some(document) = &finish.document {
         let document: PlanDocument = blobs.load(task.id, document).await?;
         let brief: Brief = blobs.load(task.id, &document.brief).await?;
-        episode.text = text::clip(&brief.posts[0].text, TEXT_LENGTH).into();
-        (episode.title, episode.trusted) = (brief.title, brief.posts[0].trusted);
-        episode.files.clone_from(&document.plan.files_to_touch);
-        episode.plan = Some(document.plan);
+        past_task.text = text::clip(&brief.posts[0].text, TEXT_LENGTH).into();
+        (past_task.title, past_task.trusted) = (brief.title, brief.posts[0].trusted);
+        past_task.files.clone_from(&document.plan.files_to_touch);
+        past_task.plan = Some(document.plan);
     }
     if let Some(report) = &finish.report {
-        episode.files = blobs.load::<Report>(task.id, report).await?.files;
+        past_task.files = blobs.load::<Report>(task.id, report).await?.files;
     }
     if let (Some(pull), Ending::Merged { changes_asked } | Ending::Closed { changes_asked }) =
-        (finish.pull, &mut episode.ending)
+        (finish.pull, &mut past_task.ending)
     {
         *changes_asked = !finish.remarks.is_empty()
-            || were_changes_asked(forge, task, pull).await.told()? == Some(true);
+            || were_changes_asked(forge, task, pull).await.none_if_denied()? == Some(true);
     }
-    store.remember(task.id, &episode).await?;
+    store.remember(task.id, &past_task).await?;
     tracing::info!(repo = task.issue.repo, "remembered issue {} for later tasks", task.id.issue);
     Ok(())
 }

@@ -8,12 +8,12 @@ use crate::{
     model::{Effect, News, Task, Trigger},
     services::{
         notifier::Address,
-        store::{Letter, insist},
+        store::{OutboxEntry, retry_until_stored},
     },
 };
 
-pub async fn deliver(outbox: &Outbox, task: &Task, letter: &Letter) -> anyhow::Result<()> {
-    let (Some(notifier), Effect::Tell { news }) = (&outbox.notifier, &letter.effect) else {
+pub async fn deliver(outbox: &Outbox, task: &Task, entry: &OutboxEntry) -> anyhow::Result<()> {
+    let (Some(notifier), Effect::Tell { news }) = (&outbox.notifier, &entry.effect) else {
         return Ok(());
     };
     let (telegram, steerable) = (&notifier.telegram, notifier.settings.takes_commands);
@@ -68,7 +68,7 @@ pub async fn deliver(outbox: &Outbox, task: &Task, letter: &Letter) -> anyhow::R
                     && outbox.night.allowance().await?.is_some();
             }
             if let Some(id) = telegram.send(message).await? {
-                insist(|| address.record(notifier, id, &html)).await?;
+                retry_until_stored(|| address.record(notifier, id, &html)).await?;
             }
         }
     }

@@ -4,11 +4,12 @@ use serde_json::{Value, json};
 
 use super::{Outbox, forms::Text};
 use crate::{
-    adapters::gitea::{Answer, RepoApi, State},
+    adapters::gitea::{OptionalResponse, RepoApi, State},
     model::{
         Approval, Card, File, Message, Proposal, Reply, Stage, Status, Task, Trigger,
         plan::{Plan, PlanDocument},
         report::Report,
+        review::FollowUp,
     },
     services::checks::preflight,
     support::{templates, text},
@@ -71,10 +72,11 @@ pub async fn message(
         Message::Opened { .. } => ("result", "comments/opened.md"),
         Message::NearLimit { .. } => ("warning", "comments/near-limit.md"),
         Message::Cancelled { closed_pull, .. } => {
-            if let Some(pull) = closed_pull {
-                let pull = repo.pull(pull.number).get().await.found()?;
-                context["still_open"] = pull.is_some_and(|pull| pull.state == State::Open).into();
-            }
+            let pull = match closed_pull {
+                Some(pull) => repo.pull(pull.number).get().await.none_if_404()?,
+                None => None,
+            };
+            context["still_open"] = pull.is_some_and(|pull| pull.state == State::Open).into();
             ("result", "comments/cancelled.md")
         }
         Message::Delivered { report } => {
@@ -82,10 +84,11 @@ pub async fn message(
             return Ok(("result", self::report("comments/delivered.md", task, &report).into()));
         }
         Message::FollowedUp { answer, report } => {
-            context["answer"] = blobs.load::<Value>(task.id, answer).await?;
-            if let Some(report) = report {
-                context["report"] = blobs.load::<Value>(task.id, report).await?;
-            }
+            context["answer"] = json!(blobs.load::<FollowUp>(task.id, answer).await?);
+            context["report"] = match report {
+                Some(report) => json!(blobs.load::<Report>(task.id, report).await?),
+                None => Value::Null,
+            };
             ("result", "comments/followed-up.md")
         }
         Message::Spec { text, .. } => {
@@ -148,4 +151,70 @@ fn render_plan(
         "protected": Vec::from_iter(files_to_touch.iter().filter(|path| preflight::is_protected(path))),
     });
     templates::render("comments/plan.md", &context)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{
+        Cancellation, News, Stop, command::Mistake, past_task::Ending, samples::variants,
+    };
+
+    /// Rendering panics on a name that the variant lacks.
+    #[track_caller]
+    fn assert_renders(template: &str, it: &Value) {
+        let context = json!({
+            "it": it, "files": [], "bot": "samovar", "window": "01:00", "plan_not_shown": false,
+            "still_open": false, "pull_url": null, "number": 1, "steerable": true,
+            "issue": {"repo": "acme/app", "title": "A title", "url": "https://git.example/1"},
+        });
+        assert!(!templates::render(template, &context).is_empty(), "{it}");
+    }
+
+    #[test]
+    fn every_way_to_end_has_words() {
+        let spent = json!({"cost": 1, "time": {"secs": 1, "nanos": 0}});
+        for stop in variants::<Stop>("code") {
+            let it = json!({
+                "news": "stopped", "status": "failed", "stop": stop, "spent": spent,
+                "planning": false, "follows_up": false, "kept": "nothing", "unsaved": null,
+            });
+            assert_renders("comments/stopped.md", &it);
+            assert_renders("telegram/news.html", &it);
+        }
+        for why in variants::<Cancellation>("code") {
+            let it = json!({"why": why, "closed_pull": null, "takes_up": null, "begun": false});
+            assert_renders("comments/cancelled.md", &it);
+        }
+        for ending in variants::<Ending>("kind") {
+            let lesson =
+                json!({"issue": 7, "ending": ending, "about": "", "files": [], "setbacks": []});
+            let context = json!({"evidence": {"lessons": [lesson], "remarks": []}});
+            assert!(templates::render("prompts/lessons.md", &context).contains("#7"));
+        }
+    }
+
+    #[test]
+    fn every_reply_has_words() {
+        let mistakes = variants::<Mistake>("kind").into_iter();
+        let mistakes = mistakes.map(|mistake| json!({"code": "mistake", "mistake": mistake}));
+        for reply in variants::<Reply>("code").into_iter().chain(mistakes) {
+            assert!(!templates::render("telegram/answer.html", &reply).is_empty());
+            // Only a button names a plan, so that reply never goes to Gitea.
+            if reply["code"] != "outdated_plan" {
+                assert_renders("comments/reply.md", &json!({"to": "writer", "reply": reply}));
+            }
+        }
+    }
+
+    #[test]
+    fn all_news_has_words() {
+        for news in variants::<News>("news") {
+            match news["news"].as_str() {
+                Some("answer" | "patch") => {}
+                Some("plan_decided") => assert_renders("telegram/decision.html", &news),
+                _ => assert_renders("telegram/news.html", &news),
+            }
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! The pool: runs up to `workers` jobs at once, stops those that are called off, and drains.
 
 mod presence;
-mod shift;
+mod run_job;
 
 use std::{collections::HashMap, time::Duration};
 
@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::JobRunner;
 use crate::{
     model::{Task, TaskId},
-    services::store::{self, Lease, Next, Room},
+    services::store::{self, Capacity, Lease, Next},
     support::money::Usd,
 };
 
@@ -60,7 +60,7 @@ pub async fn run(
         Pool { runner, node, drain, abort, running: HashMap::new(), jobs: JoinSet::new() };
     while !pool.drain.is_cancelled() || !pool.running.is_empty() {
         let is_draining = pool.drain.is_cancelled();
-        let due = pool.tend().await.unwrap_or_else(|error| {
+        let due = pool.fill_workers().await.unwrap_or_else(|error| {
             tracing::error!("cannot read the queue; will try again: {error}");
             Some(STORE_RETRY)
         });
@@ -79,7 +79,7 @@ pub async fn run(
 
 impl Pool {
     /// Gives the time until a postponed job is due.
-    async fn tend(&mut self) -> store::Result<Option<Duration>> {
+    async fn fill_workers(&mut self) -> store::Result<Option<Duration>> {
         let store = self.runner.store.clone();
         let night = self.runner.budgets.night.allowance().await?;
         for (&id, Running { number, cancel, .. }) in &self.running {
@@ -93,7 +93,7 @@ impl Pool {
         while self.has_room() && !store.is_paused().await? {
             let running = self.running.keys().copied().collect();
             let (room, now) =
-                (Room { running, by_night: night > Some(Usd::ZERO) }, Timestamp::now());
+                (Capacity { running, by_night: night > Some(Usd::ZERO) }, Timestamp::now());
             match store.claim_job(&room, now).await? {
                 Next::Claimed(task, leases) => self.start(&task, leases),
                 Next::NoneBefore(due) => return Ok(Some(now.duration_until(due).unsigned_abs())),
@@ -113,7 +113,7 @@ impl Pool {
     fn start(&mut self, task: &Task, leases: Vec<Lease>) {
         let Some(job) = task.job() else { return };
         let (number, cancel) = (job.number, self.abort.child_token());
-        self.jobs.spawn(shift::work(
+        self.jobs.spawn(run_job::work(
             &self.runner,
             &self.node,
             task,

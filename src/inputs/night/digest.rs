@@ -10,7 +10,7 @@ use crate::{
     model::Task,
     services::{
         night::{State, Tonight},
-        store::{Result, insist},
+        store::{Result, retry_until_stored},
     },
 };
 
@@ -60,7 +60,7 @@ impl NightCycle {
             state.unsent.drain(..state.unsent.len().min(1));
             Ok((state, ()))
         };
-        insist(|| self.night.update(sent)).await?;
+        retry_until_stored(|| self.night.update(sent)).await?;
         Ok(true)
     }
 }

@@ -5,12 +5,12 @@
 
 pub mod arrivals;
 mod bookmarks;
-mod enrol;
-mod look;
+mod duplicates;
 mod poll;
+mod read_issue;
+mod repo_setup;
 mod sweep;
 mod timeline;
-mod twins;
 mod unlabelled;
 mod watch;
 pub mod webhook;
@@ -30,19 +30,19 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast::error::RecvError};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-pub use self::enrol::Webhook;
+pub use self::repo_setup::Webhook;
 use crate::{
     model::{Event, Task, TaskId, command::Mistake},
     services::{
         forge::Forge,
         store::{self, Notice, Store},
     },
-    support::turns::Turns,
+    support::keyed_semaphore::KeyedSemaphore,
 };
 
 const LOOKS_AT_ONCE: usize = 32;
 /// So that a repository whose calls hang leaves room for the others.
-const LOOKS_PER_REPOSITORY: usize = 4;
+const READS_PER_REPOSITORY: usize = 4;
 /// Further webhooks are dropped, and the poll finds what they were about.
 const MOST_HINTS: usize = 2000;
 /// After one webhook, the next ones gather for this long, instead of each waking a thread.
@@ -79,45 +79,50 @@ pub struct Settings {
     pub webhook: Option<Webhook>,
 }
 
-pub struct Intake {
+pub struct GiteaSync {
     pub(super) store: Store,
     pub(super) forge: Forge,
     settings: Settings,
     /// Ends the looks that are under way.
-    deposed: CancellationToken,
+    leadership_lost: CancellationToken,
     /// Those that wait for their turn, and how often each has come.
     hints: Mutex<HashMap<Thread, usize>>,
     failures: Mutex<HashMap<TaskId, u32>>,
     bookmarks: bookmarks::Bookmarks,
     unlabelled: unlabelled::Unlabelled,
-    looks: Semaphore,
-    looks_in_repository: Turns<u64>,
+    reads: Semaphore,
+    reads_in_repository: KeyedSemaphore<u64>,
     /// Two looks at one task take turns, or the older reading could be applied last.
-    looks_at_task: Turns<TaskId>,
-    openings: Turns<u64>,
+    reads_of_task: KeyedSemaphore<TaskId>,
+    openings: KeyedSemaphore<u64>,
 }
 
-impl Intake {
-    pub fn new(store: Store, forge: Forge, settings: Settings, deposed: CancellationToken) -> Self {
+impl GiteaSync {
+    pub fn new(
+        store: Store,
+        forge: Forge,
+        settings: Settings,
+        leadership_lost: CancellationToken,
+    ) -> Self {
         Self {
             store,
             forge,
             settings,
-            deposed,
+            leadership_lost,
             hints: Mutex::default(),
             failures: Mutex::default(),
             bookmarks: Default::default(),
             unlabelled: Default::default(),
-            looks: Semaphore::new(LOOKS_AT_ONCE),
-            looks_in_repository: Turns::new(LOOKS_PER_REPOSITORY),
-            looks_at_task: Turns::new(1),
-            openings: Turns::new(1),
+            reads: Semaphore::new(LOOKS_AT_ONCE),
+            reads_in_repository: KeyedSemaphore::new(READS_PER_REPOSITORY),
+            reads_of_task: KeyedSemaphore::new(1),
+            openings: KeyedSemaphore::new(1),
         }
     }
 
     /// Sets `ready` once it has polled Gitea and set up the repositories.
     pub async fn run(self: Arc<Self>, ready: Arc<AtomicBool>) {
-        let (store, enrolled) = (&self.store, CancellationToken::new());
+        let (store, set_up_repos) = (&self.store, CancellationToken::new());
         let mut webhooks = store.hints();
         let hearing = async {
             loop {
@@ -160,43 +165,47 @@ impl Intake {
                 }
             }
         };
-        let enrolling = async {
+        let setting_up = async {
             loop {
-                let is_done = enrol::all(store, &self.forge, self.settings.webhook.as_ref()).await;
-                enrolled.cancel();
+                let is_done =
+                    repo_setup::all(store, &self.forge, self.settings.webhook.as_ref()).await;
+                set_up_repos.cancel();
                 let soon = self.settings.poll_interval.max(Duration::from_secs(5));
                 tokio::time::sleep(if is_done { SWEEP_INTERVAL } else { soon }).await;
             }
         };
         let getting_ready = async {
-            tokio::join!(polled.cancelled(), enrolled.cancelled());
+            tokio::join!(polled.cancelled(), set_up_repos.cancelled());
             ready.store(true, Ordering::Relaxed);
         };
-        tokio::join!(hearing, polling, watching, ending_graces, enrolling, getting_ready);
+        tokio::join!(hearing, polling, watching, ending_graces, setting_up, getting_ready);
     }
 
     fn hint(self: &Arc<Self>, thread: Thread) {
         if *self.hints.lock().unwrap().entry(thread).and_modify(|n| *n += 1).or_insert(1) == 1 {
-            drop(self.look(thread));
+            drop(self.read_issue(thread));
         }
     }
 
     /// Says whether the look went through. It goes on if nobody waits for that, and not even a
     /// panic in it stops the others.
-    pub fn look(self: &Arc<Self>, thread: Thread) -> impl Future<Output = bool> + use<> {
-        let look = self.deposed.clone().run_until_cancelled_owned(self.clone().in_turn(thread));
-        tokio::spawn(look).map(|looked| matches!(looked, Ok(Some(true))))
+    pub fn read_issue(self: &Arc<Self>, thread: Thread) -> impl Future<Output = bool> + use<> {
+        let read_issue = self
+            .leadership_lost
+            .clone()
+            .run_until_cancelled_owned(self.clone().read_within_limits(thread));
+        tokio::spawn(read_issue).map(|looked| matches!(looked, Ok(Some(true))))
     }
 
-    async fn in_turn(self: Arc<Self>, thread: Thread) -> bool {
+    async fn read_within_limits(self: Arc<Self>, thread: Thread) -> bool {
         let of_pull = self.store.task_of_pull(thread.repo, thread.number).await;
         let id = TaskId { repo: thread.repo, issue: thread.number };
         let id = of_pull.as_ref().ok().copied().flatten().unwrap_or(id);
-        let _turn = self.looks_at_task.take(id).await;
+        let _turn = self.reads_of_task.take(id).await;
         if self.hints.lock().unwrap().get(&thread) > Some(&STORM) {
             tokio::time::sleep(CALM).await;
         }
-        let _turns = (self.looks_in_repository.take(id.repo).await, self.looks.acquire().await);
+        let _turns = (self.reads_in_repository.take(id.repo).await, self.reads.acquire().await);
         self.hints.lock().unwrap().remove(&thread);
         if thread.number == Thread::ANY_WATCHED {
             Box::pin(watch::all(&self.store, &self.forge, id.repo)).await;
@@ -204,7 +213,7 @@ impl Intake {
         }
         let looked = match of_pull {
             Ok(_) => {
-                Box::pin(look::at(&self, id))
+                Box::pin(read_issue::at(&self, id))
                     .instrument(tracing::info_span!("look", task = %id))
                     .await
             }
@@ -242,7 +251,10 @@ impl Intake {
         let (turn, store) = (self.openings.take(id.repo).await, &self.store);
         let limit = self.settings.most_open_tasks;
         let is_full = store.open_tasks(id.repo).await? >= limit
-            && !store.task(id).await?.is_some_and(|task| task.is_open() || task.shelved.is_some());
+            && !store
+                .task(id)
+                .await?
+                .is_some_and(|task| task.is_open() || task.suspended.is_some());
         Ok((turn, is_full.then_some(Mistake::TooManyTasks { limit })))
     }
 }

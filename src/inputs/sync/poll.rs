@@ -9,7 +9,7 @@ use std::{
 use futures::{FutureExt, future::BoxFuture};
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Intake, SWEEP_INTERVAL, Thread, sweep};
+use super::{GiteaSync, SWEEP_INTERVAL, Thread, sweep};
 use crate::{
     adapters::gitea::{Issue, Listing},
     model::TaskId,
@@ -25,7 +25,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Poll {
-    under_way: HashMap<Thread, Look>,
+    under_way: HashMap<Thread, PendingRead>,
     /// The threads that need no further look unless their time moves.
     settled: HashMap<Thread, Timestamp>,
     swept: HashMap<Option<String>, Instant>,
@@ -33,7 +33,7 @@ pub struct Poll {
     read: HashMap<String, Timestamp>,
 }
 
-struct Look {
+struct PendingRead {
     /// The thread's time, and Gitea's, when it was listed. A retry has none of the first.
     updated: Option<Timestamp>,
     listed: Timestamp,
@@ -41,7 +41,7 @@ struct Look {
 }
 
 /// When this installation first reached Gitea, by Gitea's clock.
-pub async fn first_start(Intake { store, forge, .. }: &Intake) -> anyhow::Result<Timestamp> {
+pub async fn first_start(GiteaSync { store, forge, .. }: &GiteaSync) -> anyhow::Result<Timestamp> {
     if let Some(at) = store.note("first-start").await? {
         return Ok(at);
     }
@@ -52,10 +52,10 @@ pub async fn first_start(Intake { store, forge, .. }: &Intake) -> anyhow::Result
 
 impl Poll {
     /// Says whether Gitea answered for any owner.
-    pub async fn once(&mut self, intake: &Arc<Intake>) -> bool {
+    pub async fn once(&mut self, sync: &Arc<GiteaSync>) -> bool {
         let (mut answered, mut settled) = (false, HashMap::new());
-        for owner in intake.forge.policy.repos.owners() {
-            match self.of_owner(intake, owner, &mut settled).await {
+        for owner in sync.forge.policy.repos.owners() {
+            match self.of_owner(sync, owner, &mut settled).await {
                 Ok(()) => answered = true,
                 Err(error) => tracing::warn!(owner, "cannot poll; will try again: {error:#}"),
             }
@@ -66,15 +66,15 @@ impl Poll {
 
     async fn of_owner(
         &mut self,
-        intake: &Arc<Intake>,
+        sync: &Arc<GiteaSync>,
         owner: Option<&str>,
         settled: &mut HashMap<Thread, Timestamp>,
     ) -> anyhow::Result<()> {
-        let Intake { store, forge, .. } = &**intake;
+        let GiteaSync { store, forge, .. } = &**sync;
         let note = format!("polled/{}", owner.unwrap_or("*"));
         let polled = match store.note(&note).await? {
             Some(polled) => polled,
-            None => first_start(intake).await?,
+            None => first_start(sync).await?,
         };
         let since = format!("{:.0}", *self.read.get(&note).unwrap_or(&polled) - OVERLAP);
         let Listing { mut items, at } =
@@ -84,7 +84,7 @@ impl Poll {
             .get(&owner.map(Into::into))
             .is_none_or(|swept| swept.elapsed() > SWEEP_INTERVAL)
         {
-            items.extend(sweep::run(intake, owner).await?);
+            items.extend(sweep::run(sync, owner).await?);
             self.swept.insert(owner.map(Into::into), Instant::now());
         }
 
@@ -104,7 +104,7 @@ impl Poll {
             let (thread, updated) = (thread(issue), issue.updated_at);
             if self.settled.get(&thread) == Some(&updated) {
                 settled.insert(thread, updated);
-            } else if is_ours(intake, issue).await? {
+            } else if is_ours(sync, issue).await? {
                 threads.push((thread, Some(updated)));
             }
         }
@@ -112,7 +112,7 @@ impl Poll {
         threads.extend(failed_before.difference(&listed).map(|thread| (*thread, None)));
 
         let mut failed = failed_before.clone();
-        let through = self.look_at(intake, threads, at, settled, &mut failed).await;
+        let through = self.sync_issue(sync, threads, at, settled, &mut failed).await;
         // Before the time moves past them, or a restart would forget them.
         if failed != failed_before {
             store.set_note(&failed_note, &failed).await?;
@@ -127,29 +127,31 @@ impl Poll {
 
     /// Looks at each thread, given with its time if it was `listed` just now. Gives the time from
     /// which the next poll must list. Those that `failed` do not hold it back: they alone are retried.
-    async fn look_at(
+    async fn sync_issue(
         &mut self,
-        intake: &Arc<Intake>,
+        sync: &Arc<GiteaSync>,
         threads: Vec<(Thread, Option<Timestamp>)>,
         listed: Timestamp,
         settled: &mut HashMap<Thread, Timestamp>,
         failed: &mut BTreeSet<Thread>,
     ) -> Timestamp {
-        let looks = Vec::from_iter(threads.into_iter().map(|(thread, updated)| {
-            let begin = || Look { updated, listed, went_through: intake.look(thread).boxed() };
+        let reads = Vec::from_iter(threads.into_iter().map(|(thread, updated)| {
+            let begin =
+                || PendingRead { updated, listed, went_through: sync.read_issue(thread).boxed() };
             (thread, updated, self.under_way.remove(&thread).unwrap_or_else(begin))
         }));
         let (mut through, deadline) = (listed, tokio::time::Instant::now() + LONGEST_WAIT);
-        for (thread, updated, mut look) in looks {
-            match tokio::time::timeout_at(deadline, &mut look.went_through).await {
+        for (thread, updated, mut read_issue) in reads {
+            match tokio::time::timeout_at(deadline, &mut read_issue.went_through).await {
                 Ok(true) => {
                     failed.remove(&thread);
-                    let is_final =
-                        |it: &Timestamp| look.updated == updated && *it + SETTLING <= look.listed;
+                    let is_final = |it: &Timestamp| {
+                        read_issue.updated == updated && *it + SETTLING <= read_issue.listed
+                    };
                     settled.extend(updated.filter(is_final).map(|updated| (thread, updated)));
                 }
                 Ok(false) => drop(failed.insert(thread)),
-                Err(_) => drop(self.under_way.insert(thread, look)),
+                Err(_) => drop(self.under_way.insert(thread, read_issue)),
             }
             if !settled.contains_key(&thread) && !failed.contains(&thread) {
                 through = through.min(updated.unwrap_or(through));
@@ -168,7 +170,10 @@ pub fn task_id(issue: &Issue) -> TaskId {
 }
 
 /// Whether a change to `issue` could concern the bot.
-async fn is_ours(Intake { store, forge, .. }: &Intake, issue: &Issue) -> anyhow::Result<bool> {
+async fn is_ours(
+    GiteaSync { store, forge, .. }: &GiteaSync,
+    issue: &Issue,
+) -> anyhow::Result<bool> {
     Ok(if issue.pull_request.is_some() {
         // Its own may be too new to be on record.
         issue.user.id == forge.me().id

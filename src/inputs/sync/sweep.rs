@@ -2,22 +2,24 @@
 
 use std::{collections::HashSet, sync::Arc};
 
-use super::{Intake, Thread, look, poll::task_id};
+use super::{GiteaSync, Thread, poll::task_id, read_issue};
 use crate::{adapters::gitea::Issue, model::Task, services::forge::labels::TRIGGERS};
 
 /// Gives the open issues that carry a trigger and have no task: they were labelled before the
 /// first start, or before the bot could see their repository.
-pub async fn run(intake: &Arc<Intake>, owner: Option<&str>) -> anyhow::Result<Vec<Issue>> {
-    let Intake { store, forge, .. } = &**intake;
+pub async fn run(sync: &Arc<GiteaSync>, owner: Option<&str>) -> anyhow::Result<Vec<Issue>> {
+    let GiteaSync { store, forge, .. } = &**sync;
     let labels = TRIGGERS.map(|(_, name, _)| name).join(",");
     let (mut unknown, mut listed) = (Vec::new(), HashSet::new());
     for filter in [("labels", labels.as_str()), ("assigned", "true")] {
         let found =
             forge.gitea.search(owner, &[("state", "open"), ("type", "issues"), filter]).await?;
         // Gitea ignores a filter by labels that it does not know.
-        for issue in found.items.into_iter().filter(|it| !look::triggers_on(forge, it).is_empty()) {
+        for issue in
+            found.items.into_iter().filter(|it| !read_issue::triggers_on(forge, it).is_empty())
+        {
             listed.insert(task_id(&issue));
-            if store.task(task_id(&issue)).await?.is_none_or(|task| task.shelved.is_some()) {
+            if store.task(task_id(&issue)).await?.is_none_or(|task| task.suspended.is_some()) {
                 unknown.push(issue);
             }
         }
@@ -29,7 +31,7 @@ pub async fn run(intake: &Arc<Intake>, owner: Option<&str>) -> anyhow::Result<Ve
         !listed.contains(&task.id) && task.admitted_as.to_lowercase().starts_with(&start)
     };
     for task in store.select_open(None, is_missing).await? {
-        intake.hint(Thread { repo: task.id.repo, number: task.id.issue });
+        sync.hint(Thread { repo: task.id.repo, number: task.id.issue });
     }
     Ok(unknown)
 }

@@ -5,9 +5,11 @@ use std::collections::BTreeSet;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::{
-    adapters::gitea::{Answer, EntryKind, Issue, Repository, Review, TimelineEntry, User},
+    adapters::gitea::{
+        EntryKind, Issue, OptionalResponse, Repository, Review, TimelineEntry, User,
+    },
     model::{
-        Act, Event, Person, Standing, Trigger,
+        Act, Event, Permission, Person, Trigger,
         command::{self, Command, Mistake},
     },
     services::{
@@ -52,11 +54,11 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The events in the entries after `heard`. `present` are the triggers on the issue now.
+    /// The events in the entries after `last_handled`. `present` are the triggers on the issue now.
     pub async fn on_issue(
         &mut self,
         entries: &[TimelineEntry],
-        heard: u64,
+        last_handled: u64,
         present: &[Trigger],
     ) -> anyhow::Result<Vec<Event>> {
         // Of what came before the bot's first start, only a standing request counts, with the
@@ -64,18 +66,18 @@ impl<'a> Reader<'a> {
         let puts_on = |entry: &&TimelineEntry, trigger| {
             trigger_change(self.forge, entry) == Some((trigger, true))
         };
-        let standing: Vec<_> = (present.iter())
+        let still_on: Vec<_> = (present.iter())
             .filter_map(|&trigger| Some(entries.iter().rfind(|entry| puts_on(entry, trigger))?.id))
             .collect();
         let answered =
             entries.iter().rfind(|entry| entry.user.id == self.forge.me().id).map_or(0, |it| it.id);
-        let open_from = standing.iter().min().map_or(u64::MAX, |&first| first.max(answered));
+        let open_from = still_on.iter().min().map_or(u64::MAX, |&first| first.max(answered));
         let (first_start, repository) = (self.first_start, self.repository);
         let is_news = |entry: &&TimelineEntry| {
-            entry.id > heard
+            entry.id > last_handled
                 && !repository.imported(entry.created_at)
                 && (entry.created_at >= first_start
-                    || standing.contains(&entry.id)
+                    || still_on.contains(&entry.id)
                     || entry.id > open_from)
         };
         self.events(self.issue.number, entries.iter().filter(is_news).collect()).await
@@ -87,13 +89,13 @@ impl<'a> Reader<'a> {
         number: u64,
         is_open: bool,
         entries: &[TimelineEntry],
-        heard: u64,
+        last_handled: u64,
     ) -> anyhow::Result<Vec<Event>> {
         let counts = |kind| {
             matches!(kind, EntryKind::Comment | EntryKind::Review)
                 || kind == EntryKind::Reopen && is_open
         };
-        let is_news = |entry: &&TimelineEntry| entry.id > heard && counts(entry.kind);
+        let is_news = |entry: &&TimelineEntry| entry.id > last_handled && counts(entry.kind);
         self.events(number, entries.iter().filter(is_news).collect()).await
     }
 
@@ -103,7 +105,7 @@ impl<'a> Reader<'a> {
         entries: Vec<&TimelineEntry>,
     ) -> anyhow::Result<Vec<Event>> {
         let mut events = Vec::new();
-        let heard = |entry: &TimelineEntry, acts| Event::Heard {
+        let event = |entry: &TimelineEntry, acts| Event::EntryRead {
             thread,
             entry: entry.id,
             at: entry.created_at,
@@ -111,10 +113,10 @@ impl<'a> Reader<'a> {
         };
         for entry in &entries {
             let acts = self.acts(thread, entry).await?;
-            events.extend((!acts.is_empty()).then(|| heard(entry, acts)));
+            events.extend((!acts.is_empty()).then(|| event(entry, acts)));
         }
         // Chat is heard too, so that editing it into a command later does nothing.
-        events.extend(entries.last().map(|last| heard(last, Vec::new())));
+        events.extend(entries.last().map(|last| event(last, Vec::new())));
         Ok(events)
     }
 
@@ -128,8 +130,8 @@ impl<'a> Reader<'a> {
                 let by = self.person(&entry.user).await?;
                 let in_doubt = trigger == Trigger::AutoLabel && self.is_in_doubt(entry).await?;
                 for triggers in [&mut self.taken_off, &mut self.refused] {
-                    match by.standing {
-                        Standing::Allowed => triggers.remove(&trigger),
+                    match by.permission {
+                        Permission::Allowed => triggers.remove(&trigger),
                         _ => triggers.insert(trigger),
                     };
                 }
@@ -150,7 +152,7 @@ impl<'a> Reader<'a> {
     /// Its inline comments are read when its turn comes.
     async fn review(&mut self, pull: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
         let api = self.forge.gitea.repo(self.repository).pull(pull);
-        let review = api.review(entry.review_id).await.found()?;
+        let review = api.review(entry.review_id).await.none_if_404()?;
         if !review.as_ref().is_some_and(Review::asks_for_changes) {
             let mut acts = self.commands(entry).await?;
             if acts.is_empty() && review.is_some_and(|review| review.comments_count > 0) {
@@ -171,7 +173,8 @@ impl<'a> Reader<'a> {
         entry: &TimelineEntry,
     ) -> anyhow::Result<Option<Act>> {
         let pull = self.forge.gitea.repo(self.repository).pull(pull);
-        let mut comments = pull.inline_comments(entry.review_id).await.found()?.unwrap_or_default();
+        let mut comments =
+            pull.inline_comments(entry.review_id).await.none_if_404()?.unwrap_or_default();
         comments.retain(|comment| comment.user.id == entry.user.id);
         let mut commands =
             comments.iter().flat_map(|it| command::parse(&it.body, &self.forge.me().login));
@@ -233,7 +236,7 @@ impl<'a> Reader<'a> {
         };
         Ok(Person {
             login: user.login.clone(),
-            standing: self.rights.standing(user, settings).await?,
+            permission: self.rights.permission(user, settings).await?,
         })
     }
 }

@@ -18,14 +18,14 @@ pub struct Unlabelled(Mutex<HashMap<TaskId, Grace>>);
 
 struct Grace {
     ends: Instant,
-    next_look: Instant,
+    next_read: Instant,
 }
 
 impl Unlabelled {
     /// Notes whether the task has lost all its triggers, and says whether its grace still runs.
     pub fn waits(&self, task: TaskId, has_lost_all: bool) -> bool {
         let (mut graces, now) = (self.0.lock().unwrap(), Instant::now());
-        let fresh = Grace { ends: now + GRACE, next_look: now + GRACE };
+        let fresh = Grace { ends: now + GRACE, next_read: now + GRACE };
         let waits = has_lost_all && now < graces.entry(task).or_insert(fresh).ends;
         if !waits {
             graces.remove(&task);
@@ -40,9 +40,9 @@ impl Unlabelled {
     /// The tasks that need a look now.
     pub fn take_due(&self) -> Vec<TaskId> {
         let (mut graces, now) = (self.0.lock().unwrap(), Instant::now());
-        let due = graces.iter_mut().filter(|(_, grace)| grace.next_look <= now);
+        let due = graces.iter_mut().filter(|(_, grace)| grace.next_read <= now);
         due.map(|(task, grace)| {
-            grace.next_look = now + RETRY;
+            grace.next_read = now + RETRY;
             *task
         })
         .collect()

@@ -40,7 +40,7 @@ async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
                 return Ok(());
             }
             let statuses = forge.gitea.repo(&repository).statuses(&pull.head.sha).await?;
-            Event::PullSeen(Condition {
+            Event::PullRead(Condition {
                 failed: statuses
                     .iter()
                     .filter(|it| it.has_failed())

@@ -1,6 +1,6 @@
 //! Takes commands from Telegram. Each counts with its sender's rights in Gitea at that moment.
 
-mod wish;
+mod chat_command;
 
 use std::{
     collections::{BTreeMap, HashMap, hash_map::Entry},
@@ -10,18 +10,18 @@ use std::{
 
 use serde_json::{Value, json};
 
-use self::wish::Wish;
+use self::chat_command::ChatCommand;
 use crate::{
     adapters::{
-        gitea::{Answer, User},
+        gitea::{OptionalResponse, User},
         telegram::{Content, Incoming},
     },
     inputs::{
         commands::{Request, relay},
         night::NightCycle,
-        sync::Intake,
+        sync::GiteaSync,
     },
-    model::{Asker, Standing, Status, Task, Via},
+    model::{Asker, Permission, Status, Task, Via},
     services::notifier::{Address, Notifier},
     support::backoff,
 };
@@ -32,7 +32,7 @@ pub struct TelegramCommands {
     pub notifier: Notifier,
     /// Gitea logins by Telegram user id.
     pub users: BTreeMap<u64, String>,
-    pub intake: Arc<Intake>,
+    pub sync: Arc<GiteaSync>,
     pub night: NightCycle,
 }
 
@@ -57,7 +57,7 @@ impl TelegramCommands {
             *own_name = self.notifier.telegram.name().await?;
         }
         // After a quiet week Telegram numbers its updates anew, perhaps from lower down.
-        let stored: Option<(u32, jiff::Timestamp)> = self.intake.store.note(OFFSET).await?;
+        let stored: Option<(u32, jiff::Timestamp)> = self.sync.store.note(OFFSET).await?;
         let fresh =
             stored.filter(|(_, at)| at.duration_until(jiff::Timestamp::now()).as_hours() < 48);
         for (update, incoming) in
@@ -68,7 +68,8 @@ impl TelegramCommands {
                 self.handle(own_name, update, incoming).await?;
             }
             let next = (update + 1, jiff::Timestamp::now());
-            crate::services::store::insist(|| self.intake.store.set_note(OFFSET, &next)).await?;
+            crate::services::store::retry_until_stored(|| self.sync.store.set_note(OFFSET, &next))
+                .await?;
         }
         Ok(())
     }
@@ -79,10 +80,10 @@ impl TelegramCommands {
         update: u32,
         Incoming { user, content }: Incoming,
     ) -> anyhow::Result<()> {
-        let (asker, address, wish) = match content {
+        let (asker, address, chat_command) = match content {
             Content::Press { id, data } => {
                 let Some((address, command)) = Address::of_button(&data) else { return Ok(()) };
-                (Asker::Button(id), Some(address), Wish::OfTask { named: None, command })
+                (Asker::Button(id), Some(address), ChatCommand::OfTask { named: None, command })
             }
             Content::Message { message, text, reply_to } => {
                 let address = match reply_to {
@@ -90,16 +91,18 @@ impl TelegramCommands {
                     None => None,
                 };
                 let answers_plan = address.is_some_and(|address| address.plan.is_some());
-                let Some(wish) = wish::read(&text, own_name, answers_plan) else { return Ok(()) };
+                let Some(chat_command) = chat_command::read(&text, own_name, answers_plan) else {
+                    return Ok(());
+                };
                 if let Err(error) = self.notifier.remember_command(message).await {
                     tracing::warn!("cannot note a command from Telegram: {error}");
                 }
-                (Asker::Message(message.id), address, wish)
+                (Asker::Message(message.id), address, chat_command)
             }
         };
         // A command must not take effect long after its sender has given up on it.
         let answer =
-            self.grant(update, user, &asker, address, wish).await.unwrap_or_else(|error| {
+            self.grant(update, user, &asker, address, chat_command).await.unwrap_or_else(|error| {
                 tracing::warn!("cannot carry out a command from Telegram: {error:#}");
                 Some(json!({"code": "trouble"}))
             });
@@ -118,16 +121,16 @@ impl TelegramCommands {
         user: u64,
         asker: &Asker,
         address: Option<Address>,
-        wish: Wish,
+        chat_command: ChatCommand,
     ) -> anyhow::Result<Option<Value>> {
-        let Intake { store, forge, .. } = &*self.intake;
+        let GiteaSync { store, forge, .. } = &*self.sync;
         let login = self.users.get(&user);
         let user = match login {
             Some(login) => forge
                 .gitea
                 .user(login)
                 .await
-                .found()?
+                .none_if_404()?
                 .ok_or(json!({"code": "no_such_login", "login": login})),
             None => Err(json!({"code": "unknown_user", "id": user})),
         };
@@ -135,31 +138,32 @@ impl TelegramCommands {
             Ok(user) => user,
             Err(answer) => return Ok(Some(answer)),
         };
-        Ok(Some(match wish {
-            Wish::Help => json!({"code": "help"}),
-            Wish::Overview => self.overview(&user).await?,
-            Wish::Pause(_) | Wish::Night(_) if forge.where_commands(&user).await?.is_none() => {
-                json!({"code": "not_allowed", "standing": Standing::NoWriter})
+        Ok(Some(match chat_command {
+            ChatCommand::Help => json!({"code": "help"}),
+            ChatCommand::Overview => self.overview(&user).await?,
+            ChatCommand::Pause(_) | ChatCommand::Night(_)
+                if forge.where_commands(&user).await?.is_none() =>
+            {
+                json!({"code": "not_allowed", "standing": Permission::NoWriter})
             }
-            Wish::Pause(paused) => {
+            ChatCommand::Pause(paused) => {
                 store.set_paused(paused).await?;
                 tracing::info!(paused, by = user.login, "the pool was switched from Telegram");
                 json!({"code": "paused", "paused": paused})
             }
-            Wish::Night(true) => {
+            ChatCommand::Night(true) => {
                 json!({"code": "night_started", "changed": self.night.start().await?})
             }
-            Wish::Night(false) => {
+            ChatCommand::Night(false) => {
                 json!({"code": "night_stopped", "changed": self.night.stop().await?})
             }
-            Wish::OfTask { named, command } => {
+            ChatCommand::OfTask { named, command } => {
                 let Some(address) = self.find(named, address).await? else {
                     return Ok(Some(json!({"code": "which_task"})));
                 };
                 let via = Via::Telegram { update, asker: asker.clone() };
                 let Address { task, plan } = address;
-                relay(&self.intake, Request { user: Some(&user), via, task, plan, command })
-                    .await?;
+                relay(&self.sync, Request { user: Some(&user), via, task, plan, command }).await?;
                 return Ok(None);
             }
         }))
@@ -178,7 +182,7 @@ impl TelegramCommands {
                 && (repo.is_empty()
                     || format!("/{}", task.issue.repo.to_lowercase()).ends_with(&ending))
         };
-        Ok(match &self.intake.store.select(None, is_it).await?[..] {
+        Ok(match &self.sync.store.select(None, is_it).await?[..] {
             [only] => Some(Address { task: only.id, plan: None }),
             _ => None,
         })
@@ -187,7 +191,7 @@ impl TelegramCommands {
     /// Only of the repositories where `user` may command.
     async fn overview(&self, user: &User) -> anyhow::Result<Value> {
         let (mut allowed, mut tasks) = (HashMap::new(), Vec::new());
-        let mut open = self.intake.store.select_open(None, |_| true).await?;
+        let mut open = self.sync.store.select_open(None, |_| true).await?;
         open.sort_by_key(|task| {
             (
                 task.status() != Some(Status::AwaitingApproval),
@@ -197,14 +201,14 @@ impl TelegramCommands {
         });
         for task in open {
             if let Entry::Vacant(unknown) = allowed.entry(task.id.repo) {
-                unknown.insert(self.intake.forge.may_command(user, task.id.repo).await?);
+                unknown.insert(self.sync.forge.may_command(user, task.id.repo).await?);
             }
             let line =
                 json!({"issue": task.issue, "number": task.id.issue, "status": task.status()});
             tasks.extend(allowed[&task.id.repo].then_some(line));
         }
         Ok(
-            json!({"code": "overview", "tasks": tasks, "paused": self.intake.store.is_paused().await?}),
+            json!({"code": "overview", "tasks": tasks, "paused": self.sync.store.is_paused().await?}),
         )
     }
 }

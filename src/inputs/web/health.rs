@@ -20,7 +20,7 @@ use tokio::{
 
 use super::Problem;
 use crate::{
-    services::store::{Census, Store},
+    services::store::{Counts, Store},
     support::metrics,
 };
 
@@ -58,32 +58,32 @@ impl Health {
 }
 
 fn metrics_route(health: Health) -> MethodRouter {
-    let latest = Arc::<Mutex<Option<(Instant, Option<Census>)>>>::default();
+    let latest = Arc::<Mutex<Option<(Instant, Option<Counts>)>>>::default();
     get(async move || {
         let mut latest = latest.lock().await;
-        let (at, census) = match latest.take().filter(|(at, _)| at.elapsed() < FRESH) {
+        let (at, counts) = match latest.take().filter(|(at, _)| at.elapsed() < FRESH) {
             Some(fresh) => fresh,
             None => {
-                let census =
-                    timeout(PATIENCE, health.store.census()).await.ok().and_then(Result::ok);
-                (Instant::now(), census)
+                let counts =
+                    timeout(PATIENCE, health.store.counts()).await.ok().and_then(Result::ok);
+                (Instant::now(), counts)
             }
         };
-        let text = metrics::render(&gauges(&health, census.as_ref()));
-        *latest = Some((at, census));
+        let text = metrics::render(&gauges(&health, counts.as_ref()));
+        *latest = Some((at, counts));
         ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text)
     })
 }
 
 /// Without a census, the store's figures are left out.
-fn gauges(health: &Health, census: Option<&Census>) -> Vec<(&'static str, &'static str, f64)> {
+fn gauges(health: &Health, counts: Option<&Counts>) -> Vec<(&'static str, &'static str, f64)> {
     let keyless = health.agents_without_key;
     let own = [
-        ("samovar_store_up", "Whether the store could be read.", census.is_some().into()),
+        ("samovar_store_up", "Whether the store could be read.", counts.is_some().into()),
         ("samovar_sandbox_up", "Whether agents may run here.", health.has_sandbox.into()),
         ("samovar_agents_without_key", "Agents that cannot run.", keyless as f64),
     ];
-    let stored = census.into_iter().flat_map(|it| {
+    let stored = counts.into_iter().flat_map(|it| {
         [
             ("samovar_queue_depth", "Jobs that wait for a worker.", it.waiting_jobs as f64),
             ("samovar_jobs_running", "Jobs that a worker has.", it.running_jobs as f64),

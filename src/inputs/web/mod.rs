@@ -17,7 +17,7 @@ use url::Url;
 
 pub use self::{auth::AdminToken, health::Health, webhook::Webhooks};
 use self::{
-    auth::{Known, Sessions},
+    auth::{RightsCache, Sessions},
     board::Board,
     problem::Problem,
 };
@@ -49,7 +49,7 @@ pub struct Web {
     secrets: Secrets,
     sessions: Sessions,
     board: Board,
-    known: Known,
+    known: RightsCache,
 }
 
 impl Web {
@@ -70,7 +70,7 @@ impl Web {
             secrets,
             sessions,
             board,
-            known: Known::default(),
+            known: RightsCache::default(),
         }
     }
 }

@@ -28,7 +28,7 @@ pub struct Problem {
 /// The body of every error.
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Problem")]
-pub struct Told {
+pub struct ProblemBody {
     title: Option<&'static str>,
     status: u16,
     code: &'static str,
@@ -145,7 +145,7 @@ pub async fn frame(request: Request, next: Next) -> Response {
             response.extensions_mut().remove().unwrap_or(foreign);
         span().in_scope(|| tracing::info!(code, "refused a request: {detail}"));
         let errors = fields.into_iter().map(|(field, detail)| WrongField { field, detail });
-        let body = json!(Told {
+        let body = json!(ProblemBody {
             title: status.canonical_reason(),
             status: status.as_u16(),
             code,

@@ -31,8 +31,8 @@ impl Watch {
             |it: &Notice| matches!(it, Notice::Anything | Notice::SignedOut) || wanted(*it);
         let mut news = Vec::new();
         while news.is_empty() {
-            let heard = timeout_at(self.tick, self.notices.recv()).await;
-            news.push(heard.ok().and_then(Result::ok).unwrap_or(Notice::Anything));
+            let received = timeout_at(self.tick, self.notices.recv()).await;
+            news.push(received.ok().and_then(Result::ok).unwrap_or(Notice::Anything));
             for _ in 0..self.notices.len() {
                 news.push(self.notices.try_recv().unwrap_or(Notice::Anything));
             }

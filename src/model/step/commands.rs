@@ -10,10 +10,10 @@ use crate::model::{
 /// Who gives a command, and where.
 pub(super) struct Origin {
     pub login: String,
-    pub place: Place,
+    pub channel: Channel,
 }
 
-pub(super) enum Place {
+pub(super) enum Channel {
     Comment {
         thread: u64,
         entry: u64,
@@ -29,7 +29,7 @@ impl Step {
     pub(super) fn commanded(&mut self, from: &Origin, command: Result<Command, Mistake>) {
         let waits = matches!(self.task.stage, Stage::AwaitingApproval { .. });
         let on_issue =
-            matches!(from.place, Place::Comment { thread, .. } if thread == self.task.id.issue);
+            matches!(from.channel, Channel::Comment { thread, .. } if thread == self.task.id.issue);
         let said_before = self.effects.len();
         let outcome =
             match command {
@@ -38,13 +38,13 @@ impl Step {
                 Err(
                     Mistake::Mistyped { .. } | Mistake::Edited | Mistake::BrokenSettings { .. },
                 ) if self.task.stage == Stage::Idle => return,
-                Ok(command) => self.obey(from, command.clone()).map(|()| command),
+                Ok(command) => self.execute(from, command.clone()).map(|()| command),
                 Err(mistake) => Err(Reply::Mistake { mistake }),
             };
-        let receipt = match (outcome, &from.place) {
+        let receipt = match (outcome, &from.channel) {
             (Err(reply), _) => return self.reply(from, reply),
-            (Ok(_), Place::Comment { entry, .. }) => Effect::React { comment: *entry },
-            (Ok(command), Place::Outside { via, plan }) => {
+            (Ok(_), Channel::Comment { entry, .. }) => Effect::React { comment: *entry },
+            (Ok(command), Channel::Outside { via, plan }) => {
                 let (words, from_dashboard) = match via {
                     Via::Telegram { asker, .. } => {
                         self.tell(News::Answer { asker: asker.clone(), reply: None });
@@ -56,7 +56,7 @@ impl Step {
                     }
                 };
                 let (by, command) = (from.login.clone(), command.name().to_owned());
-                let what = Happening::Commanded { command: command.clone(), by: by.clone() };
+                let what = TimelineEvent::Commanded { command: command.clone(), by: by.clone() };
                 self.effects.insert(said_before, Effect::Record { what });
                 let message = Message::Relayed { from_dashboard, by, command, words, plan: *plan };
                 Effect::Say { thread: self.task.id.issue, message, files: Vec::new() }
@@ -65,8 +65,8 @@ impl Step {
         self.effects.insert(said_before, receipt);
     }
 
-    fn obey(&mut self, from: &Origin, command: Command) -> Result<(), Reply> {
-        if let Place::Outside { plan: Some(plan), .. } = from.place
+    fn execute(&mut self, from: &Origin, command: Command) -> Result<(), Reply> {
+        if let Channel::Outside { plan: Some(plan), .. } = from.channel
             && self.task.waiting_plan() != Some(plan)
         {
             return Err(Reply::OutdatedPlan);
@@ -145,11 +145,9 @@ impl Step {
                 let mut request = self.task.replanning().ok_or(not_now)?;
                 if let Stage::Stopped { next: Work::Implement(_), .. }
                 | Stage::Stopped { status: Status::Cancelled, .. } = stage
+                    && let PullState::Closed { unanswered, starts_over, .. } = &mut self.task.pull
                 {
-                    if let PullState::Closed { unanswered, starts_afresh, .. } = &mut self.task.pull
-                    {
-                        (*unanswered, *starts_afresh) = (None, true);
-                    }
+                    (*unanswered, *starts_over) = (None, true);
                 }
                 request.guidance.extend(guidance);
                 self.queue(Work::Plan(request));
@@ -225,9 +223,9 @@ impl Step {
         proposal: &Proposal,
         posted: Option<u64>,
     ) -> Result<(), Reply> {
-        if posted
-            .is_none_or(|plan| matches!(from.place, Place::Comment { entry, .. } if entry < plan))
-        {
+        if posted.is_none_or(
+            |plan| matches!(from.channel, Channel::Comment { entry, .. } if entry < plan),
+        ) {
             Err(Reply::ApprovalTooEarly)
         } else if proposal.draft.text != self.task.issue.text && !self.task.pull.is_open() {
             Err(Reply::TextChanged)
@@ -239,13 +237,13 @@ impl Step {
     }
 
     pub(super) fn reply(&mut self, to: &Origin, reply: Reply) {
-        match &to.place {
-            Place::Comment { thread, .. } => {
+        match &to.channel {
+            Channel::Comment { thread, .. } => {
                 let message = Message::Reply { to: to.login.clone(), reply };
                 self.effects.push(Effect::Say { thread: *thread, message, files: Vec::new() });
             }
-            Place::Outside { via: Via::Dashboard { .. }, .. } => self.refusal = Some(reply),
-            Place::Outside { via: Via::Telegram { asker, .. }, .. } => {
+            Channel::Outside { via: Via::Dashboard { .. }, .. } => self.refusal = Some(reply),
+            Channel::Outside { via: Via::Telegram { asker, .. }, .. } => {
                 self.tell(News::Answer { asker: asker.clone(), reply: Some(reply) })
             }
         }

@@ -105,7 +105,7 @@ impl Step {
         let PullState::Open { pull, review } = &mut self.task.pull else { return };
         let pull = pull.clone();
         let taken = std::mem::take(&mut review.taken);
-        review.contract = contract.afresh();
+        review.contract = contract.restarted();
         if review.waiting.is_empty() && review.set_aside.is_empty() {
             review.earlier_pulls.clear();
         }

@@ -19,56 +19,58 @@ impl Step {
     pub(super) fn begun(&mut self, job: u32, node: String, at: Timestamp) {
         if self.task.job().is_some_and(|it| it.number == job) {
             self.task.history.worker = Some((node.clone(), at));
-            self.record(Happening::JobStarted { job, node });
+            self.record(TimelineEvent::JobStarted { job, node });
         }
     }
 
-    pub(super) fn noted(&mut self, what: Happening) {
-        if let (Happening::AgentRan(attempt), attempts) = (&what, &mut self.task.history.attempts) {
+    pub(super) fn noted(&mut self, what: TimelineEvent) {
+        if let (TimelineEvent::AgentRan(attempt), attempts) =
+            (&what, &mut self.task.history.attempts)
+        {
             attempts.push(attempt.clone());
             attempts.drain(..attempts.len().saturating_sub(ATTEMPTS_KEPT));
         }
         self.record(what);
     }
 
-    pub(super) fn job_news(&mut self, number: u32, news: JobNews) {
+    pub(super) fn job_update(&mut self, number: u32, news: JobUpdate) {
         let job = match (&mut self.task.stage, &news) {
             (Stage::Working { job }, _) if job.number == number => job,
             // The job was called off too late: the base has moved, and people must hear of it.
-            (_, JobNews::Ended(Outcome::Delivered(delivery)))
+            (_, JobUpdate::Ended(Outcome::Delivered(delivery)))
                 if delivery.flow == Flow::Direct
                     && self.task.outputs.report.as_ref() != Some(&delivery.report) =>
             {
                 return self.finish(delivery.clone());
             }
-            (_, JobNews::Progress { checkpoint, kept, .. }) => {
+            (_, JobUpdate::Progress { checkpoint, kept, .. }) => {
                 return self.keep_last_work(number, checkpoint, *kept);
             }
             _ => return,
         };
         match (&news, &mut job.work) {
-            (JobNews::Ended(_), _) => (job.claimed, job.losses) = (false, 0),
-            (JobNews::Claimed, Work::Implement(contract)) => {
+            (JobUpdate::Ended(_), _) => (job.claimed, job.losses) = (false, 0),
+            (JobUpdate::Claimed, Work::Implement(contract)) => {
                 (contract.last_job, job.unsaved) = (Some(number), None);
             }
             _ => {}
         }
         match news {
-            JobNews::Claimed if !job.claimed => job.claimed = true,
-            JobNews::Claimed => {
+            JobUpdate::Claimed if !job.claimed => job.claimed = true,
+            JobUpdate::Claimed => {
                 job.losses += 1;
                 let (work, losses) = (job.work.clone(), job.losses);
-                self.record(Happening::JobLost);
+                self.record(TimelineEvent::JobLost);
                 if losses >= MOST_LOSSES {
                     self.stop(work, Stop::SetAside { losses }, None);
                 }
             }
-            JobNews::Started { limits, guessed_price } => {
+            JobUpdate::Started { limits, guessed_price } => {
                 job.activity = Activity::Running;
                 self.task.spending.limits = Some(limits);
                 self.task.spending.guessed_prices = Vec::from_iter(guessed_price);
             }
-            JobNews::PricesGuessed(guesses) => {
+            JobUpdate::PricesGuessed(guesses) => {
                 let known = &mut self.task.spending.guessed_prices;
                 for guess in guesses {
                     if known.len() < MOST_GUESSES && !known.contains(&guess) {
@@ -76,16 +78,16 @@ impl Step {
                     }
                 }
             }
-            JobNews::Running => job.activity = Activity::Running,
-            JobNews::Verifying => job.activity = Activity::Verifying,
-            JobNews::Checked { failure, account } => {
-                self.record(failure.clone().map_or(Happening::ChecksPassed, |it| {
-                    Happening::CheckFailed { class: it.class, hint: it.hint }
+            JobUpdate::Running => job.activity = Activity::Running,
+            JobUpdate::Verifying => job.activity = Activity::Verifying,
+            JobUpdate::Checked { failure, account } => {
+                self.record(failure.clone().map_or(TimelineEvent::ChecksPassed, |it| {
+                    TimelineEvent::CheckFailed { class: it.class, hint: it.hint }
                 }));
                 self.checked(failure, account);
             }
-            JobNews::Asked(remarks) => self.asked(remarks),
-            JobNews::Progress { failed_attempts, checkpoint, kept, advanced } => {
+            JobUpdate::Asked(remarks) => self.asked(remarks),
+            JobUpdate::Progress { failed_attempts, checkpoint, kept, advanced } => {
                 if advanced {
                     (job.postponements, job.losses) = (0, 0);
                 }
@@ -97,41 +99,41 @@ impl Step {
                     (contract.checkpoint, contract.kept) = (Some(checkpoint), kept);
                 }
             }
-            JobNews::NotSaved(why) => job.unsaved = Some(why),
-            JobNews::Ended(Outcome::Interrupted) => job.activity = Activity::Queued,
-            JobNews::Ended(Outcome::Postponed { until, reason }) => {
+            JobUpdate::NotSaved(why) => job.unsaved = Some(why),
+            JobUpdate::Ended(Outcome::Interrupted) => job.activity = Activity::Queued,
+            JobUpdate::Ended(Outcome::Postponed { until, reason }) => {
                 job.postponements += 1;
                 if job.postponements > MOST_POSTPONEMENTS {
                     let work = job.work.clone();
                     self.stop(work, Stop::Unavailable { detail: reason }, None);
                 } else {
                     job.activity = Activity::Postponed { until, reason: reason.clone() };
-                    self.record(Happening::BackOff { until, reason });
+                    self.record(TimelineEvent::BackOff { until, reason });
                 }
             }
-            JobNews::Ended(Outcome::Stopped { stop, patch }) => {
+            JobUpdate::Ended(Outcome::Stopped { stop, patch }) => {
                 let work = job.work.clone();
                 self.stop(work, stop, patch);
             }
-            JobNews::Ended(Outcome::Planned(draft)) => self.propose(draft),
-            JobNews::Ended(Outcome::Behind { blockers }) => {
+            JobUpdate::Ended(Outcome::Planned(draft)) => self.propose(draft),
+            JobUpdate::Ended(Outcome::Behind { blockers }) => {
                 job.activity = Activity::Behind { blockers: blockers.clone() };
                 self.say(Message::Behind { blockers });
             }
-            JobNews::Ended(Outcome::Specified(text)) => {
+            JobUpdate::Ended(Outcome::Specified(text)) => {
                 let Work::Spec { then, .. } = job.work.clone() else { return };
                 self.task.outputs.spec = Some(text.clone());
                 self.say(Message::Spec { text, plans: then.is_some() });
                 self.task.stage = Stage::Idle;
                 then.into_iter().for_each(|request| self.queue(Work::Plan(request)));
             }
-            JobNews::Ended(Outcome::Delivered(delivery)) => match job.work.clone() {
+            JobUpdate::Ended(Outcome::Delivered(delivery)) => match job.work.clone() {
                 Work::Implement(contract) if !self.task.pull.is_open() => {
                     self.publish(contract, delivery)
                 }
                 _ => {}
             },
-            JobNews::Ended(Outcome::FollowedUp { answer, delivery }) => {
+            JobUpdate::Ended(Outcome::FollowedUp { answer, delivery }) => {
                 if let Work::Implement(contract) = job.work.clone() {
                     self.followed_up(contract, answer, delivery);
                 }
@@ -198,7 +200,7 @@ impl Step {
             && !spent.reaches(limits)
         {
             self.task.spending.warned = true;
-            self.record(Happening::BudgetWarning);
+            self.record(TimelineEvent::BudgetWarning);
             self.say_on_pull(Message::NearLimit { spent, limits });
             self.tell(News::NearLimit { spent, limits });
         }
@@ -210,7 +212,7 @@ impl Step {
         {
             *posted = Some(comment);
             let Draft { headline, questions, actionable, .. } = proposal.draft.clone();
-            self.record(Happening::PlanPosted { plan });
+            self.record(TimelineEvent::PlanPosted { plan });
             self.tell(News::PlanWaits { plan, headline, questions, actionable, comment });
         }
     }

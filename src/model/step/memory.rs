@@ -1,24 +1,24 @@
 //! What a task notes for its repository's memory.
 
 use super::*;
-use crate::model::episode::Finish;
+use crate::model::past_task::Finish;
 
 /// Of setbacks and of remarks. The latest are kept, so that the task's record stays small.
 const MOST_KEPT: usize = 10;
 
 impl Step {
     /// The checks passed, or gave `failure`, on the work that the agent's `account` tells of.
-    pub(super) fn checked(&mut self, failure: Option<Setback>, account: String) {
-        let setbacks = &mut self.task.history.setbacks;
-        if let Some(last) = setbacks.last_mut().filter(|last| last.fix.is_none()) {
+    pub(super) fn checked(&mut self, failure: Option<FailedCheck>, account: String) {
+        let failed_checks = &mut self.task.history.failed_checks;
+        if let Some(last) = failed_checks.last_mut().filter(|last| last.fix.is_none()) {
             match &failure {
                 Some(failure) if failure == last => return,
                 Some(failure) if failure.class == last.class => {}
                 _ => last.fix = Some(account),
             }
         }
-        setbacks.extend(failure);
-        setbacks.drain(..setbacks.len().saturating_sub(MOST_KEPT));
+        failed_checks.extend(failure);
+        failed_checks.drain(..failed_checks.len().saturating_sub(MOST_KEPT));
     }
 
     /// These are of use to other tasks at once, however this one ends.
@@ -42,7 +42,7 @@ impl Step {
         let Task {
             pull,
             outputs,
-            history: History { setbacks, remarks, .. },
+            history: History { failed_checks, remarks, .. },
             spending: Spending { spent, .. },
             ..
         } = self.task.clone();
@@ -51,7 +51,8 @@ impl Step {
         } else {
             (None, None)
         };
-        let finish = Finish { ending, document, approved, pull, report, setbacks, remarks, spent };
+        let finish =
+            Finish { ending, document, approved, pull, report, failed_checks, remarks, spent };
         self.effects.push(Effect::Remember { finish });
     }
 }

@@ -8,11 +8,11 @@ mod people;
 #[cfg(test)]
 mod properties;
 mod pulls;
-mod sight;
+mod visibility;
 
 use super::{
     budget::{Budget, Spent},
-    episode::{Ending, Remark, Setback},
+    past_task::{Ending, FailedCheck, Remark},
     review::Review,
     *,
 };
@@ -22,14 +22,14 @@ pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
     let mut step = Step { task, effects: Vec::new(), actor: None, refusal: None };
     let (before, waited) = (step.outline(), step.task.waiting_plan());
     step.on(event);
-    if let Some(plan) =
-        waited.filter(|plan| step.task.waiting_plan() != Some(*plan) && step.task.shelved.is_none())
+    if let Some(plan) = waited
+        .filter(|plan| step.task.waiting_plan() != Some(*plan) && step.task.suspended.is_none())
     {
         step.tell_decision(plan);
     }
     // Last, so that whoever sees a label also finds the comment that goes with it.
     let status = step.task.status().filter(|now| Some(*now) != before.as_ref().map(|it| it.status));
-    status.into_iter().for_each(|status| step.record(Happening::Status { status }));
+    status.into_iter().for_each(|status| step.record(TimelineEvent::Status { status }));
     if step.outline() != before {
         step.effects
             .push(step.card().map_or(Effect::ClearStatus, |card| Effect::ShowStatus { card }));
@@ -50,19 +50,21 @@ struct Step {
 impl Step {
     fn on(&mut self, event: Event) {
         match event {
-            Event::Seen { issue, admitted } => self.seen(issue, admitted),
-            Event::OutOfSight => self.shelve(),
-            Event::Heard { thread, entry, at, acts } => self.heard(thread, entry, at, acts),
+            Event::IssueRead { issue, admitted } => self.issue_read(issue, admitted),
+            Event::AccessLost => self.suspend(),
+            Event::EntryRead { thread, entry, at, acts } => {
+                self.entry_read(thread, entry, at, acts)
+            }
             Event::Relayed(relay) => self.relayed(relay),
             Event::Unblocked => self.unblocked(),
             Event::NightRetry(night) => self.night_retry(night),
-            Event::PullSeen(condition) => self.judge_condition(condition),
+            Event::PullRead(condition) => self.judge_condition(condition),
             Event::Withdrawn(trigger) => self.withdrawn(trigger),
             Event::AutoRevoked => self.task.auto = None,
-            Event::CalledOff(why) => self.cancel(why),
-            Event::Job { job, news } => self.job_news(job, news),
+            Event::Cancelled(why) => self.cancel(why),
+            Event::Job { job, news } => self.job_update(job, news),
             Event::Spent(more) => self.spend(more),
-            Event::Noted(what) => self.noted(what),
+            Event::Recorded(what) => self.noted(what),
             Event::Begun { job, node, at } => self.begun(job, node, at),
             Event::PlanPosted { plan, comment } => self.plan_posted(plan, comment),
             Event::PullOpened(pull) => self.pull_opened(pull),
@@ -70,7 +72,7 @@ impl Step {
             Event::PullClosed { number, merged } => self.pull_closed(number, merged),
             Event::Undelivered { detail } => self.tell(News::Undelivered { detail }),
             Event::DeadLetter { handle, code, reason, tell } => {
-                self.record(Happening::DeadLetter { code });
+                self.record(TimelineEvent::DeadLetter { code });
                 if tell {
                     self.tell(News::DeadLetter { handle, reason });
                 }
@@ -98,10 +100,10 @@ impl Step {
         self.keep_follow_up_work();
         let (mut closed_pull, mut review) = (None, None);
         if let PullState::Open { pull, review: open } = self.task.pull.clone() {
-            self.record(Happening::PullClosed { number: pull.number, merged: false });
+            self.record(TimelineEvent::PullClosed { number: pull.number, merged: false });
             closed_pull = (why != Cancellation::PullClosed).then(|| pull.clone());
             let unanswered = open.clone().closed(pull.number);
-            self.task.pull = PullState::Closed { pull, unanswered, starts_afresh: false };
+            self.task.pull = PullState::Closed { pull, unanswered, starts_over: false };
             review = Some(open);
         }
         let next = match (&mut self.task.stage, review) {
@@ -147,7 +149,7 @@ impl Step {
         let mut next = match &stop {
             stop if stop.is_budget() => work,
             stop if stop.keeps_work() => work.with_all_attempts(),
-            _ => work.afresh(),
+            _ => work.restarted(),
         };
         let (kept, unsaved) = (next.kept(), self.task.job().and_then(|job| job.unsaved.clone()));
         if let (Work::Implement(contract), Stop::BaseFails { .. }) = (&mut next, &stop) {
@@ -157,7 +159,7 @@ impl Step {
         if !follows_up {
             self.remember(stop.ending(), &next);
         }
-        self.record(Happening::Stopped { code: stop.code() });
+        self.record(TimelineEvent::Stopped { code: stop.code() });
         self.task.history.stopped_by = Some(stop.code());
         self.keep_patch(patch.as_slice());
         let (status, planning) = (stop.status(), !matches!(next, Work::Implement(_)));
@@ -205,7 +207,7 @@ impl Step {
         self.effects.push(Effect::Say { thread: self.task.id.issue, message, files: Vec::new() });
     }
 
-    fn record(&mut self, what: Happening) {
+    fn record(&mut self, what: TimelineEvent) {
         self.effects.push(Effect::Record { what });
     }
 
@@ -215,7 +217,7 @@ impl Step {
         (self.task.outputs.patch, self.task.outputs.patches) =
             (Some(combined.content.clone()), patches.into());
         let names = patches.iter().map(|file| file.name.clone()).collect();
-        self.record(Happening::Patches { names });
+        self.record(TimelineEvent::Patches { names });
     }
 
     fn tell(&mut self, news: News) {

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::{
-    commands::{Origin, Place},
+    commands::{Channel, Origin},
     *,
 };
 use crate::model::{
@@ -16,42 +16,46 @@ const MOST_REFUSALS: u32 = 20;
 const COMMANDS_PER_MINUTE: u32 = 30;
 
 impl Step {
-    pub(super) fn heard(&mut self, thread: u64, entry: u64, at: Timestamp, acts: Vec<Act>) {
+    pub(super) fn entry_read(&mut self, thread: u64, entry: u64, at: Timestamp, acts: Vec<Act>) {
         let on_issue = thread == self.task.id.issue;
-        let heard = if on_issue {
+        let last_handled = if on_issue {
             &mut self.task.handled.issue_entry
         } else {
             &mut self.task.handled.pull_entry
         };
-        if entry <= *heard {
+        if entry <= *last_handled {
             return;
         }
-        *heard = entry;
+        *last_handled = entry;
         for act in acts {
             let from = |by: &Person| Origin {
                 login: by.login.clone(),
-                place: Place::Comment { thread, entry },
+                channel: Channel::Comment { thread, entry },
             };
             match act {
-                Act::Triggered { by, trigger, in_doubt } if by.standing == Standing::Allowed => {
+                Act::Triggered { by, trigger, in_doubt }
+                    if by.permission == Permission::Allowed =>
+                {
                     self.triggered(&from(&by), trigger, at, in_doubt);
                 }
-                Act::Triggered { by, .. } => self.refuse(&from(&by), by.standing, true),
-                Act::Commanded { by, command } if by.standing == Standing::Allowed => {
+                Act::Triggered { by, .. } => self.refuse(&from(&by), by.permission, true),
+                Act::Commanded { by, command } if by.permission == Permission::Allowed => {
                     self.commanded_at(at, &from(&by), command);
                 }
                 Act::Commanded { by, command } => {
                     let is_chat =
                         matches!(command, Ok(Command::Assent) | Err(Mistake::Mistyped { .. }));
                     if !is_chat && self.task.stage != Stage::Idle {
-                        self.refuse(&from(&by), by.standing, false);
+                        self.refuse(&from(&by), by.permission, false);
                     }
                 }
-                Act::AskedForChanges { by, review } => match by.standing {
-                    Standing::Allowed => self.request(Request::Review { id: review, by: by.login }),
+                Act::AskedForChanges { by, review } => match by.permission {
+                    Permission::Allowed => {
+                        self.request(Request::Review { id: review, by: by.login })
+                    }
                     // An outsider's review is for the maintainers, not for the bot.
-                    Standing::NoWriter => {}
-                    standing => self.refuse(&from(&by), standing, false),
+                    Permission::NoWriter => {}
+                    permission => self.refuse(&from(&by), permission, false),
                 },
                 Act::Closed => self.cancel(Cancellation::IssueClosed),
                 Act::PullReopened => self.pull_reopened(),
@@ -72,10 +76,10 @@ impl Step {
                 self.refusal = Some(Reply::Mistake { mistake });
             }
         }
-        let from = Origin { login: by.login, place: Place::Outside { via, plan } };
-        match by.standing {
-            Standing::Allowed => self.commanded_at(at, &from, command),
-            standing => self.reply(&from, Reply::NotAllowed { standing, trigger: false }),
+        let from = Origin { login: by.login, channel: Channel::Outside { via, plan } };
+        match by.permission {
+            Permission::Allowed => self.commanded_at(at, &from, command),
+            permission => self.reply(&from, Reply::NotAllowed { permission, trigger: false }),
         }
     }
 
@@ -126,7 +130,7 @@ impl Step {
                     (self.task.spending.spent, self.task.spending.warned) =
                         (Spent::default(), false);
                     (self.task.pull, self.task.outputs.report) = (PullState::None, None);
-                    self.task.history.setbacks.clear();
+                    self.task.history.failed_checks.clear();
                 }
                 self.task.since = at;
                 self.queue(Work::Plan(PlanRequest::default()));
@@ -177,7 +181,7 @@ impl Step {
         automatic: bool,
         guidance: Vec<Guidance>,
     ) {
-        self.record(Happening::PlanApproved { plan: proposal.number, by: approver.clone() });
+        self.record(TimelineEvent::PlanApproved { plan: proposal.number, by: approver.clone() });
         self.queue(Work::Implement(Contract {
             plan: proposal.number,
             document: proposal.draft.document,
@@ -192,10 +196,10 @@ impl Step {
         }));
     }
 
-    fn refuse(&mut self, from: &Origin, standing: Standing, trigger: bool) {
+    fn refuse(&mut self, from: &Origin, permission: Permission, trigger: bool) {
         if self.task.handled.refusals < MOST_REFUSALS && self.task.issue.open {
             self.task.handled.refusals += 1;
-            self.reply(from, Reply::NotAllowed { standing, trigger });
+            self.reply(from, Reply::NotAllowed { permission, trigger });
         }
     }
 }

@@ -17,11 +17,11 @@ const ISSUE: u64 = 7;
 /// Something that may happen next. A flag makes it late, repeated or otherwise wrong.
 #[derive(Clone, Debug)]
 enum Move {
-    Trigger(Trigger, Standing),
+    Trigger(Trigger, Permission),
     Withdraw(Trigger),
     EditText(u8),
     Close(bool),
-    Say(Command, Standing),
+    Say(Command, Permission),
     /// Written now, heard only at `Deliver`.
     SayUnheard,
     Deliver,
@@ -40,7 +40,7 @@ enum Move {
     Press {
         stale: bool,
     },
-    AskForChanges(Standing),
+    AskForChanges(Permission),
     Ci {
         conflicts: bool,
     },
@@ -53,7 +53,7 @@ enum Move {
 }
 
 fn moves() -> impl Strategy<Value = Move> {
-    let standing = || prop_oneof![4 => Just(Standing::Allowed), 1 => Just(Standing::NoWriter), 1 => Just(Standing::Unknown)];
+    let permission = || prop_oneof![4 => Just(Permission::Allowed), 1 => Just(Permission::NoWriter), 1 => Just(Permission::Unknown)];
     let trigger = || {
         prop::sample::select(
             &[Trigger::Label, Trigger::AutoLabel, Trigger::NightLabel, Trigger::Assignment][..],
@@ -78,11 +78,11 @@ fn moves() -> impl Strategy<Value = Move> {
         Stop::OverTime { limit: Duration::ZERO, raise_to: None },
     ]);
     prop_oneof![
-        3 => (trigger(), standing()).prop_map(|(t, s)| Move::Trigger(t, s)),
+        3 => (trigger(), permission()).prop_map(|(t, s)| Move::Trigger(t, s)),
         1 => trigger().prop_map(Move::Withdraw),
         1 => (0..2_u8).prop_map(Move::EditText),
         1 => rarely().prop_map(Move::Close),
-        8 => (command, standing()).prop_map(|(c, s)| Move::Say(c, s)),
+        8 => (command, permission()).prop_map(|(c, s)| Move::Say(c, s)),
         1 => Just(Move::SayUnheard),
         2 => Just(Move::Deliver),
         4 => (rarely(), any::<bool>(), rarely())
@@ -91,7 +91,7 @@ fn moves() -> impl Strategy<Value = Move> {
         4 => rarely().prop_map(|stale| Move::Push { stale }),
         1 => stop.prop_map(Move::Stop),
         2 => rarely().prop_map(|stale| Move::Press { stale }),
-        1 => standing().prop_map(Move::AskForChanges),
+        1 => permission().prop_map(Move::AskForChanges),
         1 => rarely().prop_map(|conflicts| Move::Ci { conflicts }),
         1 => Just(Move::NightRetry),
         3 => Just(Move::OpenPull),
@@ -136,19 +136,19 @@ impl World {
     fn play(&mut self, next: Move) {
         let issue =
             IssueFacts { open: self.open, text: self.text.clone(), ..IssueFacts::default() };
-        self.send(Event::Seen { issue, admitted: true });
-        let person = |standing| Person { login: "someone".into(), standing };
+        self.send(Event::IssueRead { issue, admitted: true });
+        let person = |permission| Person { login: "someone".into(), permission };
         self.entry += 1;
         let entry = self.entry;
         match next {
-            Move::Trigger(trigger, standing) => {
-                if (trigger, standing) == (Trigger::AutoLabel, Standing::Allowed) {
+            Move::Trigger(trigger, permission) => {
+                if (trigger, permission) == (Trigger::AutoLabel, Permission::Allowed) {
                     self.auto_label = true;
                     self.note_auto_approval();
                 }
                 self.hear(
                     entry,
-                    vec![Act::Triggered { by: person(standing), trigger, in_doubt: false }],
+                    vec![Act::Triggered { by: person(permission), trigger, in_doubt: false }],
                 );
             }
             Move::Withdraw(trigger) => {
@@ -160,16 +160,18 @@ impl World {
                 self.open = !closed;
                 self.hear(entry, Vec::from_iter(closed.then_some(Act::Closed)));
             }
-            Move::Say(command, standing) => {
+            Move::Say(command, permission) => {
                 self.hear(
                     entry,
-                    vec![Act::Commanded { by: person(standing), command: Ok(command) }],
+                    vec![Act::Commanded { by: person(permission), command: Ok(command) }],
                 );
             }
             Move::SayUnheard => {
                 let command = Ok(Command::Approve { note: String::new() });
-                self.unheard =
-                    Some((entry, vec![Act::Commanded { by: person(Standing::Allowed), command }]));
+                self.unheard = Some((
+                    entry,
+                    vec![Act::Commanded { by: person(Permission::Allowed), command }],
+                ));
             }
             Move::Deliver => {
                 if let Some((entry, acts)) = self.unheard.clone() {
@@ -226,17 +228,16 @@ impl World {
                 }
                 self.send(Event::Relayed(Relay {
                     at: Timestamp::UNIX_EPOCH,
-                    by: person(Standing::Allowed),
+                    by: person(Permission::Allowed),
                     via: Via::Telegram { update: entry as u32, asker: Asker::Message(1) },
                     plan: Some(self.plans.len().saturating_sub(stale.into()) as u32),
                     command: Ok(Command::Approve { note: String::new() }),
                 }));
             }
-            Move::AskForChanges(standing) => {
-                self.hear(entry, vec![Act::AskedForChanges { by: person(standing), review: entry }])
-            }
+            Move::AskForChanges(permission) => self
+                .hear(entry, vec![Act::AskedForChanges { by: person(permission), review: entry }]),
             Move::Ci { conflicts } => {
-                self.send(Event::PullSeen(Condition {
+                self.send(Event::PullRead(Condition {
                     pull: self.pulls,
                     head: entry.to_string(),
                     failed: vec!["ci".into()],
@@ -286,21 +287,21 @@ impl World {
         if let [Act::Commanded { by, command: Ok(Command::Approve { .. } | Command::Assent) }] =
             &acts[..]
             && let Some((draft, Some(posted))) = self.plans.last()
-            && by.standing == Standing::Allowed
+            && by.permission == Permission::Allowed
             && *posted < entry
             && self.is_current(draft)
         {
             self.approved.push(draft.document.clone());
         }
         let at = Timestamp::from_second(entry.cast_signed() * 10).unwrap();
-        let event = Event::Heard { thread: ISSUE, entry, at, acts };
+        let event = Event::EntryRead { thread: ISSUE, entry, at, acts };
         self.send(event.clone());
         assert_eq!(step(self.task.clone(), event), (self.task.clone(), vec![]), "heard twice");
     }
 
     fn end(&mut self, stale: bool, outcome: Outcome) {
         let job = self.task.history.jobs.saturating_sub(stale.into());
-        self.send(Event::Job { job, news: JobNews::Ended(outcome) });
+        self.send(Event::Job { job, news: JobUpdate::Ended(outcome) });
     }
 
     fn send(&mut self, event: Event) {

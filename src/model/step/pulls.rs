@@ -41,7 +41,7 @@ impl Step {
         self.task.outputs.report = Some(report.clone());
         let follows_up = matches!(self.task.pull, PullState::Closed { unanswered: Some(_), .. });
         self.begin_review(pull.clone(), contract);
-        self.record(Happening::PullOpened { number: pull.number });
+        self.record(TimelineEvent::PullOpened { number: pull.number });
         if let Some(why) = cancelled {
             return self.cancel(why);
         }
@@ -56,7 +56,7 @@ impl Step {
     }
 
     fn begin_review(&mut self, pull: Pull, contract: Contract) {
-        self.task.pull.begin_review(pull, contract.afresh());
+        self.task.pull.begin_review(pull, contract.restarted());
         self.task.stage = Stage::InReview;
     }
 
@@ -108,7 +108,7 @@ impl Step {
             _ => return,
         };
         self.task.pull.close();
-        self.record(Happening::PullClosed { number, merged });
+        self.record(TimelineEvent::PullClosed { number, merged });
         self.remember(Ending::Merged { changes_asked: false }, &work);
         self.task.stage = Stage::Done;
     }

@@ -18,7 +18,7 @@ const GUIDES: [&str; 2] = ["AGENTS.md", "CLAUDE.md"];
 
 /// What every prompt of a job says.
 #[derive(Serialize)]
-pub struct Surroundings {
+pub struct PromptContext {
     pub repo: String,
     pub base: String,
     pub issue: IssueText,
@@ -40,18 +40,19 @@ pub struct Prompt {
     pub follow_up: Option<String>,
 }
 
-impl Surroundings {
+impl PromptContext {
     /// Fills `template` from this and from `more`. If a part has to be cut, the prompt says so and
     /// names a file that has it uncut.
     pub fn render(&self, template: &str, more: Value) -> Prompt {
         #[derive(Serialize)]
         struct Context<'a> {
             #[serde(flatten)]
-            surroundings: &'a Surroundings,
+            prompt_context: &'a PromptContext,
             #[serde(flatten)]
             more: Value,
+            shortened: Option<String>,
         }
-        let uncut = json!(Context { surroundings: self, more });
+        let uncut = json!(Context { prompt_context: self, more, shortened: None });
         let mut context = uncut.clone();
         let cuts = limits::apply(&mut context);
         if !cuts.is_empty() {

@@ -5,9 +5,9 @@ use std::{collections::BTreeSet, sync::LazyLock};
 use regex::Regex;
 
 use crate::{
-    adapters::gitea::{self, Answer, InlineComment, Repository},
+    adapters::gitea::{self, InlineComment, OptionalResponse, Repository},
     model::{
-        Standing,
+        Permission,
         review::{Point, RedStatus, Request, Review},
     },
     services::{
@@ -61,7 +61,8 @@ impl Requests<'_> {
                 continue;
             }
             if written.comments_count > 0 {
-                let comments = pull.inline_comments(written.id).await.found()?.unwrap_or_default();
+                let comments =
+                    pull.inline_comments(written.id).await.none_if_404()?.unwrap_or_default();
                 // Gitea marks only one comment of a resolved thread.
                 let thread =
                     |it: &InlineComment| (it.path.clone(), it.position, it.original_position);
@@ -84,7 +85,7 @@ impl Requests<'_> {
         for comment in inline {
             // Anyone can reply in a review's thread.
             if comment.user.id != self.forge.me().id
-                && rights.standing(&comment.user, self.settings).await? == Standing::Allowed
+                && rights.permission(&comment.user, self.settings).await? == Permission::Allowed
             {
                 points.push(Point {
                     line: Some(comment.position.max(comment.original_position))

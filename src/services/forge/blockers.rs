@@ -1,6 +1,6 @@
 //! The open issues that an issue depends on.
 
-use crate::adapters::gitea::{self, Answer, Gitea, Repository, State};
+use crate::adapters::gitea::{self, Gitea, OptionalResponse, Repository, State};
 
 /// As references, such as `#3` or `acme/lib#3`. A private repository's name stays out of another's
 /// comments.
@@ -9,7 +9,13 @@ pub async fn blockers(
     repository: &Repository,
     issue: u64,
 ) -> gitea::Result<Vec<String>> {
-    let all = gitea.repo(repository).issue(issue).dependencies().await.told()?.unwrap_or_default();
+    let all = gitea
+        .repo(repository)
+        .issue(issue)
+        .dependencies()
+        .await
+        .none_if_denied()?
+        .unwrap_or_default();
     let mut names = Vec::new();
     for blocker in all.into_iter().filter(|blocker| blocker.state == State::Open) {
         let home = blocker.repository.map_or(0, |home| home.id);
@@ -19,7 +25,7 @@ pub async fn blockers(
             match gitea
                 .repository(home)
                 .await
-                .told()?
+                .none_if_denied()?
                 .filter(|other| !other.private && !other.internal)
             {
                 Some(other) => format!("{}#{}", other.full_name, blocker.number),

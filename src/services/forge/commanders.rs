@@ -4,15 +4,15 @@ use futures::{StreamExt, stream};
 
 use super::{Forge, Rights};
 use crate::{
-    adapters::gitea::{self, Answer, User},
-    model::Standing,
+    adapters::gitea::{self, OptionalResponse, User},
+    model::Permission,
     services::repo_settings::RepoSettings,
     support::settings::Problem,
 };
 
 impl Forge {
     pub async fn may_command(&self, user: &User, repo: u64) -> gitea::Result<bool> {
-        Ok(self.standing_in(Some(user), repo).await?.0 == Standing::Allowed)
+        Ok(self.permission_in(Some(user), repo).await?.0 == Permission::Allowed)
     }
 
     /// A served repository in which `user` may command. Whoever has one may also pause the pool
@@ -36,18 +36,18 @@ impl Forge {
 
     /// What `user` may do in a repository, and the settings that this rests on. `None` is the
     /// operator. With broken settings writers may start and stop, as in a comment.
-    pub async fn standing_in(
+    pub async fn permission_in(
         &self,
         user: Option<&User>,
         repo: u64,
-    ) -> gitea::Result<(Standing, Result<RepoSettings, Problem>)> {
+    ) -> gitea::Result<(Permission, Result<RepoSettings, Problem>)> {
         let usual = RepoSettings::default();
-        let Some(repository) = self.gitea.repository(repo).await.found()? else {
-            return Ok((user.map_or(Standing::Allowed, |_| Standing::NoWriter), Ok(usual)));
+        let Some(repository) = self.gitea.repository(repo).await.none_if_404()? else {
+            return Ok((user.map_or(Permission::Allowed, |_| Permission::NoWriter), Ok(usual)));
         };
         let settings = self.settings_of(&repository).await?;
-        let Some(user) = user else { return Ok((Standing::Allowed, settings)) };
+        let Some(user) = user else { return Ok((Permission::Allowed, settings)) };
         let mut rights = Rights::new(&self.gitea, &repository);
-        Ok((rights.standing(user, settings.as_ref().unwrap_or(&usual)).await?, settings))
+        Ok((rights.permission(user, settings.as_ref().unwrap_or(&usual)).await?, settings))
     }
 }

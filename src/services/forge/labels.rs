@@ -6,7 +6,7 @@ use std::{
 };
 
 use crate::{
-    adapters::gitea::{self, Answer, Gitea, Label, Repository},
+    adapters::gitea::{self, Gitea, Label, OptionalResponse, Repository},
     model::{Priority, Status, Trigger},
 };
 
@@ -99,8 +99,8 @@ impl Labels {
                 .any(|(status, name, ..)| wanted.is_none_or(|it| it == *status) && is(label, name))
         };
         // The second round is for a label that somebody deleted since it was looked up.
-        for afresh in [false, true] {
-            let known = self.load(gitea, repository, afresh).await?;
+        for restarted in [false, true] {
+            let known = self.load(gitea, repository, restarted).await?;
             let Some(wanted) = known.iter().find(|label| has_status(label, Some(status))) else {
                 continue;
             };
@@ -132,15 +132,15 @@ impl Labels {
         &self,
         gitea: &Gitea,
         repository: &Repository,
-        afresh: bool,
+        restarted: bool,
     ) -> gitea::Result<Vec<Label>> {
         let slot = self.known.lock().unwrap().entry(repository.id).or_default().clone();
         let mut known = slot.lock().await;
-        if afresh || known.is_empty() {
+        if restarted || known.is_empty() {
             let repo = gitea.repo(repository);
             let (own, shared) =
                 tokio::join!(repo.labels(), gitea.org_labels(&repository.owner.login));
-            let mut labels = [own?, shared.told()?.unwrap_or_default()].concat();
+            let mut labels = [own?, shared.none_if_denied()?.unwrap_or_default()].concat();
             for (name, color, about, exclusive) in missing(&labels) {
                 labels.push(repo.create_label(name, color, about, exclusive).await?);
             }

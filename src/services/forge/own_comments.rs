@@ -6,7 +6,7 @@ use hashlink::LruCache;
 use jiff::Timestamp;
 
 use super::{marker::Marker, resume_from};
-use crate::adapters::gitea::{self, Answer, Comment, RepoApi};
+use crate::adapters::gitea::{self, Comment, OptionalResponse, RepoApi};
 
 /// A thread that is forgotten is read whole again.
 const MOST_THREADS: usize = 1000;
@@ -52,7 +52,7 @@ impl OwnComments {
         for id in Vec::from_iter(ids) {
             let comment = match recent.iter().find(|comment| comment.id == id) {
                 Some(comment) => Some(comment.clone()),
-                None => repo.comment(id).await.found()?,
+                None => repo.comment(id).await.none_if_404()?,
             };
             match comment.filter(|it| Marker::of(&it.body).as_ref() == Some(marker)) {
                 Some(comment) => found.push(comment),

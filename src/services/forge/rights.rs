@@ -7,8 +7,8 @@ use std::collections::HashMap;
 use jiff::Timestamp;
 
 use crate::{
-    adapters::gitea::{self, Access, Answer, Gitea, RepoApi, Repository, Team, User},
-    model::Standing,
+    adapters::gitea::{self, Access, Gitea, OptionalResponse, RepoApi, Repository, Team, User},
+    model::Permission,
     services::repo_settings::RepoSettings,
 };
 
@@ -16,23 +16,23 @@ use crate::{
 pub struct Rights<'a> {
     gitea: &'a Gitea,
     repository: &'a Repository,
-    circle: Option<Circle>,
-    writers: HashMap<i64, Standing>,
+    collaborators: Option<Collaborators>,
+    writers: HashMap<i64, Permission>,
 }
 
 /// Who has to do with the repository.
-struct Circle {
+struct Collaborators {
     assignees: Vec<User>,
     /// `None` if Gitea does not tell. A user's repository has none.
     teams: Option<Vec<Team>>,
 }
 
-impl Circle {
+impl Collaborators {
     async fn of(repo: RepoApi<'_>) -> gitea::Result<Self> {
         let (assignees, teams) = tokio::join!(repo.assignees(), repo.teams());
         let teams = match teams {
             Err(error) if error.refusal() == Some(405) => Some(Vec::new()),
-            teams => teams.told()?,
+            teams => teams.none_if_denied()?,
         };
         Ok(Self { assignees: assignees?, teams })
     }
@@ -40,23 +40,23 @@ impl Circle {
 
 impl<'a> Rights<'a> {
     pub fn new(gitea: &'a Gitea, repository: &'a Repository) -> Self {
-        Self { gitea, repository, circle: None, writers: HashMap::new() }
+        Self { gitea, repository, collaborators: None, writers: HashMap::new() }
     }
 
     /// Asks ahead, beside another call. What fails here is asked again if it is needed.
     pub async fn prepare(&mut self) {
-        self.circle = Circle::of(self.gitea.repo(self.repository)).await.ok();
+        self.collaborators = Collaborators::of(self.gitea.repo(self.repository)).await.ok();
     }
 
-    pub async fn standing(
+    pub async fn permission(
         &mut self,
         user: &User,
         settings: &RepoSettings,
-    ) -> gitea::Result<Standing> {
+    ) -> gitea::Result<Permission> {
         match settings.is_approver(&user.login) {
-            Some(true) => Ok(Standing::Allowed),
-            Some(false) => Ok(Standing::NoApprover),
-            None => self.standing_as_writer(user).await,
+            Some(true) => Ok(Permission::Allowed),
+            Some(false) => Ok(Permission::NoApprover),
+            None => self.permission_as_writer(user).await,
         }
     }
 
@@ -69,54 +69,54 @@ impl<'a> Rights<'a> {
     ) -> gitea::Result<bool> {
         Ok(!self.repository.imported(written)
             && (settings.is_approver(&user.login) == Some(true)
-                || self.standing_as_writer(user).await? == Standing::Allowed))
+                || self.permission_as_writer(user).await? == Permission::Allowed))
     }
 
-    async fn standing_as_writer(&mut self, user: &User) -> gitea::Result<Standing> {
+    async fn permission_as_writer(&mut self, user: &User) -> gitea::Result<Permission> {
         if !self.writers.contains_key(&user.id) {
-            let standing = self.find_out(user).await?;
-            self.writers.insert(user.id, standing);
+            let permission = self.find_out(user).await?;
+            self.writers.insert(user.id, permission);
         }
         Ok(self.writers[&user.id])
     }
 
-    async fn find_out(&mut self, user: &User) -> gitea::Result<Standing> {
+    async fn find_out(&mut self, user: &User) -> gitea::Result<Permission> {
         let repo = self.gitea.repo(self.repository);
-        let Circle { assignees, teams } = match &mut self.circle {
-            Some(circle) => circle,
-            unknown => unknown.insert(Circle::of(repo).await?),
+        let Collaborators { assignees, teams } = match &mut self.collaborators {
+            Some(collaborators) => collaborators,
+            unknown => unknown.insert(Collaborators::of(repo).await?),
         };
         // Every writer can be assigned, but in an organisation so can some who only read.
         if !assignees.iter().any(|assignee| assignee.id == user.id) {
-            return Ok(Standing::NoWriter);
+            return Ok(Permission::NoWriter);
         }
         let lets_in_others = |team: &Team| makes_assignable(team) && !writes_code(team);
         if teams.as_ref().is_some_and(|teams| !teams.iter().any(lets_in_others)) {
-            return Ok(Standing::Allowed);
+            return Ok(Permission::Allowed);
         }
 
-        if self.gitea.owns_org(&user.login, &self.repository.owner.login).await.told()?
+        if self.gitea.owns_org(&user.login, &self.repository.owner.login).await.none_if_denied()?
             == Some(true)
         {
-            return Ok(Standing::Allowed);
+            return Ok(Permission::Allowed);
         }
         // Its "read" proves nothing: that is also what it says of someone who writes through a team.
-        let access = repo.access_of(&user.login).await.told()?;
+        let access = repo.access_of(&user.login).await.none_if_denied()?;
         if access >= Some(Access::Write) {
-            return Ok(Standing::Allowed);
+            return Ok(Permission::Allowed);
         }
-        let mut all_told = teams.is_some() && access.is_some();
+        let mut all_known = teams.is_some() && access.is_some();
         for team in teams
             .iter()
             .flatten()
             .filter(|team| writes_code(team) && team.permission != Access::Owner)
         {
-            match self.gitea.is_in_team(team.id, &user.login).await.told()? {
-                Some(true) => return Ok(Standing::Allowed),
-                told => all_told &= told.is_some(),
+            match self.gitea.is_in_team(team.id, &user.login).await.none_if_denied()? {
+                Some(true) => return Ok(Permission::Allowed),
+                told => all_known &= told.is_some(),
             }
         }
-        Ok(if all_told { Standing::NoWriter } else { Standing::Unknown })
+        Ok(if all_known { Permission::NoWriter } else { Permission::Unknown })
     }
 }
 

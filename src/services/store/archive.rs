@@ -13,7 +13,9 @@ use tokio::{
     io::{AsyncBufReadExt, AsyncWrite, AsyncWriteExt, BufReader},
 };
 
-use super::{Change, Error, FORMAT, PAGE, Result, Scan, Store, backend::Edit, blobs, keys, logs};
+use super::{
+    Error, FORMAT, PAGE, Result, Scan, Store, Transaction, backend::Edit, blobs, keys, logs,
+};
 
 const FOLDERS: [&str; 2] = [blobs::FOLDER, logs::FOLDER];
 /// There while an import is not through.
@@ -84,7 +86,7 @@ impl Store {
                 "this store has tasks already. Import into a new `data_dir` or database".into(),
             ));
         }
-        let mut change = Change::default();
+        let mut change = Transaction::default();
         for (key, _) in self.backend.scan(Scan::of("")).await? {
             change.edits.extend((!key.starts_with(keys::LOCAL)).then_some((key, Edit::Remove)));
         }

@@ -14,7 +14,7 @@ pub trait Backend: Send + Sync {
     /// In the order of the keys, and as they all were at one moment.
     async fn scan(&self, scan: Scan) -> Result<Vec<(String, String)>>;
     /// All or nothing, and durable. `false` if its expectation does not hold.
-    async fn commit(&self, change: Change) -> Result<bool>;
+    async fn commit(&self, change: Transaction) -> Result<bool>;
     /// Tells every node, this one too. It may get lost.
     fn announce(&self, notice: Notice);
 
@@ -74,7 +74,7 @@ impl Scan {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Change {
+pub struct Transaction {
     /// It is refused once this lease has passed to another.
     pub claim: Option<Claim>,
     /// A key, and what it must still hold.
@@ -92,7 +92,7 @@ pub enum Edit {
     Add(i64),
 }
 
-impl Change {
+impl Transaction {
     pub fn put(&mut self, key: String, value: &impl serde::Serialize) -> Result<()> {
         self.edits.insert(key, Edit::Put(serde_json::to_string(value)?));
         Ok(())

@@ -13,7 +13,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Change, PAGE, Result, Scan, Store, backend::Stored, blobs, keys, queue::lease_of, tasks::Record,
+    PAGE, Result, Scan, Store, Transaction, backend::Stored, blobs, keys, queue::lease_of,
+    tasks::Record,
 };
 use crate::model::TaskId;
 
@@ -68,7 +69,7 @@ impl Store {
             }
         }
         let notes = self.remove_obsolete_notes(&records, oldest).await?;
-        let mut change = Change::default();
+        let mut change = Transaction::default();
         change.put(LAST_COLLECTION.into(), &next)?;
         self.commit(change).await?;
         Ok(Collected { blobs: removed, notes })
@@ -132,7 +133,7 @@ impl Store {
         };
         let obsolete = Vec::from_iter(records.iter().filter(is_obsolete).map(|(key, _)| key));
         for page in obsolete.chunks(PAGE) {
-            let mut change = Change::default();
+            let mut change = Transaction::default();
             page.iter().for_each(|key| change.remove((*key).clone()));
             self.commit(change).await?;
         }

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Lane, Service};
+use super::{OutboxQueue, Service};
 use crate::model::{Task, TaskId};
 
 pub const TASKS: &str = "task/";
@@ -10,7 +10,7 @@ pub const LISTED: &str = "listed/";
 pub const OPEN: &str = "open/";
 pub const QUEUE: &str = "queue/";
 pub const WATCHED: &str = "watched/";
-pub const LETTERS: &str = "letter/";
+pub const OUTBOX: &str = "letter/";
 pub const DEAD_LETTERS: &str = "dead/";
 pub const NOTES: &str = "note/";
 pub const LISTED_COUNT: &str = "total/listed";
@@ -67,25 +67,25 @@ pub fn note(name: &str) -> String {
     format!("{NOTES}{name}")
 }
 
-pub fn lane(lane: Lane) -> String {
-    of_task(&format!("{LETTERS}{}/", lane.service.name()), lane.task) + "/"
+pub fn outbox_queue(queue: OutboxQueue) -> String {
+    of_task(&format!("{OUTBOX}{}/", queue.service.name()), queue.task) + "/"
 }
 
-pub fn letter(of: Lane, serial: u64) -> String {
-    format!("{}{serial:010}", lane(of))
+pub fn outbox_entry(of: OutboxQueue, serial: u64) -> String {
+    format!("{}{serial:010}", outbox_queue(of))
 }
 
-/// The lane of a key that [`letter`] made.
-pub fn lane_in(key: &str) -> Option<Lane> {
-    let (name, rest) = key.strip_prefix(LETTERS)?.split_once('/')?;
+/// The queue of a key that [`outbox_entry`] made.
+pub fn outbox_queue_in(key: &str) -> Option<OutboxQueue> {
+    let (name, rest) = key.strip_prefix(OUTBOX)?.split_once('/')?;
     let service = Service::ALL.into_iter().find(|service| service.name() == name)?;
-    Some(Lane { service, task: task_in(rest.rsplit_once('/')?.0)? })
+    Some(OutboxQueue { service, task: task_in(rest.rsplit_once('/')?.0)? })
 }
 
 pub fn timeline(id: TaskId) -> String {
     of_task(TIMELINES, id) + "/"
 }
 
-pub fn entry(id: TaskId, serial: u64) -> String {
+pub fn timeline_entry(id: TaskId, serial: u64) -> String {
     format!("{}{serial:010}", timeline(id))
 }

@@ -2,7 +2,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Change, Notice, Result, Scan, Store, keys};
+use super::{Notice, Result, Scan, Store, Transaction, keys};
 
 impl Store {
     pub async fn local<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
@@ -26,7 +26,7 @@ impl Store {
         notice: Option<Notice>,
     ) -> Result<bool> {
         let expect = Some((key(name), read.map(serde_json::to_string).transpose()?));
-        let mut change = Change { expect, notice, ..Change::default() };
+        let mut change = Transaction { expect, notice, ..Transaction::default() };
         match value {
             Some(value) => change.put(key(name), value)?,
             None => change.remove(key(name)),
@@ -35,7 +35,7 @@ impl Store {
     }
 
     pub async fn remove_local(&self, name: &str, notice: Option<Notice>) -> Result<()> {
-        let mut change = Change { notice, ..Change::default() };
+        let mut change = Transaction { notice, ..Transaction::default() };
         change.remove(key(name));
         self.commit(change).await.map(drop)
     }

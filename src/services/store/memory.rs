@@ -1,32 +1,32 @@
 //! The finished tasks of each repository, and their vectors. No call here spans two.
 
-use super::{Change, Cosine, Result, Scan, Store, Vector, keys};
-use crate::model::{BlobId, TaskId, episode::Episode};
+use super::{Cosine, Result, Scan, Store, Transaction, Vector, keys};
+use crate::model::{BlobId, TaskId, past_task::PastTask};
 
-const EPISODES: &str = "episode/";
+const PAST_TASKS: &str = "episode/";
 
 impl Store {
-    pub async fn remember(&self, task: TaskId, episode: &Episode) -> Result<()> {
-        let (blob, mut change) = (self.blobs.save(task, episode).await?, Change::default());
-        change.put(keys::of_task(EPISODES, task), &(task, blob))?;
+    pub async fn remember(&self, task: TaskId, past_task: &PastTask) -> Result<()> {
+        let (blob, mut change) = (self.blobs.save(task, past_task).await?, Transaction::default());
+        change.put(keys::of_task(PAST_TASKS, task), &(task, blob))?;
         self.commit(change).await.map(drop)
     }
 
     /// The `most` with the highest issue numbers. A damaged one is an error only if all are.
-    pub async fn episodes(&self, repo: u64, most: usize) -> Result<Vec<Episode>> {
+    pub async fn past_tasks(&self, repo: u64, most: usize) -> Result<Vec<PastTask>> {
         let newest =
-            Scan { most, backwards: true, ..Scan::of(&keys::of_repo(EPISODES, Some(repo))) };
-        let (mut episodes, mut damage) = (Vec::new(), None);
+            Scan { most, backwards: true, ..Scan::of(&keys::of_repo(PAST_TASKS, Some(repo))) };
+        let (mut past_tasks, mut damage) = (Vec::new(), None);
         for (task, blob) in self.values::<(TaskId, BlobId)>(newest).await? {
             match self.blobs.load(task, &blob).await {
-                Ok(episode) => episodes.push(episode),
+                Ok(past_task) => past_tasks.push(past_task),
                 Err(error) => {
                     tracing::warn!(%task, "cannot recall a task: {error}");
                     damage = Some(error);
                 }
             }
         }
-        damage.filter(|_| episodes.is_empty()).map_or(Ok(episodes), Err)
+        damage.filter(|_| past_tasks.is_empty()).map_or(Ok(past_tasks), Err)
     }
 
     /// Its `id` is the issue's number.

@@ -5,20 +5,20 @@
 mod archive;
 mod backend;
 mod blobs;
-mod census;
+mod counts;
 mod embedded;
 mod error;
 mod garbage;
 mod keys;
-mod lanes;
 mod lease;
-mod letters;
 mod local;
 mod logs;
 mod memory;
 mod nodes;
 mod notes;
 mod notices;
+mod outbox;
+mod outbox_queues;
 mod postgres;
 mod queue;
 mod tally;
@@ -37,19 +37,19 @@ pub use self::{
     archive::Checked,
     backend::{Cosine, Vector, cosine},
     blobs::Blobs,
-    census::Census,
+    counts::Counts,
     embedded::FolderLock,
     error::{Error, Result},
     garbage::Collected,
-    lanes::{Lane, Service},
     lease::Lease,
-    letters::{DeadLetter, Letter},
     notices::Notice,
-    queue::{Next, Room},
+    outbox::{DeadLetter, OutboxEntry},
+    outbox_queues::{OutboxQueue, Service},
+    queue::{Capacity, Next},
     timeline::Entry,
 };
 use self::{
-    backend::{Backend, Change, Claim, Scan},
+    backend::{Backend, Claim, Scan, Transaction},
     embedded::Embedded,
     notices::Inbox,
     postgres::Postgres,
@@ -57,7 +57,7 @@ use self::{
 use crate::model::TaskId;
 
 /// Raise this, with a migration, when an older build could not read what this one writes.
-const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 1;
 /// How many records are read at once where there may be many.
 const PAGE: usize = 256;
 
@@ -136,8 +136,8 @@ impl Store {
         self.trouble.subscribe()
     }
 
-    async fn commit(&self, change: Change) -> Result<bool> {
-        let done = self.backend.commit(Change { claim: self.claim.clone(), ..change }).await;
+    async fn commit(&self, change: Transaction) -> Result<bool> {
+        let done = self.backend.commit(Transaction { claim: self.claim.clone(), ..change }).await;
         if done.is_ok() {
             self.trouble.send_if_modified(|trouble| trouble.take().is_some());
         }
@@ -196,7 +196,9 @@ fn fit_to_serve(is_half_imported: bool, beside_new_database: Option<&Path>) -> R
 }
 
 /// For what must not be forgotten or done again: it waits for a store that is down or full.
-pub async fn insist<T, F: Future<Output = Result<T>>>(call: impl Fn() -> F) -> Result<T> {
+pub async fn retry_until_stored<T, F: Future<Output = Result<T>>>(
+    call: impl Fn() -> F,
+) -> Result<T> {
     loop {
         match call().await {
             Err(error) if error.is_retryable() => tokio::time::sleep(Duration::from_secs(1)).await,

@@ -5,7 +5,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Change, Notice, Result, Store, keys};
+use super::{Notice, Result, Store, Transaction, keys};
 
 impl Store {
     pub async fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
@@ -13,7 +13,7 @@ impl Store {
     }
 
     pub async fn set_note(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        let mut change = Change::default();
+        let mut change = Transaction::default();
         change.put(keys::note(name), value)?;
         self.commit(change).await.map(drop)
     }
@@ -28,15 +28,16 @@ impl Store {
         if stored.as_deref().map(serde_json::from_str::<T>).transpose()?.as_ref() != read {
             return Ok(false);
         }
-        let mut change = Change { notice: Some(Notice::Anything), ..Change::default() };
+        let mut change = Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
         change.put(key.clone(), value)?;
-        self.commit(Change { expect: Some((key, stored)), ..change }).await
+        self.commit(Transaction { expect: Some((key, stored)), ..change }).await
     }
 
     /// The first value that any node has offered under this name. No export holds it.
     pub async fn agree_on(&self, name: &str, offer: &str) -> Result<String> {
         let key = format!("{}{name}", keys::LOCAL);
-        let mut change = Change { expect: Some((key.clone(), None)), ..Change::default() };
+        let mut change =
+            Transaction { expect: Some((key.clone(), None)), ..Transaction::default() };
         change.put(key.clone(), &offer)?;
         self.commit(change).await?;
         Ok(self.get(&key).await?.unwrap_or(offer.into()))

@@ -20,7 +20,8 @@ pub enum Notice {
     /// A log of this task has grown.
     Log(TaskId),
     /// A command from the dashboard was sent, taken up or answered.
-    Order,
+    #[serde(rename = "order")]
+    ForwardedCommand,
     /// Somebody has signed out.
     SignedOut,
     /// Notices may have been lost. [`Self::Anything`] follows.

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{Error, Lease, Result, Scan, Store, keys};
-use crate::model::{Activity, Event, JobNews, Outcome, Task, TaskId};
+use crate::model::{Activity, Event, JobUpdate, Outcome, Task, TaskId};
 
 const PAUSED: &str = "paused";
 /// Whoever runs a night job holds this too, so that they run one after another.
@@ -13,7 +13,7 @@ const NIGHT_LEASE: &str = "night";
 const CANDIDATES: usize = 8;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Place {
+pub(super) struct QueueEntry {
     task: TaskId,
     due: Option<Timestamp>,
     by_night: bool,
@@ -21,7 +21,7 @@ pub(super) struct Place {
 }
 
 /// What a pool has room for.
-pub struct Room {
+pub struct Capacity {
     pub running: Vec<TaskId>,
     pub by_night: bool,
 }
@@ -33,7 +33,7 @@ pub enum Next {
     None,
 }
 
-impl Place {
+impl QueueEntry {
     pub fn of(task: &Task) -> Option<Self> {
         let job = task.job()?;
         let due = match job.activity {
@@ -56,10 +56,10 @@ pub(super) fn lease_of(task: TaskId) -> String {
 
 impl Store {
     /// Leases the most urgent job that is due. Its own lease comes first.
-    pub async fn claim_job(&self, room: &Room, now: Timestamp) -> Result<Next> {
+    pub async fn claim_job(&self, room: &Capacity, now: Timestamp) -> Result<Next> {
         loop {
             let (candidates, soonest) = self.candidates(room, now).await?;
-            let names = Vec::from_iter(candidates.iter().map(Place::lease));
+            let names = Vec::from_iter(candidates.iter().map(QueueEntry::lease));
             let lease = if names.is_empty() { None } else { self.lease(&names).await? };
             let Some(lease) = lease else {
                 return Ok(soonest.map_or(Next::None, Next::NoneBefore));
@@ -87,15 +87,15 @@ impl Store {
     /// Also gives the time at which a postponed job is due.
     async fn candidates(
         &self,
-        room: &Room,
+        room: &Capacity,
         now: Timestamp,
-    ) -> Result<(Vec<Place>, Option<Timestamp>)> {
+    ) -> Result<(Vec<QueueEntry>, Option<Timestamp>)> {
         let held = self.backend.held().await?;
         let by_night = room.by_night && !held.iter().any(|name| name == NIGHT_LEASE);
         let (mut pages, mut candidates, mut soonest) = (self.pages(keys::QUEUE), Vec::new(), None);
         while let Some(page) = pages.next().await? {
             for (key, place) in page {
-                let Some(place) = self.read_place(&key, &place).await? else { continue };
+                let Some(place) = self.read_entry(&key, &place).await? else { continue };
                 let is_taken = room.running.contains(&place.task) || held.contains(&place.lease());
                 match place.due {
                     _ if is_taken || place.by_night && !by_night => {}
@@ -115,10 +115,12 @@ impl Store {
     }
 
     /// An entry only repeats what its task says, so the task stands in for a damaged one.
-    async fn read_place(&self, key: &str, value: &str) -> Result<Option<Place>> {
+    async fn read_entry(&self, key: &str, value: &str) -> Result<Option<QueueEntry>> {
         Ok(match (serde_json::from_str(value), keys::task_in(key)) {
             (Ok(place), _) => Some(place),
-            (Err(_), Some(id)) => self.task_unless_damaged(id).await?.as_ref().and_then(Place::of),
+            (Err(_), Some(id)) => {
+                self.task_unless_damaged(id).await?.as_ref().and_then(QueueEntry::of)
+            }
             (Err(_), None) => None,
         })
     }
@@ -126,11 +128,12 @@ impl Store {
     /// `None` if another node got there between the look at the queue and the lease.
     async fn take_up(
         &self,
-        place: &Place,
+        place: &QueueEntry,
         now: Timestamp,
     ) -> Result<Option<(Task, Option<Lease>)>> {
         let is_as_seen = |task: &Task| {
-            Place::of(task).is_some_and(|it| it.due <= Some(now) && it.by_night == place.by_night)
+            QueueEntry::of(task)
+                .is_some_and(|it| it.due <= Some(now) && it.by_night == place.by_night)
         };
         Ok(match self.task(place.task).await?.filter(is_as_seen) {
             Some(task) if place.by_night => {
@@ -152,7 +155,7 @@ impl Store {
         if claimed().await?.is_some()
             && let Some(lease) = self.lease(&[lease_of(id)]).await?
         {
-            let news = JobNews::Ended(Outcome::Interrupted);
+            let news = JobUpdate::Ended(Outcome::Interrupted);
             let lost = async {
                 self.apply(id, Vec::from_iter(claimed().await?.map(|job| Event::Job { job, news })))
                     .await
@@ -166,7 +169,7 @@ impl Store {
 
     pub async fn has_night_jobs(&self) -> Result<bool> {
         for (key, place) in self.backend.scan(Scan::of(keys::QUEUE)).await? {
-            if self.read_place(&key, &place).await?.is_some_and(|place| place.by_night) {
+            if self.read_entry(&key, &place).await?.is_some_and(|place| place.by_night) {
                 return Ok(true);
             }
         }

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use jiff::{Timestamp, civil::Date};
 
-use super::{Change, Result, Scan, Store};
+use super::{Result, Scan, Store, Transaction};
 use crate::{
-    model::{Happening, Status},
+    model::{Status, TimelineEvent},
     support::money::Usd,
 };
 
@@ -24,17 +24,17 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub(super) fn count(&mut self, what: &Happening) {
+    pub(super) fn count(&mut self, what: &TimelineEvent) {
         match what {
-            Happening::Status { status: Status::Done } => self.done += 1,
-            Happening::Status { status: Status::Failed } => self.failed += 1,
-            Happening::PullClosed { merged: true, .. } => self.merged += 1,
-            Happening::PullClosed { merged: false, .. } => self.closed += 1,
+            TimelineEvent::Status { status: Status::Done } => self.done += 1,
+            TimelineEvent::Status { status: Status::Failed } => self.failed += 1,
+            TimelineEvent::PullClosed { merged: true, .. } => self.merged += 1,
+            TimelineEvent::PullClosed { merged: false, .. } => self.closed += 1,
             _ => {}
         }
     }
 
-    pub(super) fn add_to(mut self, change: &mut Change, repo: u64, cost: Usd, at: Timestamp) {
+    pub(super) fn add_to(mut self, change: &mut Transaction, repo: u64, cost: Usd, at: Timestamp) {
         self.cost = cost.millionths();
         for (name, amount) in self.parts() {
             change.add(format!("{TALLIES}{}/{repo}/{name}", at.strftime("%F")), *amount);

@@ -4,11 +4,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Change, Error, Letter, Notice, Result, Scan, Service, Store, decode_or_log, keys, queue::Place,
-    tally::Tally, timeline,
+    Error, Notice, OutboxEntry, Result, Scan, Service, Store, Transaction, decode_or_log, keys,
+    queue::QueueEntry, tally::Tally, timeline,
 };
 use crate::{
-    model::{self, Effect, Event, Happening, Relay, Reply, Status, Task, TaskId},
+    model::{self, Effect, Event, Relay, Reply, Status, Task, TaskId, TimelineEvent},
     support::{metrics, money::Usd},
 };
 
@@ -18,10 +18,12 @@ const STAMPS_KEPT: usize = 8;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Record {
     pub task: Task,
-    /// How many letters and timeline entries it has had.
-    letters: u64,
+    /// How many outbox entries the task has had.
+    #[serde(rename = "letters")]
+    outbox_entries: u64,
+    /// How many timeline entries the task has had.
     pub entries: u64,
-    /// Of the latest changes. They tell whether one went through whose answer was lost.
+    /// Idempotency tokens of recent commits. They tell whether one went through whose answer was lost.
     stamps: Vec<u32>,
     /// When it got its present status.
     #[serde(default)]
@@ -61,7 +63,7 @@ impl Store {
                 Some(stored) => serde_json::from_str(stored)?,
                 None => Record {
                     task: Task::new(id, now),
-                    letters: 0,
+                    outbox_entries: 0,
                     entries: 0,
                     stamps: vec![],
                     moved: None,
@@ -192,7 +194,7 @@ impl Record {
     /// Whether it was merged or called off before `time`. A task that is out of sight may come back.
     pub fn ended_before(&self, time: Timestamp) -> bool {
         let Self { task, moved, .. } = self;
-        !task.is_open() && task.shelved.is_none() && moved.unwrap_or(task.since) < time
+        !task.is_open() && task.suspended.is_none() && moved.unwrap_or(task.since) < time
     }
 
     /// Runs the state machine. Gives what else must change, or `None` if nothing has.
@@ -201,10 +203,10 @@ impl Record {
         events: &[Event],
         now: Timestamp,
         refusal: &mut Option<Reply>,
-    ) -> Result<Option<Change>> {
+    ) -> Result<Option<Transaction>> {
         *refusal = None;
         let (before, id) = (self.task.clone(), self.task.id);
-        let (mut change, mut cost) = (Change::default(), Usd::ZERO);
+        let (mut change, mut cost) = (Transaction::default(), Usd::ZERO);
         let mut tally = Tally::default();
         for event in events {
             if let Event::Spent(spent) = event {
@@ -216,7 +218,7 @@ impl Record {
                 if let Effect::Record { what } = effect {
                     self.entries += 1;
                     tally.count(&what);
-                    if let Happening::PullClosed { number, merged } = what {
+                    if let TimelineEvent::PullClosed { number, merged } = what {
                         // One that was reopened counts only by how it ends.
                         if let Some((_, then)) = self.closed.filter(|it| it.0 == number) {
                             let undone = Tally { closed: -1, ..Tally::default() };
@@ -228,10 +230,12 @@ impl Record {
                 } else if let Effect::Refuse { reply } = effect {
                     *refusal = Some(reply);
                 } else {
-                    self.letters += 1;
-                    let lane = super::Lane { service: Service::of(&effect), task: id };
-                    change
-                        .put(keys::letter(lane, self.letters), &Letter::new(lane, effect, now))?;
+                    self.outbox_entries += 1;
+                    let queue = super::OutboxQueue { service: Service::of(&effect), task: id };
+                    change.put(
+                        keys::outbox_entry(queue, self.outbox_entries),
+                        &OutboxEntry::new(queue, effect, now),
+                    )?;
                 }
             }
         }
@@ -249,7 +253,7 @@ impl Record {
 }
 
 /// Writes only those records for finding the task that differ from before.
-fn reindex(change: &mut Change, before: &Task, task: &Task) -> Result<()> {
+fn reindex(change: &mut Transaction, before: &Task, task: &Task) -> Result<()> {
     let (old, new) = (indexes(before), indexes(task));
     for (key, _) in old.iter().filter(|index| !new.contains(index)) {
         change.remove(key.clone());
@@ -272,7 +276,7 @@ fn reindex(change: &mut Change, before: &Task, task: &Task) -> Result<()> {
 
 fn indexes(task: &Task) -> Vec<(String, serde_json::Value)> {
     let under = |prefix| (keys::of_task(prefix, task.id), serde_json::json!(task.id));
-    let place = Place::of(task).map(|place| (keys::queue(task), serde_json::json!(place)));
+    let place = QueueEntry::of(task).map(|place| (keys::queue(task), serde_json::json!(place)));
     let listed = task.status().map(|_| under(keys::LISTED));
     let open = task.is_open().then(|| under(keys::OPEN));
     let watched = task.is_watched().then(|| under(keys::WATCHED));

@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Result, Scan, Store, keys};
-use crate::model::{Happening, TaskId};
+use super::{Result, Scan, Store, Transaction, keys};
+use crate::model::{TaskId, TimelineEvent};
 
 const MOST_KEPT: u64 = 1000;
 
@@ -15,32 +15,32 @@ pub struct Entry {
     #[schemars(with = "String")]
     pub at: Timestamp,
     #[serde(flatten)]
-    pub what: Happening,
+    pub what: TimelineEvent,
 }
 
 pub(super) fn add(
-    change: &mut Change,
+    change: &mut Transaction,
     task: TaskId,
     serial: u64,
     at: Timestamp,
-    what: Happening,
+    what: TimelineEvent,
 ) -> Result<()> {
     if serial > MOST_KEPT {
-        change.remove(keys::entry(task, serial - MOST_KEPT));
+        change.remove(keys::timeline_entry(task, serial - MOST_KEPT));
     }
-    change.put(keys::entry(task, serial), &Entry { serial, at, what })
+    change.put(keys::timeline_entry(task, serial), &Entry { serial, at, what })
 }
 
 impl Store {
     pub async fn timeline(&self, task: TaskId, after: u64) -> Result<Vec<Entry>> {
-        self.values(Scan::of(&keys::timeline(task)).after(&keys::entry(task, after))).await
+        self.values(Scan::of(&keys::timeline(task)).after(&keys::timeline_entry(task, after))).await
     }
 
     /// Gives how many entries were older.
     pub async fn prune_timelines(&self, oldest: Timestamp) -> Result<usize> {
         let (mut pages, mut pruned) = (self.pages(keys::TIMELINES), 0);
         while let Some(page) = pages.next().await? {
-            let mut change = Change::default();
+            let mut change = Transaction::default();
             for (key, entry) in page {
                 if !serde_json::from_str::<Entry>(&entry).is_ok_and(|entry| entry.at >= oldest) {
                     change.remove(key);

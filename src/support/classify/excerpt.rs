@@ -23,10 +23,10 @@ pub fn select(lines: &[String], findings: &[Finding]) -> String {
     let mut excerpt = Excerpt { lines, kept: BTreeMap::new(), size: 0 };
     excerpt.keep((0..lines.len()).rev().take(12), BUDGET / 8);
     if let Some(main) = findings.first() {
-        excerpt.keep(surroundings(main), BUDGET * 5 / 8);
+        excerpt.keep(lines_around(main), BUDGET * 5 / 8);
     }
     excerpt.keep(findings.iter().map(|finding| finding.at), BUDGET * 6 / 8);
-    excerpt.keep(findings.iter().flat_map(surroundings), BUDGET);
+    excerpt.keep(findings.iter().flat_map(lines_around), BUDGET);
     if findings.first().is_none_or(|main| main.kind == Kind::Vague) {
         let alarming = (0..lines.len()).filter(|&at| ALARMING.is_match(&lines[at]));
         excerpt.keep(alarming.flat_map(|at| at.saturating_sub(2)..at + 4), BUDGET * 6 / 8);
@@ -36,7 +36,7 @@ pub fn select(lines: &[String], findings: &[Finding]) -> String {
 }
 
 /// A finding's lines, nearest first, then both ends of its context: a traceback ends in its cause.
-fn surroundings(finding: &Finding) -> impl Iterator<Item = usize> {
+fn lines_around(finding: &Finding) -> impl Iterator<Item = usize> {
     let (at, context) = (finding.at, finding.context.clone());
     let near = (at..context.end).take(15).chain((context.start..at).rev());
     near.chain(context.clone().rev().take(25)).chain(context.take(60))

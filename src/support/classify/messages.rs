@@ -6,8 +6,8 @@ use regex::{Captures, Regex};
 
 use super::{
     Finding, lines,
-    place::Place,
-    rules::{self, Kind, Look, Rule},
+    location::Location,
+    rules::{self, Kind, LocatedBy, Rule},
 };
 use crate::support::patterns::regex;
 
@@ -57,23 +57,23 @@ fn finding(rule: &Rule, captures: &Captures, lines: &[String], at: usize) -> Opt
         frames.any(|line| line.starts_with("  File \""))
     };
     let place = match rule.look {
-        Look::Traceback if !ends_traceback() => return None,
-        Look::Above if has_stack() => return None,
-        Look::Stack if !has_stack() => return None,
-        Look::Lint if !has_lint_note() => return None,
-        Look::InLine => Place::captured(captures),
-        Look::Above | Look::Traceback => Place::first_in(above.iter().rev()),
-        Look::Below | Look::Stack => {
-            Place::first_in(below.iter().chain(above.iter().rev().take(5)))
+        LocatedBy::Traceback if !ends_traceback() => return None,
+        LocatedBy::Above if has_stack() => return None,
+        LocatedBy::Stack if !has_stack() => return None,
+        LocatedBy::Lint if !has_lint_note() => return None,
+        LocatedBy::InLine => Location::captured(captures),
+        LocatedBy::Above | LocatedBy::Traceback => Location::first_in(above.iter().rev()),
+        LocatedBy::Below | LocatedBy::Stack => {
+            Location::first_in(below.iter().chain(above.iter().rev().take(5)))
         }
-        Look::Arrow | Look::Lint => {
-            Some(Place::first_in(below.iter().take(1).filter(|line| line.contains("--> ")))?)
+        LocatedBy::Arrow | LocatedBy::Lint => {
+            Some(Location::first_in(below.iter().take(1).filter(|line| line.contains("--> ")))?)
         }
-        Look::Heading => {
+        LocatedBy::Heading => {
             let heading =
                 lines[..at].iter().rev().take(1000).find(|line| !line.starts_with(' '))?;
             let number = |name| captures.name(name)?.as_str().parse().ok();
-            Some(Place { file: heading.clone(), line: number("line"), column: number("column") })
+            Some(Location { file: heading.clone(), line: number("line"), column: number("column") })
         }
     };
     let what = captures.name("what").map_or(lines[at].as_str(), |what| what.as_str());
@@ -83,7 +83,7 @@ fn finding(rule: &Rule, captures: &Captures, lines: &[String], at: usize) -> Opt
         .map(str::to_owned)
         .collect();
     let context = match rule.look {
-        Look::Above | Look::Traceback => at - above.len()..at + 1,
+        LocatedBy::Above | LocatedBy::Traceback => at - above.len()..at + 1,
         _ => at.saturating_sub(4)..at + 1 + below.len().min(14),
     };
     let Rule { class, kind, advice, .. } = *rule;

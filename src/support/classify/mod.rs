@@ -3,8 +3,8 @@
 mod excerpt;
 mod fingerprint;
 mod lines;
+mod location;
 mod messages;
-mod place;
 mod rules;
 mod runners;
 
@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use place::Place;
+use location::Location;
 use rules::Kind;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -47,7 +47,7 @@ struct Finding {
     kind: Kind,
     advice: &'static str,
     test: Option<String>,
-    place: Option<Place>,
+    place: Option<Location>,
     /// What the tool said, the most telling line first.
     said: Vec<String>,
     /// The line that announces it, and the lines that explain it.
@@ -123,7 +123,7 @@ fn describe(finding: &Finding, errors: usize) -> String {
             Some(format!("{} fails at {place}", brief(test)))
         }
         (Some(test), _) => Some(format!("{} fails", brief(test))),
-        (None, place) => place.as_ref().map(Place::to_string),
+        (None, place) => place.as_ref().map(Location::to_string),
     };
     let said = finding.said.iter().take(4).map(|line| line.trim_end_matches([':', ',', '.']));
     let said = brief(&said.collect::<Vec<_>>().join("; "));

@@ -7,7 +7,7 @@ use regex::Regex;
 
 use super::{
     Finding, lines,
-    place::Place,
+    location::Location,
     rules::{self, Kind},
 };
 use crate::support::patterns::{Patterns, regex};
@@ -149,8 +149,8 @@ fn reports(runner: &Runner, headings: &[usize], lines: &[String]) -> Vec<Finding
         }
         // Python prints the innermost frame last, the others first.
         let place = match runner.class {
-            "python.test" => Place::first_in(body.iter().rev()),
-            _ => Place::first_in(body.iter()),
+            "python.test" => Location::first_in(body.iter().rev()),
+            _ => Location::first_in(body.iter()),
         };
         let cause = cause(runner, &said);
         Some(Finding {
@@ -158,7 +158,7 @@ fn reports(runner: &Runner, headings: &[usize], lines: &[String]) -> Vec<Finding
             kind: Kind::Test,
             advice: cause.map_or(ADVICE, |rule| rule.advice),
             test: Some(name.join(" › ")),
-            place: place.or_else(|| Place::captured(&captures)),
+            place: place.or_else(|| Location::captured(&captures)),
             said,
             at,
             context: at..end,

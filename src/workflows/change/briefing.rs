@@ -8,7 +8,7 @@ use crate::{
         checks::verify::Checks,
         context::{
             brief::Brief,
-            prompt::{Guide, IssueText, Surroundings},
+            prompt::{Guide, IssueText, PromptContext},
         },
     },
 };
@@ -17,7 +17,7 @@ use crate::{
 pub struct Study {
     pub workspace: Workspace,
     pub brief: Brief,
-    pub surroundings: Surroundings,
+    pub prompt_context: PromptContext,
     pub issue: Issue,
     pub checks: Checks,
 }
@@ -38,9 +38,9 @@ impl Study {
             &job.settings,
         )
         .await?;
-        let surroundings =
-            surroundings(job, &workspace, &base, &brief, &checks, guidance.into()).await?;
-        Ok(Self { workspace, brief, surroundings, issue, checks })
+        let prompt_context =
+            prompt_context(job, &workspace, &base, &brief, &checks, guidance.into()).await?;
+        Ok(Self { workspace, brief, prompt_context, issue, checks })
     }
 }
 
@@ -53,20 +53,20 @@ pub async fn checks(job: &Job, workspace: &Workspace) -> Result<Checks, Halt> {
     Ok(Checks::choose(&job.settings.verify, mirror.repository(), old, files).await?)
 }
 
-pub async fn surroundings(
+pub async fn prompt_context(
     job: &Job,
     workspace: &Workspace,
     base: &str,
     brief: &Brief,
     checks: &Checks,
     guidance: Vec<Guidance>,
-) -> Result<Surroundings, Halt> {
+) -> Result<PromptContext, Halt> {
     let blobs = &job.store.blobs;
     let spec = match &job.task.outputs.spec {
         Some(spec) => Some(blobs.load(job.id, spec).await?),
         None => None,
     };
-    Ok(Surroundings {
+    Ok(PromptContext {
         spec,
         repo: job.repository.full_name.clone(),
         base: base.into(),

@@ -6,7 +6,7 @@ use crate::{
     adapters::embeddings::Embeddings,
     engine::{Job, Workspace},
     model::{
-        Happening,
+        TimelineEvent,
         evidence::{Collision, Evidence, Observation, Source},
         plan::PlanDocument,
     },
@@ -66,10 +66,10 @@ pub async fn gather(
         forecast: recall.forecast(),
         ..evidence
     };
-    let map = survey.is_ok().then(|| Happening::MapBuilt { likely: likely.into() });
+    let map = survey.is_ok().then(|| TimelineEvent::MapBuilt { likely: likely.into() });
     let issues = evidence.lessons.iter().map(|lesson| lesson.issue).collect();
-    let memory = has_recalled.then_some(Happening::MemoryRecalled { issues });
-    let signal = Some(Happening::RealitySignal { score: evidence.score });
+    let memory = has_recalled.then_some(TimelineEvent::MemoryRecalled { issues });
+    let signal = Some(TimelineEvent::RealitySignal { score: evidence.score });
     job.note([map, memory, signal].into_iter().flatten()).await;
     (evidence, survey.map(|survey| survey.outline).unwrap_or_default())
 }

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     adapters::{agent::Access, embeddings::Embeddings},
-    engine::{Answer, Halt, Job, Phase, Workspace},
+    engine::{AgentAnswer, Halt, Job, Phase, Workspace},
     model::{
         Draft, Outcome, PlanRequest, Stop,
         plan::{Plan, PlanDocument},
@@ -30,7 +30,7 @@ pub async fn run(
     embeddings: Option<&Embeddings>,
 ) -> Result<Outcome, Halt> {
     let blobs = &job.store.blobs;
-    let Study { workspace, brief, surroundings, issue, checks } =
+    let Study { workspace, brief, prompt_context, issue, checks } =
         Study::begin(job, &request.guidance).await?;
     let previous = match &request.previous {
         Some(document) => Some(blobs.load::<PlanDocument>(job.id, document).await?.plan),
@@ -42,7 +42,7 @@ pub async fn run(
         "previous": previous.as_ref().map(as_json), "turns": job.turns(&PLAN), "outline": outline,
         "evidence": evidence,
     });
-    let prompt = surroundings.render("prompts/plan.md", more);
+    let prompt = prompt_context.render("prompts/plan.md", more);
     let plan = obtain(job, &workspace, prompt).await?;
 
     let document = PlanDocument {
@@ -57,7 +57,7 @@ pub async fn run(
             .iter()
             .filter_map(|it| Some((it.name.clone(), it.content.clone().err()?)))
             .collect(),
-        base: surroundings.base,
+        base: prompt_context.base,
         flow: flow(job),
         checks_off: job.task.options.skips_checks(),
         checks: checks.list,
@@ -111,13 +111,13 @@ fn repair_prompt(first: &Prompt, answer: &str, problem: &str) -> Prompt {
 }
 
 /// The plan, or the answer and what is wrong with it.
-fn read(answer: Answer) -> Result<Plan, (String, String)> {
+fn read(answer: AgentAnswer) -> Result<Plan, (String, String)> {
     match answer {
-        Answer::Given(answer) => {
+        AgentAnswer::Given(answer) => {
             Plan::from_answer(&answer).map(masked).map_err(|problem| (answer, problem))
         }
-        Answer::Malformed(problem) => Err((String::new(), problem)),
-        Answer::OutOfTurns => Err((String::new(), "it ran out of turns".into())),
+        AgentAnswer::Malformed(problem) => Err((String::new(), problem)),
+        AgentAnswer::OutOfTurns => Err((String::new(), "it ran out of turns".into())),
     }
 }
 

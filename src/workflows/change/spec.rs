@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{briefing::Study, evidence};
 use crate::{
     adapters::{agent::Access, embeddings::Embeddings},
-    engine::{Answer, Halt, Job, Phase},
+    engine::{AgentAnswer, Halt, Job, Phase},
     model::{Guidance, Outcome, Stop},
     services::checks::preflight,
     support::text::{self, visible},
@@ -19,16 +19,16 @@ pub async fn run(
     guidance: &[Guidance],
     embeddings: Option<&Embeddings>,
 ) -> Result<Outcome, Halt> {
-    let Study { workspace, brief, surroundings, .. } = Study::begin(job, guidance).await?;
+    let Study { workspace, brief, prompt_context, .. } = Study::begin(job, guidance).await?;
     let (_, outline) = evidence::gather(job, &workspace, &brief, embeddings).await;
     let turns = job.turns(&SPEC);
     let prompt =
-        surroundings.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
+        prompt_context.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
     let answer = match job.ask(&workspace, &SPEC, &prompt, &mut None).await? {
         // Later plans get only what people can see of it.
-        Answer::Given(answer) => visible::markdown(&preflight::mask(&answer)),
-        Answer::OutOfTurns => return Err(Stop::OutOfTurns { turns }.into()),
-        Answer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
+        AgentAnswer::Given(answer) => visible::markdown(&preflight::mask(&answer)),
+        AgentAnswer::OutOfTurns => return Err(Stop::OutOfTurns { turns }.into()),
+        AgentAnswer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
     };
     if answer.is_empty() {
         return Err(Stop::AgentCrashed { detail: "It wrote no description.".into() }.into());

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level, Login, Team};
 use super::wire::{Answer, Call, Reply, created, error, no_content, not_found, ok, require};
-use crate::kit::person::{ACCOUNTS, BOT};
+use crate::person::{ACCOUNTS, BOT};
 
 pub fn login(name: &str) -> Result<Login, Reply> {
     ACCOUNTS.into_iter().find(|login| login.eq_ignore_ascii_case(name)).ok_or_else(not_found)

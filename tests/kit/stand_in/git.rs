@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level};
 use super::wire::{Answer, Call, Reply, not_found, require};
-use crate::kit::shell;
+use crate::shell;
 
 pub fn serve(gitea: &Mutex<Gitea>, call: &Call, owner: &str, name: &str, path: &[&str]) -> Answer {
     let mut state = gitea.lock().unwrap();

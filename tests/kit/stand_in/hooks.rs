@@ -8,7 +8,7 @@ use sha2::Sha256;
 
 use super::model::{Gitea, Hook, Id, Login};
 use super::wire::{Answer, Call, created, no_content, not_found, require};
-use crate::kit::loopback;
+use crate::loopback;
 
 const PATIENCE: Duration = Duration::from_secs(5);
 

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::accounts::login;
 use super::model::{Gitea, Id, Issue, Level, Login};
 use super::wire::{Answer, Call, Reply, created, no_content, now, ok, require, time};
-use crate::kit::markdown::prose;
+use crate::markdown::prose;
 
 const LONGEST_TITLE: usize = 255;
 

@@ -23,9 +23,9 @@ use std::sync::{Arc, Mutex};
 
 use axum::Router;
 use axum::extract::{self, DefaultBodyLimit, Request, State};
+use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::any;
-use axum::middleware::{self, Next};
 use url::Url;
 
 use super::loopback;
@@ -42,7 +42,8 @@ pub async fn start(dir: &Path, root_url: &str, tokens: &Tokens, site: &Site) -> 
     gitea.has_log_api = site.make != Make::OlderForgejoStandIn;
     gitea.is_forgejo = matches!(site.make, Make::ForgejoStandIn | Make::OlderForgejoStandIn);
     let app = Router::new().route("/{*path}", any(handle)).layer(DefaultBodyLimit::disable());
-    let app = app.layer(middleware::from_fn_with_state(Url::parse(root_url).unwrap(), fill_in_links));
+    let app =
+        app.layer(middleware::from_fn_with_state(Url::parse(root_url).unwrap(), fill_in_links));
     loopback::serve(app.with_state(Arc::new(Mutex::new(gitea)))).await
 }
 

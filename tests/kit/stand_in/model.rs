@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use axum::body::Bytes;
 use serde_json::Value;
 
-use crate::kit::person::Tokens;
+use crate::person::Tokens;
 
 pub type Id = u64;
 pub type Login = &'static str;

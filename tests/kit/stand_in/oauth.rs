@@ -10,7 +10,7 @@ use url::form_urlencoded;
 use super::accounts::login;
 use super::model::{Gitea, Login};
 use super::wire::{Answer, Call, Reply, created, error, not_found, ok, require};
-use crate::kit::person::PASSWORD;
+use crate::person::PASSWORD;
 
 const CLIENT: [&str; 2] = ["stand-in-client", "stand-in-client-secret"];
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::accounts::login;
 use super::model::{Gitea, Id, Level, Login, Pull};
 use super::wire::{Answer, Call, Reply, created, error, not_found, ok, require, time};
-use crate::kit::markdown::prose;
+use crate::markdown::prose;
 
 impl Gitea {
     pub fn pull(&self, issue: Id) -> &Pull {

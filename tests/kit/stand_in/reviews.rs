@@ -34,7 +34,8 @@ impl Gitea {
             "dismissed": false, "comments_count": comments.len(), "updated_at": time(now()),
         });
         // Through the API, even a draft gets an entry.
-        let entry = self.record(pull, call.user, "review", body, json!({"review_id": review["id"]}));
+        let entry =
+            self.record(pull, call.user, "review", body, json!({"review_id": review["id"]}));
         review["html_url"] = format!("{}#issuecomment-{entry}", self.issue_url(pull)).into();
         self.pull_mut(pull).reviews.push((review.clone(), comments));
         self.pull_mut(pull).reviewers.retain(|asked| *asked != call.user);

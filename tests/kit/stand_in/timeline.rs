@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::model::{Asset, Entry, Gitea, Id, Level, Login};
 use super::wire::{self, Answer, Call, Reply, created, now, ok, reply, require, time};
-use crate::kit::markdown::prose;
+use crate::markdown::prose;
 
 const REACTIONS: &str = "+1 -1 laugh hooray confused heart rocket eyes";
 const ATTACHMENT_ENDINGS: &str = "avif cpuprofile csv dmp docx fodg fodp fods fodt gif gz jpeg jpg \

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{CHAT, Message, SUPERGROUP, TOPIC, Telegram};
-use crate::kit::wait::wait_for;
+use crate::wait::wait_for;
 
 /// Somebody's Telegram account.
 #[derive(Clone, Copy)]

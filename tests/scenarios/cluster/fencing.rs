@@ -3,10 +3,10 @@
 use rustix::process::Signal;
 
 use super::on;
-use crate::kit::agent::Phase;
-use crate::kit::front::Fault;
-use crate::kit::postgres::Postgres;
-use crate::kit::wait::wait_until;
+use kit::agent::Phase;
+use kit::front::Fault;
+use kit::postgres::Postgres;
+use kit::wait::wait_until;
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]

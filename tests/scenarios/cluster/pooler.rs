@@ -1,8 +1,8 @@
 //! The database behind a real PgBouncer.
 
 use super::on;
-use crate::kit::assert_has;
-use crate::kit::postgres::{PASSWORD, Postgres};
+use kit::assert_has;
+use kit::postgres::{PASSWORD, Postgres};
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL and PgBouncer"]

@@ -3,10 +3,10 @@
 use std::fs;
 
 use super::{jobs_started, on};
-use crate::kit::agent::Phase;
-use crate::kit::assert_has;
-use crate::kit::postgres::{PASSWORD, Postgres};
-use crate::kit::visitor::read_until;
+use kit::agent::Phase;
+use kit::assert_has;
+use kit::postgres::{PASSWORD, Postgres};
+use kit::visitor::read_until;
 
 const TASK: &str = "/api/v1/tasks/acme/calculator/1";
 
@@ -74,7 +74,7 @@ async fn nodes_agree_on_generated_secrets_over_verified_tls() {
     let trusting = format!("?sslmode=verify-full&sslrootcert={}", postgres.ca_file().display());
     world.bot.set("database_url", postgres.url() + &trusting);
     let nodes = [&world.bot, &world.bot.sibling("other")];
-    let start = |node: &'_ crate::kit::bot::Bot| {
+    let start = |node: &'_ kit::bot::Bot| {
         node.command_with(node.settings().replace("webhook_secret =", "# ="))
     };
     tokio::join!(nodes[0].start_as(start(nodes[0])), nodes[1].start_as(start(nodes[1])));

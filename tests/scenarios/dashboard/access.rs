@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::TASK;
-use crate::kit::agent::Phase;
-use crate::kit::front::Fault;
-use crate::kit::person::{MAINTAINER, OUTSIDER};
-use crate::kit::visitor::{Visitor, read_until};
-use crate::kit::world::Site;
-use crate::kit::{World, assert_has, loopback};
+use kit::agent::Phase;
+use kit::front::Fault;
+use kit::person::{MAINTAINER, OUTSIDER};
+use kit::visitor::{Visitor, read_until};
+use kit::world::Site;
+use kit::{World, assert_has, loopback};
 
 #[tokio::test]
 async fn people_see_what_they_can_read_and_act_where_they_may_command() {
@@ -111,7 +111,7 @@ async fn behind_a_proxy_the_sign_in_keeps_to_its_own_address() {
         let request = request.header("sec-fetch-site", site);
         request.form(&[("token", token), ("next", "//elsewhere.example")]).send().await.unwrap()
     };
-    let token = crate::kit::bot::ADMIN_TOKEN;
+    let token = kit::bot::ADMIN_TOKEN;
     assert_eq!(sign_in("wrong", "same-origin").await.status(), 401);
     assert_eq!(sign_in(token, "cross-site").await.status(), 403);
     let admitted = sign_in(token, "same-origin").await;

@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 
 use super::TASK;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::front::Fault;
-use crate::kit::visitor::{Visitor, read_until};
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase};
+use kit::front::Fault;
+use kit::visitor::{Visitor, read_until};
+use kit::{World, assert_has};
 
 #[tokio::test]
 async fn a_day_of_work_adds_up_and_can_be_searched() {
@@ -114,7 +114,7 @@ async fn an_open_page_hears_of_each_change_without_waiting_for_its_tick() {
             read_until(&mut page, &model).await;
         }
     };
-    tokio::time::timeout(crate::kit::wait::DEADLINE, changes).await.expect("no wait for ticks");
+    tokio::time::timeout(kit::wait::DEADLINE, changes).await.expect("no wait for ticks");
 }
 
 /// Every route of the description is there, is closed to strangers, and gives the fields it names.

@@ -8,11 +8,11 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::TASK;
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::bot::ADMIN_TOKEN;
-use crate::kit::browser::{Browser, ENTER, TAB};
-use crate::kit::person::{MAINTAINER, PASSWORD};
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::bot::ADMIN_TOKEN;
+use kit::browser::{Browser, ENTER, TAB};
+use kit::person::{MAINTAINER, PASSWORD};
 
 const MARKUP: &str = "<img src=x onerror=alert(1)></live><script>alert(2)</script>";
 

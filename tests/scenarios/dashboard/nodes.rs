@@ -4,12 +4,12 @@ use regex::Regex;
 use serde_json::json;
 
 use super::TASK;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::person::MAINTAINER;
-use crate::kit::postgres::Postgres;
-use crate::kit::relay::Delivery;
-use crate::kit::visitor::{Visitor, read_until};
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase};
+use kit::person::MAINTAINER;
+use kit::postgres::Postgres;
+use kit::relay::Delivery;
+use kit::visitor::{Visitor, read_until};
+use kit::{World, assert_has};
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]

@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::TASK;
-use crate::kit::front::Fault;
-use crate::kit::person::{MAINTAINER, MEMBER, OUTSIDER};
-use crate::kit::telegram::Health;
-use crate::kit::visitor::{Visitor, read_until};
-use crate::kit::wait::wait_for;
-use crate::kit::{World, assert_has};
+use kit::front::Fault;
+use kit::person::{MAINTAINER, MEMBER, OUTSIDER};
+use kit::telegram::Health;
+use kit::visitor::{Visitor, read_until};
+use kit::wait::wait_for;
+use kit::{World, assert_has};
 
 /// With a planned task in the usual repository, and one in a repository hidden from the outsider.
 async fn two_repositories(telegram: Health) -> (World, String) {

@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 
 use super::{doctor, unused_url};
-use crate::kit::front::Fault;
-use crate::kit::person::{BOT, MEMBER, OUTSIDER};
-use crate::kit::world::Site;
-use crate::kit::{World, assert_has};
+use kit::front::Fault;
+use kit::person::{BOT, MEMBER, OUTSIDER};
+use kit::world::Site;
+use kit::{World, assert_has};
 
 #[tokio::test]
 async fn the_address_the_certificate_the_version_and_the_token() {

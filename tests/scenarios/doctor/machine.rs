@@ -9,9 +9,9 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::routing::get;
 
 use super::{doctor, unused_url};
-use crate::kit::postgres::Postgres;
-use crate::kit::telegram::{Health, SUPERGROUP};
-use crate::kit::{World, loopback, shell};
+use kit::postgres::Postgres;
+use kit::telegram::{Health, SUPERGROUP};
+use kit::{World, loopback, shell};
 
 fn script(path: &Path, body: &str) -> String {
     fs::create_dir_all(path.parent().unwrap()).unwrap();

@@ -7,7 +7,7 @@ mod webhooks;
 
 use std::process::Command;
 
-use crate::kit::{World, assert_has, postgres};
+use kit::{World, assert_has, postgres};
 
 /// What the doctor printed.
 struct Findings(String);

@@ -6,7 +6,7 @@ use axum::{Json, Router};
 use serde_json::json;
 
 use super::doctor;
-use crate::kit::{World, loopback};
+use kit::{World, loopback};
 
 const KEY: (&str, &str) = ("OPENAI_API_KEY", "any-model-key-at-all");
 

@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use super::{doctor, unused_url};
-use crate::kit::World;
-use crate::kit::person::BOT;
-use crate::kit::world::{Site, WEBHOOK_SECRET};
+use kit::World;
+use kit::person::BOT;
+use kit::world::{Site, WEBHOOK_SECRET};
 
 /// Also gives the bot's address.
 async fn reachable_world(site: Site) -> (World, String) {

@@ -3,8 +3,8 @@
 use insta::assert_snapshot;
 
 use super::{evidence_in, plan_for, remembers};
-use crate::kit::World;
-use crate::kit::front::Fault;
+use kit::World;
+use kit::front::Fault;
 
 async fn evidence(world: &World) -> String {
     evidence_in(&plan_for(world, "Division by zero crashes", "In `divide()`.").await)

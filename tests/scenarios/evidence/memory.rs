@@ -4,10 +4,10 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::{evidence_in, plan_for, remembers};
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::embeddings::Embeddings;
-use crate::kit::issue::Issue;
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase};
+use kit::embeddings::Embeddings;
+use kit::issue::Issue;
+use kit::{World, assert_has};
 
 const NONE: &str = "no similar task has finished here";
 

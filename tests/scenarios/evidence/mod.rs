@@ -4,8 +4,8 @@ mod failing_sources;
 mod memory;
 mod signal;
 
-use crate::kit::World;
-use crate::kit::issue::{Comment, Issue};
+use kit::World;
+use kit::issue::{Comment, Issue};
 
 /// The plan for a new issue of the maintainer's.
 async fn plan_for(world: &World, title: &str, body: &str) -> Comment {

@@ -4,9 +4,9 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::{evidence_in, is_folded, plan_for};
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::pull::Pull;
-use crate::kit::{World, assert_has};
+use kit::agent::{Phase, plan_with};
+use kit::pull::Pull;
+use kit::{World, assert_has};
 
 const STALE: &str = "`divde()` in src/division.py crashes, unlike `add()`. See lib/maths/core.py.";
 

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::crowd::{CENT, Crowd};
-use crate::kit::front::Fault;
-use crate::kit::telegram::Health;
-use crate::kit::wait::wait_until;
-use crate::kit::{World, shell};
+use kit::agent::{FIX, Phase};
+use kit::crowd::{CENT, Crowd};
+use kit::front::Fault;
+use kit::telegram::Health;
+use kit::wait::wait_until;
+use kit::{World, setting, shell};
 
 /// Every write of a task's life.
 const WRITES: [&str; 11] = [
@@ -26,10 +26,6 @@ const WRITES: [&str; 11] = [
     "POST .*/assets",
     "POST .*/comments .*samovar:result",
 ];
-
-fn setting(name: &str, usual: u64) -> u64 {
-    std::env::var(name).map_or(usual, |value| value.parse().unwrap())
-}
 
 fn dice() -> TestRng {
     TestRng::from_seed(RngAlgorithm::ChaCha, &setting("SEED", 1).to_le_bytes().repeat(4))

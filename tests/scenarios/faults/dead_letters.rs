@@ -3,10 +3,10 @@
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::kit::front::Fault;
-use crate::kit::telegram::Health;
-use crate::kit::wait::wait_for;
-use crate::kit::{World, assert_has};
+use kit::front::Fault;
+use kit::telegram::Health;
+use kit::wait::wait_for;
+use kit::{World, assert_has};
 
 async fn dead_letter(world: &World) -> Value {
     let first =

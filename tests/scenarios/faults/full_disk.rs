@@ -6,10 +6,10 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::json;
 
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::crowd::Crowd;
-use crate::kit::postgres::Postgres;
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase, plan_with};
+use kit::crowd::Crowd;
+use kit::postgres::Postgres;
+use kit::{World, assert_has};
 
 /// It lasts as long as the process that holds its namespace.
 struct SmallDisk {

@@ -4,8 +4,8 @@ use futures::StreamExt;
 use hmac::{Hmac, KeyInit, Mac};
 use serde_json::json;
 
-use crate::kit::world::WEBHOOK_SECRET;
-use crate::kit::{World, assert_has};
+use kit::world::WEBHOOK_SECRET;
+use kit::{World, assert_has};
 
 fn signed(world: &World, body: String) -> reqwest::RequestBuilder {
     let url = world.bot.address.lock().unwrap().clone().unwrap() + "/webhook";
@@ -67,7 +67,7 @@ async fn too_many_commands_draw_one_refusal_and_cancel_still_counts() {
 #[tokio::test]
 async fn memory_stays_flat_under_a_flood_of_webhooks() {
     let world = World::with_repo("calculator").await;
-    world.front.spoil_all("/repositories/1000", crate::kit::front::Fault::Hang);
+    world.front.spoil_all("/repositories/1000", kit::front::Fault::Hang);
     let flood = async |numbers: std::ops::Range<u64>| {
         let send = |number| {
             let body = json!({"repository": {"id": 1000}, "issue": {"number": number}});

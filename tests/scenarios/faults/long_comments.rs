@@ -2,11 +2,11 @@
 
 use serde_json::json;
 
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::front::Fault;
-use crate::kit::issue::{Comment, Issue};
-use crate::kit::markdown::prose;
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase, plan_with};
+use kit::front::Fault;
+use kit::issue::{Comment, Issue};
+use kit::markdown::prose;
+use kit::{World, assert_has};
 
 const LONGEST: usize = 65_535;
 

@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::person::MAINTAINER;
-use crate::kit::{World, assert_has};
+use kit::agent::{Phase, plan_with};
+use kit::person::MAINTAINER;
+use kit::{World, assert_has};
 
 /// A snippet that tells how many lines have `words`, in the file of that name that the prompt names.
 fn count_in(file: &str, words: &str) -> String {

@@ -4,9 +4,9 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::wait::wait_until;
-use crate::kit::{World, assert_has, shell};
+use kit::agent::{FIX, Phase};
+use kit::wait::wait_until;
+use kit::{World, assert_has, shell};
 
 const TASK: &str = "/api/v1/tasks/acme/calculator/1";
 

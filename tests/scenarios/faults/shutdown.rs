@@ -2,11 +2,11 @@
 
 use rustix::process::Signal;
 
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::person::MAINTAINER;
-use crate::kit::telegram::Health;
-use crate::kit::wait::wait_until;
+use kit::World;
+use kit::agent::Phase;
+use kit::person::MAINTAINER;
+use kit::telegram::Health;
+use kit::wait::wait_until;
 
 async fn with_grace(grace: &str) -> World {
     let world = World::before_start().await;

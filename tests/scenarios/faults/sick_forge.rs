@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use crate::kit::agent::Phase;
-use crate::kit::front::Fault;
-use crate::kit::person::{BOT, MAINTAINER};
-use crate::kit::real_gitea::BOT_SCOPES;
-use crate::kit::wait::wait_until;
-use crate::kit::{World, assert_has};
+use kit::agent::Phase;
+use kit::front::Fault;
+use kit::person::{BOT, MAINTAINER};
+use kit::real_gitea::BOT_SCOPES;
+use kit::wait::wait_until;
+use kit::{World, assert_has};
 
 #[tokio::test]
 async fn a_repository_whose_calls_hang_stalls_no_other() {

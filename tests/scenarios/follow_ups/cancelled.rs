@@ -4,10 +4,10 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::{add_remark, in_review};
-use crate::kit::agent::Phase;
-use crate::kit::issue::Issue;
-use crate::kit::pull::Pull;
-use crate::kit::{World, assert_has, shell};
+use kit::agent::Phase;
+use kit::issue::Issue;
+use kit::pull::Pull;
+use kit::{World, assert_has, shell};
 
 /// A pull request with one revision of the bot's and then a commit of the maintainer's.
 async fn revised(world: &World) -> (Issue, Pull, String) {
@@ -30,14 +30,6 @@ async fn taken_up(issue: &Issue, head: &str) -> Pull {
     pull.checkout().await.sh(&has_all).await;
     opened.assert_says(&["holds the work of #2"]);
     pull
-}
-
-impl Pull {
-    /// Gitea notices a push a moment later.
-    async fn has_head(&self, commit: &str) {
-        let is_there = async || (self.head_commit().await == commit).then_some(());
-        self.conversation.wait_for("the new head", is_there).await;
-    }
 }
 
 #[tokio::test]

@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 
 use super::{add_remark, in_review};
-use crate::kit::agent::Phase;
-use crate::kit::world::{Make, Site};
-use crate::kit::{World, assert_has, runner};
+use kit::agent::Phase;
+use kit::world::{Make, Site};
+use kit::{World, assert_has, runner};
 
 #[tokio::test]
 async fn two_repairs_in_a_row_and_then_it_asks() {

@@ -6,9 +6,9 @@ mod rebase;
 mod reviews;
 mod whole_way;
 
-use crate::kit::World;
-use crate::kit::issue::Issue;
-use crate::kit::pull::Pull;
+use kit::World;
+use kit::issue::Issue;
+use kit::pull::Pull;
 
 /// An issue in review, whose opening comment has been read.
 async fn in_review(world: &World) -> (Issue, Pull) {

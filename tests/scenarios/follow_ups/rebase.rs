@@ -4,8 +4,8 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::in_review;
-use crate::kit::agent::Phase;
-use crate::kit::{World, assert_has};
+use kit::agent::Phase;
+use kit::{World, assert_has};
 
 #[tokio::test]
 async fn rebase_needs_no_agent_when_nothing_conflicts() {

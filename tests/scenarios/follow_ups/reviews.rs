@@ -4,10 +4,10 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::{add_remark, in_review};
-use crate::kit::agent::Phase;
-use crate::kit::front::Fault;
-use crate::kit::person::{MAINTAINER, OUTSIDER};
-use crate::kit::{World, assert_has};
+use kit::agent::Phase;
+use kit::front::Fault;
+use kit::person::{MAINTAINER, OUTSIDER};
+use kit::{World, assert_has};
 
 #[tokio::test]
 async fn a_whole_review_is_one_follow_up_with_one_answer() {

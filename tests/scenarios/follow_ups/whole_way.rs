@@ -1,9 +1,9 @@
 //! One task through everything that can happen to it.
 
-use crate::kit::agent::Phase;
-use crate::kit::person::{BOT, MAINTAINER};
-use crate::kit::world::{Make, Site};
-use crate::kit::{World, assert_has, runner};
+use kit::agent::Phase;
+use kit::person::{BOT, MAINTAINER};
+use kit::world::{Make, Site};
+use kit::{World, assert_has, runner};
 
 #[tokio::test]
 async fn from_a_label_through_review_red_ci_and_a_conflict_to_the_merge() {

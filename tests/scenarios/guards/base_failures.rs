@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 
 use super::{approved_work, assert_has};
-use crate::kit::World;
-use crate::kit::agent::Phase;
-use crate::kit::shell;
+use kit::World;
+use kit::agent::Phase;
+use kit::shell;
 
 const BREAK: &str = "sed -i 's/a + b/a - b/' src/add.py";
 const MEND: &str = "sed -i 's/a - b/a + b/' src/add.py";
@@ -15,7 +15,7 @@ const FIDDLE: &str = "echo '# fiddled' >> src/add.py";
 async fn a_task_that_is_to_mend_it_gets_its_attempts() {
     let world = World::with_repo("calculator").await;
     world.repo.push("main", BREAK).await;
-    let plan = crate::kit::agent::plan_with(serde_json::json!({"files_to_touch": ["src/add.py"]}));
+    let plan = kit::agent::plan_with(serde_json::json!({"files_to_touch": ["src/add.py"]}));
     world.agent.always(Phase::Plan, &plan);
     world.agent.once(Phase::Implement, FIDDLE);
     world.agent.once(Phase::Implement, MEND);

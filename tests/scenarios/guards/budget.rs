@@ -4,9 +4,9 @@ use insta::assert_snapshot;
 use serde_json::json;
 
 use super::{assert_has, attached_patch};
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::shell::{processes_with, unique_sleep};
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::shell::{processes_with, unique_sleep};
 
 fn costs(dollars: &str) -> String {
     format!("echo 'samovar-cost: {dollars}' >&2")

@@ -3,8 +3,8 @@
 use std::env;
 
 use super::{approved_work, assert_has};
-use crate::kit::World;
-use crate::kit::agent::{Phase, plan_with};
+use kit::World;
+use kit::agent::{Phase, plan_with};
 
 #[tokio::test]
 async fn the_plan_shows_the_commands_detected_for_each_kind_of_project() {

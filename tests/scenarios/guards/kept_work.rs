@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 
 use super::{approved_work, assert_has};
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::issue::Issue;
-use crate::kit::{World, shell};
+use kit::agent::{FIX, Phase};
+use kit::issue::Issue;
+use kit::{World, shell};
 
 const FIXED: [&str; 2] = ["src/divide.py", "tests/test_divide.py"];
 /// Changes nothing, and tells what it finds changed.

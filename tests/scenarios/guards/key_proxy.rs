@@ -1,9 +1,9 @@
 //! The model key stays outside the sandbox, and calls are metered on their way out.
 
 use super::assert_has;
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::model::{Model, Turn};
+use kit::World;
+use kit::agent::{FIX, Phase};
+use kit::model::{Model, Turn};
 
 const KEY: &str = "stand-in-model-key";
 /// Prints the status of one call to the model.
@@ -25,10 +25,9 @@ async fn the_agent_has_a_dummy_key_for_each_run_and_the_checks_have_none() {
     world.repo.configure("[verify]\ntest = 'test -z \"$(env | grep ANTHROPIC)\"'").await;
     model.script([Turn::text("a"), Turn::text("b")]);
     let call = format!("{CALL} >/dev/null; echo \"$ANTHROPIC_API_KEY $(env)\" | tell");
-    world.agent.once(
-        Phase::Plan,
-        &format!("{call}\n{}", crate::kit::agent::plan_with(serde_json::json!({}))),
-    );
+    world
+        .agent
+        .once(Phase::Plan, &format!("{call}\n{}", kit::agent::plan_with(serde_json::json!({}))));
     world.agent.once(Phase::Implement, &format!("{call}\n{FIX}"));
 
     assert_has(&world.approved_issue().await.pull_request().await.body, &["$0.01"]);
@@ -58,7 +57,7 @@ async fn a_price_that_is_guessed_is_said_on_the_issue() {
     let (world, model) = world_with("ANTHROPIC_API_KEY").await;
     model.script([Turn::text("a")]);
     let call = CALL.replace("claude-sonnet-4-5", "brand-new");
-    let plan = crate::kit::agent::plan_with(serde_json::json!({}));
+    let plan = kit::agent::plan_with(serde_json::json!({}));
     world.agent.once(Phase::Plan, &format!("{call} >/dev/null\n{plan}"));
 
     let issue = world.planned_issue().await;

@@ -12,9 +12,9 @@ mod sandbox;
 
 use serde_json::json;
 
-use crate::kit::agent::{Phase, plan_with};
-use crate::kit::issue::{Comment, Issue};
-use crate::kit::{World, assert_has};
+use kit::agent::{Phase, plan_with};
+use kit::issue::{Comment, Issue};
+use kit::{World, assert_has};
 
 /// An approved issue whose plan names `files`, and whose agent always runs `work`.
 async fn approved_work(world: &World, files: &[&str], work: &str) -> Issue {

@@ -3,9 +3,9 @@
 use insta::assert_snapshot;
 
 use super::{approved_work, assert_has};
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase, plan_with};
-use crate::kit::issue::Comment;
+use kit::World;
+use kit::agent::{FIX, Phase, plan_with};
+use kit::issue::Comment;
 
 const WORKFLOW: &str = "mkdir -p .gitea/workflows; echo 'on: push' > .gitea/workflows/ci.yml";
 

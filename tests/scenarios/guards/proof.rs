@@ -1,9 +1,9 @@
 //! Passing checks are made to mean something.
 
 use super::{approved_work, assert_has};
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::shell::unique_sleep;
+use kit::World;
+use kit::agent::{FIX, Phase};
+use kit::shell::unique_sleep;
 
 const CODE: [&str; 2] = ["src/", "tests/"];
 
@@ -95,7 +95,7 @@ async fn a_cache_lasts_within_its_repository_and_no_further() {
     let world = World::with_repo("calculator").await;
     let other = world.add_repo("acme/other").await;
     other.fill("calculator", "main").await;
-    let plan = crate::kit::agent::plan_with(serde_json::json!({}));
+    let plan = kit::agent::plan_with(serde_json::json!({}));
     world.agent.always(
         Phase::Plan,
         &format!(

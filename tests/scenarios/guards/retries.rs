@@ -1,9 +1,9 @@
 //! Which failures are worth another attempt, and what the next one is told.
 
 use super::{approved_work, assert_has, attached_patch};
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::shell::unique_sleep;
+use kit::World;
+use kit::agent::{FIX, Phase};
+use kit::shell::unique_sleep;
 
 #[tokio::test]
 async fn a_hard_failure_stops_at_once() {

@@ -3,9 +3,9 @@
 use std::fs;
 
 use super::assert_has;
-use crate::kit::World;
-use crate::kit::agent::{FIX, Phase};
-use crate::kit::shell::{processes_with, unique_sleep};
+use kit::World;
+use kit::agent::{FIX, Phase};
+use kit::shell::{processes_with, unique_sleep};
 
 /// Prints the name of each thing that worked.
 fn probe(world: &World) -> String {
@@ -52,7 +52,7 @@ async fn what_works(mode: &str) -> [String; 3] {
         .repo
         .configure("[verify]\ntest = 'bash probe.sh; echo; exit 1'\n[budget]\nmax_attempts = 1")
         .await;
-    let plan = crate::kit::agent::plan_with(serde_json::json!({}));
+    let plan = kit::agent::plan_with(serde_json::json!({}));
     world.agent.once(Phase::Plan, &format!("bash probe.sh | tell\n{plan}"));
     world.agent.once(Phase::Implement, &format!("bash probe.sh | tell\n{FIX}"));
     let failed = world.approved_issue().await.ends("failed").await.body;

@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use crate::kit::World;
-use crate::kit::agent::plan;
-use crate::kit::model::{Model, Turn};
+use kit::World;
+use kit::agent::plan;
+use kit::model::{Model, Turn};
 
 pub const KEY: &str = "stand-in-model-key";
 

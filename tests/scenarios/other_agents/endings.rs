@@ -1,8 +1,8 @@
 //! Endings that a CLI reports wrongly: after a full context, and after a loop.
 
 use super::cli::{GEMINI, OPENCODE};
-use crate::kit::assert_has;
-use crate::kit::model::Turn;
+use kit::assert_has;
+use kit::model::Turn;
 
 #[tokio::test]
 #[ignore = "needs OPENCODE_BIN"]

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::cli::KEY;
-use crate::kit::agent::{FIX, Phase, plan};
-use crate::kit::model::{Model, Turn};
-use crate::kit::wait::wait_until;
-use crate::kit::{World, assert_has};
+use kit::agent::{FIX, Phase, plan};
+use kit::model::{Model, Turn};
+use kit::wait::wait_until;
+use kit::{World, assert_has};
 
 const CALL: &str = r#"curl -so /dev/null --noproxy '*' "$OPENAI_BASE_URL/responses" \
     -H "authorization: Bearer $OPENAI_API_KEY" --json '{"model": "gpt-6.1-sol"}'"#;

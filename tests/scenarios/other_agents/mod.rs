@@ -8,9 +8,9 @@ mod kept_conversations;
 mod outages;
 
 use self::cli::{ANTHROPIC, CODEX, Cli, GEMINI, GOOGLE, KEY, OPENCODE};
-use crate::kit::agent::{FIX, plan};
-use crate::kit::assert_has;
-use crate::kit::model::{Model, Turn};
+use kit::agent::{FIX, plan};
+use kit::assert_has;
+use kit::model::{Model, Turn};
 
 impl Cli {
     async fn plans_edits_resumes_and_opens_a_pull_request(&self) {

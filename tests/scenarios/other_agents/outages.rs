@@ -1,10 +1,10 @@
 //! Each of the four CLIs keeps its conversation while the model's API is busy.
 
 use super::cli::{CLAUDE, CODEX, Cli, GEMINI, OPENCODE};
-use crate::kit::agent::FIX;
-use crate::kit::model::{Model, Turn};
-use crate::kit::wait::wait_until;
-use crate::kit::{World, assert_has};
+use kit::agent::FIX;
+use kit::model::{Model, Turn};
+use kit::wait::wait_until;
+use kit::{World, assert_has};
 
 fn postponements(world: &World) -> usize {
     world.bot.log().matches("postponed by").count()

@@ -5,11 +5,11 @@ mod supergroup;
 use insta::assert_snapshot;
 use serde_json::json;
 
-use crate::kit::agent::Phase;
-use crate::kit::person::{MAINTAINER, OUTSIDER};
-use crate::kit::telegram::{Message, TOPIC};
-use crate::kit::wait::wait_for;
-use crate::kit::{World, assert_has};
+use kit::agent::Phase;
+use kit::person::{MAINTAINER, OUTSIDER};
+use kit::telegram::{Message, TOPIC};
+use kit::wait::wait_for;
+use kit::{World, assert_has};
 
 const WRITER: u64 = 1;
 const READER: u64 = 2;

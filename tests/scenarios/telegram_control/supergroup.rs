@@ -1,10 +1,10 @@
 //! A group that becomes a supergroup gets a new id, and numbers its messages from 1 again.
 
 use super::{WRITER, decided, steerable_world};
-use crate::kit::agent::Phase;
-use crate::kit::telegram::{CHAT, Health, SUPERGROUP};
-use crate::kit::wait::wait_until;
-use crate::kit::{World, assert_has};
+use kit::agent::Phase;
+use kit::telegram::{CHAT, Health, SUPERGROUP};
+use kit::wait::wait_until;
+use kit::{World, assert_has};
 
 const ADVICE: &str = "Set `telegram.chat_id` (TELEGRAM_CHAT_ID) to -1000000000456";
 

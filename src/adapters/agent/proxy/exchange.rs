@@ -28,7 +28,7 @@ const RETURNED: &[&str] =
 const GATEWAY_TIMEOUTS: [u16; 2] = [504, 524];
 
 pub enum Next {
-    Answer(Response),
+    Respond(Response),
     TryAgainAfter(Duration),
 }
 
@@ -83,14 +83,14 @@ impl Exchange {
             let answer = (status, headers, body).into_response();
             if GATEWAY_TIMEOUTS.contains(&status.as_u16()) {
                 self.note(failure);
-                return Next::Answer(answer);
+                return Next::Respond(answer);
             }
             return self.fail_unpaid(failure, answer);
         }
         if let Some(meter) = &mut self.meter {
             meter.read(&body);
         }
-        Next::Answer((status, headers, body).into_response())
+        Next::Respond((status, headers, body).into_response())
     }
 
     /// An overload may also come after the status 200, in place of the first event.
@@ -106,7 +106,7 @@ impl Exchange {
         self.meter.iter().for_each(Meter::begin);
         let closed = self.shared.closed.clone().cancelled_owned();
         let events = self.events(stream::iter(first).chain(chunks).fuse()).take_until(closed);
-        Next::Answer((headers, Body::from_stream(events)).into_response())
+        Next::Respond((headers, Body::from_stream(events)).into_response())
     }
 
     /// Relays whole lines, so that neither an event nor the key is split between two pieces.
@@ -156,7 +156,7 @@ impl Exchange {
             return self.fail_unpaid(failure, answer);
         }
         self.note(failure);
-        Next::Answer(answer)
+        Next::Respond(answer)
     }
 
     fn connection_failure(&self, error: reqwest::Error) -> Failure {
@@ -184,7 +184,7 @@ impl Exchange {
         }
         self.note(failure);
         self.meter.into_iter().for_each(Meter::waive);
-        Next::Answer(answer)
+        Next::Respond(answer)
     }
 
     fn hold(self, failure: Failure, pause: Duration) -> Next {

@@ -72,7 +72,7 @@ async fn relay(shared: &Arc<Shared>, request: Request) -> Response {
         let call = shared.upstream.client.request(head.method.clone(), url.clone());
         let call = call.headers(head.headers.clone()).body(body.clone());
         match Exchange::new(shared, meter, tries).send(call).await {
-            Next::Answer(answer) => return answer,
+            Next::Respond(answer) => return answer,
             Next::TryAgainAfter(pause) => tokio::time::sleep(pause).await,
         }
         tries += 1;

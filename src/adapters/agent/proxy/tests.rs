@@ -4,15 +4,12 @@ mod overload;
 
 use axum::{body::Body, routing::post};
 use futures::{StreamExt, future::join_all, stream};
+use kit::model::{Model, Turn};
 use serde_json::json;
 use tokio::sync::mpsc;
 
 use super::*;
-use crate::adapters::agent::tests::{
-    KEY, agent,
-    model::{Model, Turn},
-    usd,
-};
+use crate::adapters::agent::tests::{KEY, agent, usd};
 
 fn no_patience() -> Patience {
     Patience::new(Duration::ZERO, mpsc::unbounded_channel().0)

@@ -31,9 +31,9 @@ pub(super) async fn push(mirror: &Mirror, work: &Repository, base: &Oid, head: &
         .run()
         .await?;
     let ids: Vec<_> = lossy(&small_blobs).lines().map(Oid::parse).collect::<Result<_>>()?;
-    let mut blobs = work.blobs(&ids)?;
+    let mut blobs = work.blobs(&ids);
     let mut files = Vec::new();
-    while let Some((_, content)) = blobs.next().await? {
+    while let Some(content) = blobs.next().await? {
         files.extend(work.lfs_file(&content));
     }
     for batch in files.chunks(100) {

@@ -149,7 +149,9 @@ async fn an_overlay_takes_just_the_named_paths() {
     for absent in ["t", "t/gone", "*", "../a"] {
         assert_eq!(repository.read(&tree, absent).await.unwrap(), None);
     }
-    assert!(repository.diff(&base, &head).await.unwrap().contains("\n 1\n+x\n"));
+    let files = repository.diff(&base, &head).await.unwrap();
+    let lines = &files.iter().find(|file| file.path == "a").unwrap().hunks[0].lines;
+    assert_eq!(lines[..], [(LineKind::Kept, "1".into()), (LineKind::Added, "x".into())]);
 }
 
 #[tokio::test]

@@ -3,6 +3,7 @@
 mod folder;
 mod network;
 mod patches;
+mod reading;
 mod server;
 
 use std::{
@@ -109,5 +110,5 @@ async fn work(checkout: &Checkout, parent: &Oid, script: &str, message: &str) ->
 async fn changed(checkout: &Checkout, base: &Oid) -> Vec<String> {
     let tree = checkout.snapshot().await.unwrap();
     let changes = checkout.repository().changes(base, &tree).await.unwrap();
-    changes.iter().flat_map(Change::paths).map(str::to_owned).collect()
+    changes.iter().flat_map(FileChange::paths).map(str::to_owned).collect()
 }

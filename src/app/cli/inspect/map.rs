@@ -50,7 +50,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         .with_context(|| format!("cannot read the query file {}", args.query_file.display()))?;
     let query = decode(&query);
     let repo = Repository::open(&args.dir).await?;
-    let commit = repo.resolve(&args.rev).await?;
+    let commit = repo.rev_parse(&args.rev).await?;
     let cache = if args.no_cache { None } else { args.cache.or_else(|| user_cache(&args.dir)) };
     let map = RepoMap::build(&repo, &commit, cache.as_deref()).await?;
     let mut files = map.rank(&query);

@@ -42,7 +42,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         own_secrets: &args.secret_env.iter().map(secret).collect::<Result<Vec<_>, _>>()?,
     };
     let repo = Repository::open(&args.dir).await?;
-    let (base, head) = tokio::try_join!(repo.resolve(&args.base), repo.resolve("HEAD"))?;
+    let (base, head) = tokio::try_join!(repo.rev_parse(&args.base), repo.rev_parse("HEAD"))?;
     let mut violations = preflight::check(&repo, &base, &head, &rules).await?;
     // People may edit their own workflows.
     violations.retain(|violation| violation.check != Check::Protected || args.plan.is_some());

@@ -7,10 +7,10 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{Answer, Done, done, openapi::Described, tasks::Named};
+use super::{ApiResult, Done, done, openapi::Described, tasks::Named};
 use crate::{
     inputs::{
-        commands::orders::{Action, Order, Verdict},
+        commands::forward::{Action, ForwardedCommand, Verdict},
         web::{Problem, Web, auth::Right, input, pages::render},
     },
     model::{Priority, Reply, Spending, Task, budget::Limits, options::Flow},
@@ -92,27 +92,27 @@ impl<T: JsonSchema> Described for Body<T> {
     }
 }
 
-pub(super) async fn approve(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+pub(super) async fn approve(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Approve, words).await.and(done("Approved."))
 }
 
-pub(super) async fn revise(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+pub(super) async fn revise(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Revise, words).await.and(done("A revision is on its way."))
 }
 
-pub(super) async fn reject(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+pub(super) async fn reject(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Reject, words).await.and(done("Rejected."))
 }
 
-pub(super) async fn cancel(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+pub(super) async fn cancel(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Cancel, words).await.and(done("Cancelled."))
 }
 
-pub(super) async fn retry(task: Named, Body(words): Body<Words>) -> Answer<Done> {
+pub(super) async fn retry(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Retry, words).await.and(done("It is back in the queue."))
 }
 
-pub(super) async fn set(task: Named, Body(settings): Body<Settings>) -> Answer<Done> {
+pub(super) async fn set(task: Named, Body(settings): Body<Settings>) -> ApiResult<Done> {
     let (settings, mut pairs) = (json!(settings), Vec::new());
     for (key, value) in settings.as_object().into_iter().flatten().filter(|it| !it.1.is_null()) {
         let value = value.as_str().map_or(value.to_string(), |text| text.trim().into());
@@ -132,7 +132,7 @@ async fn send(Named { viewer, task }: Named, action: Action, words: Words) -> Re
     if words.plan.is_none() && matches!(action, Action::Approve | Action::Reject) {
         return Err(Problem::invalid(vec![("plan", "must be the `plan_number` that you read")]));
     }
-    let order = Order {
+    let order = ForwardedCommand {
         task: task.id,
         user: viewer.user().map(|user| (user.id, user.login)),
         action,

@@ -7,7 +7,7 @@ use serde::Serialize;
 use tokio_util::io::ReaderStream;
 use tracing::Instrument;
 
-use super::{Answer, Done, done, media::Lines};
+use super::{ApiResult, Done, done, media::Lines};
 use crate::{
     inputs::web::{
         Problem,
@@ -54,54 +54,54 @@ impl Identity {
     }
 }
 
-pub async fn session(viewer: Viewer) -> Answer<Identity> {
+pub async fn session(viewer: Viewer) -> ApiResult<Identity> {
     Ok(Json(Identity::of(&viewer)))
 }
 
-pub(super) async fn sign_out(viewer: Viewer) -> Answer<Done> {
+pub(super) async fn sign_out(viewer: Viewer) -> ApiResult<Done> {
     if let Some(session) = &viewer.session {
         session.end(&viewer.web().sessions).await?;
     }
     done("Signed out.")
 }
 
-pub async fn dead_letters(viewer: Viewer) -> Answer<DeadLetters> {
+pub async fn dead_letters(viewer: Viewer) -> ApiResult<DeadLetters> {
     let (web, mut dead_letters) = (viewer.web(), Vec::new());
-    for DeadLetter { letter, code, reason, died, .. } in web.store.dead_letters().await? {
-        let task = letter.lane.task;
-        if viewer.had_if_told(Right::Read(task.repo)).await? {
+    for DeadLetter { entry, code, reason, died, .. } in web.store.dead_letters().await? {
+        let task = entry.queue.task;
+        if viewer.has_right_if_known(Right::Read(task.repo)).await? {
             dead_letters.push(Undelivered {
-                id: letter.handle(),
+                id: entry.handle(),
                 repo: web.store.task(task).await?.map(|task| task.issue.repo),
                 issue: task.issue,
-                service: letter.lane.service.name(),
-                effect: serde_json::json!(letter.effect)["effect"].as_str().unwrap_or("").into(),
+                service: entry.queue.service.name(),
+                effect: serde_json::json!(entry.effect)["effect"].as_str().unwrap_or("").into(),
                 code,
                 reason: web.secrets.redact(&reason),
                 at: died,
-                may_command: viewer.had_if_told(Right::Command(task.repo)).await?,
+                may_command: viewer.has_right_if_known(Right::Command(task.repo)).await?,
             });
         }
     }
     Ok(Json(DeadLetters { dead_letters, is_partial: viewer.is_missing_some() }))
 }
 
-pub(super) async fn retry_letter(viewer: Viewer, Path(id): Path<String>) -> Answer<Done> {
+pub(super) async fn retry_dead_letter(viewer: Viewer, Path(id): Path<String>) -> ApiResult<Done> {
     resolve(&viewer, &id, true).await?;
     done(format!("{id} is back in the outbox."))
 }
 
-pub(super) async fn drop_letter(viewer: Viewer, Path(id): Path<String>) -> Answer<Done> {
+pub(super) async fn drop_dead_letter(viewer: Viewer, Path(id): Path<String>) -> ApiResult<Done> {
     resolve(&viewer, &id, false).await?;
     done(format!("{id} is dropped."))
 }
 
 async fn resolve(viewer: &Viewer, id: &str, retry: bool) -> Result<(), Problem> {
     let store = &viewer.web().store;
-    if let Some(dead) = store.dead_letters().await?.iter().find(|it| it.letter.handle() == id)
-        && viewer.has(Right::Read(dead.letter.lane.task.repo)).await?
+    if let Some(dead) = store.dead_letters().await?.iter().find(|it| it.entry.handle() == id)
+        && viewer.has(Right::Read(dead.entry.queue.task.repo)).await?
     {
-        viewer.require(Right::Command(dead.letter.lane.task.repo)).await?;
+        viewer.require(Right::Command(dead.entry.queue.task.repo)).await?;
         if store.resolve_dead_letter(id, retry).await? {
             note(viewer, if retry { "retried a dead letter" } else { "dropped a dead letter" });
             return Ok(());
@@ -123,25 +123,25 @@ pub async fn export(viewer: Viewer) -> Result<Lines, Problem> {
     Ok(Lines(Body::from_stream(ReaderStream::new(reader))))
 }
 
-pub(super) async fn pause(viewer: Viewer) -> Answer<Done> {
+pub(super) async fn pause(viewer: Viewer) -> ApiResult<Done> {
     steer(&viewer, "paused the pool").await?;
     viewer.web().store.set_paused(true).await?;
     done("Paused. Running jobs finish, and no new one starts.")
 }
 
-pub(super) async fn resume(viewer: Viewer) -> Answer<Done> {
+pub(super) async fn resume(viewer: Viewer) -> ApiResult<Done> {
     steer(&viewer, "resumed the pool").await?;
     viewer.web().store.set_paused(false).await?;
     done("Resumed.")
 }
 
-pub(super) async fn start_night(viewer: Viewer) -> Answer<Done> {
+pub(super) async fn start_night(viewer: Viewer) -> ApiResult<Done> {
     steer(&viewer, "started the night").await?;
     let changed = viewer.web().night_cycle.start().await?;
     done(if changed { "The night has started." } else { "The night is running already." })
 }
 
-pub(super) async fn stop_night(viewer: Viewer) -> Answer<Done> {
+pub(super) async fn stop_night(viewer: Viewer) -> ApiResult<Done> {
     steer(&viewer, "stopped the night").await?;
     let changed = viewer.web().night_cycle.stop().await?;
     done(if changed { "The night is stopped." } else { "No night is running." })

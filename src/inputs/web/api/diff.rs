@@ -4,8 +4,11 @@ use axum::Json;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{Answer, tasks::Named};
-use crate::support::text;
+use super::{ApiResult, tasks::Named};
+use crate::{
+    adapters::git::{self, Hunk, LineKind},
+    support::text,
+};
 
 const MOST_LINES: usize = 2000;
 const LONGEST_LINE: usize = 500;
@@ -18,7 +21,7 @@ pub struct Diff {
     cut: bool,
 }
 
-#[derive(Default, Serialize, JsonSchema)]
+#[derive(Serialize, JsonSchema)]
 struct FileDiff {
     path: String,
     added: usize,
@@ -27,43 +30,44 @@ struct FileDiff {
     lines: Vec<String>,
 }
 
-pub async fn diff(Named { viewer, task }: Named) -> Answer<Diff> {
+pub async fn diff(Named { viewer, task }: Named) -> ApiResult<Diff> {
     let Some(patch) = &task.outputs.patch else { return Ok(Json(Diff::default())) };
     let patch = viewer.web().store.blobs.get(task.id, patch).await?;
-    Ok(Json(parse(&String::from_utf8_lossy(&patch))))
+    let diff = shown(&String::from_utf8_lossy(&patch)).unwrap_or_else(|error| {
+        // The task's page must still open, and it offers the patch itself.
+        tracing::warn!("cannot show the patch of {}: {error}", task.id);
+        Diff { files: Vec::new(), cut: true }
+    });
+    Ok(Json(diff))
 }
 
-fn parse(mails: &str) -> Diff {
-    let (mut diff, mut shown) = (Diff::default(), 0);
-    let (mut is_quoted, mut in_file, mut in_hunk) = (false, false, false);
-    for line in mails.lines() {
-        if shown >= MOST_LINES {
-            return Diff { cut: true, ..diff };
-        }
-        let line = match is_quoted {
-            true => line.replace("=0D", "").replace("=00", "\0").replace("=3D", "="),
-            false => line.into(),
-        };
-        if let Some(paths) = line.strip_prefix("diff --git ") {
-            let path = paths.rsplit_once(" b/").map_or(paths, |(_, new)| new).into();
-            diff.files.push(FileDiff { path, ..FileDiff::default() });
-            (in_file, in_hunk, shown) = (true, false, shown + 1);
-        } else if line.starts_with("From ") {
-            (is_quoted, in_file) = (false, false);
-        } else if let Some(file) = diff.files.last_mut().filter(|_| in_file && !line.is_empty()) {
-            in_hunk |= line.starts_with("@@");
-            let tells = ["new ", "deleted ", "rename from ", "GIT binary patch"];
-            if in_hunk || tells.iter().any(|start| line.starts_with(start)) {
-                file.added += usize::from(line.starts_with('+'));
-                file.removed += usize::from(line.starts_with('-'));
-                file.lines.push(text::clip(&line, LONGEST_LINE).into());
-                shown += 1;
-            }
-        } else {
-            is_quoted |= line == "Content-Transfer-Encoding: quoted-printable";
+fn shown(mails: &str) -> git::Result<Diff> {
+    let (mut files, mut room) = (Vec::new(), MOST_LINES);
+    for file in git::patched_files(mails) {
+        // A file's name takes a line too.
+        let Some(left) = room.checked_sub(1) else { return Ok(Diff { files, cut: true }) };
+        let git::PatchedFile { path, notes, hunks } = file?;
+        let mut all = notes.into_iter().chain(hunks.iter().flat_map(with_signs));
+        let lines: Vec<String> =
+            all.by_ref().take(left).map(|line| text::clip(&line, LONGEST_LINE).into()).collect();
+        let count = |sign| lines.iter().filter(|line| line.starts_with(sign)).count();
+        room = left - lines.len();
+        files.push(FileDiff { path, added: count('+'), removed: count('-'), lines });
+        if all.next().is_some() {
+            return Ok(Diff { files, cut: true });
         }
     }
-    diff
+    Ok(Diff { files, cut: false })
+}
+
+fn with_signs(hunk: &Hunk) -> impl Iterator<Item = String> {
+    let lines = hunk.lines.iter().map(|(kind, line)| match kind {
+        LineKind::Kept => format!(" {line}"),
+        LineKind::Removed => format!("-{line}"),
+        LineKind::Added => format!("+{line}"),
+        LineKind::Remark => line.clone(),
+    });
+    std::iter::once(hunk.header.clone()).chain(lines)
 }
 
 #[cfg(test)]
@@ -74,10 +78,11 @@ mod tests {
     fn only_the_changes_of_each_mail_count() {
         let mail = "From 1 Mon\nContent-Transfer-Encoding: quoted-printable\n\n- a point\n---\n\
             diff --git a/a b b/a b\n--- a/a b\n+++ b/a b\n@@ -1 +1 @@\n--- x=0D\n+y =3D 1=0D\n\n";
-        let Diff { files, cut } = parse(&mail.repeat(2));
+        let Diff { files, cut } = shown(&mail.repeat(2)).unwrap();
         assert_eq!((files.len(), cut), (2, false));
         assert_eq!((files[0].path.as_str(), files[0].added, files[0].removed), ("a b", 1, 1));
         assert_eq!(files[0].lines, ["@@ -1 +1 @@", "--- x", "+y = 1"]);
-        assert!(parse(&mail.repeat(MOST_LINES)).cut);
+        assert!(!shown(&mail.repeat(MOST_LINES / 4)).unwrap().cut);
+        assert!(shown(&mail.repeat(MOST_LINES / 4 + 1)).unwrap().cut);
     }
 }

@@ -7,7 +7,7 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{Answer, openapi::Described};
+use super::{ApiResult, openapi::Described};
 use crate::{
     inputs::web::{
         Problem, Web,
@@ -104,7 +104,7 @@ impl Described for Filter {
     }
 }
 
-pub async fn show(viewer: Viewer, filter: Filter) -> Answer<TaskPage> {
+pub async fn show(viewer: Viewer, filter: Filter) -> ApiResult<TaskPage> {
     let (page, limit) = (filter.page.unwrap_or(1), filter.limit.unwrap_or(50).min(LARGEST_PAGE));
     let skip = usize::try_from((page - 1).saturating_mul(limit)).unwrap_or(usize::MAX);
     let admits_all =

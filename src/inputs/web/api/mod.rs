@@ -20,7 +20,7 @@ pub use self::diff::diff;
 use self::openapi::Api;
 use super::{Problem, Web};
 
-type Answer<T> = Result<Json<T>, Problem>;
+type ApiResult<T> = Result<Json<T>, Problem>;
 
 /// What was done, for people.
 #[derive(Serialize, JsonSchema)]
@@ -28,7 +28,7 @@ struct Done {
     message: String,
 }
 
-fn done(message: impl Into<String>) -> Answer<Done> {
+fn done(message: impl Into<String>) -> ApiResult<Done> {
     Ok(Json(Done { message: message.into() }))
 }
 
@@ -56,8 +56,8 @@ pub fn routes() -> Router<Arc<Web>> {
         .add("POST /night/start", "Start the night by hand", controls::start_night)
         .add("POST /night/stop", "Stop the night", controls::stop_night)
         .add("GET /dead-letters", "The messages that could not be delivered", controls::dead_letters)
-        .add("POST /dead-letters/{id}/retry", "Put one back in the outbox", controls::retry_letter)
-        .add("DELETE /dead-letters/{id}", "Forget one", controls::drop_letter)
+        .add("POST /dead-letters/{id}/retry", "Put one back in the outbox", controls::retry_dead_letter)
+        .add("DELETE /dead-letters/{id}", "Forget one", controls::drop_dead_letter)
         .add("GET /export", "The whole store; only for the admin token", controls::export)
         .add("GET /session", "Who is asking", controls::session)
         .add("DELETE /session", "Sign out", controls::sign_out)

@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use crate::inputs::web::{
     Problem, Web,
     auth::{COOKIE, Viewer},
-    problem::Told,
+    problem::ProblemBody,
 };
 
 /// Something that a handler takes or gives, and adds to its operation.
@@ -44,14 +44,14 @@ pub trait Signature<Arguments> {
 
 macro_rules! signature {
     ($($argument:ident),*) => {
-        impl<F, Call, Answer: Described, $($argument: Described),*> Signature<($($argument,)*)> for F
+        impl<F, Call, Response: Described, $($argument: Described),*> Signature<($($argument,)*)> for F
         where
             F: FnOnce($($argument),*) -> Call,
-            Call: Future<Output = Result<Answer, Problem>>,
+            Call: Future<Output = Result<Response, Problem>>,
         {
             fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
                 $($argument::describe(operation, schemas);)*
-                Answer::describe(operation, schemas);
+                Response::describe(operation, schemas);
             }
         }
     };
@@ -84,8 +84,7 @@ impl Api {
                 if ["issue", "job", "number"].contains(&name) { "integer" } else { "string" };
             json!({"name": name, "in": "path", "required": true, "schema": {"type": kind}})
         };
-        let problem =
-            json!({"application/problem+json": {"schema": self.schemas.subschema_for::<Told>()}});
+        let problem = json!({"application/problem+json": {"schema": self.schemas.subschema_for::<ProblemBody>()}});
         let mut operation = json!({
             "summary": summary,
             "operationId": route.to_lowercase().replace([' ', '{', '}'], "").replace(['/', '-'], "_"),

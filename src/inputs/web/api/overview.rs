@@ -5,7 +5,7 @@ use jiff::{Timestamp, ToSpan, tz::TimeZone};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::Answer;
+use super::ApiResult;
 use crate::{
     inputs::web::{
         auth::{Right, Viewer},
@@ -65,7 +65,7 @@ struct Night {
     max_cost_usd: f64,
 }
 
-pub async fn show(viewer: Viewer) -> Answer<Overview> {
+pub async fn show(viewer: Viewer) -> ApiResult<Overview> {
     let (web, repos) = (viewer.web(), viewer.repos().await?);
     let is_readable = |task: &Summary| repos.contains_key(&task.id.repo);
     let tasks =
@@ -112,6 +112,6 @@ pub async fn show(viewer: Viewer) -> Answer<Overview> {
             cost_usd: spent.filter(|_| is_admin).map(|it| it.dollars()),
             max_cost_usd: web.night_cycle.night.settings.cost.dollars(),
         },
-        may_steer: viewer.had_if_told(Right::Steer).await?,
+        may_steer: viewer.has_right_if_known(Right::Steer).await?,
     }))
 }

@@ -14,7 +14,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
-    Answer,
+    ApiResult,
     commands::Settings,
     media::{Events, Text},
     openapi::Described,
@@ -119,7 +119,7 @@ impl FromRequestParts<Arc<Web>> for Named {
 impl Described for Named {}
 impl Described for HeaderMap {}
 
-pub async fn show(named: Named) -> Answer<Detail> {
+pub async fn show(named: Named) -> ApiResult<Detail> {
     let Named { viewer, task } = &named;
     let store = &viewer.web().store;
     let document: Option<PlanDocument> = match task.latest_plan() {

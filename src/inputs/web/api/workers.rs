@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::Answer;
+use super::ApiResult;
 use crate::inputs::web::{auth::Viewer, board::Summary};
 
 #[derive(Serialize, JsonSchema)]
@@ -26,7 +26,7 @@ struct Worker {
     task: Option<Summary>,
 }
 
-pub async fn show(viewer: Viewer) -> Answer<Workers> {
+pub async fn show(viewer: Viewer) -> ApiResult<Workers> {
     let (store, readable) = (&viewer.web().store, viewer.repos().await?);
     let mut busy =
         Vec::from_iter(viewer.lines().await?.newest().filter(|it| it.worker.is_some()).cloned());

@@ -26,7 +26,7 @@ use super::{
     Problem, Web,
     board::{Lines, Repos},
 };
-use crate::{adapters::gitea::User, support::turns::Turns};
+use crate::{adapters::gitea::User, support::keyed_semaphore::KeyedSemaphore};
 use tokio::sync::MappedMutexGuard;
 
 pub const COOKIE: &str = "samovar_session";
@@ -42,20 +42,20 @@ pub enum Right {
 }
 
 /// What Gitea last said of each session's rights.
-pub struct Known {
-    rights: Mutex<HashMap<(String, Right), Word>>,
-    renewals: Turns<String>,
+pub struct RightsCache {
+    rights: Mutex<HashMap<(String, Right), CachedRight>>,
+    renewals: KeyedSemaphore<String>,
 }
 
-struct Word {
+struct CachedRight {
     at: Instant,
     has: bool,
     is_asked_again: bool,
 }
 
-impl Default for Known {
+impl Default for RightsCache {
     fn default() -> Self {
-        Self { rights: Mutex::default(), renewals: Turns::new(1) }
+        Self { rights: Mutex::default(), renewals: KeyedSemaphore::new(1) }
     }
 }
 
@@ -115,7 +115,7 @@ impl Viewer {
             return Ok(all);
         }
         let ask = |(id, repo)| async move {
-            Ok::<_, Problem>(self.had_if_told(Right::Read(id)).await?.then_some((id, repo)))
+            Ok::<_, Problem>(self.has_right_if_known(Right::Read(id)).await?.then_some((id, repo)))
         };
         let seen: Vec<_> = stream::iter(all).map(ask).buffer_unordered(8).try_collect().await?;
         Ok(seen.into_iter().flatten().collect())
@@ -130,7 +130,7 @@ impl Viewer {
     }
 
     /// The same for a list, which one sick repository must not take down.
-    pub async fn had_if_told(&self, right: Right) -> Result<bool, Problem> {
+    pub async fn has_right_if_known(&self, right: Right) -> Result<bool, Problem> {
         match self.had(right).await {
             Err(problem) if problem.status == 503 => {
                 self.misses_some.store(true, Ordering::Relaxed);
@@ -177,7 +177,7 @@ impl Viewer {
         rights.retain(|_, word| word.at.elapsed() < TRUST);
         rights.insert(
             (session.name(), right),
-            Word { at: Instant::now(), has, is_asked_again: false },
+            CachedRight { at: Instant::now(), has, is_asked_again: false },
         );
         Ok(has)
     }

@@ -40,7 +40,7 @@ pub fn routes() -> Router<Arc<Web>> {
 }
 
 async fn show(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
-    form(&*web, next(&query), None)
+    form(&web, next(&query), None)
 }
 
 async fn with_token(State(web): State<Arc<Web>>, headers: HeaderMap, body: Body) -> Response {
@@ -48,15 +48,15 @@ async fn with_token(State(web): State<Arc<Web>>, headers: HeaderMap, body: Body)
     let problem = if headers.get("sec-fetch-site").is_some_and(|it| it != "same-origin") {
         Problem::FORGED.saying("That form was sent from another site. Use this one.")
     } else if given.get("token").is_some_and(|token| web.sessions.admin_token.is(token)) {
-        return admit(&*web, None, next(&given)).await;
+        return admit(&web, None, next(&given)).await;
     } else {
         Problem::UNAUTHORIZED.saying("That is not the admin token.")
     };
-    form(&*web, next(&given), Some(problem))
+    form(&web, next(&given), Some(problem))
 }
 
 async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
-    let (web, secret, next) = (&*web, session::random(), next(&query));
+    let (web, secret, next) = (&web, session::random(), next(&query));
     let Some(((application, callback), mut url)) = application(web).zip(authorize_url(web)) else {
         let why = "Signing in with Gitea is not set up, or Gitea has not answered yet.";
         return form(web, next, Some(Problem::GITEA_UNAVAILABLE.saying(why)));
@@ -80,7 +80,7 @@ async fn from_gitea(
     Query(query): Query<Given>,
     headers: HeaderMap,
 ) -> Response {
-    let (web, field) = (&*web, |name: &str| query.get(name).map_or("", String::as_str));
+    let (web, field) = (&web, |name: &str| query.get(name).map_or("", String::as_str));
     let flow = cookie(&headers, FLOW_COOKIE).and_then(|flow| flow.split_once('.'));
     let flow = flow.map(|(secret, next)| (state_and_verifier(secret), next));
     let Some((([_, verifier], next), (application, callback))) =
@@ -126,7 +126,7 @@ fn form(web: &Web, next: &str, problem: Option<Problem>) -> Response {
     let gitea = application(web)
         .and(web.settings.url.as_ref())
         .map(|url| format!("{url}login/gitea?{}", input::query([("next", next)])));
-    let context = json!({"base": base(web), "next": next, "gitea": gitea});
+    let context = json!({"base": base(web), "viewer": null, "next": next, "gitea": gitea});
     render::answer("sign-in.html", context, problem)
 }
 
@@ -138,7 +138,8 @@ fn application(web: &Web) -> Option<(&Application, String)> {
 
 /// Under Gitea's `ROOT_URL`, which the address of the bot's own account gives away.
 fn authorize_url(web: &Web) -> Option<Url> {
-    let of_account = || Url::parse(&web.forge.gitea.public_link(&web.forge.account()?.html_url)).ok();
+    let of_account =
+        || Url::parse(&web.forge.gitea.public_link(&web.forge.account()?.html_url)).ok();
     web.settings.gitea_url.clone().or_else(of_account)?.join("login/oauth/authorize").ok()
 }
 

@@ -83,7 +83,7 @@ async fn show(
             Redirect::to(&format!("{base}/login?{next}")).into_response()
         }
         Err(problem) => {
-            let context = json!({"base": base, "status": problem.status});
+            let context = json!({"base": base, "viewer": null, "status": problem.status});
             render::answer("problem.html", context, Some(problem))
         }
     }
@@ -128,11 +128,11 @@ impl Page {
 
 /// Their addresses change with their content.
 async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse, Problem> {
-    let (_, content) = render::ASSETS.iter().find(|it| it.0 == name).ok_or(Problem::NO_ROUTE)?;
+    let content = render::asset(&name).ok_or(Problem::NO_ROUTE)?;
     let kind = match name.rsplit('.').next() {
         Some("css") => "text/css; charset=utf-8",
         Some("js") => "text/javascript; charset=utf-8",
         _ => "image/svg+xml",
     };
-    Ok(([(header::CONTENT_TYPE, kind), (header::CACHE_CONTROL, "max-age=86400")], *content))
+    Ok(([(header::CONTENT_TYPE, kind), (header::CACHE_CONTROL, "max-age=86400")], content))
 }

@@ -8,7 +8,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
 };
 use jiff::Timestamp;
-use minijinja::{AutoEscape, Environment, Value, syntax::SyntaxConfig, value::Serde};
+use minijinja::{AutoEscape, Environment, Value, value::Serde};
 use regex::{Captures, Regex};
 use sha2::{Digest, Sha256};
 
@@ -17,21 +17,14 @@ use crate::{
     support::{money::Usd, templates},
 };
 
-macro_rules! files {
-    ($($name:literal),* $(,)?) => {
-        [$(($name, include_str!(concat!("../../../../templates/pages/", $name)))),*]
-    };
-}
-
-pub const ASSETS: [(&str, &str); 3] = files!["app.css", "app.js", "icon.svg"];
+const ASSETS: [&str; 3] = ["app.css", "app.js", "icon.svg"];
 
 /// A part of a page that is sent anew whenever it changes. No value can hold its marks.
 static REGION: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"(?s)<live (\w+)>(.*?)</live>").unwrap());
 
 static PAGES: LazyLock<Environment> = LazyLock::new(|| {
-    let mut env = Environment::new();
-    env.set_syntax(SyntaxConfig::builder().trim_blocks(true).lstrip_blocks(true).build().unwrap());
+    let mut env = templates::environment("pages/");
     env.set_auto_escape_callback(|name| match name.ends_with(".html") {
         true => AutoEscape::Html,
         false => AutoEscape::None,
@@ -57,28 +50,16 @@ static PAGES: LazyLock<Environment> = LazyLock::new(|| {
     env.add_filter("time", move |at: Serde<Timestamp>| {
         safe(format!("<time datetime=\"{:.0}\">{}</time>", *at, at.strftime("%b %-d, %H:%M UTC")))
     });
-    let version = ASSETS.iter().fold(Sha256::new(), |sum, asset| sum.chain_update(asset.1));
+    let version = ASSETS.into_iter().filter_map(asset).fold(Sha256::new(), Sha256::chain_update);
     env.add_global("version", hex::encode(&version.finalize()[..6]));
 
-    for (name, source) in files![
-        "chart.html",
-        "evidence.html",
-        "layout.html",
-        "overview.html",
-        "parts.html",
-        "problem.html",
-        "refusal.txt",
-        "settings.html",
-        "sign-in.html",
-        "task.html",
-        "tasks.html",
-        "timeline.html",
-        "workers.html",
-    ] {
-        env.add_template(name, source).unwrap_or_else(|error| panic!("{error:#}"));
-    }
     env
 });
+
+/// A file that is served as it is.
+pub fn asset(name: &str) -> Option<&'static str> {
+    ASSETS.contains(&name).then(|| templates::source(&format!("pages/{name}")))?
+}
 
 /// Panics on a faulty template, which is a bug.
 pub fn page(name: &str, context: &serde_json::Value) -> String {
@@ -136,4 +117,30 @@ pub fn shown(character: char) -> char {
 fn with_code_spans(escaped: &str) -> String {
     static SPAN: LazyLock<Regex> = LazyLock::new(|| Regex::new("`([^`\n]+)`").unwrap());
     SPAN.replace_all(escaped, "<code>$1</code>").into()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::model::{Reply, TimelineEvent, command::Mistake, samples::variants};
+
+    #[test]
+    fn every_timeline_event_has_words() {
+        for mut event in variants::<TimelineEvent>("event") {
+            event["at"] = "2030-01-01T00:00:00Z".into();
+            let html = page("timeline.html", &json!({"it": {"timeline": [event]}}));
+            assert!(!html.contains("<span class=\"grow\"></span>"), "{html}");
+        }
+    }
+
+    #[test]
+    fn every_refusal_has_words() {
+        let mistakes = variants::<Mistake>("kind").into_iter();
+        let mistakes = mistakes.map(|mistake| json!({"code": "mistake", "mistake": mistake}));
+        for reply in variants::<Reply>("code").into_iter().chain(mistakes) {
+            assert!(!page("refusal.txt", &reply).is_empty(), "{reply}");
+        }
+    }
 }

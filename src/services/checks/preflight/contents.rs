@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 
 use super::{Check, Violation, label, names, secrets::Scanner};
 use crate::adapters::git::{
-    Change, ChangeKind, Commit, Error, Mode, Oid, Repository, Result, Version,
+    ChangeKind, Commit, Error, FileChange, Mode, Oid, Repository, Result, Version,
 };
 
 const MEGABYTE: u64 = 1 << 20;
@@ -56,8 +56,11 @@ pub async fn large_files(repo: &Repository, from: &Oid, to: &Oid) -> Result<Vec<
 
 /// The commit's changes and the blobs that they replace. A merge answers only for the files in
 /// which it differs from every parent.
-async fn own_changes(repo: &Repository, commit: &Commit) -> Result<(Vec<Change>, HashSet<Oid>)> {
-    let old_blobs = |changes: &[Change]| -> HashSet<Oid> {
+async fn own_changes(
+    repo: &Repository,
+    commit: &Commit,
+) -> Result<(Vec<FileChange>, HashSet<Oid>)> {
+    let old_blobs = |changes: &[FileChange]| -> HashSet<Oid> {
         changes.iter().filter_map(|change| blob(&change.old).cloned()).collect()
     };
     let mut changes = match commit.parents.first() {
@@ -79,7 +82,7 @@ fn blob(version: &Option<Version>) -> Option<&Oid> {
 }
 
 /// A name counts when it first appears. A file that the project already keeps may be edited.
-fn name(change: &Change, scanner: &Scanner) -> Option<Violation> {
+fn name(change: &FileChange, scanner: &Scanner) -> Option<Violation> {
     let was_forbidden = match &change.kind {
         ChangeKind::Added => false,
         ChangeKind::Renamed { from } => names::forbidden(from).is_some(),
@@ -94,7 +97,7 @@ fn name(change: &Change, scanner: &Scanner) -> Option<Violation> {
 }
 
 /// A file that was too large already may be edited, and grow by as much as a new one may hold.
-async fn too_large(repo: &Repository, change: &Change, size: u64) -> Result<Option<Violation>> {
+async fn too_large(repo: &Repository, change: &FileChange, size: u64) -> Result<Option<Violation>> {
     if size <= LARGEST_FILE {
         return Ok(None);
     }
@@ -113,9 +116,9 @@ async fn new_secrets(
     scanner: &Scanner,
 ) -> Result<Vec<Violation>> {
     let mut found = Vec::new();
-    let mut blobs = repo.blobs(files.iter().map(|(_, id)| *id))?;
+    let mut blobs = repo.blobs(files.iter().map(|(_, id)| *id));
     let mut paths = files.iter().map(|(path, _)| *path);
-    while let (Some(path), Some((_, content))) = (paths.next(), blobs.next().await?) {
+    while let (Some(path), Some(content)) = (paths.next(), blobs.next().await?) {
         let Some(texts) = readings(repo, content).await? else {
             let violation = Violation::new(Check::Size, path, "too large to scan for secrets");
             found.push((violation, None));
@@ -129,8 +132,8 @@ async fn new_secrets(
         }
     }
     if !found.is_empty() {
-        let mut blobs = repo.blobs(before)?;
-        while let Some((_, content)) = blobs.next().await? {
+        let mut blobs = repo.blobs(before);
+        while let Some(content) = blobs.next().await? {
             for text in readings(repo, content).await?.unwrap_or_default() {
                 let known = |value: &String| value.lines().all(|line| text.contains(line.trim()));
                 found.retain(|(_, value)| !value.as_ref().is_some_and(known));

@@ -11,7 +11,7 @@ use std::{collections::HashSet, fmt};
 use serde::Serialize;
 
 use crate::{
-    adapters::git::{self, Change, Commit, Identity, Oid, Repository},
+    adapters::git::{self, Commit, FileChange, Identity, Oid, Repository},
     model::Finding,
 };
 pub use contents::large_files;
@@ -104,8 +104,8 @@ fn author(commit: &Commit, bot: &Identity) -> Option<Violation> {
     Some(Violation::new(Check::Author, &label(commit), format!("its {role} is not the bot")))
 }
 
-fn paths(changes: &[Change], rules: &Rules) -> Vec<Violation> {
-    let changed: Vec<_> = changes.iter().flat_map(Change::paths).collect();
+fn paths(changes: &[FileChange], rules: &Rules) -> Vec<Violation> {
+    let changed: Vec<_> = changes.iter().flat_map(FileChange::paths).collect();
     let plan = rules.plan.map(PlannedFiles::new);
     let judge = |path: &str| match &plan {
         _ if is_protected(path) => {

@@ -4,8 +4,10 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::diff::{Change, File, Hunk};
-use crate::support::patterns::{Patterns, regex};
+use crate::{
+    adapters::git::{FileDiff, Hunk, LineKind},
+    support::patterns::{Patterns, regex},
+};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
@@ -64,8 +66,8 @@ pub struct Test {
 }
 
 /// The version that has the lines of `change`: the old one for removed lines, else the new one.
-pub fn side(file: &File, change: Change) -> Side {
-    let path = if change == Change::Removed { &file.old_path } else { &file.path };
+pub fn side(file: &FileDiff, change: LineKind) -> Side {
+    let path = if change == LineKind::Removed { &file.old_path } else { &file.path };
     let extension = path.rsplit('.').next().unwrap_or_default();
     let mut side = Side::default();
     if SYNTAX.iter().any(|(extensions, ..)| extensions.contains(&extension)) {
@@ -74,13 +76,20 @@ pub fn side(file: &File, change: Change) -> Side {
     side
 }
 
-fn read(hunk: &Hunk, change: Change, extension: &str, side: &mut Side) {
+/// The hunk's lines of source, without a byte order mark.
+pub fn lines(hunk: &Hunk) -> impl Iterator<Item = (LineKind, &str)> {
+    let source = hunk.lines.iter().filter(|(kind, _)| *kind != LineKind::Remark);
+    source.map(|(kind, line)| (*kind, line.trim_start_matches('\u{feff}')))
+}
+
+fn read(hunk: &Hunk, change: LineKind, extension: &str, side: &mut Side) {
     let declared = |line| roles(line, extension).find(|(role, _)| *role == Role::Test)?.1;
-    let mut current = declared(hunk.heading);
+    let mut current = declared(hunk.heading());
     let (mut next_is_test, mut next_is_skipped) = (false, false);
 
-    for (at, &(line_change, line)) in hunk.lines.iter().enumerate() {
-        if line_change != change && line_change != Change::Kept {
+    let lines: Vec<_> = lines(hunk).collect();
+    for (at, &(line_change, line)) in lines.iter().enumerate() {
+        if line_change != change && line_change != LineKind::Kept {
             continue;
         }
         let roles: Vec<_> = roles(line, extension).collect();
@@ -92,8 +101,10 @@ fn read(hunk: &Hunk, change: Change, extension: &str, side: &mut Side) {
         let item = || ITEM.captures(line).filter(|_| !is_comment).as_ref().and_then(name);
         if let Some(name) = declared(line).or_else(item) {
             if std::mem::take(&mut next_is_test) | has(Role::Test) {
-                let is_renamed = match hunk.lines[at + 1..] {
-                    [(Change::Added, new), (Change::Kept, body), ..] if !body.trim().is_empty() => {
+                let is_renamed = match lines[at + 1..] {
+                    [(LineKind::Added, new), (LineKind::Kept, body), ..]
+                        if !body.trim().is_empty() =>
+                    {
                         declared(new).is_some() || (!has(Role::Test) && ITEM.is_match(new))
                     }
                     _ => false,
@@ -134,16 +145,16 @@ fn name(captures: &regex::Captures) -> Option<String> {
 }
 
 /// Whether the diff of a Rust source file adds lines to the tests in it.
-pub fn edits_inline_tests(file: &File) -> bool {
+pub fn edits_inline_tests(file: &FileDiff) -> bool {
     static TEST_MODULE: LazyLock<Regex> =
         LazyLock::new(|| regex(r"^(?:pub\S* )?mod \w*tests?\w* \{"));
     let edits = |hunk: &Hunk| {
-        let mut in_tests = TEST_MODULE.is_match(hunk.heading);
-        hunk.lines.iter().filter(|(change, _)| *change != Change::Removed).any(|&(change, line)| {
+        let mut in_tests = TEST_MODULE.is_match(hunk.heading());
+        lines(hunk).filter(|(change, _)| *change != LineKind::Removed).any(|(change, line)| {
             in_tests &= line.trim_end() != "}";
             in_tests |= TEST_MODULE.is_match(line)
                 || roles(line, "rs").any(|(role, _)| role == Role::Attribute);
-            in_tests && change == Change::Added && !line.trim().is_empty()
+            in_tests && change == LineKind::Added && !line.trim().is_empty()
         })
     };
     file.path.ends_with(".rs") && file.hunks.iter().any(edits)

@@ -1,7 +1,6 @@
 //! What a change does to the tests, and to the files that decide how they run.
 
 mod declarations;
-mod diff;
 mod graft;
 #[cfg(test)]
 mod tests;
@@ -10,8 +9,10 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use crate::support::patterns::Patterns;
-use diff::{Change, File};
+use crate::{
+    adapters::git::{FileDiff, LineKind},
+    support::patterns::Patterns,
+};
 pub use graft::graft_inline_tests;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -80,11 +81,10 @@ pub fn is_test_path(path: &str) -> bool {
     PATTERNS.is_match(path)
 }
 
-/// Reviews the output of `git diff`, given the commands that verify it.
-pub fn review(unified_diff: &str, commands: &[String]) -> TestChanges {
-    let files = diff::parse(unified_diff);
-    let mut changes = TestChanges { notes: deleted_tests(&files), ..TestChanges::default() };
-    for file in &files {
+/// Reviews a change, given the commands that verify it.
+pub fn review(files: &[FileDiff], commands: &[String]) -> TestChanges {
+    let mut changes = TestChanges { notes: deleted_tests(files), ..TestChanges::default() };
+    for file in files {
         if is_test_path(&file.path) && !file.is_deleted {
             changes.test_files.push(file.path.clone());
         } else if declarations::edits_inline_tests(file) {
@@ -105,7 +105,7 @@ fn may_hold_tests(path: &str) -> bool {
 }
 
 /// Tests that the old side has and the new side lacks. One that moved or was renamed is not lost.
-fn deleted_tests(files: &[File]) -> Vec<Note> {
+fn deleted_tests(files: &[FileDiff]) -> Vec<Note> {
     let mut gone = Vec::new();
     let mut arrived = Vec::new();
     for file in files {
@@ -113,9 +113,9 @@ fn deleted_tests(files: &[File]) -> Vec<Note> {
             true => declarations::side(file, change).tests,
             false => Vec::new(),
         };
-        let old = tests(&file.old_path, Change::Removed);
+        let old = tests(&file.old_path, LineKind::Removed);
         let mut new =
-            Vec::from_iter(tests(&file.path, Change::Added).into_iter().map(|test| test.name));
+            Vec::from_iter(tests(&file.path, LineKind::Added).into_iter().map(|test| test.name));
         let note = |name| Note { kind: NoteKind::DeletedTest, path: file.old_path.clone(), name };
         let left_the_suite = file.is_deleted || !is_test_path(&file.path) || loses_test_name(file);
         if old.is_empty() && is_test_path(&file.old_path) && left_the_suite {
@@ -130,17 +130,17 @@ fn deleted_tests(files: &[File]) -> Vec<Note> {
 }
 
 /// Runners pick files by name, so `test_a.py` renamed to `a.py` no longer runs, even in `tests/`.
-fn loses_test_name(file: &File) -> bool {
+fn loses_test_name(file: &FileDiff) -> bool {
     let is_named = |path: &str| path.rsplit('/').next().is_some_and(is_test_path);
     is_named(&file.old_path) && !is_named(&file.path)
 }
 
-fn new_skips(file: &File) -> Vec<Option<String>> {
+fn new_skips(file: &FileDiff) -> Vec<Option<String>> {
     if !may_hold_tests(&file.path) {
         return Vec::new();
     }
-    let mut old = declarations::side(file, Change::Removed).skips;
-    let new = declarations::side(file, Change::Added).skips;
+    let mut old = declarations::side(file, LineKind::Removed).skips;
+    let new = declarations::side(file, LineKind::Added).skips;
     new.into_iter().filter(|name| !take(&mut old, name)).collect()
 }
 
@@ -149,7 +149,7 @@ fn take<T: PartialEq>(items: &mut Vec<T>, wanted: &T) -> bool {
     items.iter().position(|item| item == wanted).map(|at| items.swap_remove(at)).is_some()
 }
 
-fn edited_machinery(file: &File, commands: &[String]) -> Option<NoteKind> {
+fn edited_machinery(file: &FileDiff, commands: &[String]) -> Option<NoteKind> {
     static PATHS: LazyLock<[Patterns<()>; 2]> =
         LazyLock::new(|| [CI_PATHS, RUNNER_FILES].map(Patterns::any_of));
     let [ci, runner_files] = &*PATHS;
@@ -174,7 +174,7 @@ fn is_run_by(commands: &[String], path: &str) -> bool {
     !is_data && commands.iter().any(names_it)
 }
 
-fn edits_runner_settings(file: &File) -> bool {
+fn edits_runner_settings(file: &FileDiff) -> bool {
     static SETTINGS: LazyLock<Patterns<&[&str]>> =
         LazyLock::new(|| Patterns::new(RUNNER_SETTINGS.iter().map(|&(names, line)| (line, names))));
     let name = file.path.rsplit('/').next().unwrap_or_default();
@@ -183,12 +183,14 @@ fn edits_runner_settings(file: &File) -> bool {
     }
     // A line that only gained a comma, because another was put after it, is the same setting.
     let settings = |side| -> Vec<_> {
-        file.changed_lines()
+        file.hunks
+            .iter()
+            .flat_map(declarations::lines)
             .filter(|&(change, line)| {
                 change == side && SETTINGS.matches(line).any(|(names, _)| names.contains(&name))
             })
             .map(|(_, line)| line.trim().trim_end_matches(','))
             .collect()
     };
-    settings(Change::Removed) != settings(Change::Added)
+    settings(LineKind::Removed) != settings(LineKind::Added)
 }

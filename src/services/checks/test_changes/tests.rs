@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use super::*;
+use crate::adapters::git::{Oid, Repository};
 
 /// Each file is its path, its old text and its new text. An empty text means no file.
 fn reviewed(files: &[(&str, &str, &str)]) -> TestChanges {
@@ -30,7 +31,11 @@ fn reviewed(files: &[(&str, &str, &str)]) -> TestChanges {
     files.iter().for_each(|(path, _, new)| put(path, new));
     git("add -A");
     let commands = ["cd . && ./ci/check.sh;pip install -r requirements.txt".to_owned()];
-    review(&git(&format!("diff --cached -M {}", base.trim())), &commands)
+    let [old, new] =
+        [base, git("write-tree")].map(|tree| Oid::try_from(tree.trim().to_owned()).unwrap());
+    let diff = async { Repository::open(root.path()).await?.diff(&old, &new).await };
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    review(&runtime.block_on(diff).unwrap(), &commands)
 }
 
 fn notes(files: &[(&str, &str, &str)]) -> Vec<(NoteKind, Option<String>)> {
@@ -58,6 +63,12 @@ fn deleted_and_skipped_tests_are_named_in_every_language() {
         assert_eq!(notes(&[(path, test, skipped)]), note(NoteKind::SkippedTest), "{path}");
         assert_eq!(notes(&[(path, skipped, test)]), [], "{path}");
     }
+}
+
+#[test]
+fn attributes_do_not_hide_a_deleted_test() {
+    let files = [(".gitattributes", "", "* -diff\n"), ("test_a.py", TESTS[0].1, "\n")];
+    assert_eq!(notes(&files), [(NoteKind::DeletedTest, Some("test_add".into()))]);
 }
 
 #[test]

@@ -39,8 +39,8 @@ const RECIPE: &[&str] = &[
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Cache {
-    pub digests: Shelf<Key, Digest>,
-    pub commits: Shelf<Oid, PastCommit>,
+    pub digests: RecentlyUsed<Key, Digest>,
+    pub commits: RecentlyUsed<Oid, PastCommit>,
 }
 
 impl Cache {
@@ -79,15 +79,15 @@ fn checksum(body: &[u8]) -> [u8; 4] {
 
 /// Values by key, the most recently used first.
 #[derive(Serialize, Deserialize)]
-pub struct Shelf<K, V>(Vec<(K, V)>);
+pub struct RecentlyUsed<K, V>(Vec<(K, V)>);
 
-impl<K, V> Default for Shelf<K, V> {
+impl<K, V> Default for RecentlyUsed<K, V> {
     fn default() -> Self {
         Self(Vec::new())
     }
 }
 
-impl<K: Clone + Eq + Hash, V> Shelf<K, V> {
+impl<K: Clone + Eq + Hash, V> RecentlyUsed<K, V> {
     /// Those of `wanted` that are not here, each once.
     pub fn missing(&self, wanted: &[K]) -> Vec<K> {
         let mut seen: FxHashSet<_> = self.0.iter().map(|(key, _)| key).collect();
@@ -116,11 +116,11 @@ mod tests {
 
     #[test]
     fn a_shelf_keeps_what_is_in_use_and_the_latest_of_the_rest() {
-        let mut shelf = Shelf::default();
+        let mut recent = RecentlyUsed::default();
         for key in 0..2 * SPARE {
-            shelf.restock(vec![(key + 1, ())], &[0, key + 1]);
+            recent.restock(vec![(key + 1, ())], &[0, key + 1]);
         }
-        assert_eq!(shelf.0.len(), SPARE + 2);
-        assert_eq!(shelf.missing(&[1, 1, 2 * SPARE - 100, 2 * SPARE]), [1]);
+        assert_eq!(recent.0.len(), SPARE + 2);
+        assert_eq!(recent.missing(&[1, 1, 2 * SPARE - 100, 2 * SPARE]), [1]);
     }
 }

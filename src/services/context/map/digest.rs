@@ -82,9 +82,9 @@ pub async fn digest_all(repo: &Repository, keys: Vec<Key>) -> Result<Vec<(Key, D
         })
     });
     let feed = async move {
-        let mut blobs = repo.blobs(keys.iter().map(|key| &key.blob))?;
+        let mut blobs = repo.blobs(keys.iter().map(|key| &key.blob));
         for key in keys.iter().cloned() {
-            let Some((_, bytes)) = blobs.next().await? else { break };
+            let Some(bytes) = blobs.next().await? else { break };
             if sender.send((key, bytes)).await.is_err() {
                 break;
             }

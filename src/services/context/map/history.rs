@@ -27,7 +27,7 @@ pub struct PastCommit {
 }
 
 /// A past commit with its files, as places in the map.
-pub struct Change {
+pub struct CommitFiles {
     pub commit: Arc<PastCommit>,
     pub files: Vec<usize>,
 }
@@ -48,7 +48,7 @@ pub async fn read(repo: &Repository, ids: Vec<Oid>) -> Result<Vec<(Oid, PastComm
 }
 
 /// The commits that changed any of `files`, in the order given.
-pub fn changes(commits: impl Iterator<Item = Arc<PastCommit>>, files: &[File]) -> Vec<Change> {
+pub fn changes(commits: impl Iterator<Item = Arc<PastCommit>>, files: &[File]) -> Vec<CommitFiles> {
     let mut places: FxHashMap<_, Option<usize>> = FxHashMap::default();
     for (place, file) in files.iter().enumerate() {
         for alias in aliases(&file.path) {
@@ -60,7 +60,7 @@ pub fn changes(commits: impl Iterator<Item = Arc<PastCommit>>, files: &[File]) -
         let mut files: Vec<_> = commit.paths.iter().map(String::as_str).filter_map(find).collect();
         files.sort_unstable();
         files.dedup();
-        Change { commit, files }
+        CommitFiles { commit, files }
     });
     changes.filter(|change| !change.files.is_empty()).collect()
 }

@@ -29,7 +29,7 @@ use self::{
     bag::{Bag, Term},
     cache::Cache,
     digest::{Digest, Key},
-    history::{Change, PastCommit},
+    history::{CommitFiles, PastCommit},
     kind::Kind,
     paths::Paths,
     words::Splitter,
@@ -48,7 +48,7 @@ pub struct RepoMap {
     /// Every path of the tree.
     paths: Paths,
     /// The newest first.
-    history: Vec<Change>,
+    history: Vec<CommitFiles>,
     /// The files that define each name, tests left out.
     definers: FxHashMap<Term, Vec<usize>>,
 }

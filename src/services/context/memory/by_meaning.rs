@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::{
     adapters::embeddings::Embeddings,
-    model::episode::Episode,
+    model::past_task::PastTask,
     services::store::{Store, Vector, cosine},
     support::text,
 };
@@ -40,7 +40,7 @@ impl Search<'_> {
         &self,
         title: &str,
         body: &str,
-        episodes: &[Episode],
+        past_tasks: &[PastTask],
     ) -> anyhow::Result<Vec<Option<f64>>> {
         let deadline = Instant::now() + PATIENCE;
         let texts =
@@ -59,10 +59,11 @@ impl Search<'_> {
         let known = self.store.cosines(self.repo, asked).await?;
         let known: HashMap<_, _> =
             known.into_iter().map(|it| ((it.id, it.stamp), it.value)).collect();
-        let of = |episode: &Episode| known.get(&(episode.issue, self.stamp(episode))).copied();
-        let mut cosines = Vec::from_iter(episodes.iter().map(of));
+        let of =
+            |past_task: &PastTask| known.get(&(past_task.issue, self.stamp(past_task))).copied();
+        let mut cosines = Vec::from_iter(past_tasks.iter().map(of));
         // What is made in time is kept, so a large memory catches up over several plans.
-        timeout_at(deadline, self.fill(asked, episodes, &mut cosines)).await.unwrap_or(Ok(()))?;
+        timeout_at(deadline, self.fill(asked, past_tasks, &mut cosines)).await.unwrap_or(Ok(()))?;
         let scaled = |cosine: f64| ((cosine - zero) / (1.0 - zero)).max(0.0);
         Ok(cosines.into_iter().map(|cosine| cosine.map(scaled)).collect())
     }
@@ -70,18 +71,18 @@ impl Search<'_> {
     async fn fill(
         &self,
         asked: &[f32],
-        episodes: &[Episode],
+        past_tasks: &[PastTask],
         cosines: &mut [Option<f64>],
     ) -> anyhow::Result<()> {
         let mut lacking: Vec<_> =
-            episodes.iter().zip(cosines).filter(|(_, cosine)| cosine.is_none()).collect();
+            past_tasks.iter().zip(cosines).filter(|(_, cosine)| cosine.is_none()).collect();
         for batch in lacking.chunks_mut(BATCH) {
             let texts: Vec<_> = batch.iter().map(|(it, _)| passage(&it.title, &it.text)).collect();
-            for ((episode, place), numbers) in
+            for ((past_task, place), numbers) in
                 batch.iter_mut().zip(self.embeddings.of(&texts).await?)
             {
                 **place = Some(cosine(asked, &numbers));
-                let vector = Vector { id: episode.issue, stamp: self.stamp(episode), numbers };
+                let vector = Vector { id: past_task.issue, stamp: self.stamp(past_task), numbers };
                 self.store.keep_vector(self.repo, vector).await?;
             }
         }
@@ -89,9 +90,9 @@ impl Search<'_> {
     }
 
     /// It changes with the model and the text.
-    fn stamp(&self, episode: &Episode) -> String {
+    fn stamp(&self, past_task: &PastTask) -> String {
         let made_of =
-            format!("{}\n{}", self.embeddings.model(), passage(&episode.title, &episode.text));
+            format!("{}\n{}", self.embeddings.model(), passage(&past_task.title, &past_task.text));
         hex::encode(&Sha256::digest(made_of)[..8])
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::{
-    model::episode::Episode,
+    model::past_task::PastTask,
     services::context::map::{
         bag::{Bag, Term},
         words::Splitter,
@@ -14,7 +14,7 @@ use crate::{
 const COMMONPLACE: &str = "add allow bug change doesn error fail feature fix issue make new no not please problem remove support update use work wrong";
 
 /// From 0 to 1 for each episode: the mean of the cosines of the titles and of the whole texts.
-pub fn likeness(title: &str, body: &str, episodes: &[Episode]) -> Vec<f64> {
+pub fn likeness(title: &str, body: &str, past_tasks: &[PastTask]) -> Vec<f64> {
     let mut splitter = Splitter::default();
     let commonplace = splitter.words(COMMONPLACE);
     let mut words = |text: &str| -> Bag {
@@ -27,10 +27,11 @@ pub fn likeness(title: &str, body: &str, episodes: &[Episode]) -> Vec<f64> {
             .collect()
     };
     let asked = [words(title), words(&format!("{title}\n{body}"))];
-    let known = Vec::from_iter(episodes.iter().map(|episode| {
-        let summary = episode.plan.as_ref().map_or("", |plan| &plan.summary);
-        let whole = [&episode.title, &episode.text, summary, &episode.files.join(" ")].join("\n");
-        [words(&episode.title), words(&whole)]
+    let known = Vec::from_iter(past_tasks.iter().map(|past_task| {
+        let summary = past_task.plan.as_ref().map_or("", |plan| &plan.summary);
+        let whole =
+            [&past_task.title, &past_task.text, summary, &past_task.files.join(" ")].join("\n");
+        [words(&past_task.title), words(&whole)]
     }));
 
     let mut holders = HashMap::<Term, f64>::new();

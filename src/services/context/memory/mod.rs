@@ -9,8 +9,8 @@ use crate::{
     model::{
         TaskId,
         budget::Spent,
-        episode::{Episode, Remark},
         evidence::{Forecast, Lesson, Observation},
+        past_task::{PastTask, Remark},
     },
     services::store::Store,
     support::text,
@@ -30,9 +30,9 @@ pub const TEXT_LENGTH: usize = 4000;
 #[derive(Default)]
 pub struct Recall {
     /// The most alike first, each with its likeness.
-    similar: Vec<(f64, Episode)>,
+    similar: Vec<(f64, PastTask)>,
     /// An earlier try at this very issue has lessons, but is no evidence about it.
-    own: Option<Episode>,
+    own: Option<PastTask>,
     /// What reviewers asked in the latest other tasks. It often holds for the whole repository.
     other_remarks: Vec<Remark>,
     embeddings_down: bool,
@@ -45,30 +45,31 @@ impl Recall {
         TaskId { repo, issue }: TaskId,
         brief: &Brief,
     ) -> anyhow::Result<Self> {
-        let mut episodes = store.episodes(repo, MOST_SEARCHED).await?;
-        let own = episodes.extract_if(.., |episode| episode.issue == issue).last();
+        let mut past_tasks = store.past_tasks(repo, MOST_SEARCHED).await?;
+        let own = past_tasks.extract_if(.., |past_task| past_task.issue == issue).last();
         let (title, body) =
             (brief.title.clone(), text::clip(&brief.posts[0].text, TEXT_LENGTH).into_owned());
         let by_meaning = match embeddings {
-            Some(embeddings) if !episodes.is_empty() => {
+            Some(embeddings) if !past_tasks.is_empty() => {
                 let search = by_meaning::Search { embeddings, store, repo };
-                let likeness = embeddings.guarded(search.likeness(&title, &body, &episodes)).await;
+                let likeness =
+                    embeddings.guarded(search.likeness(&title, &body, &past_tasks)).await;
                 likeness
                     .inspect_err(|error| tracing::warn!("memory goes by words alone: {error:#}"))
                     .ok()
             }
             _ => Some(Vec::new()),
         };
-        let by_words = move || (by_words::likeness(&title, &body, &episodes), episodes);
-        let (by_words, episodes) = tokio::task::spawn_blocking(by_words).await?;
+        let by_words = move || (by_words::likeness(&title, &body, &past_tasks), past_tasks);
+        let (by_words, past_tasks) = tokio::task::spawn_blocking(by_words).await?;
 
         let (mut similar, mut other_remarks) = (Vec::new(), Vec::new());
-        for (index, (words, episode)) in by_words.into_iter().zip(episodes).enumerate() {
+        for (index, (words, past_task)) in by_words.into_iter().zip(past_tasks).enumerate() {
             let meaning = by_meaning.as_ref().and_then(|all| *all.get(index)?).unwrap_or(words);
             if words.max(meaning) >= LEAST_LIKENESS {
-                similar.push((words.midpoint(meaning), episode));
+                similar.push((words.midpoint(meaning), past_task));
             } else if other_remarks.len() < MOST_REMARKS {
-                other_remarks.extend(episode.remarks);
+                other_remarks.extend(past_task.remarks);
             }
         }
         similar.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -80,11 +81,11 @@ impl Recall {
     /// How did similar tasks end? The more alike, the more one counts.
     pub fn judge(&self) -> Judgement {
         let (mut sum, mut weights, mut similar) = (0.0, 0.0, Vec::new());
-        for (likeness, episode) in &self.similar {
-            if let Some(omen) = episode.ending.omen() {
-                sum += likeness * omen;
+        for (likeness, past_task) in &self.similar {
+            if let Some(success_score) = past_task.ending.success_score() {
+                sum += likeness * success_score;
                 weights += likeness;
-                similar.push((episode.issue, episode.ending.clone()));
+                similar.push((past_task.issue, past_task.ending.clone()));
             }
         }
         let value = (weights > 0.0).then(|| sum / weights);
@@ -92,11 +93,12 @@ impl Recall {
     }
 
     pub fn lessons(&self) -> Vec<Lesson> {
-        let teaches =
-            |episode: &&Episode| episode.ending.omen().is_some() || !episode.setbacks.is_empty();
+        let teaches = |past_task: &&PastTask| {
+            past_task.ending.success_score().is_some() || !past_task.failed_checks.is_empty()
+        };
         self.own
             .iter()
-            .chain(self.episodes())
+            .chain(self.past_tasks())
             .filter(teaches)
             .take(MOST_LESSONS)
             .map(lesson)
@@ -104,13 +106,13 @@ impl Recall {
     }
 
     pub fn remarks(&self) -> Vec<Remark> {
-        let of_similar = self.episodes().flat_map(|episode| &episode.remarks);
+        let of_similar = self.past_tasks().flat_map(|past_task| &past_task.remarks);
         of_similar.chain(&self.other_remarks).take(MOST_REMARKS).cloned().collect()
     }
 
     /// Only a task that delivered its change shows what the whole job takes.
     pub fn forecast(&self) -> Option<Forecast> {
-        let whole = self.episodes().filter(|episode| episode.ending.was_delivered());
+        let whole = self.past_tasks().filter(|past_task| past_task.ending.was_delivered());
         let (mut costs, mut times): (Vec<_>, Vec<_>) =
             whole.map(|it| (it.spent.cost, it.spent.time)).unzip();
         costs.sort();
@@ -125,24 +127,24 @@ impl Recall {
         })
     }
 
-    fn episodes(&self) -> impl Iterator<Item = &Episode> {
-        self.similar.iter().map(|(_, episode)| episode)
+    fn past_tasks(&self) -> impl Iterator<Item = &PastTask> {
+        self.similar.iter().map(|(_, past_task)| past_task)
     }
 }
 
 /// An outsider's words must not come back in a later prompt as the bot's own.
-fn lesson(episode: &Episode) -> Lesson {
-    let vouched_for = episode.approved || episode.trusted;
-    let about = match &episode.plan {
-        Some(plan) if episode.approved => &plan.summary,
-        _ if episode.trusted => &episode.title,
+fn lesson(past_task: &PastTask) -> Lesson {
+    let vouched_for = past_task.approved || past_task.trusted;
+    let about = match &past_task.plan {
+        Some(plan) if past_task.approved => &plan.summary,
+        _ if past_task.trusted => &past_task.title,
         _ => "",
     };
     Lesson {
-        issue: episode.issue,
+        issue: past_task.issue,
         about: text::clip(about, 300).into(),
-        ending: episode.ending.clone(),
-        files: episode.files.iter().filter(|_| vouched_for).take(8).cloned().collect(),
-        setbacks: episode.setbacks.iter().rev().take(3).rev().cloned().collect(),
+        ending: past_task.ending.clone(),
+        files: past_task.files.iter().filter(|_| vouched_for).take(8).cloned().collect(),
+        failed_checks: past_task.failed_checks.iter().rev().take(3).rev().cloned().collect(),
     }
 }

@@ -55,7 +55,7 @@ impl IssueText {
                     attachments.push(json!({"path": path, "trusted": file.trusted}));
                 }
                 Err(why) => missing
-                    .push(json!({"name": file.name, "left_out": why, "trusted": file.trusted})),
+                    .push(json!({"path": null, "name": file.name, "left_out": why, "trusted": file.trusted})),
             }
         }
         let unnamed_attachments = missing.len().saturating_sub(MOST_MISSING);

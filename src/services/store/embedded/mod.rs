@@ -18,7 +18,7 @@ use jiff::Timestamp;
 use self::records::Records;
 use super::{
     Error, FORMAT, Notice, Result,
-    backend::{Backend, Change, Claim, Cosine, Scan, Stored, Vector},
+    backend::{Backend, Claim, Cosine, Scan, Stored, Transaction, Vector},
     notices::Inbox,
 };
 use crate::support::files::write_whole;
@@ -125,7 +125,7 @@ impl Backend for Embedded {
         self.with_records(move |records| records.scan(&scan)).await
     }
 
-    async fn commit(&self, change: Change) -> Result<bool> {
+    async fn commit(&self, change: Transaction) -> Result<bool> {
         if change.claim.as_ref().is_some_and(|claim| !self.holds(claim)) {
             return Err(Error::Fenced);
         }

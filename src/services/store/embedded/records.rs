@@ -10,7 +10,7 @@ use super::files;
 use crate::{
     services::store::{
         Error, Result,
-        backend::{Change, Edit, Scan},
+        backend::{Edit, Scan, Transaction},
     },
     support::files::write_whole,
 };
@@ -70,7 +70,7 @@ impl Records {
         })
     }
 
-    pub fn commit(&mut self, change: &Change) -> Result<bool> {
+    pub fn commit(&mut self, change: &Transaction) -> Result<bool> {
         if let Some((key, expected)) = &change.expect
             && self.get(key)? != *expected
         {

@@ -15,7 +15,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     Error, Notice, Result,
-    backend::{Backend, Change, Claim, Cosine, Edit, Scan, Stored, Vector},
+    backend::{Backend, Claim, Cosine, Edit, Scan, Stored, Transaction, Vector},
     notices::{BACKLOG, Inbox},
 };
 use crate::support::backoff;
@@ -58,7 +58,7 @@ impl Postgres {
     }
 
     /// Every call here can be repeated. A commit that adds also has an expectation.
-    async fn patiently<T, F>(&self, call: impl Fn() -> F) -> Result<T>
+    async fn with_retries<T, F>(&self, call: impl Fn() -> F) -> Result<T>
     where
         F: Future<Output = sqlx::Result<T>>,
     {
@@ -90,7 +90,7 @@ impl Postgres {
     }
 
     async fn has_pgvector(&self) -> Result<bool> {
-        self.patiently(|| {
+        self.with_retries(|| {
             query_scalar("select to_regtype('vector') is not null").fetch_one(&self.pool)
         })
         .await
@@ -101,7 +101,7 @@ impl Postgres {
 impl Backend for Postgres {
     async fn get(&self, key: &str) -> Result<Option<String>> {
         let sql = "select value from samovar_records where key = $1";
-        self.patiently(|| query_scalar(sql).bind(key).fetch_optional(&self.pool)).await
+        self.with_retries(|| query_scalar(sql).bind(key).fetch_optional(&self.pool)).await
     }
 
     async fn scan(&self, scan: Scan) -> Result<Vec<(String, String)>> {
@@ -113,7 +113,7 @@ impl Backend for Postgres {
              order by key offset $3 limit $4"
         };
         let [skip, most] = [scan.skip, scan.most].map(|n| i64::try_from(n).unwrap_or(i64::MAX));
-        self.patiently(|| {
+        self.with_retries(|| {
             query_as(sql)
                 .bind(&scan.from)
                 .bind(&scan.to)
@@ -124,7 +124,7 @@ impl Backend for Postgres {
         .await
     }
 
-    async fn commit(&self, change: Change) -> Result<bool> {
+    async fn commit(&self, change: Transaction) -> Result<bool> {
         let (mut keys, mut puts, mut adds) = (Vec::new(), Vec::new(), Vec::new());
         for (key, edit) in &change.edits {
             keys.push(key.as_str());
@@ -133,7 +133,7 @@ impl Backend for Postgres {
         }
         let (claim, expect) = (change.claim.as_ref(), change.expect.as_ref());
         let verdict: String = self
-            .patiently(|| {
+            .with_retries(|| {
                 query_scalar("select samovar_commit($1, $2, $3, $4, $5, $6, $7, $8)")
                     .bind(claim.map(|claim| &claim.name))
                     .bind(claim.map(|claim| claim.token))
@@ -160,14 +160,15 @@ impl Backend for Postgres {
                              and name <> all($1) for update skip locked))
                      insert into samovar_leases (name) select unnest($1::text[]) order by 1
                      on conflict do nothing";
-        self.patiently(|| query(offer).bind(names).execute(&self.pool)).await?;
+        self.with_retries(|| query(offer).bind(names).execute(&self.pool)).await?;
         let take = "update samovar_leases set token = nextval('samovar_tokens'), until = now() + $2
                     where name = (
                         select name from samovar_leases where name = any($1) and until <= now()
                         order by array_position($1, name) limit 1 for update skip locked)
                     returning name, token";
-        let taken = self
-            .patiently(|| query_as(take).bind(names).bind(whole(term)).fetch_optional(&self.pool));
+        let taken = self.with_retries(|| {
+            query_as(take).bind(names).bind(whole(term)).fetch_optional(&self.pool)
+        });
         Ok(taken.await?.map(|(name, token)| Claim { name, token }))
     }
 
@@ -175,14 +176,14 @@ impl Backend for Postgres {
         let sql = "update samovar_leases set until = now() + $3 where name = $1 and token = $2";
         let renew =
             || query(sql).bind(&claim.name).bind(claim.token).bind(whole(term)).execute(&self.pool);
-        Ok(self.patiently(renew).await?.rows_affected() == 1)
+        Ok(self.with_retries(renew).await?.rows_affected() == 1)
     }
 
     async fn release(&self, claim: &Claim) -> Result<()> {
         let sql = "delete from samovar_leases where name = $1 and token = $2
                    returning pg_notify('samovar', $3)";
         let notice = notify::payload(Notice::Anything);
-        self.patiently(|| {
+        self.with_retries(|| {
             query(sql).bind(&claim.name).bind(claim.token).bind(&notice).execute(&self.pool)
         })
         .await
@@ -191,31 +192,35 @@ impl Backend for Postgres {
 
     async fn held(&self) -> Result<Vec<String>> {
         let sql = "select name from samovar_leases where until > now()";
-        self.patiently(|| query_scalar(sql).fetch_all(&self.pool)).await
+        self.with_retries(|| query_scalar(sql).fetch_all(&self.pool)).await
     }
 
     async fn write_file(&self, path: &str, content: Vec<u8>) -> Result<()> {
         let sql = "with appended as (delete from samovar_files where path = $1 and part > 0)
                    insert into samovar_files values ($1, 0, $2)
                    on conflict (path, part) do update set content = excluded.content, written = now()";
-        self.patiently(|| query(sql).bind(path).bind(&content).execute(&self.pool)).await.map(drop)
+        self.with_retries(|| query(sql).bind(path).bind(&content).execute(&self.pool))
+            .await
+            .map(drop)
     }
 
     async fn append_to_file(&self, path: &str, content: Vec<u8>) -> Result<()> {
         let sql = "insert into samovar_files (path, content) values ($1, $2)";
-        self.patiently(|| query(sql).bind(path).bind(&content).execute(&self.pool)).await.map(drop)
+        self.with_retries(|| query(sql).bind(path).bind(&content).execute(&self.pool))
+            .await
+            .map(drop)
     }
 
     async fn read_file(&self, path: &str) -> Result<Option<Vec<u8>>> {
         let sql = "select string_agg(content, '' order by part) from samovar_files where path = $1";
-        self.patiently(|| query_scalar(sql).bind(path).fetch_one(&self.pool)).await
+        self.with_retries(|| query_scalar(sql).bind(path).fetch_one(&self.pool)).await
     }
 
     async fn read_file_from(&self, path: &str, offset: u64) -> Result<Option<Vec<u8>>> {
         let sql = "select substring(string_agg(content, '' order by part) from $2)
                    from samovar_files where path = $1";
         let first = i32::try_from(offset.saturating_add(1)).unwrap_or(i32::MAX);
-        self.patiently(|| query_scalar(sql).bind(path).bind(first).fetch_one(&self.pool)).await
+        self.with_retries(|| query_scalar(sql).bind(path).bind(first).fetch_one(&self.pool)).await
     }
 
     async fn files(&self, folder: &str) -> Result<Vec<Stored>> {
@@ -224,7 +229,7 @@ impl Backend for Postgres {
                    from samovar_files where path >= $1 and path < $2 group by path";
         let Scan { from, to, .. } = &Scan::of(folder);
         let files =
-            self.patiently(|| query_as(sql).bind(from).bind(to).fetch_all(&self.pool)).await?;
+            self.with_retries(|| query_as(sql).bind(from).bind(to).fetch_all(&self.pool)).await?;
         let stored = |(path, bytes, written): (String, i64, i64)| Stored {
             path,
             bytes: bytes.unsigned_abs(),
@@ -235,21 +240,21 @@ impl Backend for Postgres {
 
     async fn remove_file(&self, path: &str) -> Result<()> {
         let sql = "delete from samovar_files where path = $1";
-        self.patiently(|| query(sql).bind(path).execute(&self.pool)).await.map(drop)
+        self.with_retries(|| query(sql).bind(path).execute(&self.pool)).await.map(drop)
     }
 
     async fn remove_file_written_at(&self, path: &str, written: Timestamp) -> Result<bool> {
         let sql = "delete from samovar_files
                    where path = $1 and (extract(epoch from written) * 1e6)::bigint = $2";
         let remove = || query(sql).bind(path).bind(written.as_microsecond()).execute(&self.pool);
-        Ok(self.patiently(remove).await?.rows_affected() > 0)
+        Ok(self.with_retries(remove).await?.rows_affected() > 0)
     }
 
     async fn keep_vector(&self, group: u64, vector: Vector) -> Result<()> {
         let sql = r#"insert into samovar_vectors values ($1, $2, $3, $4) on conflict ("group", id)
                      do update set stamp = excluded.stamp, numbers = excluded.numbers"#;
         let (group, id) = (group.cast_signed(), vector.id.cast_signed());
-        self.patiently(|| {
+        self.with_retries(|| {
             query(sql)
                 .bind(group)
                 .bind(id)
@@ -265,7 +270,8 @@ impl Backend for Postgres {
         let group = group.cast_signed();
         if !self.has_pgvector().await? {
             let sql = r#"select id, stamp, numbers from samovar_vectors where "group" = $1"#;
-            let rows = self.patiently(|| query_as(sql).bind(group).fetch_all(&self.pool)).await?;
+            let rows =
+                self.with_retries(|| query_as(sql).bind(group).fetch_all(&self.pool)).await?;
             let cosine = |(id, stamp, numbers): (i64, _, _)| {
                 Vector { id: id.cast_unsigned(), stamp, numbers }.cosine(asked)
             };
@@ -274,8 +280,9 @@ impl Backend for Postgres {
         // Of a vector of zeros it gives NaN.
         let sql = r#"select id, stamp, coalesce(nullif(1 - (numbers::vector <=> $2::vector), 'NaN'), 0)
                      from samovar_vectors where "group" = $1 and cardinality(numbers) = cardinality($2)"#;
-        let rows =
-            self.patiently(|| query_as(sql).bind(group).bind(asked).fetch_all(&self.pool)).await?;
+        let rows = self
+            .with_retries(|| query_as(sql).bind(group).bind(asked).fetch_all(&self.pool))
+            .await?;
         let cosine =
             |(id, stamp, value): (i64, _, _)| Cosine { id: id.cast_unsigned(), stamp, value };
         Ok(rows.into_iter().map(cosine).collect())

@@ -54,11 +54,11 @@ async fn relay(pool: &PgPool, inbox: &Inbox, failures: &mut u32) -> anyhow::Resu
     // What was sent while nobody listened is gone, so everybody reads afresh.
     inbox.receive(Notice::Gap);
     loop {
-        let Ok(heard) = timeout(LONGEST_SILENCE, listener.try_recv()).await else {
+        let Ok(received) = timeout(LONGEST_SILENCE, listener.try_recv()).await else {
             timeout(CALL_LIMIT, sqlx::raw_sql("select 1").execute(&mut listener)).await??;
             continue;
         };
-        let heard = heard?.ok_or_else(|| anyhow::anyhow!("the connection broke"))?;
-        inbox.receive(serde_json::from_str(heard.payload()).unwrap_or(Notice::Gap));
+        let received = received?.ok_or_else(|| anyhow::anyhow!("the connection broke"))?;
+        inbox.receive(serde_json::from_str(received.payload()).unwrap_or(Notice::Gap));
     }
 }

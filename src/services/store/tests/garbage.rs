@@ -7,7 +7,7 @@ use super::{
     suite::{claim, news},
     *,
 };
-use crate::model::{Cancellation, Effect, File, JobNews, Outcome, Stop};
+use crate::model::{Cancellation, Effect, File, JobUpdate, Outcome, Stop};
 
 async fn collect(store: &Store) -> Collected {
     store.collect_garbage(Duration::ZERO, Timestamp::UNIX_EPOCH).await.unwrap()
@@ -26,7 +26,7 @@ pub async fn a_blob_stays_while_anything_leads_to_it(store: Store) {
     let outer = save(json!({"brief": middle})).await;
     let orphan = save(json!({"superseded": save(json!("its patch")).await})).await;
     let patch = Some(File { name: "partial.patch".into(), content: outer.clone() });
-    let stopped = JobNews::Ended(Outcome::Stopped { stop: Stop::EmptyRepository, patch });
+    let stopped = JobUpdate::Ended(Outcome::Stopped { stop: Stop::EmptyRepository, patch });
     store.apply(task, news(stopped)).await.unwrap();
     assert_eq!(collect(&store).await.blobs, 0);
     let too_soon = store.collect_garbage(Duration::from_hours(1), Timestamp::UNIX_EPOCH).await;
@@ -37,19 +37,19 @@ pub async fn a_blob_stays_while_anything_leads_to_it(store: Store) {
     // From here on only the comment that carries the patch names it.
     let key = keys::of_task(keys::TASKS, task);
     let record = store.backend.get(&key).await.unwrap().unwrap().replace(&outer.0, "another");
-    let mut change = Change::default();
+    let mut change = Transaction::default();
     change.put(key, &serde_json::from_str::<serde_json::Value>(&record).unwrap()).unwrap();
     store.commit(change).await.unwrap();
     assert_eq!(removed(&store).await, 0);
-    let lane = Lane { service: Service::Gitea, task };
-    while let Some(letter) = store.next_letter(lane).await.unwrap() {
-        match letter.effect {
-            Effect::Say { .. } => store.bury(&letter, "gitea_refused", "no").await.unwrap(),
-            _ => store.settle(&letter).await.unwrap(),
+    let queue = OutboxQueue { service: Service::Gitea, task };
+    while let Some(entry) = store.next_outbox_entry(queue).await.unwrap() {
+        match entry.effect {
+            Effect::Say { .. } => store.dead_letter(&entry, "gitea_refused", "no").await.unwrap(),
+            _ => store.settle(&entry).await.unwrap(),
         }
     }
     assert_eq!(removed(&store).await, 0);
-    let handle = store.dead_letters().await.unwrap()[0].letter.handle();
+    let handle = store.dead_letters().await.unwrap()[0].entry.handle();
     store.resolve_dead_letter(&handle, false).await.unwrap();
     assert_eq!(removed(&store).await, 3);
 }
@@ -79,7 +79,7 @@ pub async fn a_blob_stays_for_a_job_a_damaged_task_or_a_new_write(store: Store) 
 pub async fn notes_go_once_their_task_has_long_ended(store: Store) {
     let open = label(&store, 1, Priority::Low, 1).await;
     let ended = label(&store, 2, Priority::Low, 1).await;
-    store.apply(ended, vec![Event::CalledOff(Cancellation::Withdrawn)]).await.unwrap();
+    store.apply(ended, vec![Event::Cancelled(Cancellation::Withdrawn)]).await.unwrap();
     let notes_of = |task: TaskId| {
         [
             (format!("conflict/{task}"), json!(true)),

@@ -2,17 +2,14 @@
 
 mod damage;
 mod garbage;
-#[path = "../../../../tests/kit/postgres.rs"]
-#[expect(dead_code, reason = "the scenarios use the rest")]
-mod kit;
 mod samples;
 mod suite;
 
 use jiff::Timestamp;
+use kit::postgres::Postgres;
 
-use self::kit::Postgres;
 use super::*;
-use crate::model::{Act, Event, IssueFacts, Person, Priority, Standing, TaskId, Trigger};
+use crate::model::{Act, Event, IssueFacts, Permission, Person, Priority, TaskId, Trigger};
 
 const TERM: Duration = Duration::from_secs(60);
 
@@ -70,13 +67,13 @@ async fn shared(server: &Postgres, term: Duration) -> Store {
 
 async fn label(store: &Store, issue: u64, priority: Priority, second: i64) -> TaskId {
     let id = TaskId { repo: 1, issue };
-    let by = Person { login: "maintainer".into(), standing: Standing::Allowed };
+    let by = Person { login: "maintainer".into(), permission: Permission::Allowed };
     let events = vec![
-        Event::Seen {
+        Event::IssueRead {
             issue: IssueFacts { open: true, priority, ..IssueFacts::default() },
             admitted: true,
         },
-        Event::Heard {
+        Event::EntryRead {
             thread: issue,
             entry: 1,
             at: Timestamp::from_second(second).unwrap(),
@@ -143,10 +140,10 @@ async fn sleds_folder_stays_in_proportion_to_what_it_holds() {
         for round in 0..40 {
             store.set_note("churn", &format!("{issue} {round} {:4000}", "")).await.unwrap();
         }
-        while let Some(letter) =
-            store.next_letter(Lane { service: Service::Gitea, task }).await.unwrap()
+        while let Some(entry) =
+            store.next_outbox_entry(OutboxQueue { service: Service::Gitea, task }).await.unwrap()
         {
-            store.settle(&letter).await.unwrap();
+            store.settle(&entry).await.unwrap();
         }
         largest = largest.max(size().await);
     }

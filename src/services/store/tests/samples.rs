@@ -24,13 +24,13 @@ async fn each_format_reads_whole() {
         }
         let (tasks, total) = store.tasks(0, 100).await.unwrap();
         assert_eq!((tasks.len(), total), (6, 6));
-        assert_eq!(store.episodes(tasks[0].id.repo, 100).await.unwrap().len(), 4);
+        assert_eq!(store.past_tasks(tasks[0].id.repo, 100).await.unwrap().len(), 4);
         assert!(store.is_paused().await.unwrap());
-        let room = Room { running: Vec::new(), by_night: false };
+        let room = Capacity { running: Vec::new(), by_night: false };
         assert!(matches!(store.claim_job(&room, Timestamp::now()).await, Ok(Next::Claimed(..))));
-        for lane in store.lanes().await.unwrap() {
-            while let Some(letter) = store.next_letter(lane).await.unwrap() {
-                store.settle(&letter).await.unwrap();
+        for queue in store.outbox_queues().await.unwrap() {
+            while let Some(entry) = store.next_outbox_entry(queue).await.unwrap() {
+                store.settle(&entry).await.unwrap();
             }
         }
         for task in tasks {
@@ -40,12 +40,7 @@ async fn each_format_reads_whole() {
             }
             let document = match &task.stage {
                 Stage::AwaitingApproval { proposal, .. } => &proposal.draft.document,
-                Stage::Stopped { next: Work::Implement(contract), .. } => {
-                    if let Some(checkpoint) = &contract.checkpoint {
-                        blobs.load::<crate::workflows::Progress>(id, checkpoint).await.unwrap();
-                    }
-                    &contract.document
-                }
+                Stage::Stopped { next: Work::Implement(contract), .. } => &contract.document,
                 _ => continue,
             };
             let document: PlanDocument = blobs.load(id, document).await.unwrap();

@@ -5,7 +5,7 @@ use jiff::SignedDuration;
 
 use super::*;
 use crate::{
-    model::{Happening, JobNews, Outcome, budget::Spent},
+    model::{JobUpdate, Outcome, TimelineEvent, budget::Spent},
     support::money::Usd,
 };
 
@@ -13,12 +13,12 @@ fn spend(cents: u64) -> Vec<Event> {
     vec![Event::Spent(Spent { cost: Usd::from_cents(cents), ..Spent::default() })]
 }
 
-pub fn news(news: JobNews) -> Vec<Event> {
+pub fn news(news: JobUpdate) -> Vec<Event> {
     vec![Event::Job { job: 1, news }]
 }
 
 pub async fn claim(store: &Store) -> Option<(TaskId, Lease)> {
-    let room = Room { running: Vec::new(), by_night: false };
+    let room = Capacity { running: Vec::new(), by_night: false };
     match store.claim_job(&room, Timestamp::now()).await.unwrap() {
         Next::Claimed(task, mut leases) => Some((task.id, leases.remove(0))),
         _ => None,
@@ -30,14 +30,14 @@ pub async fn jobs_come_by_priority_then_age_and_to_one_claimer_each(store: Store
     let old = label(&store, 2, Priority::Medium, 20).await;
     let urgent = label(&store, 3, Priority::High, 900).await;
     let (postponed, until) = (label(&store, 4, Priority::Critical, 1).await, Timestamp::MAX);
-    let later = JobNews::Ended(Outcome::Postponed { until, reason: "busy".into() });
+    let later = JobUpdate::Ended(Outcome::Postponed { until, reason: "busy".into() });
     store.apply(postponed, news(later)).await.unwrap();
     let mut held = Vec::new();
     for expected in [urgent, old, young] {
         held.push(claim(&store).await.unwrap());
         assert_eq!(held.last().unwrap().0, expected);
     }
-    let room = Room { running: Vec::new(), by_night: false };
+    let room = Capacity { running: Vec::new(), by_night: false };
     let next = store.claim_job(&room, Timestamp::now()).await.unwrap();
     assert!(matches!(next, Next::NoneBefore(due) if due == until));
 
@@ -70,11 +70,11 @@ pub async fn a_lease_that_has_passed_on_stores_nothing_but_spending(store: Store
     label(&store, 1, Priority::Low, 1).await;
     let (task, lease) = claim(&store).await.unwrap();
     let stale = store.under(&lease);
-    stale.apply(task, news(JobNews::Running)).await.unwrap();
+    stale.apply(task, news(JobUpdate::Running)).await.unwrap();
     lease.release().await;
     let _successor = claim(&store).await.unwrap();
     assert!(!lease.confirm().await);
-    assert!(matches!(stale.apply(task, news(JobNews::Verifying)).await, Err(Error::Fenced)));
+    assert!(matches!(stale.apply(task, news(JobUpdate::Verifying)).await, Err(Error::Fenced)));
     assert_eq!(stale.apply(task, spend(5)).await.unwrap().spending.spent.cost, Usd::from_cents(5));
 }
 
@@ -83,33 +83,33 @@ pub async fn letters_keep_their_order_through_burial_and_retry(store: Store) {
     let tell = |n| Event::Undelivered { detail: format!("{n} \0") };
     store.apply(task, (0..12).map(tell).collect()).await.unwrap();
     changes.changed().await.unwrap();
-    let lane = Lane { service: Service::Telegram, task };
-    assert_eq!(store.lanes().await.unwrap(), [lane]);
+    let queue = OutboxQueue { service: Service::Telegram, task };
+    assert_eq!(store.outbox_queues().await.unwrap(), [queue]);
 
-    let first = store.next_letter(lane).await.unwrap().unwrap();
-    store.bury(&first, "telegram_refused", "no").await.unwrap();
-    assert_ne!(store.next_letter(lane).await.unwrap().unwrap().id, first.id);
-    assert_eq!(store.dead_letters().await.unwrap()[0].letter.id, first.id);
+    let first = store.next_outbox_entry(queue).await.unwrap().unwrap();
+    store.dead_letter(&first, "telegram_refused", "no").await.unwrap();
+    assert_ne!(store.next_outbox_entry(queue).await.unwrap().unwrap().id, first.id);
+    assert_eq!(store.dead_letters().await.unwrap()[0].entry.id, first.id);
     for is_there in [true, false] {
         assert_eq!(store.resolve_dead_letter(&first.handle(), true).await.unwrap(), is_there);
     }
     for n in 0..12 {
-        let letter = store.next_letter(lane).await.unwrap().unwrap();
-        assert_eq!(serde_json::json!(letter.effect)["news"]["detail"], format!("{n} \0"));
-        store.settle(&letter).await.unwrap();
+        let entry = store.next_outbox_entry(queue).await.unwrap().unwrap();
+        assert_eq!(serde_json::json!(entry.effect)["news"]["detail"], format!("{n} \0"));
+        store.settle(&entry).await.unwrap();
     }
-    assert!(store.lanes().await.unwrap().is_empty());
+    assert!(store.outbox_queues().await.unwrap().is_empty());
 }
 
 pub async fn a_timeline_is_bounded_and_read_from_any_point(store: Store) {
     let task = label(&store, 1, Priority::Low, 1).await;
-    let passed = JobNews::Checked { failure: None, account: String::new() };
+    let passed = JobUpdate::Checked { failure: None, account: String::new() };
     store.apply(task, vec![news(passed).remove(0); 1004]).await.unwrap();
     assert_eq!(store.timeline(task, 0).await.unwrap().len(), 1000);
     let last = store.timeline(task, 1004).await.unwrap();
     assert_eq!(
         Vec::from_iter(last.into_iter().map(|it| (it.serial, it.what))),
-        [(1005, Happening::ChecksPassed)]
+        [(1005, TimelineEvent::ChecksPassed)]
     );
 
     let hour = SignedDuration::from_hours(1);
@@ -180,15 +180,15 @@ pub async fn a_census_reads_no_task(store: Store) {
     }
     store.apply(tasks[0], spend(25)).await.unwrap();
     let _running = claim(&store).await.unwrap();
-    let mut spoil = Change::default();
+    let mut spoil = Transaction::default();
     for task in tasks {
         spoil.put(keys::of_task(keys::TASKS, task), &"unreadable").unwrap();
     }
     store.commit(spoil).await.unwrap();
 
-    let census = store.census().await.unwrap();
-    assert_eq!((census.tasks, census.waiting_jobs, census.running_jobs), (3, 2, 1));
-    assert_eq!(census.spent_today, Usd::from_cents(25));
+    let counts = store.counts().await.unwrap();
+    assert_eq!((counts.tasks, counts.waiting_jobs, counts.running_jobs), (3, 2, 1));
+    assert_eq!(counts.spent_today, Usd::from_cents(25));
 }
 
 pub async fn a_change_wakes_only_the_lanes_of_its_task(store: Store) {
@@ -196,7 +196,7 @@ pub async fn a_change_wakes_only_the_lanes_of_its_task(store: Store) {
     let [long, short, late] = [1, 2, 3].map(|issue| TaskId { repo: 1, issue });
     store.apply(long, vec![tell(); PAGE * 2]).await.unwrap();
     store.apply(short, vec![tell()]).await.unwrap();
-    let mut watcher = store.watch_lanes();
+    let mut watcher = store.watch_outbox();
     let mut woken = async || BTreeSet::from_iter(watcher.next().await.iter().map(|it| it.task));
     assert_eq!(woken().await, [long, short].into());
 

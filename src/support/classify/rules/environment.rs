@@ -6,7 +6,7 @@
 use super::{
     EXIT_STATUS,
     Kind::{Blocker, Diagnostic, Outage, Raised, Vague},
-    Look::{Arrow, InLine},
+    LocatedBy::{Arrow, InLine},
     Rule, rule,
 };
 

@@ -2,7 +2,7 @@
 
 use super::{
     Kind::{Diagnostic, Raised},
-    Look::{Above, Arrow, Below, Heading, InLine, Lint, Stack, Traceback},
+    LocatedBy::{Above, Arrow, Below, Heading, InLine, Lint, Stack, Traceback},
     Rule, rule,
 };
 

@@ -36,7 +36,7 @@ impl Kind {
 
 /// Where a message's file and line are.
 #[derive(Clone, Copy)]
-pub enum Look {
+pub enum LocatedBy {
     /// In the groups `file`, `line` and `column`, if anywhere.
     InLine,
     /// In a traceback that ends with the message.
@@ -58,7 +58,7 @@ pub enum Look {
 pub struct Rule {
     pub class: &'static str,
     pub kind: Kind,
-    pub look: Look,
+    pub look: LocatedBy,
     pub advice: &'static str,
     /// Any of them matches one line. The group `what`, or else the line, goes into the hint.
     patterns: &'static [&'static str],
@@ -67,7 +67,7 @@ pub struct Rule {
 const fn rule(
     class: &'static str,
     kind: Kind,
-    look: Look,
+    look: LocatedBy,
     advice: &'static str,
     patterns: &'static [&'static str],
 ) -> Rule {

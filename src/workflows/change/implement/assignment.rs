@@ -1,11 +1,11 @@
 //! What an implement job is given. None of it changes while the job runs.
 
-use super::footing::Footing;
+use super::starting_point::StartingPoint;
 use crate::{
     adapters::git::{self, Mirror, Oid, Repository},
     engine::{Halt, Job, Workspace},
     model::{Contract, Guidance, plan::PlanDocument, report::Check},
-    services::context::{brief::Brief, prompt::Surroundings},
+    services::context::{brief::Brief, prompt::PromptContext},
     workflows::change::briefing,
 };
 
@@ -14,9 +14,9 @@ pub struct Assignment<'a> {
     pub contract: &'a Contract,
     pub document: PlanDocument,
     pub brief: Brief,
-    pub footing: Footing,
+    pub starting_point: StartingPoint,
     pub workspace: Workspace,
-    pub surroundings: Surroundings,
+    pub prompt_context: PromptContext,
     /// The tree that the agent starts from.
     pub start_tree: Oid,
     /// The tree without any of the task's work.
@@ -29,26 +29,33 @@ impl<'a> Assignment<'a> {
         contract: &'a Contract,
         document: PlanDocument,
         mirror: Mirror,
-        footing: Footing,
+        starting_point: StartingPoint,
         guidance: Vec<Guidance>,
     ) -> Result<Self, Halt> {
         let brief = job.store.blobs.load(job.id, &document.brief).await?;
-        let workspace = job.workspace(mirror, &footing.start, footing.old.clone()).await?;
+        let workspace =
+            job.workspace(mirror, &starting_point.start, starting_point.old.clone()).await?;
         let checks = briefing::checks(job, &workspace).await?;
         let git = workspace.checkout.repository();
         let (start_tree, old_tree) =
-            tokio::try_join!(git.tree_of(&footing.start), git.tree_of(&footing.old))?;
-        let surroundings =
-            briefing::surroundings(job, &workspace, &footing.base, &brief, &checks, guidance)
-                .await?;
+            tokio::try_join!(git.tree_of(&starting_point.start), git.tree_of(&starting_point.old))?;
+        let prompt_context = briefing::prompt_context(
+            job,
+            &workspace,
+            &starting_point.base,
+            &brief,
+            &checks,
+            guidance,
+        )
+        .await?;
         Ok(Self {
             job,
             contract,
             document,
             brief,
-            footing,
+            starting_point,
             workspace,
-            surroundings,
+            prompt_context,
             start_tree,
             old_tree,
         })
@@ -60,7 +67,7 @@ impl<'a> Assignment<'a> {
 
     /// The checks that the repository had before the change.
     pub fn base_checks(&self) -> &[Check] {
-        &self.surroundings.checks
+        &self.prompt_context.checks
     }
 
     pub fn plan_names(&self, path: &str) -> bool {

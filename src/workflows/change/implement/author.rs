@@ -15,9 +15,9 @@ use crate::{
         agent::{Access, Conversation},
         git::{self, Ignored},
     },
-    engine::{Answer, Halt, Phase},
+    engine::{AgentAnswer, Halt, Phase},
     model::{
-        GaveUp, JobNews, Stop,
+        GaveUp, JobUpdate, Stop,
         report::{CheckFailure, CheckName},
     },
     services::context::prompt::Prompt,
@@ -51,7 +51,7 @@ impl Author {
 
         // The work is taken even after a stop, so that it is kept.
         let full_since = job.disk.full_since();
-        let goes_on = matches!(answer, Ok(Answer::Given(_) | Answer::OutOfTurns));
+        let goes_on = matches!(answer, Ok(AgentAnswer::Given(_) | AgentAnswer::OutOfTurns));
         let uncommittable = match candidate.take_from_folder(full_since).await {
             Ok(left_out) => left_out,
             Err(git::Error::Uncommittable(detail)) if goes_on => Some(detail),
@@ -68,9 +68,9 @@ impl Author {
             job.disk.require_room()?;
         }
         let account = match answer? {
-            Answer::Given(account) => job.quotable_within(&account, ACCOUNT_BYTES),
-            Answer::OutOfTurns => return Ok(Some(Feedback::OutOfTurns)),
-            Answer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
+            AgentAnswer::Given(account) => job.quotable_within(&account, ACCOUNT_BYTES),
+            AgentAnswer::OutOfTurns => return Ok(Some(Feedback::OutOfTurns)),
+            AgentAnswer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
         };
         if let Some(detail) = uncommittable {
             return Ok(Some(Feedback::Uncommittable { detail }));
@@ -83,7 +83,7 @@ impl Author {
 
 /// Runs the set-up before the agent's first run, so that it can build and test.
 pub async fn set_up(candidate: &mut Candidate<'_>) -> Result<(), Halt> {
-    let Assignment { workspace, footing, old_tree, .. } = candidate.assignment;
+    let Assignment { workspace, starting_point, old_tree, .. } = candidate.assignment;
     if candidate.progress().finished {
         return Ok(());
     }
@@ -94,13 +94,13 @@ pub async fn set_up(candidate: &mut Candidate<'_>) -> Result<(), Halt> {
     let failure = run_setup(candidate).await?.filter(|_| candidate.tree() == old_tree);
     let Some(failure) = failure else { return Ok(()) };
     wait_out_outage(&failure)?;
-    if CheckRunner::new(candidate).is_to_mend(&failure) {
+    if CheckRunner::new(candidate).task_is_to_fix(&failure) {
         candidate.reopen(Feedback::CheckFailed { failure, base_fails: true });
         Ok(())
     } else if failure.hard {
         Err(Stop::ChecksFailed { failure, why: GaveUp::Hard, attempts: 0, base_fails: true }.into())
     } else {
-        Err(Stop::BaseFails { failure, branch: footing.base.clone() }.into())
+        Err(Stop::BaseFails { failure, branch: starting_point.base.clone() }.into())
     }
 }
 
@@ -125,7 +125,7 @@ pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Res
     let gates_ran = candidate.progress().finished;
     candidate.reopen(feedback);
     candidate.save().await?;
-    job.report(JobNews::Running).await?;
+    job.report(JobUpdate::Running).await?;
     if gates_ran {
         // What the checks installed points into their own cache, which the agent cannot read.
         workspace.checkout.unstage(candidate.tree()).await?;
@@ -148,14 +148,14 @@ async fn run_setup(candidate: &mut Candidate<'_>) -> Result<Option<CheckFailure>
 }
 
 async fn prompt(candidate: &Candidate<'_>) -> Result<Prompt, Halt> {
-    let Assignment { document, footing, surroundings, .. } = candidate.assignment;
-    let asked = footing.pull.as_ref().map(|pull| &pull.asked);
+    let Assignment { document, starting_point, prompt_context, .. } = candidate.assignment;
+    let asked = starting_point.pull.as_ref().map(|pull| &pull.asked);
     let more = json!({
         "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
         "resumed": candidate.has_edits(), "feedback": candidate.progress().feedback,
     });
     let template = asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md");
-    let mut prompt = surroundings.render(template, more);
+    let mut prompt = prompt_context.render(template, more);
     let explanation = explain_earlier_work(candidate).await?;
     if !explanation.is_empty() {
         for text in prompt.follow_up.iter_mut().chain([&mut prompt.whole]) {
@@ -167,7 +167,7 @@ async fn prompt(candidate: &Candidate<'_>) -> Result<Prompt, Halt> {
 
 /// What has become of the work so far, where the agent could not tell that from the folder.
 async fn explain_earlier_work(candidate: &Candidate<'_>) -> Result<String, Halt> {
-    let (Assignment { job, workspace, footing, .. }, progress) =
+    let (Assignment { job, workspace, starting_point, .. }, progress) =
         (candidate.assignment, candidate.progress());
     let mut patch = None;
     if let Some(blob) = &progress.unapplied
@@ -176,7 +176,7 @@ async fn explain_earlier_work(candidate: &Candidate<'_>) -> Result<String, Halt>
         let file = patch.insert(workspace.issue_files().join("earlier-work.patch"));
         tokio::fs::write(file, difference).await?;
     }
-    let closed = footing.closed.as_ref();
+    let closed = starting_point.closed.as_ref();
     let conflicts = closed.iter().flat_map(|it| &it.conflicts).chain(&progress.conflicts);
     let context = json!({
         "closed_pull": closed.map(|it| it.number),

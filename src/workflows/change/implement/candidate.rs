@@ -42,13 +42,13 @@ impl<'a> Candidate<'a> {
         assignment: &'a Assignment<'a>,
         mut progress: Progress,
     ) -> Result<Self, Halt> {
-        let Assignment { job, contract, footing, workspace, start_tree, .. } = assignment;
-        if let Some(closed) = &footing.closed {
+        let Assignment { job, contract, starting_point, workspace, start_tree, .. } = assignment;
+        if let Some(closed) = &starting_point.closed {
             if contract.checkpoint.is_none() {
                 progress.finished = closed.carries_out(contract);
             }
             progress.finished &= closed.conflicts.is_empty() || progress.difference.is_some();
-        } else if footing.is_merge() && footing.conflicts().is_empty() {
+        } else if starting_point.is_merge() && starting_point.conflicts().is_empty() {
             // A clean merge needs the agent only if a check fails.
             progress.finished |= progress.feedback.is_none();
         }

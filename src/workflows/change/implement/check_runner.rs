@@ -10,7 +10,7 @@ use crate::{
     adapters::{git::Oid, sandbox::Space},
     engine::{Halt, log},
     model::{
-        Happening,
+        TimelineEvent,
         report::{Check, CheckFailure, CheckName, CheckRun},
     },
     services::checks::verify::{Runner, Verdict},
@@ -43,9 +43,10 @@ impl<'a> CheckRunner<'a> {
 
     /// Makes the folder a fresh clone of `tree`: what is not pushed must make nothing pass.
     pub async fn stage(&self, tree: &Oid) -> Result<(), Halt> {
-        let Assignment { job, workspace, footing, .. } = self.assignment;
+        let Assignment { job, workspace, starting_point, .. } = self.assignment;
         let (git, author) = (self.assignment.git(), job.forge.identity());
-        let commit = git.commit(tree, &[&footing.start], &author, &self.message, None).await?;
+        let commit =
+            git.commit(tree, &[&starting_point.start], &author, &self.message, None).await?;
         Ok(workspace.checkout.stage(&commit).await?)
     }
 
@@ -81,7 +82,7 @@ impl<'a> CheckRunner<'a> {
     }
 
     /// Whether the task is there to mend `failure`. A wrong yes costs one attempt.
-    pub fn is_to_mend(&self, failure: &CheckFailure) -> bool {
+    pub fn task_is_to_fix(&self, failure: &CheckFailure) -> bool {
         static ABOUT_CHECKS: LazyLock<Regex> = LazyLock::new(|| {
             let check = r"(?:tests?|test suite|build|lint(?:er)?|ci|checks?|set-?up|install)";
             Regex::new(&format!(
@@ -136,7 +137,7 @@ impl<'a> CheckRunner<'a> {
             let began = std::time::Instant::now();
             let verdict = runner.run(check, space, |line| job.log.line(line)).await?;
             job.disk.require_room()?;
-            let ran = (!matches!(verdict, Verdict::Stopped)).then(|| Happening::CheckRan {
+            let ran = (!matches!(verdict, Verdict::Stopped)).then(|| TimelineEvent::CheckRan {
                 check: check.name,
                 on_base: subject != Subject::Work,
                 with_new_tests: subject == Subject::BaseWithNewTests,

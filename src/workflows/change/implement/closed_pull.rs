@@ -1,6 +1,6 @@
 //! Takes up the work of the task's pull request after that was closed without a merge.
 
-use super::footing::{Footing, changed_paths};
+use super::starting_point::{StartingPoint, changed_paths};
 use crate::{
     adapters::git::{self, Mirror, Oid},
     engine::{Halt, Job},
@@ -25,7 +25,7 @@ impl ClosedPull {
     }
 }
 
-impl Footing {
+impl StartingPoint {
     /// Moves a footing on the base onto the closed pull request, if that has anything to give.
     pub(super) async fn take_up_closed_pull(
         &mut self,

@@ -11,7 +11,8 @@ use crate::{
 /// The work as one commit on what the agent started from, for preflight to scan.
 pub async fn for_scanning(candidate: &Candidate<'_>) -> Result<Oid, Halt> {
     let assignment = candidate.assignment;
-    commit_on(candidate, &[assignment.footing.guarded_from()], &message(candidate), None).await
+    commit_on(candidate, &[assignment.starting_point.guarded_from()], &message(candidate), None)
+        .await
 }
 
 /// The work as it is to be pushed.
@@ -19,11 +20,11 @@ pub async fn to_push(candidate: &Candidate<'_>, signer: Option<&Signer>) -> Resu
     let assignment = candidate.assignment;
     // The commits of a closed pull request may need nothing added.
     if *candidate.tree() == assignment.start_tree
-        && assignment.footing.parents == [assignment.footing.start.clone()]
+        && assignment.starting_point.parents == [assignment.starting_point.start.clone()]
     {
-        return Ok(assignment.footing.start.clone());
+        return Ok(assignment.starting_point.start.clone());
     }
-    let parents: Vec<_> = assignment.footing.parents.iter().collect();
+    let parents: Vec<_> = assignment.starting_point.parents.iter().collect();
     commit_on(candidate, &parents, &message(candidate), signer).await
 }
 
@@ -66,9 +67,11 @@ async fn commit_on(
 
 pub fn message(candidate: &Candidate<'_>) -> String {
     let assignment = candidate.assignment;
-    let Some(pull) = &assignment.footing.pull else {
-        return match assignment.footing.is_merge() && *candidate.tree() == assignment.start_tree {
-            true => compose(candidate, &format!("Merge {}", assignment.footing.base), ""),
+    let Some(pull) = &assignment.starting_point.pull else {
+        return match assignment.starting_point.is_merge()
+            && *candidate.tree() == assignment.start_tree
+        {
+            true => compose(candidate, &format!("Merge {}", assignment.starting_point.base), ""),
             false => first_message(candidate),
         };
     };

@@ -5,7 +5,7 @@ use futures::FutureExt;
 use super::{Candidate, commits, feedback::Feedback, gates::is_fit_to_show};
 use crate::{
     engine::{Halt, Job},
-    model::{File, JobNews, Stop},
+    model::{File, JobUpdate, Stop},
 };
 
 /// Has the work stored as `halt` leaves it, and adds it to a stop as a patch where it may be of use.
@@ -45,13 +45,13 @@ pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
 pub async fn report_unsaved(job: &Job, why: &str) {
     tracing::error!("cannot save the agent's work: {why}");
     // The job is ending already, for a reason of its own.
-    job.report(JobNews::NotSaved(job.quotable(why))).await.ok();
+    job.report(JobUpdate::NotSaved(job.quotable(why))).await.ok();
 }
 
 async fn partial_patch(candidate: &Candidate<'_>) -> Result<Option<File>, Halt> {
     let assignment = candidate.assignment;
     // What a merge starts from is on no branch, so a patch would apply nowhere.
-    if !candidate.has_edits() || assignment.footing.is_merge() {
+    if !candidate.has_edits() || assignment.starting_point.is_merge() {
         return Ok(None);
     }
     let commit = commits::for_scanning(candidate).await?;
@@ -59,6 +59,6 @@ async fn partial_patch(candidate: &Candidate<'_>) -> Result<Option<File>, Halt> 
         return Ok(None);
     }
     let mut patches =
-        commits::patches(candidate, assignment.footing.guarded_from(), &commit).await?;
+        commits::patches(candidate, assignment.starting_point.guarded_from(), &commit).await?;
     Ok(patches.pop().map(|combined| File { name: "partial.patch".into(), ..combined }))
 }

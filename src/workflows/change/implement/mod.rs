@@ -11,20 +11,20 @@ mod closed_pull;
 mod commits;
 mod early_end;
 mod feedback;
-mod footing;
 mod gates;
 mod progress;
 mod publish;
 mod report;
+mod starting_point;
 mod wider_plan;
 
-pub use self::progress::Progress;
+use self::progress::Progress;
 use self::{
     assignment::Assignment,
     author::Author,
     candidate::Candidate,
-    footing::Footing,
     gates::{Findings, Gates, Objection, Verdict},
+    starting_point::StartingPoint,
 };
 use crate::{
     adapters::git::Signer,
@@ -36,19 +36,19 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
     let document = job.store.blobs.load(job.id, &contract.document).await?;
     let mirror = job.forge.mirror(&job.repository).await?;
     let mut progress = Progress::load(job, contract).await?;
-    let footing = Footing::find(job, &mirror, &document, &mut progress).await?;
+    let starting_point = StartingPoint::find(job, &mirror, &document, &mut progress).await?;
     // An earlier run of this job may have pushed, and died before it could say so.
-    if let Some(push) = progress.push.as_ref().filter(|push| push.branch == footing.branch())
-        && mirror.repository().contains(&footing.parents[0], &push.commit).await?
+    if let Some(push) = progress.push.as_ref().filter(|push| push.branch == starting_point.branch())
+        && mirror.repository().contains(&starting_point.parents[0], &push.commit).await?
     {
         return Ok(push.clone().outcome());
     }
 
     let guidance = progress.guidance.clone();
     let assignment =
-        Assignment::prepare(job, contract, document, mirror, footing, guidance).await?;
+        Assignment::prepare(job, contract, document, mirror, starting_point, guidance).await?;
     let mut candidate = Candidate::resume(&assignment, progress).await?;
-    if assignment.footing.leaves_nothing_to_do() {
+    if assignment.starting_point.leaves_nothing_to_do() {
         let is_asked =
             job.task.pull.review().into_iter().flat_map(|it| &it.taken).any(|it| it.by().is_some());
         let answer = report::answer(&candidate).await?.filter(|_| is_asked);
@@ -57,7 +57,8 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
     match carry_out(&mut candidate, signer).await {
         // To a reviewer, an answer may be enough.
         Err(Halt::Stop(stop, _))
-            if matches!(*stop, Stop::NoChange { .. }) && assignment.footing.pull.is_some() =>
+            if matches!(*stop, Stop::NoChange { .. })
+                && assignment.starting_point.pull.is_some() =>
         {
             Ok(Outcome::FollowedUp { answer: report::answer(&candidate).await?, delivery: None })
         }

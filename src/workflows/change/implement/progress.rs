@@ -6,7 +6,7 @@ use super::{feedback::Feedback, publish::Push};
 use crate::{
     engine::{Halt, Job},
     model::{
-        BlobId, Contract, Event, Finding, Guidance, JobNews, Kept, TaskId,
+        BlobId, Contract, Event, Finding, Guidance, JobUpdate, Kept, TaskId,
         report::Handovers,
         review::{Point, Request},
     },
@@ -96,9 +96,10 @@ impl Checkpoint {
     /// Stores the last work of a job that has ended, however long the store takes.
     pub async fn store_last(self, store: Store, task: TaskId, job: u32) -> store::Result<()> {
         let report = |news| store.apply(task, vec![Event::Job { job, news }]);
-        let stored = store::insist(|| async { report(self.write(&store, task).await?.2).await });
+        let stored =
+            store::retry_until_stored(|| async { report(self.write(&store, task).await?.2).await });
         if let Err(error) = stored.await {
-            report(JobNews::NotSaved(error.to_string())).await?;
+            report(JobUpdate::NotSaved(error.to_string())).await?;
             return Err(error);
         }
         Ok(())
@@ -109,19 +110,55 @@ impl Checkpoint {
         &self,
         store: &Store,
         task: TaskId,
-    ) -> store::Result<(BlobId, Option<BlobId>, JobNews)> {
+    ) -> store::Result<(BlobId, Option<BlobId>, JobUpdate)> {
         let difference = match &self.difference {
             Some(difference) => Some(store.blobs.put(task, difference.clone()).await?),
             None => None,
         };
         let progress = Progress { difference, ..self.progress.clone() };
         let checkpoint = store.blobs.save(task, &progress).await?;
-        let news = JobNews::Progress {
+        let news = JobUpdate::Progress {
             failed_attempts: self.failed_attempts,
             checkpoint: checkpoint.clone(),
             kept: progress.kept(),
             advanced: progress.difference != self.progress.difference,
         };
         Ok((checkpoint, progress.difference, news))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{
+        model::{Stage, Work},
+        services::store::{Checked, FORMAT, FolderLock, Store},
+    };
+
+    #[tokio::test]
+    async fn the_checkpoints_of_each_stored_format_read() {
+        for format in 1..=FORMAT {
+            let folder = tempfile::tempdir().unwrap();
+            let store = Store::embedded(FolderLock::take(folder.path()).unwrap()).unwrap();
+            let export =
+                format!("{}/fixtures/stored/{format}/export.jsonl", env!("CARGO_MANIFEST_DIR"));
+            store.import(&Checked::read(export.as_ref()).await.unwrap()).await.unwrap();
+            for _ in 0..2 {
+                store
+                    .collect_garbage(std::time::Duration::ZERO, jiff::Timestamp::UNIX_EPOCH)
+                    .await
+                    .unwrap();
+            }
+            let mut read = 0;
+            for task in store.tasks(0, 100).await.unwrap().0 {
+                if let Stage::Stopped { next: Work::Implement(contract), .. } = &task.stage
+                    && let Some(checkpoint) = &contract.checkpoint
+                {
+                    store.blobs.load::<Progress>(task.id, checkpoint).await.unwrap();
+                    read += 1;
+                }
+            }
+            assert!(read > 0, "the sample of format {format} has no checkpoint");
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Candidate, Findings, commits, footing, report};
+use super::{Candidate, Findings, commits, report, starting_point};
 use crate::{
     adapters::git::{self, Oid, Signer},
     engine::Halt,
@@ -41,11 +41,11 @@ pub async fn run(
     let assignment = candidate.assignment;
     let commit = commits::to_push(candidate, signer).await?;
     let mut report = report::write_up(candidate, &commit, findings).await?;
-    let start = assignment.footing.parents[0].clone();
-    if assignment.footing.pull.is_some() {
+    let start = assignment.starting_point.parents[0].clone();
+    if assignment.starting_point.pull.is_some() {
         let outcome = push(candidate, &report, &commit, Some(&start)).await??;
         // A commit that came after the merge is not in the base.
-        return footing::open_pull(assignment.job).await.map(|_| outcome);
+        return starting_point::open_pull(assignment.job).await.map(|_| outcome);
     }
     match report.flow {
         Flow::Pr => {}
@@ -109,10 +109,12 @@ async fn delivery(
     Ok(Delivery {
         report: assignment.job.store.blobs.save(assignment.job.id, report).await?,
         verified: report.verified,
-        patches: commits::patches(candidate, &assignment.footing.old, commit).await?,
+        patches: commits::patches(candidate, &assignment.starting_point.old, commit).await?,
         flow: report.flow,
-        replaces: (assignment.job.task.pull_to_take_up())
-            .map(|(pull, _)| Replaced { pull, taken_up: assignment.footing.closed.is_some() }),
+        replaces: (assignment.job.task.pull_to_take_up()).map(|(pull, _)| Replaced {
+            pull,
+            taken_up: assignment.starting_point.closed.is_some(),
+        }),
     })
 }
 
@@ -138,7 +140,7 @@ async fn new_branch(candidate: &Candidate<'_>) -> Result<(String, Option<Oid>), 
         let folder = format!("{name}/");
         if head.is_none_or(is_ours)
             && !existing.keys().any(|other| other.starts_with(&folder))
-            && repo.pull_between(&assignment.footing.base, &name).await?.is_none()
+            && repo.pull_between(&assignment.starting_point.base, &name).await?.is_none()
         {
             return Ok((name, head.cloned()));
         }

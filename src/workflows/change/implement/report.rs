@@ -23,15 +23,15 @@ pub async fn write_up(
     let Findings { passed_checks, broken_lint, proof, cautions, .. } = findings;
     let changes = assignment.git().changes(&assignment.old_tree, candidate.tree()).await?;
     let of_base = assignment.base_checks();
-    let earlier = assignment.footing.pull.as_ref().map(|pull| &pull.report);
-    let closed = assignment.footing.closed.as_ref().map(|closed| &closed.report);
+    let earlier = assignment.starting_point.pull.as_ref().map(|pull| &pull.report);
+    let closed = assignment.starting_point.closed.as_ref().map(|closed| &closed.report);
     let accounts = closed.iter().map(|it| it.account.clone()).chain([account(candidate)]);
     Ok(Report {
         title: assignment.brief.title.clone(),
-        base: assignment.footing.base.clone(),
+        base: assignment.starting_point.base.clone(),
         branch: earlier.map(|it| it.branch.clone()).unwrap_or_default(),
         commit: commit.to_string(),
-        base_commit: Some(assignment.footing.old.to_string()),
+        base_commit: Some(assignment.starting_point.old.to_string()),
         plan: assignment.contract.plan,
         notes: assignment.contract.guidance.len(),
         files: changes.into_iter().map(|change| change.path).collect(),
@@ -69,15 +69,15 @@ pub async fn write_up(
 /// Stores the answer to a follow-up's reviewers. `None` unless this is a follow-up.
 pub async fn answer(candidate: &Candidate<'_>) -> Result<Option<Answered>, Halt> {
     let assignment = candidate.assignment;
-    let Some(pull) = &assignment.footing.pull else { return Ok(None) };
+    let Some(pull) = &assignment.starting_point.pull else { return Ok(None) };
     let mut answer = pull.asked.clone();
     let rests =
         candidate.progress().accounts.iter().map(|it| hand_out_answers(&mut answer.points, it));
     answer.account = in_a_row(rests.collect());
-    if assignment.footing.is_merge() {
+    if assignment.starting_point.is_merge() {
         let git = assignment.git();
         let changes = git.changes(&assignment.start_tree, candidate.tree()).await?;
-        answer.unchanged = assignment.footing.conflicts().into();
+        answer.unchanged = assignment.starting_point.conflicts().into();
         answer
             .unchanged
             .retain(|path| !changes.iter().flat_map(|it| it.paths()).any(|it| it == path));

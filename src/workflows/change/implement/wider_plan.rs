@@ -9,12 +9,12 @@ use crate::{
 
 /// Proposes the same plan with `paths` added, and keeps the work until it is approved.
 pub async fn propose(candidate: &mut Candidate<'_>, paths: Vec<String>) -> Result<Outcome, Halt> {
-    let Assignment { job, document, brief, footing, .. } = candidate.assignment;
+    let Assignment { job, document, brief, starting_point, .. } = candidate.assignment;
     let mut wider = document.clone();
     wider.plan.files_to_touch.extend(paths);
     wider.plan.questions.clear();
     wider.plan.what_changed = candidate.last_account();
-    (wider.flow, wider.base) = (flow(job), footing.base.clone());
+    (wider.flow, wider.base) = (flow(job), starting_point.base.clone());
     wider.revision = Some(wider.plan.revision_of(&document.plan, true));
     let checkpoint = Some(candidate.save().await?);
     Ok(Outcome::Planned(Draft { checkpoint, ..plan::draft(job, wider, brief).await? }))

@@ -21,7 +21,9 @@ impl Gate for ConflictMarkers {
         _: &mut Findings,
     ) -> Result<Verdict, Halt> {
         let (assignment, mut paths) = (candidate.assignment, Vec::new());
-        for path in assignment.footing.conflicts().iter().chain(&candidate.progress().conflicts) {
+        for path in
+            assignment.starting_point.conflicts().iter().chain(&candidate.progress().conflicts)
+        {
             let content = assignment.git().read(candidate.tree(), path).await?;
             paths.extend(content.filter(|content| MARKER.is_match(content)).map(|_| path.clone()));
         }

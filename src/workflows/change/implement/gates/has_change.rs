@@ -15,9 +15,9 @@ impl Gate for HasChange {
         _: &mut Findings,
     ) -> Result<Verdict, Halt> {
         let assignment = candidate.assignment;
-        let has_change = match assignment.footing.pull {
+        let has_change = match assignment.starting_point.pull {
             // On a pull request, a merge is a change in itself.
-            Some(_) => candidate.has_edits() || assignment.footing.is_merge(),
+            Some(_) => candidate.has_edits() || assignment.starting_point.is_merge(),
             None => *candidate.tree() != assignment.old_tree,
         };
         Ok(match has_change {

@@ -6,7 +6,7 @@ use super::{Candidate, Feedback, Findings, Gate, Objection, Verdict};
 use crate::{
     adapters::git::{self, Oid},
     engine::Halt,
-    model::{Finding, Happening, Stop},
+    model::{Finding, Stop, TimelineEvent},
     services::checks::preflight::{self, Check, Rules, Violation},
     workflows::change::implement::{Assignment, commits},
 };
@@ -29,7 +29,7 @@ impl Gate for Preflight {
             Ok(violations) => violations,
             Err(error) => return Ok(Stop::PreflightBroken { detail: error.to_string() }.into()),
         };
-        assignment.job.note([Happening::Preflight { findings: violations.len() }]).await;
+        assignment.job.note([TimelineEvent::Preflight { findings: violations.len() }]).await;
         let (of_scope, blocking): (Vec<_>, Vec<_>) =
             violations.into_iter().partition(|it| it.check == Check::Scope);
         if !blocking.is_empty() {
@@ -61,13 +61,13 @@ pub async fn is_fit_to_show(assignment: &Assignment<'_>, commit: &Oid) -> git::R
 }
 
 async fn violations(assignment: &Assignment<'_>, commit: &Oid) -> git::Result<Vec<Violation>> {
-    let Assignment { job, contract, document, footing, .. } = assignment;
-    let allowed = [&document.plan.files_to_touch[..], &footing.in_play].concat();
+    let Assignment { job, contract, document, starting_point, .. } = assignment;
+    let allowed = [&document.plan.files_to_touch[..], &starting_point.in_play].concat();
     let rules = Rules {
         bot: Some(&job.forge.identity()),
         plan: Some(&allowed),
         person_approved: !contract.automatic,
         own_secrets: job.secrets.values(),
     };
-    preflight::check(assignment.git(), footing.guarded_from(), commit, &rules).await
+    preflight::check(assignment.git(), starting_point.guarded_from(), commit, &rules).await
 }

@@ -9,9 +9,9 @@ use crate::{
     adapters::git::{self, ChangeKind},
     engine::Halt,
     model::{
-        JobNews, Stop,
-        episode::Setback,
+        JobUpdate, Stop,
         options::Flow,
+        past_task::FailedCheck,
         report::{CheckFailure, CheckName},
     },
     services::checks::verify::Checks,
@@ -35,7 +35,7 @@ impl Gate for Verify {
         candidate: &mut Candidate<'_>,
         findings: &mut Findings,
     ) -> Result<Verdict, Halt> {
-        candidate.assignment.job.report(JobNews::Verifying).await?;
+        candidate.assignment.job.report(JobUpdate::Verifying).await?;
         let mut results = run_all(candidate, findings).await?;
         if let Err(failure) = &results
             && is_broken_lint(candidate, failure).await?
@@ -124,7 +124,7 @@ async fn is_broken_lint(candidate: &Candidate<'_>, failure: &CheckFailure) -> Re
         && of_base.iter().any(|it| matches!(it.name, CheckName::Build | CheckName::Test));
     let runner = CheckRunner::new(candidate);
     Ok(is_optional
-        && !runner.is_to_mend(failure)
+        && !runner.task_is_to_fix(failure)
         && runner.base_errors(failure).await?.is_some_and(|old| failure.errors.is_subset(&old)))
 }
 
@@ -137,20 +137,22 @@ async fn assign_blame(candidate: &Candidate<'_>, failure: CheckFailure) -> Resul
     let of_base = runner.base_errors(&failure).await?;
     // With any of the base's errors gone, the agent is evidently repairing them.
     if of_base.as_ref().is_some_and(|errors| errors.is_subset(&failure.errors))
-        && !runner.is_to_mend(&failure)
+        && !runner.task_is_to_fix(&failure)
     {
-        return Ok(Stop::BaseFails { failure, branch: assignment.footing.base.clone() }.into());
+        return Ok(
+            Stop::BaseFails { failure, branch: assignment.starting_point.base.clone() }.into()
+        );
     }
     Ok(Verdict::Feedback(Feedback::CheckFailed { failure, base_fails: of_base.is_some() }))
 }
 
 async fn note_for_memory(candidate: &Candidate<'_>, results: &Results) -> Result<(), Halt> {
     let short = |words: &str| text::clip(&inert::one_line(words), 300).into();
-    let failure = results.as_ref().err().map(|it| Setback {
+    let failure = results.as_ref().err().map(|it| FailedCheck {
         class: it.class.clone(),
         hint: short(&it.hint),
         fix: None,
     });
     let account = short(&candidate.last_account());
-    candidate.assignment.job.report(JobNews::Checked { failure, account }).await
+    candidate.assignment.job.report(JobUpdate::Checked { failure, account }).await
 }

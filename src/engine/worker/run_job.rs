@@ -9,7 +9,7 @@ use tracing::Instrument;
 use super::{Node, STORE_RETRY};
 use crate::{
     engine::JobRunner,
-    model::{Event, JobNews, Outcome, Stop, Task, TaskId},
+    model::{Event, JobUpdate, Outcome, Stop, Task, TaskId},
     services::store::{self, Lease},
     support::{fence::Fence, heap},
 };
@@ -24,7 +24,7 @@ pub fn work(
 ) -> impl Future<Output = TaskId> + use<> {
     let (runner, node, id) = (runner.under(&leases[0]), node.name.clone(), task.id);
     let span = tracing::info_span!("job", task = %id, repo = task.issue.repo, number);
-    let shift = async move {
+    let run_job = async move {
         let lost = leases.iter().map(|lease| Box::pin(lease.lost().cancelled()));
         let stop_when_lost = async {
             futures::future::select_all(lost).await;
@@ -33,7 +33,7 @@ pub fn work(
             std::future::pending().await
         };
         let ended = tokio::select! {
-            ended = AssertUnwindSafe(see_through(&runner, node, id, number, leases[0].fence(), cancel.clone())).catch_unwind() => ended,
+            ended = AssertUnwindSafe(run_and_report(&runner, node, id, number, leases[0].fence(), cancel.clone())).catch_unwind() => ended,
             never = stop_when_lost => never,
         };
         if let Err(why) =
@@ -48,10 +48,10 @@ pub fn work(
         heap::trim();
         id
     };
-    shift.instrument(span)
+    run_job.instrument(span)
 }
 
-async fn see_through(
+async fn run_and_report(
     runner: &JobRunner,
     node: String,
     id: TaskId,
@@ -59,7 +59,7 @@ async fn see_through(
     fence: Fence,
     cancel: CancellationToken,
 ) -> store::Result<()> {
-    let claimed = Event::Job { job: number, news: JobNews::Claimed };
+    let claimed = Event::Job { job: number, news: JobUpdate::Claimed };
     let begun = Event::Begun { job: number, node, at: jiff::Timestamp::now() };
     let task = runner.store.apply(id, vec![claimed, begun]).await?;
     let Some(job) = task.job().filter(|job| job.number == number).cloned() else { return Ok(()) };
@@ -70,8 +70,8 @@ async fn see_through(
     // A panic leaves it behind.
     runner.workspaces.clear(id).await;
     // Without its outcome on record the job would run, and cost, again.
-    let ended = Event::Job { job: number, news: JobNews::Ended(outcome) };
-    store::insist(|| runner.store.apply(id, vec![ended.clone()])).await.map(drop)
+    let ended = Event::Job { job: number, news: JobUpdate::Ended(outcome) };
+    store::retry_until_stored(|| runner.store.apply(id, vec![ended.clone()])).await.map(drop)
 }
 
 /// A panic fails this job, and no other.

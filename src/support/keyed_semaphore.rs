@@ -8,12 +8,12 @@ use std::{
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-pub struct Turns<K> {
+pub struct KeyedSemaphore<K> {
     at_once: usize,
     in_use: Mutex<HashMap<K, Weak<Semaphore>>>,
 }
 
-impl<K: Eq + Hash> Turns<K> {
+impl<K: Eq + Hash> KeyedSemaphore<K> {
     pub fn new(at_once: usize) -> Self {
         Self { at_once, in_use: Mutex::default() }
     }

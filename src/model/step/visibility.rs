@@ -3,13 +3,13 @@
 use super::*;
 
 impl Step {
-    pub(super) fn seen(&mut self, issue: IssueFacts, admitted: bool) {
+    pub(super) fn issue_read(&mut self, issue: IssueFacts, admitted: bool) {
         if admitted {
             self.task.admitted_as.clone_from(&issue.repo);
         }
         let is_reopened = issue.open && !self.task.issue.open;
         self.task.issue = issue;
-        match self.task.shelved.take().map(|shelved| *shelved) {
+        match self.task.suspended.take().map(|suspended| *suspended) {
             Some((stage, review)) => {
                 if let Some((pull, review)) = self.task.pull.latest().cloned().zip(review) {
                     self.task.pull = PullState::Open { pull, review };
@@ -31,18 +31,18 @@ impl Step {
     }
 
     /// It counts as cancelled, until the issue is seen again.
-    pub(super) fn shelve(&mut self) {
+    pub(super) fn suspend(&mut self) {
         // These wait for the outbox, which keeps trying only while the task is open.
-        let is_in_the_post = matches!(
+        let waits_for_outbox = matches!(
             self.task.stage,
             Stage::Publishing { .. } | Stage::AwaitingApproval { posted: None, .. }
         );
-        if self.task.is_open() && !is_in_the_post {
+        if self.task.is_open() && !waits_for_outbox {
             let next = Work::Plan(PlanRequest::default());
             let cancelled = Stage::Stopped { status: Status::Cancelled, over_budget: false, next };
             let stood = std::mem::replace(&mut self.task.stage, cancelled);
             let review = if self.task.pull.is_open() { self.task.pull.close() } else { None };
-            self.task.shelved = Some((stood, review).into());
+            self.task.suspended = Some((stood, review).into());
             self.tell(News::Undelivered {
                 detail: "Its repository is out of my sight. I carry on if I get my access back."
                     .into(),

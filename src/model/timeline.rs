@@ -8,7 +8,8 @@ use super::{Status, report::CheckName};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "event", rename_all = "snake_case")]
-pub enum Happening {
+#[schemars(rename = "Happening")]
+pub enum TimelineEvent {
     Status {
         status: Status,
     },

@@ -10,7 +10,7 @@ use crate::{
 };
 
 #[derive(Debug, PartialEq)]
-pub enum Wish {
+pub enum ChatCommand {
     Overview,
     Pause(bool),
     Night(bool),
@@ -23,7 +23,7 @@ pub enum Wish {
 }
 
 /// `None` for chat, and for another bot's command.
-pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<Wish> {
+pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<ChatCommand> {
     static COMMAND: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"(?s)^/([A-Za-z]+)(?:@(\w+))?[.!,:;]?(?:\s+(.*))?$").unwrap());
     static TASK: LazyLock<Regex> =
@@ -39,7 +39,7 @@ pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<Wish> {
             _ => Command::Revise { what: text.trim().into() },
         };
         return (answers_plan && !text.trim().is_empty())
-            .then_some(Wish::OfTask { named: None, command });
+            .then_some(ChatCommand::OfTask { named: None, command });
     };
     if found.get(2).is_some_and(|name| !name.as_str().eq_ignore_ascii_case(own_name)) {
         return None;
@@ -54,11 +54,11 @@ pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<Wish> {
     let named = part([1, 4]).zip(part([2, 5]).and_then(|number| number.parse().ok()));
     let words = if named.is_some() { part([3, 3]).unwrap_or_default() } else { rest }.to_owned();
     let command = match (found[1].to_lowercase().as_str(), rest.to_lowercase().as_str()) {
-        ("status", _) => return Some(Wish::Overview),
-        ("pause", _) => return Some(Wish::Pause(true)),
-        ("resume", _) => return Some(Wish::Pause(false)),
-        ("night", "start") => return Some(Wish::Night(true)),
-        ("night", "stop") => return Some(Wish::Night(false)),
+        ("status", _) => return Some(ChatCommand::Overview),
+        ("pause", _) => return Some(ChatCommand::Pause(true)),
+        ("resume", _) => return Some(ChatCommand::Pause(false)),
+        ("night", "start") => return Some(ChatCommand::Night(true)),
+        ("night", "stop") => return Some(ChatCommand::Night(false)),
         ("cancel", _) => Command::Cancel,
         ("retry", _) => Command::Retry { hint: words },
         // These are for one plan, so they count only below its message.
@@ -67,13 +67,13 @@ pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<Wish> {
         ("revise", what) if answers_plan && !what.is_empty() => {
             return of_plan(Command::Revise { what: rest.into() });
         }
-        _ => return Some(Wish::Help),
+        _ => return Some(ChatCommand::Help),
     };
-    Some(Wish::OfTask { named: named.map(|(repo, number)| (repo.into(), number)), command })
+    Some(ChatCommand::OfTask { named: named.map(|(repo, number)| (repo.into(), number)), command })
 }
 
-fn of_plan(command: Command) -> Option<Wish> {
-    Some(Wish::OfTask { named: None, command })
+fn of_plan(command: Command) -> Option<ChatCommand> {
+    Some(ChatCommand::OfTask { named: None, command })
 }
 
 #[cfg(test)]
@@ -84,19 +84,19 @@ mod tests {
     fn messages_are_read_as_people_send_them() {
         let read = |text| read(text, "SamovarBot", false);
         let retry = |named: Option<(&str, u64)>, hint: &str| {
-            Some(Wish::OfTask {
+            Some(ChatCommand::OfTask {
                 named: named.map(|(repo, n)| (repo.into(), n)),
                 command: Command::Retry { hint: hint.into() },
             })
         };
-        assert_eq!(read(" /Status@samovarbot "), Some(Wish::Overview));
+        assert_eq!(read(" /Status@samovarbot "), Some(ChatCommand::Overview));
         assert_eq!(
             read("/retry acme/app#7 use a\nmap"),
             retry(Some(("acme/app", 7)), "use a\nmap")
         );
         assert_eq!(read("/retry 7"), retry(Some(("", 7)), ""));
         assert_eq!(read("/retry 2 spaces"), retry(None, "2 spaces"));
-        assert_eq!(read("/approve"), Some(Wish::Help));
+        assert_eq!(read("/approve"), Some(ChatCommand::Help));
         assert_eq!(
             [read("/status@OtherBot"), read("hello"), read("/usr/bin is full")],
             [None, None, None]
@@ -113,9 +113,9 @@ mod tests {
             ("/cancel, wrong issue", "cancel"),
             ("I approve of shorter names", "revise"),
         ] {
-            let wish = read(text, "SamovarBot", true);
+            let chat_command = read(text, "SamovarBot", true);
             assert!(
-                matches!(wish, Some(Wish::OfTask { command, .. }) if command.name() == meant),
+                matches!(chat_command, Some(ChatCommand::OfTask { command, .. }) if command.name() == meant),
                 "{text}"
             );
         }

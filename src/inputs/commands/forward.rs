@@ -11,7 +11,7 @@ use tokio::{sync::broadcast::Receiver, task::JoinSet, time::timeout};
 use super::{Request, relay};
 use crate::{
     adapters::gitea::User,
-    inputs::sync::Intake,
+    inputs::sync::GiteaSync,
     model::{
         Reply, TaskId, Via,
         command::{self, Command, Mistake},
@@ -27,7 +27,7 @@ const WAIT: Duration = Duration::from_secs(20);
 const ABANDONED: SignedDuration = SignedDuration::from_secs(60);
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Order {
+pub struct ForwardedCommand {
     pub task: TaskId,
     /// The id and login in Gitea, or `None` for the admin token.
     pub user: Option<(i64, String)>,
@@ -59,34 +59,36 @@ pub enum Verdict {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Slip {
-    order: Order,
+struct Envelope {
+    #[serde(rename = "order")]
+    command: ForwardedCommand,
     at: Timestamp,
     taken: bool,
     verdict: Option<Verdict>,
 }
 
-impl Order {
+impl ForwardedCommand {
     pub async fn send(self, store: &Store) -> store::Result<Verdict> {
         let name = format!("{ORDERS}{}", uuid::Uuid::new_v4().simple());
-        let slip = Slip { order: self, at: Timestamp::now(), taken: false, verdict: None };
+        let envelope =
+            Envelope { command: self, at: Timestamp::now(), taken: false, verdict: None };
         let mut notices = store.notices();
-        store.swap_local(&name, None, Some(&slip), Some(Notice::Order)).await?;
-        let mut until = async |is_met: fn(&Slip) -> bool| loop {
-            match store.local::<Slip>(&name).await {
-                Ok(Some(slip)) if is_met(&slip) => return slip,
+        store.swap_local(&name, None, Some(&envelope), Some(Notice::ForwardedCommand)).await?;
+        let mut until = async |is_met: fn(&Envelope) -> bool| loop {
+            match store.local::<Envelope>(&name).await {
+                Ok(Some(envelope)) if is_met(&envelope) => return envelope,
                 _ => news(&mut notices).await,
             }
         };
-        if timeout(WAIT, until(|slip| slip.taken)).await.is_err()
-            && store.swap_local(&name, Some(&slip), None, None).await?
+        if timeout(WAIT, until(|envelope| envelope.taken)).await.is_err()
+            && store.swap_local(&name, Some(&envelope), None, None).await?
         {
             return Ok(Verdict::NotDone);
         }
-        let answered = timeout(WAIT, until(|slip| slip.verdict.is_some())).await;
+        let answered = timeout(WAIT, until(|envelope| envelope.verdict.is_some())).await;
         // The leader clears what is left.
         store.remove_local(&name, None).await.ok();
-        Ok(answered.ok().and_then(|slip| slip.verdict).unwrap_or(Verdict::Unknown))
+        Ok(answered.ok().and_then(|envelope| envelope.verdict).unwrap_or(Verdict::Unknown))
     }
 
     fn command(&self) -> Result<Command, Mistake> {
@@ -102,7 +104,7 @@ impl Order {
         })
     }
 
-    async fn carry_out(&self, intake: &Arc<Intake>) -> Verdict {
+    async fn carry_out(&self, sync: &Arc<GiteaSync>) -> Verdict {
         let command = match self.command() {
             Ok(command) => command,
             Err(mistake) => return Verdict::Refused(Reply::Mistake { mistake }),
@@ -111,7 +113,7 @@ impl Order {
         let via = Via::Dashboard { words: self.words.clone() };
         let request =
             Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
-        match timeout(PATIENCE, relay(intake, request)).await {
+        match timeout(PATIENCE, relay(sync, request)).await {
             Ok(Ok(refusal)) => refusal.map_or(Verdict::Done, Verdict::Refused),
             Ok(Err(error)) => {
                 tracing::warn!("cannot carry out a command from the dashboard: {error:#}");
@@ -123,14 +125,14 @@ impl Order {
 }
 
 /// Never returns. Takes each order at most once.
-pub async fn serve(intake: Arc<Intake>) {
-    let store = &intake.store;
+pub async fn serve(sync: Arc<GiteaSync>) {
+    let store = &sync.store;
     let (mut notices, mut at_work) = (store.notices(), JoinSet::new());
     loop {
         while at_work.try_join_next().is_some() {}
-        match store.locals::<Slip>(ORDERS).await {
-            Ok(slips) => slips.into_iter().for_each(|(name, slip)| {
-                at_work.spawn(handle(intake.clone(), name, slip));
+        match store.locals::<Envelope>(ORDERS).await {
+            Ok(envelopes) => envelopes.into_iter().for_each(|(name, envelope)| {
+                at_work.spawn(handle(sync.clone(), name, envelope));
             }),
             Err(error) => tracing::warn!("cannot read the dashboard's commands: {error}"),
         }
@@ -138,20 +140,25 @@ pub async fn serve(intake: Arc<Intake>) {
     }
 }
 
-async fn handle(intake: Arc<Intake>, name: String, slip: Slip) -> store::Result<()> {
-    let store = &intake.store;
-    if slip.at.duration_until(Timestamp::now()) > ABANDONED {
+async fn handle(sync: Arc<GiteaSync>, name: String, envelope: Envelope) -> store::Result<()> {
+    let store = &sync.store;
+    if envelope.at.duration_until(Timestamp::now()) > ABANDONED {
         return store.remove_local(&name, None).await;
     }
-    let (taken, notice) = (Slip { taken: true, ..slip.clone() }, Some(Notice::Order));
-    if !slip.taken && store.swap_local(&name, Some(&slip), Some(&taken), notice).await? {
-        let verdict = Some(slip.order.carry_out(&intake).await);
-        let answered = Slip { verdict, ..taken.clone() };
+    let (taken, notice) =
+        (Envelope { taken: true, ..envelope.clone() }, Some(Notice::ForwardedCommand));
+    if !envelope.taken && store.swap_local(&name, Some(&envelope), Some(&taken), notice).await? {
+        let verdict = Some(envelope.command.carry_out(&sync).await);
+        let answered = Envelope { verdict, ..taken.clone() };
         store.swap_local(&name, Some(&taken), Some(&answered), notice).await?;
     }
     Ok(())
 }
 
 async fn news(notices: &mut Receiver<Notice>) {
-    while notices.recv().await.is_ok_and(|it| !matches!(it, Notice::Order | Notice::Anything)) {}
+    while notices
+        .recv()
+        .await
+        .is_ok_and(|it| !matches!(it, Notice::ForwardedCommand | Notice::Anything))
+    {}
 }

@@ -34,6 +34,11 @@ pub mod world;
 
 pub use world::World;
 
+/// The number in the variable `name`, which makes a short test a long one.
+pub fn setting(name: &str, usual: u64) -> u64 {
+    std::env::var(name).map_or(usual, |value| value.parse().expect(name))
+}
+
 #[track_caller]
 pub fn assert_has(text: &str, parts: &[&str]) {
     for part in parts {

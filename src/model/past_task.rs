@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{BlobId, budget::Spent, plan::Plan};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Episode {
+pub struct PastTask {
     pub issue: u64,
     pub title: String,
     /// The start of the issue's body.
@@ -16,7 +16,8 @@ pub struct Episode {
     pub approved: bool,
     /// Those that its pull request changed, or else those that it planned to.
     pub files: Vec<String>,
-    pub setbacks: Vec<Setback>,
+    #[serde(rename = "setbacks")]
+    pub failed_checks: Vec<FailedCheck>,
     pub remarks: Vec<Remark>,
     pub spent: Spent,
     pub ending: Ending,
@@ -45,7 +46,7 @@ pub enum Ending {
 
 /// A check that failed on the way.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Setback {
+pub struct FailedCheck {
     pub class: String,
     pub hint: String,
     /// The agent's account of the attempt after which it was gone.
@@ -67,14 +68,15 @@ pub struct Finish {
     pub approved: bool,
     pub pull: Option<u64>,
     pub report: Option<BlobId>,
-    pub setbacks: Vec<Setback>,
+    #[serde(rename = "setbacks")]
+    pub failed_checks: Vec<FailedCheck>,
     pub remarks: Vec<Remark>,
     pub spent: Spent,
 }
 
 impl Ending {
     /// From 0 to 1, how well it bodes for a similar task.
-    pub fn omen(&self) -> Option<f64> {
+    pub fn success_score(&self) -> Option<f64> {
         match self {
             Self::Merged { changes_asked: false } => Some(1.0),
             Self::Merged { changes_asked: true } | Self::Patched => Some(0.7),

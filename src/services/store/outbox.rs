@@ -3,14 +3,17 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::{Change, Error, Lane, Notice, Result, Scan, Service, Store, backend::Edit, keys};
-use crate::model::{Effect, Happening};
+use super::{
+    Error, Notice, OutboxQueue, Result, Scan, Service, Store, Transaction, backend::Edit, keys,
+};
+use crate::model::{Effect, TimelineEvent};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Letter {
+pub struct OutboxEntry {
     /// Unguessable, and kept across tries: it marks what Gitea has already been sent.
     pub id: String,
-    pub lane: Lane,
+    #[serde(rename = "lane")]
+    pub queue: OutboxQueue,
     pub posted: Timestamp,
     pub effect: Effect,
     /// Set where this only stands for a record that cannot be decoded.
@@ -30,7 +33,8 @@ pub struct Damage {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct DeadLetter {
-    pub letter: Letter,
+    #[serde(rename = "letter")]
+    pub entry: OutboxEntry,
     pub code: String,
     pub reason: String,
     pub died: Timestamp,
@@ -44,21 +48,21 @@ impl Damage {
     }
 }
 
-impl Letter {
-    pub(super) fn new(lane: Lane, effect: Effect, posted: Timestamp) -> Self {
+impl OutboxEntry {
+    pub(super) fn new(queue: OutboxQueue, effect: Effect, posted: Timestamp) -> Self {
         let id = uuid::Uuid::new_v4().simple().to_string();
-        Self { id, lane, posted, effect, damage: None, key: String::new() }
+        Self { id, queue, posted, effect, damage: None, key: String::new() }
     }
 
-    fn damaged(lane: Lane, damage: Damage) -> Self {
+    fn damaged(queue: OutboxQueue, damage: Damage) -> Self {
         // No service acts on an entry of the timeline.
-        let what = Happening::DeadLetter { code: damage.error().code().into() };
-        Self { damage: Some(damage), ..Self::new(lane, Effect::Record { what }, Timestamp::now()) }
+        let what = TimelineEvent::DeadLetter { code: damage.error().code().into() };
+        Self { damage: Some(damage), ..Self::new(queue, Effect::Record { what }, Timestamp::now()) }
     }
 
     /// Not its id, which must stay unknown until it is delivered.
     pub fn handle(&self) -> String {
-        let Lane { service, task } = self.lane;
+        let OutboxQueue { service, task } = self.queue;
         match (&self.damage, self.topic()) {
             (Some(damage), _) => damage.handle.clone(),
             (_, Some(topic)) => format!("{task}-{topic}"),
@@ -90,44 +94,46 @@ impl DeadLetter {
         };
         let handle = key.strip_prefix(keys::DEAD_LETTERS)?;
         let service = Service::ALL.into_iter().find(|service| handle.contains(service.name()));
-        let lane =
-            Lane { service: service.unwrap_or(Service::Gitea), task: keys::task_named(handle)? };
+        let queue = OutboxQueue {
+            service: service.unwrap_or(Service::Gitea),
+            task: keys::task_named(handle)?,
+        };
         let damage = Damage { handle: handle.into(), record: record.into(), error };
         let (code, reason) = (damage.error().code().into(), damage.error().to_string());
-        let letter = Letter::damaged(lane, damage);
-        Some(Self { died: letter.posted, letter, code, reason, key: String::new() })
+        let entry = OutboxEntry::damaged(queue, damage);
+        Some(Self { died: entry.posted, entry, code, reason, key: String::new() })
     }
 }
 
 impl Store {
-    pub async fn next_letter(&self, lane: Lane) -> Result<Option<Letter>> {
-        let first = self.backend.scan(Scan::of(&keys::lane(lane)).at_most(1)).await?.pop();
+    pub async fn next_outbox_entry(&self, queue: OutboxQueue) -> Result<Option<OutboxEntry>> {
+        let first = self.backend.scan(Scan::of(&keys::outbox_queue(queue)).at_most(1)).await?.pop();
         let Some((key, record)) = first else { return Ok(None) };
-        let letter = serde_json::from_str(&record).unwrap_or_else(|error| {
-            let serial = key[keys::lane(lane).len()..].trim_start_matches('0');
-            let handle = format!("{}-{}-{serial}", lane.task, lane.service.name());
-            Letter::damaged(lane, Damage { handle, record, error: error.to_string() })
+        let entry = serde_json::from_str(&record).unwrap_or_else(|error| {
+            let serial = key[keys::outbox_queue(queue).len()..].trim_start_matches('0');
+            let handle = format!("{}-{}-{serial}", queue.task, queue.service.name());
+            OutboxEntry::damaged(queue, Damage { handle, record, error: error.to_string() })
         });
-        Ok(Some(Letter { key, ..letter }))
+        Ok(Some(OutboxEntry { key, ..entry }))
     }
 
-    /// Takes `letter` out of the outbox.
-    pub async fn settle(&self, letter: &Letter) -> Result<()> {
-        let mut change = Change::default();
-        change.remove(letter.key.clone());
-        if letter.topic().is_some() {
-            change.remove(letter.dead_key());
+    /// Takes `entry` out of the outbox.
+    pub async fn settle(&self, entry: &OutboxEntry) -> Result<()> {
+        let mut change = Transaction::default();
+        change.remove(entry.key.clone());
+        if entry.topic().is_some() {
+            change.remove(entry.dead_key());
         }
         self.commit(change).await.map(drop)
     }
 
     /// Moves it out of its lane's way, for an operator to decide on.
-    pub async fn bury(&self, letter: &Letter, code: &str, reason: &str) -> Result<()> {
-        let (code, reason, key) = (code.into(), reason.into(), letter.key.clone());
-        let dead = DeadLetter { letter: letter.clone(), code, reason, died: Timestamp::now(), key };
-        let mut change = Change { notice: Some(Notice::Anything), ..Change::default() };
-        change.remove(letter.key.clone());
-        change.put(letter.dead_key(), &dead)?;
+    pub async fn dead_letter(&self, entry: &OutboxEntry, code: &str, reason: &str) -> Result<()> {
+        let (code, reason, key) = (code.into(), reason.into(), entry.key.clone());
+        let dead = DeadLetter { entry: entry.clone(), code, reason, died: Timestamp::now(), key };
+        let mut change = Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
+        change.remove(entry.key.clone());
+        change.put(entry.dead_key(), &dead)?;
         self.commit(change).await.map(drop)
     }
 
@@ -144,16 +150,16 @@ impl Store {
     pub async fn resolve_dead_letter(&self, handle: &str, retry: bool) -> Result<bool> {
         let key = format!("{}{}", keys::DEAD_LETTERS, handle.replace('\0', ""));
         let Some(stored) = self.backend.get(&key).await? else { return Ok(false) };
-        let mut change = Change { notice: Some(Notice::Anything), ..Change::default() };
+        let mut change = Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
         change.remove(key.clone());
         if retry {
-            let DeadLetter { letter, key: place, .. } = serde_json::from_str(&stored)?;
-            change.notice = Some(Notice::Task(letter.lane.task));
-            match letter.damage {
+            let DeadLetter { entry, key: place, .. } = serde_json::from_str(&stored)?;
+            change.notice = Some(Notice::Task(entry.queue.task));
+            match entry.damage {
                 Some(damage) => drop(change.edits.insert(place, Edit::Put(damage.record))),
-                None => change.put(place, &Letter { posted: Timestamp::now(), ..letter })?,
+                None => change.put(place, &OutboxEntry { posted: Timestamp::now(), ..entry })?,
             }
         }
-        self.commit(Change { expect: Some((key, Some(stored))), ..change }).await
+        self.commit(Transaction { expect: Some((key, Some(stored))), ..change }).await
     }
 }

@@ -3,55 +3,54 @@
 use jiff::Timestamp;
 
 use super::{
-    Intake, Thread,
+    GiteaSync, Thread,
     bookmarks::Bookmark,
-    poll,
+    duplicates, poll,
     timeline::{self, Reader},
-    twins,
 };
 use crate::{
-    adapters::gitea::{self, Answer, Issue, RepoApi, Repository, State, Timeline},
+    adapters::gitea::{self, Issue, OptionalResponse, RepoApi, Repository, State, Timeline},
     model::{
-        Act, Cancellation, Event, IssueFacts, Stage, Standing, Task, TaskId, Trigger,
+        Act, Cancellation, Event, IssueFacts, Permission, Stage, Task, TaskId, Trigger,
         command::{Command, Mistake},
     },
     services::forge::{self, Forge, labels},
 };
 
 /// One look at an issue.
-struct Look<'a> {
-    intake: &'a Intake,
+struct IssueReader<'a> {
+    sync: &'a GiteaSync,
     id: TaskId,
     task: Option<&'a Task>,
     /// Where the next look goes on, if this one is recorded.
     bookmarks: Vec<(Thread, Bookmark)>,
 }
 
-pub async fn at(intake: &Intake, id: TaskId) -> anyhow::Result<()> {
-    let Intake { store, forge, .. } = intake;
+pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
+    let GiteaSync { store, forge, .. } = sync;
     let task = store.task(id).await?;
-    let mut look = Look { intake, id, task: task.as_ref(), bookmarks: Vec::new() };
+    let mut read_issue = IssueReader { sync, id, task: task.as_ref(), bookmarks: Vec::new() };
     let admitted_as = task.as_ref().map_or("", |task| &task.admitted_as);
-    let mut events = match forge.gitea.repository(id.repo).await.found()? {
-        None => vec![Event::OutOfSight],
+    let mut events = match forge.gitea.repository(id.repo).await.none_if_404()? {
+        None => vec![Event::AccessLost],
         Some(repository) if !forge.policy.repos.keep(&repository.full_name, admitted_as) => {
-            vec![Event::CalledOff(Cancellation::NotServed)]
+            vec![Event::Cancelled(Cancellation::NotServed)]
         }
-        Some(repository) => look.read(&repository).await?,
+        Some(repository) => read_issue.read(&repository).await?,
     };
 
-    if !matches!(events.first(), Some(Event::Seen { .. })) {
-        intake.unlabelled.forget(id);
+    if !matches!(events.first(), Some(Event::IssueRead { .. })) {
+        sync.unlabelled.forget(id);
     }
 
     // Most issues are nothing to the bot, and get no record.
     let asks = |act: &Act| matches!(act, Act::Triggered { .. } | Act::Commanded { .. });
     let is_request =
-        |event: &Event| matches!(event, Event::Heard { acts, .. } if acts.iter().any(asks));
+        |event: &Event| matches!(event, Event::EntryRead { acts, .. } if acts.iter().any(asks));
     if events.iter().any(is_request) {
-        let (_turn, crowded) = intake.room_for(id).await?;
+        let (_turn, crowded) = sync.room_for(id).await?;
         for event in &mut events {
-            if let (Event::Heard { acts, .. }, Some(why)) = (event, &crowded) {
+            if let (Event::EntryRead { acts, .. }, Some(why)) = (event, &crowded) {
                 acts.iter_mut().for_each(|act| refuse_opening(act, why));
             }
         }
@@ -59,8 +58,8 @@ pub async fn at(intake: &Intake, id: TaskId) -> anyhow::Result<()> {
     } else if task.is_some() {
         store.apply(id, events).await?;
     }
-    for (thread, bookmark) in look.bookmarks {
-        intake.bookmarks.set(thread, bookmark);
+    for (thread, bookmark) in read_issue.bookmarks {
+        sync.bookmarks.set(thread, bookmark);
     }
     Ok(())
 }
@@ -68,7 +67,7 @@ pub async fn at(intake: &Intake, id: TaskId) -> anyhow::Result<()> {
 /// Turns what would open a task into the reason why it cannot.
 fn refuse_opening(act: &mut Act, why: &Mistake) {
     match act {
-        Act::Triggered { by, .. } if by.standing == Standing::Allowed => {
+        Act::Triggered { by, .. } if by.permission == Permission::Allowed => {
             *act = Act::Commanded { by: by.clone(), command: Err(why.clone()) };
         }
         Act::Commanded { command, .. } if command.as_ref().is_ok_and(Command::opens_a_task) => {
@@ -89,17 +88,17 @@ pub fn triggers_on(forge: &Forge, issue: &Issue) -> Vec<Trigger> {
         .collect()
 }
 
-impl Look<'_> {
+impl IssueReader<'_> {
     async fn read(&mut self, repository: &Repository) -> anyhow::Result<Vec<Event>> {
-        let (forge, id, task) = (&self.intake.forge, self.id, self.task);
+        let (forge, id, task) = (&self.sync.forge, self.id, self.task);
         let (repo, first_start) =
-            (forge.gitea.repo(repository), poll::first_start(self.intake).await?);
+            (forge.gitea.repo(repository), poll::first_start(self.sync).await?);
         // In this order, each reading is at least as new as the one before. So an approval meets
         // the latest text, and an issue that a merge closed meets the merge.
         let Some(Timeline { issue, entries }) =
-            self.timeline(repo, id.issue, first_start).await.found()?
+            self.timeline(repo, id.issue, first_start).await.none_if_404()?
         else {
-            return Ok(vec![Event::CalledOff(Cancellation::IssueGone)]);
+            return Ok(vec![Event::Cancelled(Cancellation::IssueGone)]);
         };
         if issue.pull_request.is_some() {
             // It may be the bot's own and too new to be on record, so its entries are still unheard.
@@ -107,7 +106,7 @@ impl Look<'_> {
             return Ok(Vec::new());
         }
         let open = issue.state == State::Open;
-        let mut events = vec![Event::Seen {
+        let mut events = vec![Event::IssueRead {
             issue: IssueFacts {
                 repo: repository.full_name.clone(),
                 title: issue.title.clone(),
@@ -124,7 +123,7 @@ impl Look<'_> {
         if let Some(task) = task
             && let Some(number) = task.pull.latest().map(|pull| pull.number)
         {
-            let pull = repo.pull(number).get().await.found()?;
+            let pull = repo.pull(number).get().await.none_if_404()?;
             let is_open = pull.as_ref().is_some_and(|pull| pull.state == State::Open);
             if !is_open {
                 events.push(Event::PullClosed {
@@ -132,7 +131,7 @@ impl Look<'_> {
                     merged: pull.is_some_and(|pull| pull.merged),
                 });
             }
-            let on_pull = self.timeline(repo, number, first_start).await.found()?;
+            let on_pull = self.timeline(repo, number, first_start).await.none_if_404()?;
             let entries = on_pull.map(|it| it.entries).unwrap_or_default();
             events
                 .extend(reader.on_pull(number, is_open, &entries, task.handled.pull_entry).await?);
@@ -144,7 +143,7 @@ impl Look<'_> {
         );
         events.extend(self.withdrawals(&events, &present, &reader));
         if !open {
-            events.push(Event::CalledOff(Cancellation::IssueClosed));
+            events.push(Event::Cancelled(Cancellation::IssueClosed));
         }
 
         // A pull request that is not on record yet may be what closed the issue.
@@ -161,8 +160,8 @@ impl Look<'_> {
         number: u64,
         first_start: Timestamp,
     ) -> gitea::Result<Timeline> {
-        let (forge, thread) = (&self.intake.forge, Thread { repo: self.id.repo, number });
-        let mut bookmark = self.intake.bookmarks.get(thread);
+        let (forge, thread) = (&self.sync.forge, Thread { repo: self.id.repo, number });
+        let mut bookmark = self.sync.bookmarks.get(thread);
         let since = bookmark.resume_from();
         let mut read = repo.issue(number).timeline(since.or(Some(first_start))).await?;
         let was_clock_put_back = Some(read.issue.updated_at) < since;
@@ -170,7 +169,7 @@ impl Look<'_> {
             read = repo.issue(number).timeline(None).await?;
         }
         for marker in bookmark.advance(&read.entries, forge.me().id) {
-            if let Err(error) = twins::remove(forge, repo, number, &marker).await {
+            if let Err(error) = duplicates::remove(forge, repo, number, &marker).await {
                 tracing::warn!("cannot remove a repeated comment: {error}");
             }
         }
@@ -180,7 +179,7 @@ impl Look<'_> {
 
     /// Whether an issue that the bot has no record of got a trigger before these entries.
     fn has_an_older_request(&self, Timeline { issue, entries }: &Timeline) -> bool {
-        let forge = &self.intake.forge;
+        let forge = &self.sync.forge;
         let is_explained = |trigger: &Trigger| {
             entries.iter().any(|it| timeline::trigger_change(forge, it) == Some((*trigger, true)))
         };
@@ -201,9 +200,9 @@ impl Look<'_> {
             labels::TRIGGERS.into_iter().map(|(trigger, ..)| trigger).chain([Trigger::Assignment]);
         // Deleting a label, for one, leaves no entry.
         let gone = Vec::from_iter(all.filter(|it| !present.contains(it) || taken_off.contains(it)));
-        let is_replacement = |act: &Act| matches!(act, Act::Triggered { by, trigger, .. } if by.standing == Standing::Allowed && !gone.contains(trigger));
+        let is_replacement = |act: &Act| matches!(act, Act::Triggered { by, trigger, .. } if by.permission == Permission::Allowed && !gone.contains(trigger));
         let is_replaced = (events.iter()).any(
-            |event| matches!(event, Event::Heard { acts, .. } if acts.iter().any(is_replacement)),
+            |event| matches!(event, Event::EntryRead { acts, .. } if acts.iter().any(is_replacement)),
         );
         let would_cancel = self.task.is_some_and(|task| {
             task.is_open()
@@ -214,7 +213,7 @@ impl Look<'_> {
         // wrong person is known to have put on ends the wait.
         let may_come =
             would_cancel && !is_replaced && !present.iter().any(|it| refused.contains(it));
-        match self.intake.unlabelled.waits(self.id, may_come) {
+        match self.sync.unlabelled.waits(self.id, may_come) {
             true => {
                 Vec::from_iter(gone.contains(&Trigger::AutoLabel).then_some(Event::AutoRevoked))
             }

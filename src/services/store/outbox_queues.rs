@@ -17,7 +17,7 @@ const RESCAN_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
 /// The effects of one task for one service, delivered in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Lane {
+pub struct OutboxQueue {
     pub service: Service,
     pub task: TaskId,
 }
@@ -31,7 +31,7 @@ pub enum Service {
 }
 
 /// Follows the store's notices, so that a change to one task costs no look at the others.
-pub struct LaneWatcher {
+pub struct OutboxWatcher {
     store: Store,
     notices: broadcast::Receiver<Notice>,
     /// `None` when it is due now.
@@ -60,39 +60,41 @@ impl Service {
 
 impl Store {
     /// The lanes that have something to deliver. It goes by the keys, and skips over a long lane.
-    pub async fn lanes(&self) -> Result<Vec<Lane>> {
-        let (mut lanes, mut rest) = (Vec::new(), Scan::of(keys::LETTERS).at_most(PAGE));
+    pub async fn outbox_queues(&self) -> Result<Vec<OutboxQueue>> {
+        let (mut outbox_queues, mut rest) = (Vec::new(), Scan::of(keys::OUTBOX).at_most(PAGE));
         loop {
             let page = self.backend.scan(rest.clone()).await?;
-            lanes.extend(page.iter().filter_map(|(key, _)| keys::lane_in(key)));
-            lanes.dedup();
-            let Some((last, _)) = page.get(PAGE - 1) else { return Ok(lanes) };
-            let end_of_lane = keys::lane_in(last).map(|lane| Scan::of(&keys::lane(lane)).to);
-            rest = rest.after(end_of_lane.as_ref().unwrap_or(last).max(last));
+            outbox_queues.extend(page.iter().filter_map(|(key, _)| keys::outbox_queue_in(key)));
+            outbox_queues.dedup();
+            let Some((last, _)) = page.get(PAGE - 1) else { return Ok(outbox_queues) };
+            let end_of_queue =
+                keys::outbox_queue_in(last).map(|queue| Scan::of(&keys::outbox_queue(queue)).to);
+            rest = rest.after(end_of_queue.as_ref().unwrap_or(last).max(last));
         }
     }
 
-    pub fn watch_lanes(&self) -> LaneWatcher {
-        LaneWatcher { store: self.clone(), notices: self.notices(), next_scan: None }
+    pub fn watch_outbox(&self) -> OutboxWatcher {
+        OutboxWatcher { store: self.clone(), notices: self.notices(), next_scan: None }
     }
 }
 
-impl LaneWatcher {
+impl OutboxWatcher {
     /// Waits for lanes that may have grown; at first, all that hold anything. It is cancel-safe.
-    pub async fn next(&mut self) -> Vec<Lane> {
+    pub async fn next(&mut self) -> Vec<OutboxQueue> {
         while let Some(due) = self.next_scan.filter(|due| *due > Instant::now()) {
             match timeout_at(due, self.notices.recv()).await {
                 Ok(Ok(Notice::Task(task))) => {
-                    return Service::ALL.map(|service| Lane { service, task }).into();
+                    return Service::ALL.map(|service| OutboxQueue { service, task }).into();
                 }
                 Ok(Ok(Notice::Gap) | Err(_)) | Err(_) => self.next_scan = None,
                 Ok(Ok(_)) => {}
             }
         }
-        let lanes = self.store.lanes().await;
-        let pause = if lanes.is_ok() { RESCAN } else { RESCAN_AFTER_FAILURE };
+        let outbox_queues = self.store.outbox_queues().await;
+        let pause = if outbox_queues.is_ok() { RESCAN } else { RESCAN_AFTER_FAILURE };
         self.next_scan = Some(Instant::now() + pause);
-        let lanes = lanes.inspect_err(|error| tracing::error!("cannot read the outbox: {error}"));
-        lanes.unwrap_or_default()
+        let outbox_queues =
+            outbox_queues.inspect_err(|error| tracing::error!("cannot read the outbox: {error}"));
+        outbox_queues.unwrap_or_default()
     }
 }

@@ -1,25 +1,25 @@
 //! What a change builds on: the base, or the head of its pull request.
 
+use super::Progress;
 use super::closed_pull::ClosedPull;
 use crate::{
     adapters::{
         git::{self, Mirror, Oid, Repository},
-        gitea::{Answer, PullRequest, State},
+        gitea::{OptionalResponse, PullRequest, State},
     },
     engine::{Halt, Job},
     model::{
-        Event, JobNews,
-        episode::Remark,
+        Event, JobUpdate,
+        past_task::Remark,
         plan::PlanDocument,
         report::Report,
         review::{FollowUp, Point, Request, Review},
     },
     services::{checks::preflight, context::requests::Requests},
     support::text::{self, inert},
-    workflows::Progress,
 };
 
-pub(super) struct Footing {
+pub(super) struct StartingPoint {
     pub base: String,
     /// The commit that the agent starts from, and the last one without any of the task's work.
     pub start: Oid,
@@ -39,14 +39,14 @@ pub(super) struct OnPull {
     pub asked: FollowUp,
 }
 
-impl Footing {
+impl StartingPoint {
     pub async fn find(
         job: &Job,
         mirror: &Mirror,
         document: &PlanDocument,
         progress: &mut Progress,
     ) -> Result<Self, Halt> {
-        let mut footing = if let (Some(review), Some(report)) =
+        let mut starting_point = if let (Some(review), Some(report)) =
             (job.task.pull.review(), &job.task.outputs.report)
         {
             let report = job.store.blobs.load(job.id, report).await?;
@@ -54,13 +54,13 @@ impl Footing {
         } else {
             let base = job.task.options.base_branch.as_ref().unwrap_or(&document.base).clone();
             let head = job.fetch(mirror, &base).await?;
-            let mut footing = Self::at(base, head.clone(), head);
-            footing.take_up_closed_pull(job, mirror).await?;
-            footing
+            let mut starting_point = Self::at(base, head.clone(), head);
+            starting_point.take_up_closed_pull(job, mirror).await?;
+            starting_point
         };
         // Only an approved plan opens these to the agent.
-        footing.in_play.retain(|path| !preflight::is_protected(path));
-        Ok(footing)
+        starting_point.in_play.retain(|path| !preflight::is_protected(path));
+        Ok(starting_point)
     }
 
     fn at(base: String, head: Oid, old: Oid) -> Self {
@@ -128,8 +128,9 @@ impl Footing {
         let base = open_pull(job).await?.base.name;
         let (head, base_head) =
             (job.fetch(mirror, &report.branch).await?, job.fetch(mirror, &base).await?);
-        let mut footing = Self::at(base, head.clone(), git.merge_base(&head, &base_head).await?);
-        let mut in_play = changed_paths(git, &footing.old, &head).await?;
+        let mut starting_point =
+            Self::at(base, head.clone(), git.merge_base(&head, &base_head).await?);
+        let mut in_play = changed_paths(git, &starting_point.old, &head).await?;
 
         let mut asked = FollowUp::default();
         let requests = Requests {
@@ -140,9 +141,9 @@ impl Footing {
             pull: number,
         };
         if review.taken.iter().any(Request::is_rebase) {
-            let conflicts = footing.merge_base_in(job, git, base_head).await?;
+            let conflicts = starting_point.merge_base_in(job, git, base_head).await?;
             in_play.extend(conflicts.clone());
-            asked.merge = Some((footing.base.clone(), conflicts));
+            asked.merge = Some((starting_point.base.clone(), conflicts));
         } else if review.taken.iter().any(|request| request.by().is_some()) {
             // Read once: the agent's answers go by their numbers.
             if progress.points.is_empty() {
@@ -156,12 +157,12 @@ impl Footing {
                 .points
                 .iter()
                 .map(|point| Remark { path: point.path.clone(), text: short(&point.text) });
-            job.report(JobNews::Asked(remarks.collect())).await?;
+            job.report(JobUpdate::Asked(remarks.collect())).await?;
         }
         if review.taken.contains(&Request::Repair) {
             asked.red = requests.red_statuses(head.as_str()).await?;
         }
-        Ok(Self { in_play, pull: Some(OnPull { report, asked }), ..footing })
+        Ok(Self { in_play, pull: Some(OnPull { report, asked }), ..starting_point })
     }
 }
 
@@ -187,7 +188,7 @@ async fn read_points(
         let read = Requests { pull, ..*requests }
             .points(&reviews_only, &job.task.handled.inline_comments)
             .await;
-        points.extend(read.found()?.unwrap_or_default());
+        points.extend(read.none_if_404()?.unwrap_or_default());
     }
     points.extend(requests.points(review, &job.task.handled.inline_comments).await?);
     Ok(points)

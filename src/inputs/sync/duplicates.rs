@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 
 use crate::{
-    adapters::gitea::{self, Answer, RepoApi},
+    adapters::gitea::{self, OptionalResponse, RepoApi},
     services::forge::{Forge, marker::Marker},
 };
 
@@ -19,7 +19,7 @@ pub async fn remove(
     let mut copies = forge.own_comments.find(repo, thread, forge.me().id, marker).await?;
     copies.sort_by_key(|comment| (Reverse(comment.assets.len()), comment.id));
     for copy in copies.iter().skip(1) {
-        repo.delete_comment(copy.id).await.found()?;
+        repo.delete_comment(copy.id).await.none_if_404()?;
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use super::{Result, Store, keys};
 use crate::support::money::Usd;
 
 #[derive(Debug, PartialEq)]
-pub struct Census {
+pub struct Counts {
     pub tasks: u64,
     pub waiting_jobs: u64,
     pub running_jobs: u64,
@@ -14,10 +14,10 @@ pub struct Census {
 }
 
 impl Store {
-    pub async fn census(&self) -> Result<Census> {
+    pub async fn counts(&self) -> Result<Counts> {
         let held = self.backend.held().await?;
         let running_jobs = held.iter().filter(|name| name.starts_with("job/")).count() as u64;
-        Ok(Census {
+        Ok(Counts {
             tasks: self.get(keys::LISTED_COUNT).await?.unwrap_or(0),
             // A job keeps its place while it runs.
             waiting_jobs: self.count(keys::QUEUE).await?.saturating_sub(running_jobs),

@@ -8,7 +8,7 @@ use regex::{Captures, Regex};
 use crate::support::patterns::{Patterns, regex};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place {
+pub struct Location {
     pub file: String,
     pub line: Option<u32>,
     pub column: Option<u32>,
@@ -35,7 +35,7 @@ static FOREIGN: LazyLock<Regex> = LazyLock::new(|| {
     ))
 });
 
-impl Place {
+impl Location {
     /// From the groups `file`, `line` and `column`.
     pub fn captured(captures: &Captures) -> Option<Self> {
         let number = |name| captures.name(name)?.as_str().parse().ok();
@@ -50,7 +50,7 @@ impl Place {
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&self.file)?;
         self.line.map_or(Ok(()), |line| write!(f, ":{line}"))

@@ -1,0 +1,66 @@
+//! A sample of every variant of an enum, so that tests can fill a template with each.
+
+use serde::{Serialize, de::DeserializeOwned};
+use serde_json::{Value, json};
+
+/// Each variant of the enum whose serde tag is `tag`, as a template gets it: once with its flags
+/// on and its options filled, and once with them off and empty.
+///
+/// The variants are those that serde knows, so a new one is covered unasked. If it has a new field,
+/// this panics until [`fields`] has a value for that.
+pub fn variants<T: Serialize + DeserializeOwned>(tag: &str) -> Vec<Value> {
+    let error = serde_json::from_value::<T>(json!({tag: "?"})).err().unwrap().to_string();
+    let names: Vec<_> = error.split('`').skip(3).step_by(2).collect();
+    assert!(names.len() > 1, "serde lists no variants in: {error}");
+    let sample = |name: &str, is_full| {
+        // The fields `limit` and `findings` each have two types, depending on the variant.
+        let [first, second] = [json!(5), json!({"secs": 60, "nanos": 0})].map(|limit| {
+            let mut fields = fields(is_full, &limit);
+            fields[tag] = name.into();
+            serde_json::from_value::<T>(fields)
+        });
+        json!(first.or(second).unwrap_or_else(|error| panic!("no sample of {name}: {error}")))
+    };
+    names.into_iter().flat_map(|name| [true, false].map(|is_full| sample(name, is_full))).collect()
+}
+
+/// A value for every field of every variant. serde ignores those that a variant lacks.
+fn fields(is_full: bool, limit: &Value) -> Value {
+    let option = |value: Value| if is_full { value } else { Value::Null };
+    let time = json!({"secs": 60, "nanos": 0});
+    let spent = json!({"cost": 10, "time": time});
+    let limits = json!({"cost": option(20.into()), "time": time, "attempts": 3});
+    let pull = json!({"number": 2, "url": "https://git.example/acme/app/pulls/2"});
+    let failure = json!({
+        "check": {"name": "test", "command": "make test"}, "ending": "exited with 1",
+        "cut_short": false, "class": "test", "hard": false, "hint": "A hint.", "excerpt": "FAILED",
+        "errors": [],
+    });
+    let mut fields = json!({
+        "limit": limit, "raise_to": option(limit.clone()), "score": option(50.into()),
+        "spent": spent, "limits": limits, "pull": pull, "failure": failure,
+        "ceilings": {"cost": 20, "time": time, "attempts": 3, "turns": 9},
+        "card": {
+            "status": "running", "attempt": 1, "blockers": [], "by_night": false, "plan": 1,
+            "follows_up": is_full, "writes_spec": false, "pull": option(pull.clone()),
+            "spent": spent, "limits": option(limits.clone()),
+        },
+        "status": "failed", "why": "same_error", "standing": "no_writer", "check": "test",
+        "mistake": {"kind": "revise_what"}, "stop": {"code": "empty_repository"}, "flow": "patch",
+        "decision": "approved", "asker": {"message": 1}, "until": "2030-01-01T00:00:00Z",
+        "file": {"name": "a.patch", "content": "a"}, "issues": [1],
+        "findings": if limit.is_u64() { json!([{"path": "a", "detail": "a key"}]) } else { json!(2) },
+    });
+    let texts = "agent answer branch by class code command detail handle headline hint meant node \
+        phase reason subject tool typed";
+    let counts = "attempts comment cost_usd job losses number plan seconds turns";
+    let flags = "actionable base_fails changes_asked finished merged of_the_work on_base passed \
+        questions running trigger verified with_new_tests";
+    let lists = "agents likely names paths";
+    for (names, value) in
+        [(texts, json!("text")), (counts, json!(2)), (flags, json!(is_full)), (lists, json!(["a"]))]
+    {
+        names.split(' ').for_each(|name| fields[name] = value.clone());
+    }
+    fields
+}
