@@ -2,9 +2,7 @@
 
 use std::{borrow::Cow, iter};
 
-use git2::{Diff, ObjectFormat};
-
-use super::{Hunk, Result, diff, libgit2, lossy};
+use super::{Hunk, Result, diff, libgit2};
 
 /// The starts of the header lines that tell a reader something.
 const NOTES: [&str; 4] = ["new ", "deleted ", "rename from ", "GIT binary patch"];
@@ -20,11 +18,8 @@ pub struct PatchedFile {
 /// The files of each mail in turn. A mail is read only once its files are asked for.
 pub fn patched_files(mails: &str) -> impl Iterator<Item = Result<PatchedFile>> {
     // No line of a commit message starts like a mail or a diff, because `patches` indents it.
-    sections(mails, "From ").flat_map(|mail| {
-        let is_sha256 = mail.split(' ').nth(1).is_some_and(|commit| commit.len() == 64);
-        let format = if is_sha256 { ObjectFormat::Sha256 } else { ObjectFormat::Sha1 };
-        Vec::from_iter(sections(&body(mail), "diff --git ").map(|file| read(file, format)))
-    })
+    sections(mails, "From ")
+        .flat_map(|mail| Vec::from_iter(sections(&body(mail), "diff --git ").map(read)))
 }
 
 /// Cuts `text` before each line that begins with `start`, and drops what precedes the first.
@@ -43,19 +38,24 @@ fn body(mail: &str) -> Cow<'_, str> {
     }
 }
 
-fn read(section: &str, format: ObjectFormat) -> Result<PatchedFile> {
-    let header = || section.lines().take_while(|line| !line.starts_with("@@ "));
-    let notes = header().filter(|line| NOTES.iter().any(|note| line.starts_with(note)));
-    let notes = notes.map(str::to_owned).collect();
-    // libgit2 refuses the header of an empty file, and that of a binary one with a space in its name.
-    if !section.contains("\n@@ ") {
-        let names = header().next().unwrap_or_default();
-        let path = names.rsplit_once(" b/").map_or(names, |(_, new)| new).into();
-        return Ok(PatchedFile { path, notes, hunks: Vec::new() });
-    }
+fn read(section: &str) -> Result<PatchedFile> {
+    let (header, hunks) = section.split_at(section.find("\n@@ ").unwrap_or(section.len()));
+    let names = header.lines().next().unwrap_or_default();
+    let quoted = || names.strip_suffix('"')?.rsplit_once(" \"b/");
+    let path = quoted().or(names.rsplit_once(" b/")).map_or(names, |(_old, new)| new);
+    let notes = header.lines().filter(|line| NOTES.iter().any(|note| line.starts_with(note)));
+    Ok(PatchedFile {
+        path: path.into(),
+        notes: notes.map(str::to_owned).collect(),
+        hunks: if hunks.is_empty() { Vec::new() } else { parse_hunks(hunks)? },
+    })
+}
+
+/// libgit2 refuses headers that git writes, such as those of an empty file or of a name with a
+/// quote in it. So it gets the hunks under a plain header.
+fn parse_hunks(hunks: &str) -> Result<Vec<Hunk>> {
     libgit2::configure()?;
-    let diff = Diff::from_buffer_ext(section.as_bytes(), format)?;
-    let path = diff.get_delta(0).and_then(|delta| delta.new_file().path_bytes().map(lossy));
-    let hunks = git2::Patch::from_diff(&diff, 0)?.as_ref().map(diff::hunks).transpose()?;
-    Ok(PatchedFile { path: path.unwrap_or_default(), notes, hunks: hunks.unwrap_or_default() })
+    let patch = format!("diff --git a/file b/file\n--- a/file\n+++ b/file{hunks}");
+    let diff = git2::Diff::from_buffer(patch.as_bytes())?;
+    git2::Patch::from_diff(&diff, 0)?.as_ref().map_or(Ok(Vec::new()), diff::hunks)
 }

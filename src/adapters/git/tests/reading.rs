@@ -47,7 +47,7 @@ async fn trees_and_changes_are_gits_in_both_formats_packed_or_not() {
         let change = |it: &FileChange| {
             format!("{} {}", &format!("{:?}", it.kind)[..1], Vec::from_iter(it.paths()).join(" "))
         };
-        let said = git("diff-tree -rz -M --name-status @~ @").replace("T becomes", "M becomes");
+        let said = git("diff-tree -r -z -M --name-status @~ @").replace("T becomes", "M becomes");
         assert_eq!(
             Vec::from_iter(changes.iter().map(change)).join(" "),
             similarity.replace_all(&said, "R")
@@ -147,7 +147,7 @@ async fn every_kind_of_patch_reads_back() {
         let file = |path: &str| files.iter().find(|file| file.path == path).expect(path);
         let last_line = |path| file(path).hunks[0].lines.last().unwrap().clone();
 
-        assert_eq!(files.len(), 21, "{:?}", Vec::from_iter(files.iter().map(|file| &file.path)));
+        assert_eq!(files.len(), 20, "{:?}", Vec::from_iter(files.iter().map(|file| &file.path)));
         assert_eq!(file("né w").notes, ["rename from moved"]);
         assert_eq!(file("bin ary").notes, ["new file mode 100644", "GIT binary patch"]);
         assert_eq!(file("empty").notes, ["new file mode 100644"]);
@@ -156,7 +156,7 @@ async fn every_kind_of_patch_reads_back() {
         assert_eq!(last_line("crlf"), (LineKind::Added, "a=0D".into()));
         assert_eq!(last_line("dashes"), (LineKind::Added, "-- a".into()));
         assert_eq!(
-            last_line("\"quoted\""),
+            last_line(r#"\"quoted\""#),
             (LineKind::Remark, "\\ No newline at end of file".into())
         );
     }

@@ -129,8 +129,8 @@ fn the_end_of_the_process_is_no_trouble_of_the_store() {
 /// `TASKS=10000` makes a long run of it.
 #[tokio::test]
 async fn sleds_folder_stays_in_proportion_to_what_it_holds() {
-    let (folder, tasks) = (tempfile::tempdir().unwrap(), std::env::var("TASKS"));
-    let (store, tasks) = (embedded(folder.path()), tasks.map_or(150, |it| it.parse().unwrap()));
+    let folder = tempfile::tempdir().unwrap();
+    let (store, tasks) = (embedded(folder.path()), kit::setting("TASKS", 150));
     let size =
         async || store.backend.files("sled/").await.unwrap().iter().map(|it| it.bytes).sum::<u64>();
     let mut largest = 0;
