@@ -1,4 +1,4 @@
-//! What a task may spend, and what it has.
+//! What a task may spend, and what it has spent.
 
 use std::time::Duration;
 
@@ -23,7 +23,7 @@ pub struct Ceilings {
     pub turns: u32,
 }
 
-/// The limits in force.
+/// The limits in force: a [`Budget`] with defaults filled in, capped by the [`Ceilings`].
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Limits {
     /// `None` on a subscription, where tokens have no price.

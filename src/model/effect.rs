@@ -24,7 +24,7 @@ pub enum Effect {
     ShowStatus {
         card: Card,
     },
-    /// Takes both away again.
+    /// Removes the status label and the status comment.
     ClearStatus,
     PostPlan {
         proposal: Proposal,
@@ -43,7 +43,7 @@ pub enum Effect {
         pull: u64,
         report: BlobId,
     },
-    /// Puts these in the place of any earlier ones.
+    /// Attaches the patch files to the pull request, replacing any earlier ones.
     ShowPatches {
         pull: u64,
         report: BlobId,
@@ -60,11 +60,11 @@ pub enum Effect {
     Remember {
         finish: Finish,
     },
-    /// An entry of the timeline.
+    /// Adds an event to the task's timeline.
     Record {
         what: TimelineEvent,
     },
-    /// The answer to a command from the dashboard that did nothing. It is returned, and not stored.
+    /// Tells the dashboard why its command did nothing. It is returned to the caller, not stored.
     Refuse {
         reply: Reply,
     },
@@ -74,7 +74,7 @@ pub enum Effect {
     },
 }
 
-/// Where a task stands, at one moment.
+/// A snapshot of a task's progress, as the status comment shows it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Card {
     pub status: Status,
@@ -93,7 +93,7 @@ pub struct Card {
     pub guessed_prices: Vec<GuessedPrice>,
 }
 
-/// Whether a new plan waits, and why if `samovar-auto` is on.
+/// Whether a new plan waits for approval, and why if it does so despite `samovar-auto`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Approval {
@@ -126,7 +126,7 @@ pub enum Message {
     Cancelled {
         why: Cancellation,
         closed_pull: Option<Pull>,
-        /// The pull request whose work `/retry` takes up.
+        /// The closed pull request whose work `/retry` would continue.
         #[serde(default)]
         takes_up: Option<u64>,
         /// Whether the agent had begun, so that `/retry` goes on from there.
@@ -142,7 +142,7 @@ pub enum Message {
         #[serde(default)]
         follows_up: bool,
     },
-    /// As a patch, or straight to the base.
+    /// The change was delivered as a patch, or pushed straight to the base branch.
     Delivered {
         report: BlobId,
     },
@@ -194,7 +194,7 @@ pub enum Reply {
     Mistake {
         mistake: Mistake,
     },
-    /// The command makes no sense in this status.
+    /// The command makes no sense in the task's current status.
     NotNow {
         command: String,
         status: Status,
@@ -222,13 +222,13 @@ pub enum News {
         actionable: bool,
         comment: u64,
     },
-    /// Edits the plan's message.
+    /// Edits the Telegram message that announced the plan.
     PlanDecided {
         plan: u32,
         decision: Decision,
         by: Option<String>,
     },
-    /// `reply` is `None` where the command was carried out.
+    /// Answers a command from Telegram. `reply` is `None` if the command was carried out.
     Answer {
         asker: Asker,
         reply: Option<Reply>,

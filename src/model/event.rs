@@ -20,7 +20,7 @@ pub enum Event {
         issue: IssueFacts,
         admitted: bool,
     },
-    /// One timeline entry of the issue or its pull request. Hearing it twice changes nothing.
+    /// A timeline entry of the issue or its pull request was read. A repeat changes nothing.
     EntryRead {
         thread: u64,
         entry: u64,
@@ -35,21 +35,21 @@ pub enum Event {
     Cancelled(Cancellation),
     /// The repository is deleted, or the bot has lost its access. There is no telling which.
     AccessLost,
-    /// The issues that it depends on are closed.
+    /// The issues that the task's issue depends on are all closed.
     Unblocked,
-    /// In the night that began then, a failed task may have one more try.
+    /// A failed task may have one more try in the night that began at this time.
     NightRetry(Timestamp),
 
-    /// From the worker that holds job number `job`.
+    /// An update from the worker that holds job number `job`.
     Job {
         job: u32,
         news: JobUpdate,
     },
-    /// More was spent. It counts even when the job has been called off.
+    /// More money or time was spent. It counts even when the job has been cancelled.
     Spent(Spent),
-    /// For the timeline. It too counts when the job has been called off.
+    /// An event for the timeline. It is recorded even when the job has been cancelled.
     Recorded(TimelineEvent),
-    /// A node has begun that job.
+    /// A node has begun to run job number `job`.
     Begun {
         job: u32,
         node: String,
@@ -73,7 +73,7 @@ pub enum Event {
     Undelivered {
         detail: String,
     },
-    /// An effect was given up. `tell` is false where it was Telegram that refused it.
+    /// An effect was dead-lettered. `tell` is false if it was Telegram that refused it.
     DeadLetter {
         handle: String,
         code: String,
@@ -87,9 +87,9 @@ pub const OPERATOR: &str = "the operator";
 
 #[derive(Clone, Debug)]
 pub enum Via {
-    /// Hearing an update twice running changes nothing.
+    /// `update` is Telegram's id for it. The same update twice in a row counts once.
     Telegram { update: u32, asker: Asker },
-    /// Or the API. `words` are the command's argument as it was given.
+    /// The dashboard or the API. `words` are the command's argument as it was given.
     Dashboard { words: String },
 }
 
@@ -99,7 +99,7 @@ pub struct Relay {
     pub via: Via,
     pub at: Timestamp,
     pub by: Person,
-    /// The plan that it is meant for, if any.
+    /// The number of the plan that the command is meant for, if any.
     pub plan: Option<u32>,
     pub command: Result<Command, Mistake>,
 }
@@ -110,7 +110,8 @@ pub enum Act {
     Triggered {
         by: Person,
         trigger: Trigger,
-        /// It starts a task, but vouches for no text.
+        /// Whether it is unsure what text `by` saw. The trigger then starts a task, but
+        /// `samovar-auto` approves nothing.
         in_doubt: bool,
     },
     Closed,
@@ -123,7 +124,7 @@ pub enum Act {
         by: Person,
         command: Result<Command, Mistake>,
     },
-    /// The bot's own comment with this plan.
+    /// The entry is the bot's own comment that shows this plan.
     PlanPosted {
         plan: u32,
     },
@@ -158,7 +159,7 @@ pub enum JobUpdate {
     PricesGuessed(Vec<GuessedPrice>),
     Running,
     Verifying,
-    /// The checks have passed or failed. `account` is the agent's, of that work.
+    /// The checks have passed or failed. `account` is the agent's summary of the checked work.
     Checked {
         failure: Option<FailedCheck>,
         account: String,
@@ -170,7 +171,7 @@ pub enum JobUpdate {
         failed_attempts: u32,
         checkpoint: BlobId,
         kept: Kept,
-        /// Whether the files have changed since the last one.
+        /// Whether the files have changed since the last checkpoint.
         advanced: bool,
     },
     /// The agent's latest changes are in no checkpoint, for this reason.
@@ -183,7 +184,7 @@ pub enum Outcome {
     /// A plan, or a wider one that the work turned out to need.
     Planned(Draft),
     Delivered(Delivery),
-    /// `answer` is `None` where nobody needs one.
+    /// A follow-up on the open pull request is done. `answer` is `None` if nobody needs one.
     FollowedUp {
         answer: Option<Answered>,
         delivery: Option<Delivery>,
@@ -201,7 +202,7 @@ pub enum Outcome {
         until: Timestamp,
         reason: String,
     },
-    /// It goes back to the queue as it is, as when the bot shuts down.
+    /// The job goes back to the queue unchanged, as when the bot shuts down.
     Interrupted,
 }
 
@@ -209,6 +210,6 @@ pub enum Outcome {
 pub struct Answered {
     /// A [`super::review::FollowUp`].
     pub text: BlobId,
-    /// The inline comments that it covers.
+    /// The ids of the inline comments that the answer covers.
     pub comments: Vec<u64>,
 }

@@ -7,7 +7,7 @@ use super::{
     past_task::{Ending, FailedCheck, Remark},
 };
 
-/// Below this, `samovar-auto` waits for a person.
+/// Below this score, `samovar-auto` waits for a person.
 const LOW_SCORE: u8 = 50;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -19,7 +19,7 @@ pub struct Evidence {
     pub lessons: Vec<Lesson>,
     pub remarks: Vec<Remark>,
     pub forecast: Option<Forecast>,
-    /// Of the planned files.
+    /// Other work that touches the planned files.
     pub collisions: Vec<Collision>,
     /// Some open pull requests could not be compared with the plan.
     pub collisions_unknown: bool,
@@ -37,9 +37,9 @@ pub enum Source {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Reading {
     pub source: Source,
-    /// From 0 to 1. Without one, the source's weight goes to the rest.
+    /// From 0 to 1. A source without a value gives its weight to the others.
     pub value: Option<f64>,
-    /// Its share of the score.
+    /// This source's share of the score.
     pub weight: f64,
     pub seen: Observation,
 }
@@ -66,7 +66,7 @@ pub struct Missing {
 pub struct PastCommit {
     pub id: String,
     pub subject: String,
-    /// It names the issue, and does not only read like it.
+    /// Whether the commit refers to the issue by number, rather than only reading like it.
     pub refers: bool,
 }
 
@@ -74,16 +74,16 @@ pub struct PastCommit {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Collision {
     pub number: u64,
-    /// Otherwise it is the issue of a running task.
+    /// Whether `number` is a pull request. Otherwise it is the issue of a running task.
     pub is_pull: bool,
     pub paths: Vec<String>,
 }
 
-/// A similar task, in short.
+/// A summary of a similar past task.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Lesson {
     pub issue: u64,
-    /// Empty if only an outsider's words could say.
+    /// What the task was about. Empty if only an outsider's untrusted text could say.
     pub about: String,
     pub ending: Ending,
     pub files: Vec<String>,
@@ -127,7 +127,7 @@ impl Evidence {
         self.score.is_some_and(|score| score < LOW_SCORE)
     }
 
-    /// Whether the approver should see it without unfolding it.
+    /// Whether the evidence is worrying enough to be shown to the approver unfolded.
     pub fn is_alarming(&self) -> bool {
         let alarms = |reading: &Reading| match &reading.seen {
             Observation::Commits { maybe_done, .. } => maybe_done.is_some(),

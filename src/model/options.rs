@@ -30,7 +30,7 @@ pub enum Flow {
 impl Options {
     pub fn or(self, other: Self) -> Self {
         Self {
-            // A model is one agent's.
+            // A model belongs to one agent, so choosing an agent drops the inherited model.
             model: self.model.or(other.model.filter(|_| self.agent.is_none())),
             agent: self.agent.or(other.agent),
             max_turns: self.max_turns.or(other.max_turns),

@@ -10,11 +10,11 @@ pub struct PastTask {
     pub title: String,
     /// The start of the body.
     pub text: String,
-    /// Whether someone who can write wrote both.
+    /// Whether someone with write access wrote both the title and the text.
     pub trusted: bool,
     pub plan: Option<Plan>,
     pub approved: bool,
-    /// Those that its pull request changed, or else those that it planned to.
+    /// The files that its pull request changed, or else those that its plan named.
     pub files: Vec<String>,
     #[serde(rename = "setbacks")]
     pub failed_checks: Vec<FailedCheck>,
@@ -33,23 +33,24 @@ pub enum Ending {
         changes_asked: bool,
     },
     Patched,
-    /// Not over yet, but its review has something to teach.
+    /// The task is not over yet, but its review has something to teach.
     InReview,
     Rejected,
     Cancelled,
-    /// `code` is the stop's. Only one that is `of_the_work` says anything about a similar task.
+    /// `code` is that of the [`super::Stop`]. `of_the_work` means that the work itself was the
+    /// cause, not its surroundings. Only such a stop says anything about a similar task.
     Stopped {
         code: String,
         of_the_work: bool,
     },
 }
 
-/// A check that failed on the way.
+/// A check that failed during the task.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct FailedCheck {
     pub class: String,
     pub hint: String,
-    /// The agent's account of the attempt after which it was gone.
+    /// The agent's summary of the attempt that made the failure go away.
     pub fix: Option<String>,
 }
 
@@ -60,7 +61,7 @@ pub struct Remark {
     pub text: String,
 }
 
-/// The task's own part of an episode, as it stood at the end.
+/// The part of a [`PastTask`] that comes from the task's record, as it stood at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Finish {
     pub ending: Ending,
@@ -75,7 +76,7 @@ pub struct Finish {
 }
 
 impl Ending {
-    /// From 0 to 1, how well it bodes for a similar task.
+    /// How well this ending bodes for a similar task, from 0 to 1. `None` if it says nothing.
     pub fn success_score(&self) -> Option<f64> {
         match self {
             Self::Merged { changes_asked: false } => Some(1.0),

@@ -22,7 +22,7 @@ pub struct Plan {
     pub fixes_failing_checks: bool,
 }
 
-/// A plan with all that it rests on. This is the contract; its comment only shows it.
+/// A plan with all that it rests on. This is what gets approved; the plan's comment only shows it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PlanDocument {
     pub plan: Plan,
@@ -48,7 +48,7 @@ pub struct Revision {
     pub dropped_files: Vec<String>,
     pub added_steps: Vec<String>,
     pub dropped_steps: Vec<String>,
-    /// It was the work that needed more files; nobody asked for a revision.
+    /// Whether the plan was revised because the work needed more files, not because someone asked.
     pub widened: bool,
 }
 

@@ -9,12 +9,12 @@ use super::{Contract, Pull, review::Review};
 pub enum PullState {
     #[default]
     None,
-    /// The bot follows it up, and `review` holds what is asked of it.
+    /// The bot follows the pull request up, and `review` holds the changes that are asked for.
     Open { pull: Pull, review: Review },
-    /// Merged or not.
+    /// The pull request is closed, with or without a merge.
     Closed {
         pull: Pull,
-        /// What was still asked of it when it was closed without a merge.
+        /// The requests that were still open when it was closed without a merge.
         unanswered: Option<Review>,
         /// Whether people have asked for a new plan in place of its work.
         #[serde(rename = "starts_afresh")]
@@ -62,7 +62,7 @@ impl PullState {
         *self = Self::Open { pull, review };
     }
 
-    /// Counts it as closed, with nothing more asked of it. Gives its review, if it was open.
+    /// Marks the pull request closed, with no requests left. Returns its review, if it was open.
     pub(super) fn close(&mut self) -> Option<Review> {
         let pull = self.latest()?.clone();
         match std::mem::replace(self, Self::Closed { pull, unanswered: None, starts_over: false }) {
@@ -72,7 +72,7 @@ impl PullState {
     }
 }
 
-/// The fields that a task's record has for it.
+/// How a [`PullState`] is laid out in the task's stored record.
 #[derive(Default, Serialize, Deserialize)]
 struct Stored {
     pull: Option<Pull>,

@@ -13,10 +13,10 @@ pub struct Report {
     pub base: String,
     pub branch: String,
     pub commit: String,
-    /// The base's newest commit that it holds.
+    /// The newest commit of the base branch that the change contains.
     #[serde(default)]
     pub base_commit: Option<String>,
-    /// The number of the plan that it carries out, and how many notes people had added to that.
+    /// The number of the plan that the change carries out. `notes` counts what people added to it.
     #[serde(default)]
     pub plan: u32,
     #[serde(default)]
@@ -26,12 +26,12 @@ pub struct Report {
     /// The agent's own account of its work.
     pub account: String,
     pub checks: Vec<CheckRun>,
-    /// Those among them that the change itself brought.
+    /// The checks that the change itself introduced.
     pub own_checks: Vec<CheckName>,
-    /// A detected one that was left out, since it fails on the base too.
+    /// A detected lint check that was left out, since it fails on the base too.
     #[serde(default)]
     pub broken_lint: Option<Check>,
-    /// Whether any check of the base's ran, beyond the set-up.
+    /// Whether any check that the base already had was run, other than the set-up.
     pub verified: bool,
     pub proof: Option<Proof>,
     pub cautions: Vec<Caution>,
@@ -39,15 +39,15 @@ pub struct Report {
     pub follow_ups: u32,
     pub approver: String,
     pub automatic: bool,
-    /// By `/set verify=off`.
+    /// Whether `/set verify=off` turned the checks off.
     pub checks_off: bool,
     pub flow: Flow,
-    /// Why it is a pull request, where `direct` was asked for.
+    /// Why the change became a pull request although the `direct` flow was asked for.
     pub not_direct: Option<NotDirect>,
     pub handovers: Handovers,
 }
 
-/// A fallback took a request that an agent's vendor could not.
+/// A fallback agent took over a request that another agent's vendor could not serve.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Handover {
     pub from: String,
@@ -86,7 +86,7 @@ pub struct Check {
     pub command: String,
 }
 
-/// In the order that they run.
+/// The kinds of check, in the order that they run.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
 )]
@@ -108,12 +108,12 @@ pub struct CheckRun {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CheckFailure {
     pub check: Check,
-    /// Such as "exited with status 1".
+    /// How the command ended, such as "exited with status 1".
     pub ending: String,
-    /// It was stopped for its time or its output.
+    /// Whether the command was stopped for running too long or printing too much.
     pub cut_short: bool,
     pub class: String,
-    /// No change to the code is likely to mend it.
+    /// Whether the failure is one that no change to the code is likely to mend.
     pub hard: bool,
     pub hint: String,
     /// The hint without its advice to the agent.

@@ -11,18 +11,21 @@ pub const MOST_REPAIRS: u32 = 2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Review {
-    /// What the pull request carries out.
+    /// The approved plan that the pull request carries out.
     pub contract: Contract,
-    /// Requests that wait their turn, that the present job is for, and that a job failed at.
+    /// Requests that wait their turn.
     pub waiting: Vec<Request>,
+    /// Requests that the current job is for.
     pub taken: Vec<Request>,
+    /// Requests that a job failed at.
     pub set_aside: Vec<Request>,
-    /// Since CI last passed, or a person last asked for anything.
+    /// How many CI repairs were started since CI last passed or a person last asked for anything.
     pub repairs: u32,
-    /// The contexts that those repairs were for.
+    /// The commit status contexts that those repairs were for.
     pub red: BTreeSet<String>,
-    /// The head and contexts of the failure, and the head of the conflict, last acted on.
+    /// The head commit and the failing contexts of the CI failure that was last acted on.
     pub red_head: Option<(String, BTreeSet<String>)>,
+    /// The head commit of the merge conflict that was last acted on.
     pub conflicting_head: Option<String>,
     /// The work of follow-ups that were cut short, each with the first request that it is for.
     #[serde(default)]
@@ -35,28 +38,28 @@ pub struct Review {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Request {
-    /// The job reads its comments from Gitea.
+    /// A review that asks for changes. The job reads its comments from Gitea.
     Review {
         id: u64,
         by: String,
     },
     Revise(Guidance),
     Repair,
-    /// Without `by`, it is for a conflict.
+    /// Brings the branch up to date with its base. `by` is `None` if a conflict caused the request.
     Rebase {
         by: Option<String>,
     },
 }
 
-/// How the pull request's head stands.
+/// The CI results and conflicts of a pull request's head commit.
 #[derive(Clone, Debug)]
 pub struct Condition {
     pub pull: u64,
     pub head: String,
-    /// The contexts of its commit statuses.
+    /// The contexts of the commit statuses that failed.
     pub failed: Vec<String>,
     pub passed: Vec<String>,
-    /// `None` where that could not be found out.
+    /// Whether the head conflicts with the base. `None` if that could not be found out.
     pub conflicts: Option<bool>,
 }
 
@@ -68,7 +71,7 @@ pub struct Point {
     pub comment: Option<u64>,
     pub path: Option<String>,
     pub line: Option<u64>,
-    /// The line is of the code before the change.
+    /// Whether `line` refers to the code before the change.
     pub on_old_code: bool,
     pub hunk: String,
     pub text: String,
@@ -91,7 +94,7 @@ pub struct FollowUp {
     pub red: Vec<RedStatus>,
     /// The base branch, if it was to be merged in, and the files that conflict.
     pub merge: Option<(String, Vec<String>)>,
-    /// Those of them that the agent left as git did, which had to pick one side.
+    /// The conflicting files in which git had to pick one side, and which the agent left that way.
     pub unchanged: Vec<String>,
     /// What the agent said beyond its answers.
     pub account: String,

@@ -16,7 +16,7 @@ pub enum Stage {
     },
     AwaitingApproval {
         proposal: Proposal,
-        /// The plan's comment. Only a later comment can approve it.
+        /// The id of the plan's comment, once posted. Only a later comment can approve the plan.
         posted: Option<u64>,
     },
     /// The branch is pushed and its pull request is on the way. A cancellation waits for it,
@@ -30,9 +30,9 @@ pub enum Stage {
     Done,
     Stopped {
         status: Status,
-        /// Whether raising the budget is what it waits for.
+        /// Whether the task waits for its budget to be raised.
         over_budget: bool,
-        /// What `/retry` takes up.
+        /// The work that `/retry` would queue.
         next: Work,
     },
 }
@@ -40,14 +40,14 @@ pub enum Stage {
 /// Work that needs a worker.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Job {
-    /// Tells this job's reports from those of one that was called off.
+    /// Tells this job's updates from those of an earlier job that was cancelled.
     pub number: u32,
     pub work: Work,
     pub activity: Activity,
     pub postponements: u32,
-    /// A worker has taken it, and has not said how it ended.
+    /// Whether a worker has taken the job and has not yet said how it ended.
     pub claimed: bool,
-    /// How often in a row that has happened with no progress between.
+    /// How often in a row a worker vanished while it held the job, with no progress in between.
     pub losses: u32,
     /// Why the agent's latest changes could not be saved, if so.
     #[serde(default)]
@@ -55,7 +55,8 @@ pub struct Job {
 }
 
 impl Job {
-    /// Whether it must run alone, to tell it from jobs that only ran beside one that crashes.
+    /// Whether the job may be what crashes the process. It then runs alone, so that the jobs beside
+    /// it are not blamed.
     pub fn is_suspect(&self) -> bool {
         self.losses + u32::from(self.claimed) >= 2
     }
@@ -65,9 +66,9 @@ impl Job {
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Work {
     Plan(PlanRequest),
-    /// While a pull request is open, it is a follow-up.
+    /// Carries out an approved plan. While a pull request is open, this is a follow-up.
     Implement(Contract),
-    /// `then` is the plan that it leads to.
+    /// Writes a description for `/spec`. `then` is the plan to make afterwards, if any.
     Spec {
         guidance: Vec<Guidance>,
         then: Option<PlanRequest>,
@@ -82,7 +83,7 @@ pub enum Activity {
         until: Timestamp,
         reason: String,
     },
-    /// These issues must close first.
+    /// The job waits for these issues to close.
     Behind {
         blockers: Vec<String>,
     },
@@ -119,16 +120,16 @@ pub struct Proposal {
 pub struct Draft {
     /// A [`super::plan::PlanDocument`].
     pub document: BlobId,
-    /// The start of its summary.
+    /// The start of the plan's summary.
     pub headline: String,
-    /// The issue's text that it answers.
+    /// The version of the issue's text that the plan was made for.
     pub text: TextDigest,
     pub questions: bool,
-    /// False when it holds questions only.
+    /// False when the plan holds only questions.
     pub actionable: bool,
     pub auto_allowed: bool,
     pub low_score: bool,
-    /// It names CI or the bot's settings, which only a person may approve.
+    /// Whether the plan touches CI or the bot's settings, which only a person may approve.
     pub protected: bool,
     /// When an outsider last added to what the planner read.
     pub outsider_wrote: Option<Timestamp>,
@@ -149,10 +150,10 @@ pub struct Contract {
     pub checkpoint: Option<BlobId>,
     #[serde(default)]
     pub kept: Kept,
-    /// The job that worked on it last. It may still save its work after it was called off.
+    /// The job that worked on the plan last. It may still save its work after being cancelled.
     #[serde(default)]
     pub last_job: Option<u32>,
-    /// The people were told that the base fails a check, and asked to go on.
+    /// Whether people were told that the base fails a check, so that going on is their decision.
     pub base_failure_known: bool,
 }
 
@@ -173,7 +174,7 @@ pub struct Delivery {
     pub report: BlobId,
     pub verified: bool,
     pub patches: Vec<File>,
-    /// Where it has gone, which may be a pull request whatever was asked for.
+    /// How the change was delivered, which may be a pull request whatever was asked for.
     pub flow: Flow,
     #[serde(default)]
     pub replaces: Option<Replaced>,
@@ -183,7 +184,7 @@ pub struct Delivery {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Replaced {
     pub pull: u64,
-    /// Whether the new change holds its work.
+    /// Whether the new change contains that pull request's work.
     pub taken_up: bool,
 }
 
@@ -222,7 +223,7 @@ impl Status {
 }
 
 impl Work {
-    /// The same work from the start.
+    /// The same work, to be done again from the start.
     pub(super) fn restarted(self) -> Self {
         match self {
             Self::Implement(contract) => Self::Implement(contract.restarted()),
@@ -230,7 +231,7 @@ impl Work {
         }
     }
 
-    /// The same work from its checkpoint.
+    /// The same work, to go on from its checkpoint with its failed attempts forgotten.
     pub(super) fn with_all_attempts(mut self) -> Self {
         if let Self::Implement(contract) = &mut self {
             contract.failed_attempts = 0;
@@ -256,7 +257,7 @@ impl Work {
 }
 
 impl Contract {
-    /// With all its attempts, and no work done.
+    /// The same approved plan, with no attempts used and no work done.
     pub(super) fn restarted(self) -> Self {
         Self { failed_attempts: 0, checkpoint: None, kept: Kept::Nothing, last_job: None, ..self }
     }

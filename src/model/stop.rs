@@ -14,7 +14,7 @@ pub enum Stop {
         detail: String,
     },
     EmptyRepository,
-    /// Archived, a mirror, or without pull requests.
+    /// The repository is archived, is a mirror, or has pull requests turned off.
     ReadOnlyRepository {
         detail: String,
     },
@@ -69,7 +69,7 @@ pub enum Stop {
         losses: u32,
     },
 
-    /// `raise_to` is `None` at the server's ceiling.
+    /// `raise_to` is the limit to suggest, or `None` if the server's ceiling is reached.
     OverCost {
         limit: Usd,
         raise_to: Option<Usd>,
@@ -97,7 +97,7 @@ pub enum GaveUp {
     Hard,
 }
 
-/// What a guard objects to. Never the secret itself.
+/// Something that a preflight guard objects to. It never holds a secret itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Finding {
     pub path: String,

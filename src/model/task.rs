@@ -32,7 +32,7 @@ impl fmt::Display for TaskId {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BlobId(pub String);
 
-/// Its groups are stored flat, as fields of the one record.
+/// The stored record of one issue. The flattened structs are only groups of its fields.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Task {
     pub id: TaskId,
@@ -45,7 +45,7 @@ pub struct Task {
     /// Where the task stood when the bot lost access to its repository.
     #[serde(rename = "shelved")]
     pub suspended: Option<Box<(Stage, Option<Review>)>>,
-    /// What allowed people put on the issue. Taking the last one off cancels.
+    /// The triggers that allowed people put on the issue. Taking the last one off cancels the task.
     pub triggers: BTreeSet<Trigger>,
     pub auto: Option<AutoRequest>,
     pub options: Options,
@@ -67,7 +67,7 @@ pub struct Handled {
     /// The id of the issue's newest timeline entry that was acted on.
     #[serde(rename = "heard")]
     pub issue_entry: u64,
-    /// The same for the pull request's timeline.
+    /// The id of the pull request's newest timeline entry that was acted on.
     #[serde(rename = "heard_on_pull")]
     pub pull_entry: u64,
     /// The latest Telegram update that was acted on.
@@ -76,7 +76,7 @@ pub struct Handled {
     /// The inline comments that follow-ups have answered.
     #[serde(rename = "answered")]
     pub inline_comments: BTreeSet<u64>,
-    /// When the present minute of commands began, and how many it has had.
+    /// For the rate limit: when the current minute began, and how many commands it has had.
     pub commands: (Timestamp, u32),
     /// How often somebody was told that they may not command.
     pub refusals: u32,
@@ -216,7 +216,7 @@ impl Task {
         }
     }
 
-    /// The document of the latest plan, also for a record that does not name it.
+    /// The document of the latest plan. A record without `outputs.plan` has it in its stage.
     pub fn latest_plan(&self) -> Option<BlobId> {
         let approved = self.contract().or(self.pull.review().map(|review| &review.contract));
         (self.outputs.plan.clone())
@@ -259,7 +259,7 @@ impl Task {
         }
     }
 
-    /// Whether its job must wait for the issues that its own depends on.
+    /// Whether the task's job must wait for the issues that its issue depends on.
     pub fn waits_for_blockers(&self) -> bool {
         !self.pull.is_open() && self.job().is_some_and(|job| !matches!(job.work, Work::Spec { .. }))
     }
@@ -273,7 +273,8 @@ impl Task {
         self.pull.open().map_or(self.id.issue, |pull| pull.number)
     }
 
-    /// Whether it waits for something that moves no issue's time, and so must be asked about.
+    /// Whether the task must be polled, because it waits for something that does not change the
+    /// issue's update time: CI, a conflict or a blocking issue.
     pub fn is_watched(&self) -> bool {
         match &self.stage {
             Stage::Working { job } => matches!(job.activity, Activity::Behind { .. }),
@@ -282,14 +283,14 @@ impl Task {
         }
     }
 
-    /// Whether its job is for the night. A follow-up is not: somebody is waiting for it.
+    /// Whether the job runs only at night. A follow-up never waits, since somebody expects it.
     pub fn works_by_night(&self) -> bool {
         self.triggers.contains(&Trigger::NightLabel)
             && self.contract().is_some()
             && !self.pull.is_open()
     }
 
-    /// Whether it has yet to be merged or called off.
+    /// Whether the task has begun, and is neither done nor cancelled.
     pub fn is_open(&self) -> bool {
         !matches!(self.status(), None | Some(Status::Done | Status::Cancelled))
     }

@@ -24,7 +24,7 @@ pub enum TimelineEvent {
     RealitySignal {
         score: Option<u8>,
     },
-    /// The issues of similar tasks.
+    /// Similar past tasks were recalled. `issues` are their issues' numbers.
     MemoryRecalled {
         issues: Vec<u64>,
     },
@@ -47,20 +47,20 @@ pub enum TimelineEvent {
     AgentRan(Attempt),
     CheckRan {
         check: CheckName,
-        /// On the code before the change, for comparison.
+        /// Whether the check ran on the code before the change, for comparison.
         on_base: bool,
-        /// There, but with the tests that the change brings.
+        /// Whether it ran on the code before the change, with the change's tests added.
         with_new_tests: bool,
         passed: bool,
         seconds: f64,
     },
     ChecksPassed,
-    /// The error, classified.
+    /// A check failed. `class` is the kind of error.
     CheckFailed {
         class: String,
         hint: String,
     },
-    /// With no findings, it has passed.
+    /// The preflight guards ran. With no findings, the change has passed them.
     Preflight {
         findings: usize,
     },
@@ -101,6 +101,6 @@ pub struct Attempt {
     /// Zero for an agent that does not tell.
     pub turns: u32,
     pub cost_usd: f64,
-    /// Whether it ended with an answer.
+    /// Whether the run ended with an answer.
     pub finished: bool,
 }

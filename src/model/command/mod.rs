@@ -1,4 +1,4 @@
-//! The commands in a comment.
+//! Parses the commands, such as `/approve`, in a comment.
 
 mod own_words;
 mod set;
@@ -17,7 +17,7 @@ use crate::support::text;
 
 const NAMES: [&str; 10] =
     ["approve", "revise", "reject", "cancel", "retry", "status", "help", "set", "spec", "rebase"];
-/// So that one comment cannot draw a flood of answers.
+/// Further commands are ignored, so that one comment cannot draw a flood of answers.
 const MOST_PER_COMMENT: usize = 5;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -46,7 +46,7 @@ pub enum Command {
     Rebase,
 }
 
-/// Why something that looks like a command is none.
+/// Why something that looks like a command is not accepted as one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Mistake {
@@ -73,14 +73,14 @@ pub enum Mistake {
         limit: u32,
     },
     Edited,
-    /// So nobody can tell who the `approvers` are.
+    /// The repository's settings are invalid, so nobody can tell who the `approvers` are.
     BrokenSettings {
         detail: String,
     },
 }
 
 impl Command {
-    /// Whether it makes an open task of an issue that has none.
+    /// Whether the command can start or reopen a task on an issue that has no open one.
     pub fn opens_a_task(&self) -> bool {
         matches!(self, Self::Retry { .. } | Self::Revise { .. } | Self::Spec { .. })
     }
@@ -100,7 +100,7 @@ impl Command {
         }
     }
 
-    /// What its author added to it.
+    /// The free text that came with the command, such as a note or a hint.
     pub fn words(&self) -> &str {
         match self {
             Self::Approve { note: words }
@@ -155,7 +155,7 @@ fn call<'a>(line: &'a str, bot: &str) -> Option<Call<'a>> {
         after.trim_start_matches(|c| ".!,:;。！，：；".contains(c) || asks && "?？".contains(c));
     let is_set_off =
         after.starts_with([',', ':']) || !after.starts_with(|c: char| c.is_ascii_graphic());
-    // Otherwise it is a path, such as /status/200 or /help.html.
+    // The name must stand alone, or the line is a path such as /status/200 or /help.html.
     let is_whole = is_set_off || rest.chars().next().is_none_or(char::is_whitespace);
     // After a bare mention, a near miss is more likely the start of a sentence.
     let is_prose = slashed.is_none()

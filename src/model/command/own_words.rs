@@ -1,4 +1,4 @@
-//! The part of a comment that its author says, as against quotes, code and mail trappings.
+//! The part of a comment that its author says, as opposed to quotes, code and email signatures.
 
 use std::sync::LazyLock;
 
@@ -8,7 +8,7 @@ use regex::Regex;
 use crate::support::text::visible;
 
 pub struct OwnWords {
-    /// What shows, without a signature or quoted mail below.
+    /// The comment's visible text, without a signature or quoted mail below.
     pub text: String,
     /// Where in `text` lines of plain prose begin.
     pub line_starts: Vec<usize>,
@@ -63,7 +63,7 @@ fn mail_trappings(text: &str, prose: &[usize]) -> usize {
         r"sent from my .{1,40}$",
         r"get outlook for ",
     ];
-    // These two count only with nothing of one's own after them.
+    // A sign-off and a quoted mail count only if the author wrote nothing after them.
     const SIGN_OFF: &str =
         r"(?:thanks|thank you|cheers|best|(?:best |kind )?regards),\s*\n.{1,40}\s*";
     const QUOTED_MAIL: &str =

@@ -1,4 +1,4 @@
-//! The argument of `/set`.
+//! Parses the argument of `/set`.
 
 use std::sync::LazyLock;
 
@@ -49,11 +49,11 @@ pub fn parse(argument: &str) -> Result<Command, Mistake> {
     Ok(Command::Set(budget, options))
 }
 
-/// `None` for an unknown key, or a value that does not fit it.
+/// Stores one setting. Returns `None` for an unknown key, or a value that does not fit it.
 fn assign(key: &str, value: &str, budget: &mut Budget, options: &mut Options) -> Option<()> {
     let lower = value.to_lowercase();
     let count = || value.parse().ok().filter(|count| *count > 0);
-    // It may become a program's argument.
+    // A name may become a program's argument, so it must not look like an option.
     let name = || {
         (value.starts_with(char::is_alphanumeric) && value.len() <= 200).then(|| value.to_owned())
     };

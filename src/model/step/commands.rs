@@ -108,7 +108,7 @@ impl Step {
                 self.task.stage = Stage::InReview;
                 self.take_up_requests();
             }
-            // What a follow-up has failed at is dropped.
+            // The requests that a follow-up has failed at are dropped.
             (Command::Reject { .. }, Stage::Stopped { .. }) if has_pull => {
                 self.task
                     .pull
@@ -205,7 +205,7 @@ impl Step {
             Stage::Stopped { over_budget: true, next, .. } if budget != Budget::default() => {
                 self.queue(next)
             }
-            // The job read the rest when it began. It starts again, from its checkpoint.
+            // The job read the other options when it began, so it starts again from its checkpoint.
             Stage::Working {
                 job: Job { work, activity: Activity::Running | Activity::Verifying, .. },
             } if !only_at_once => {

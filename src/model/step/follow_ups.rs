@@ -6,7 +6,7 @@ use super::*;
 use crate::model::review::{Condition, MOST_REPAIRS, Request};
 
 impl Step {
-    /// It starts at once if nothing else is under way, and otherwise waits its turn.
+    /// Adds a request for a follow-up. It starts at once if nothing else is under way.
     pub(super) fn request(&mut self, request: Request) {
         let Some(review) = self.task.pull.review_mut() else { return };
         if request.by().is_some() {
@@ -34,7 +34,7 @@ impl Step {
         }
     }
 
-    /// Call it before a follow-up that runs, or has stopped, gives way to something else.
+    /// Saves a running or stopped follow-up's work. Call this before something else replaces it.
     pub(super) fn keep_follow_up_work(&mut self) {
         if let Stage::Working { job: Job { work, .. } } | Stage::Stopped { next: work, .. } =
             &self.task.stage
@@ -44,7 +44,7 @@ impl Step {
         }
     }
 
-    /// Says whether anything had been set aside.
+    /// Queues the requests that were set aside again. Returns whether there were any.
     pub(super) fn retry_requests(&mut self, hint: Vec<Guidance>) -> bool {
         let Some(review) =
             self.task.pull.review_mut().filter(|review| !review.set_aside.is_empty())
@@ -95,7 +95,7 @@ impl Step {
         }
     }
 
-    /// `delivery` is `None` if there was nothing to push.
+    /// Ends a follow-up. `delivery` is `None` if there was nothing to push.
     pub(super) fn followed_up(
         &mut self,
         contract: Contract,
@@ -110,7 +110,7 @@ impl Step {
             review.earlier_pulls.clear();
         }
         self.task.handled.inline_comments.extend(answer.iter().flat_map(|it| &it.comments));
-        // It found nothing red, so a failure that is seen from now on is a new one.
+        // The repair found no failing CI, so a failure that is seen from now on is a new one.
         if answer.is_none() && taken.contains(&Request::Repair) {
             review.red_head = None;
         }

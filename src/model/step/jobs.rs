@@ -1,18 +1,18 @@
-//! What a worker's reports do.
+//! What a worker's updates on its job do to the task.
 
 use jiff::Timestamp;
 
 use super::*;
 use crate::model::options::Flow;
 
-/// With the pipeline's back-off, about four hours of a service being down.
+/// With the workflow's back-off, this allows about four hours of a service being down.
 const MOST_POSTPONEMENTS: u32 = 30;
 /// A job that takes the process down this often in a row is set aside.
 const MOST_LOSSES: u32 = 5;
-/// A task that fails for free would otherwise report every night for ever.
+/// Without a limit, a task that fails at no cost would report every night for ever.
 const MOST_NIGHT_RETRIES: usize = 3;
 const ATTEMPTS_KEPT: usize = 30;
-/// An agent can name any number of models.
+/// Caps the guessed prices that a task keeps, since an agent can name any number of models.
 const MOST_GUESSES: usize = 5;
 
 impl Step {
@@ -36,7 +36,7 @@ impl Step {
     pub(super) fn job_update(&mut self, number: u32, news: JobUpdate) {
         let job = match (&mut self.task.stage, &news) {
             (Stage::Working { job }, _) if job.number == number => job,
-            // The job was called off too late: the base has moved, and people must hear of it.
+            // The job was cancelled too late: it has pushed to the base, and people must be told.
             (_, JobUpdate::Ended(Outcome::Delivered(delivery)))
                 if delivery.flow == Flow::Direct
                     && self.task.outputs.report.as_ref() != Some(&delivery.report) =>
@@ -141,8 +141,8 @@ impl Step {
         }
     }
 
-    /// A job that is called off saves its work as it ends. That counts unless another job has
-    /// begun on the same contract.
+    /// A cancelled job saves its work as it ends. That counts unless another job has begun on the
+    /// same contract.
     fn keep_last_work(&mut self, job: u32, checkpoint: &BlobId, kept: Kept) {
         let Task { stage, pull, .. } = &mut self.task;
         let review = match pull {
@@ -182,7 +182,7 @@ impl Step {
             // Only a person can make mending the base part of the task.
             let contract = Contract { base_failure_known: false, ..contract.clone() };
             self.task.history.night_retries.push(night);
-            // Behind the tasks that have not had their first try.
+            // The retry queues behind the tasks that have not had their first try.
             self.task.since = self.task.since.max(night);
             self.queue(Work::Implement(contract));
         }
@@ -192,7 +192,7 @@ impl Step {
         self.task.spending.spent.cost += more.cost;
         self.task.spending.spent.time += more.time;
         let spent = self.task.spending.spent;
-        // Past the limit, the block says it all.
+        // Past the limit no warning is needed: the task stops and says why.
         if let Some(limits) = self.task.spending.limits
             && self.task.job().is_some()
             && !self.task.spending.warned

@@ -3,11 +3,12 @@
 use super::*;
 use crate::model::past_task::Finish;
 
-/// Of setbacks and of remarks. The latest are kept, so that the task's record stays small.
+/// How many failed checks, and how many remarks, a task keeps. Older ones go, so that its record
+/// stays small.
 const MOST_KEPT: usize = 10;
 
 impl Step {
-    /// The checks passed, or gave `failure`, on the work that the agent's `account` tells of.
+    /// Notes a run of the checks. If an earlier failure is gone, the agent's `account` is its fix.
     pub(super) fn checked(&mut self, failure: Option<FailedCheck>, account: String) {
         let failed_checks = &mut self.task.history.failed_checks;
         if let Some(last) = failed_checks.last_mut().filter(|last| last.fix.is_none()) {
@@ -21,7 +22,7 @@ impl Step {
         failed_checks.drain(..failed_checks.len().saturating_sub(MOST_KEPT));
     }
 
-    /// These are of use to other tasks at once, however this one ends.
+    /// Remembers reviewers' remarks at once: they help other tasks however this one ends.
     pub(super) fn asked(&mut self, asked: Vec<Remark>) {
         let remarks = &mut self.task.history.remarks;
         remarks.retain(|remark| !asked.contains(remark));
@@ -32,7 +33,7 @@ impl Step {
         }
     }
 
-    /// A later ending of the same task takes this one's place.
+    /// Stores how the task ended in the memory. A later ending of the same task replaces it.
     pub(super) fn remember(&mut self, ending: Ending, work: &Work) {
         let (document, approved) = match work {
             Work::Plan(request) => (request.previous.clone(), false),

@@ -1,4 +1,4 @@
-//! The state machine. Each file holds one side of it; this one has the ends of a task.
+//! The state machine. This file dispatches events, and queues, cancels and stops a task's work.
 
 mod commands;
 mod follow_ups;
@@ -27,7 +27,7 @@ pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
     {
         step.tell_decision(plan);
     }
-    // Last, so that whoever sees a label also finds the comment that goes with it.
+    // The status is shown last, so that whoever sees a label also finds its comment.
     let status = step.task.status().filter(|now| Some(*now) != before.as_ref().map(|it| it.status));
     status.into_iter().for_each(|status| step.record(TimelineEvent::Status { status }));
     if step.outline() != before {
@@ -92,7 +92,7 @@ impl Step {
     fn cancel(&mut self, why: Cancellation) {
         let ending = match (&self.task.stage, &why) {
             _ if self.task.pull.is_open() => Some(Ending::Closed { changes_asked: false }),
-            // The stop is the more telling end.
+            // The memory already has the stop, which says more than a cancellation.
             (Stage::Stopped { .. }, _) => None,
             (_, Cancellation::Rejected { .. }) => Some(Ending::Rejected),
             _ => Some(Ending::Cancelled),
@@ -211,7 +211,7 @@ impl Step {
         self.effects.push(Effect::Record { what });
     }
 
-    /// The last is the combined one.
+    /// Keeps the patches among the task's outputs. The last of them is the combined one.
     fn keep_patch(&mut self, patches: &[File]) {
         let Some(combined) = patches.last() else { return };
         (self.task.outputs.patch, self.task.outputs.patches) =

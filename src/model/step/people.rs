@@ -70,7 +70,7 @@ impl Step {
                 return;
             }
             Via::Telegram { update, .. } => self.task.handled.telegram_update = Some(update),
-            // It stands unless the command is heard, so that a skipped one is no success.
+            // This refusal stands unless the command runs, so that a skipped one is no success.
             Via::Dashboard { .. } => {
                 let mistake = Mistake::TooManyCommands { limit: COMMANDS_PER_MINUTE };
                 self.refusal = Some(Reply::Mistake { mistake });
@@ -83,7 +83,8 @@ impl Step {
         }
     }
 
-    /// Past the limit, one refusal stands for the rest of the minute. `/cancel` always counts.
+    /// Runs a command under the rate limit. Past the limit, one refusal stands for the rest of the
+    /// minute. `/cancel` always runs.
     fn commanded_at(&mut self, at: Timestamp, from: &Origin, command: Result<Command, Mistake>) {
         let (began, count) = &mut self.task.handled.commands;
         if began.duration_until(at).as_secs().abs() >= 60 {
@@ -118,7 +119,7 @@ impl Step {
         match &mut self.task.stage {
             // A new plan would lead to a second pull request.
             _ if self.task.pull.is_open() => {}
-            // A new plan would also throw the kept work away.
+            // When only the trigger changes, resume: a new plan would throw the kept work away.
             Stage::Stopped { status, next, .. }
                 if is_swap && *status != Status::Cancelled && next.kept() != Kept::Nothing =>
             {

@@ -22,8 +22,8 @@ enum Move {
     EditText(u8),
     Close(bool),
     Say(Command, Permission),
-    /// Written now, heard only at `Deliver`.
-    SayUnheard,
+    /// An `/approve` that is written now, but read only at `Deliver`.
+    SayUnread,
     Deliver,
     Plan {
         stale: bool,
@@ -78,12 +78,12 @@ fn moves() -> impl Strategy<Value = Move> {
         Stop::OverTime { limit: Duration::ZERO, raise_to: None },
     ]);
     prop_oneof![
-        3 => (trigger(), permission()).prop_map(|(t, s)| Move::Trigger(t, s)),
+        3 => (trigger(), permission()).prop_map(|(t, p)| Move::Trigger(t, p)),
         1 => trigger().prop_map(Move::Withdraw),
         1 => (0..2_u8).prop_map(Move::EditText),
         1 => rarely().prop_map(Move::Close),
-        8 => (command, permission()).prop_map(|(c, s)| Move::Say(c, s)),
-        1 => Just(Move::SayUnheard),
+        8 => (command, permission()).prop_map(|(c, p)| Move::Say(c, p)),
+        1 => Just(Move::SayUnread),
         2 => Just(Move::Deliver),
         4 => (rarely(), any::<bool>(), rarely())
             .prop_map(|(stale, auto_allowed, questions)| Move::Plan { stale, auto_allowed, questions }),
@@ -110,7 +110,7 @@ struct World {
     /// Each plan put to people, and the comment that showed it.
     plans: Vec<(Draft, Option<u64>)>,
     approved: Vec<BlobId>,
-    unheard: Option<(u64, Vec<Act>)>,
+    unread: Option<(u64, Vec<Act>)>,
     pull_asked: bool,
     open_pull: Option<u64>,
     pulls: u64,
@@ -126,7 +126,7 @@ impl World {
             auto_label: false,
             plans: Vec::new(),
             approved: Vec::new(),
-            unheard: None,
+            unread: None,
             pull_asked: false,
             open_pull: None,
             pulls: 0,
@@ -146,7 +146,7 @@ impl World {
                     self.auto_label = true;
                     self.note_auto_approval();
                 }
-                self.hear(
+                self.read(
                     entry,
                     vec![Act::Triggered { by: person(permission), trigger, in_doubt: false }],
                 );
@@ -158,24 +158,24 @@ impl World {
             Move::EditText(version) => self.text = TextDigest(version.to_string()),
             Move::Close(closed) => {
                 self.open = !closed;
-                self.hear(entry, Vec::from_iter(closed.then_some(Act::Closed)));
+                self.read(entry, Vec::from_iter(closed.then_some(Act::Closed)));
             }
             Move::Say(command, permission) => {
-                self.hear(
+                self.read(
                     entry,
                     vec![Act::Commanded { by: person(permission), command: Ok(command) }],
                 );
             }
-            Move::SayUnheard => {
+            Move::SayUnread => {
                 let command = Ok(Command::Approve { note: String::new() });
-                self.unheard = Some((
+                self.unread = Some((
                     entry,
                     vec![Act::Commanded { by: person(Permission::Allowed), command }],
                 ));
             }
             Move::Deliver => {
-                if let Some((entry, acts)) = self.unheard.clone() {
-                    self.hear(entry, acts);
+                if let Some((entry, acts)) = self.unread.clone() {
+                    self.read(entry, acts);
                 }
             }
             Move::Plan { stale, auto_allowed, questions } => self.end(
@@ -235,7 +235,7 @@ impl World {
                 }));
             }
             Move::AskForChanges(permission) => self
-                .hear(entry, vec![Act::AskedForChanges { by: person(permission), review: entry }]),
+                .read(entry, vec![Act::AskedForChanges { by: person(permission), review: entry }]),
             Move::Ci { conflicts } => {
                 self.send(Event::PullRead(Condition {
                     pull: self.pulls,
@@ -283,7 +283,7 @@ impl World {
         }
     }
 
-    fn hear(&mut self, entry: u64, acts: Vec<Act>) {
+    fn read(&mut self, entry: u64, acts: Vec<Act>) {
         if let [Act::Commanded { by, command: Ok(Command::Approve { .. } | Command::Assent) }] =
             &acts[..]
             && let Some((draft, Some(posted))) = self.plans.last()
@@ -334,7 +334,7 @@ impl World {
 }
 
 #[test]
-fn no_order_runs_an_unapproved_plan_or_opens_two_pull_requests() {
+fn no_order_of_events_runs_an_unapproved_plan_or_opens_two_pull_requests() {
     let with_two_pulls = std::cell::Cell::new(0);
     proptest!(crate::seeded(250), |(moves in prop::collection::vec(moves(), 0..250))| {
         let mut world = World::new();

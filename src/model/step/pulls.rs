@@ -60,7 +60,7 @@ impl Step {
         self.task.stage = Stage::InReview;
     }
 
-    /// The last is the combined one.
+    /// Sends the last patch, which is the combined one, to Telegram.
     fn tell_patch(&mut self, patches: &[File]) {
         patches.last().into_iter().for_each(|file| self.tell(News::Patch { file: file.clone() }));
     }
@@ -79,7 +79,7 @@ impl Step {
         }
     }
 
-    /// Otherwise a `/retry` would open a second one beside it.
+    /// Takes a reopened pull request back into review, or `/retry` would open a second one.
     pub(super) fn pull_reopened(&mut self) {
         if let Stage::Stopped { status: Status::Cancelled, next: Work::Implement(contract), .. } =
             &self.task.stage
@@ -103,7 +103,7 @@ impl Step {
                 }
                 Work::Implement(review.contract)
             }
-            // People may reopen and merge what was called off.
+            // People may reopen and merge the pull request of a cancelled task.
             (None, Stage::Stopped { status: Status::Cancelled, next, .. }) if merged => next,
             _ => return,
         };

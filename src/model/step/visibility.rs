@@ -1,4 +1,4 @@
-//! What reading the issue does, and failing to.
+//! What happens to a task when its issue is read, and when the bot loses access to it.
 
 use super::*;
 
@@ -19,7 +19,7 @@ impl Step {
                     stage => self.task.stage = stage,
                 }
             }
-            // It was labelled while it was closed.
+            // The issue was labelled while it was closed.
             None if is_reopened
                 && self.task.stage == Stage::Idle
                 && !self.task.triggers.is_empty() =>
@@ -30,9 +30,9 @@ impl Step {
         }
     }
 
-    /// It counts as cancelled, until the issue is seen again.
+    /// Suspends the task: it counts as cancelled until the issue can be read again.
     pub(super) fn suspend(&mut self) {
-        // These wait for the outbox, which keeps trying only while the task is open.
+        // These stages wait for the outbox, which keeps trying only while the task is open.
         let waits_for_outbox = matches!(
             self.task.stage,
             Stage::Publishing { .. } | Stage::AwaitingApproval { posted: None, .. }
@@ -40,9 +40,9 @@ impl Step {
         if self.task.is_open() && !waits_for_outbox {
             let next = Work::Plan(PlanRequest::default());
             let cancelled = Stage::Stopped { status: Status::Cancelled, over_budget: false, next };
-            let stood = std::mem::replace(&mut self.task.stage, cancelled);
+            let stage = std::mem::replace(&mut self.task.stage, cancelled);
             let review = if self.task.pull.is_open() { self.task.pull.close() } else { None };
-            self.task.suspended = Some((stood, review).into());
+            self.task.suspended = Some((stage, review).into());
             self.tell(News::Undelivered {
                 detail: "Its repository is out of my sight. I carry on if I get my access back."
                     .into(),
