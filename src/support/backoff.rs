@@ -7,8 +7,8 @@ use reqwest::header::{HeaderMap, RETRY_AFTER};
 
 pub const LONGEST_ASKED: Duration = Duration::from_hours(12);
 
-/// Doubles from `first` towards `longest`, with jitter. What a service `asked` for comes first,
-/// within reason.
+/// The wait before the next try, which doubles from `first` towards `longest`, with jitter. A wait
+/// that the service `asked` for is used instead, kept between `first` and [`LONGEST_ASKED`].
 pub fn delay(
     failures: u32,
     first: Duration,

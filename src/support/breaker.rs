@@ -10,7 +10,8 @@ const FAILURES_TO_OPEN: u32 = 5;
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
-/// One for each key. After a pause calls go through again, and the next failure starts a longer.
+/// One circuit breaker for each key. After a pause calls go through again, and the next failure
+/// starts a longer pause.
 pub struct Breakers<K>(Mutex<HashMap<K, Failures>>);
 
 struct Failures {
@@ -20,7 +21,7 @@ struct Failures {
     was_asked: bool,
 }
 
-/// Why a call is not made.
+/// The circuit is open, so a call is not made.
 #[derive(Debug)]
 pub struct Open {
     pub cause: String,
@@ -45,7 +46,8 @@ impl<K: Eq + Hash> Breakers<K> {
         }
     }
 
-    /// A call that was already under way does not end a wait that the service asked for.
+    /// Closes the circuit, unless a wait that the service asked for is still running: the call that
+    /// succeeded was already under way.
     pub fn succeeded(&self, key: &K) {
         let mut all = self.0.lock().unwrap();
         if all.get(key).is_some_and(|it| !it.was_asked || it.open_until <= Instant::now()) {
@@ -53,7 +55,7 @@ impl<K: Eq + Hash> Breakers<K> {
         }
     }
 
-    /// A wait that the service `asked` for opens it at once.
+    /// Counts a failure. A wait that the service `asked` for opens the circuit at once.
     pub fn failed(&self, key: K, cause: String, asked: Option<Duration>) {
         let (mut all, now) = (self.0.lock().unwrap(), Instant::now());
         let earlier = all.get(&key);

@@ -1,4 +1,4 @@
-//! Lets a client ask, just before it writes, whether this node still has the right to.
+//! Lets a client ask, just before it writes, whether this node still holds the lease to do so.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use futures::future::BoxFuture;
 pub struct Fence {
     holds: Arc<dyn Fn() -> bool + Send + Sync>,
     confirm: Arc<dyn Fn() -> BoxFuture<'static, bool> + Send + Sync>,
-    /// Whether there are other nodes, which could take the right over.
+    /// Whether there are other nodes, which could take the lease over.
     pub is_contested: bool,
 }
 
@@ -21,12 +21,12 @@ impl Fence {
         Self { holds: Arc::new(holds), confirm: Arc::new(confirm), is_contested }
     }
 
-    /// Answers at once, from what this node knows.
+    /// Whether the lease is held, as far as this node knows. It answers at once.
     pub fn holds(&self) -> bool {
         (self.holds)()
     }
 
-    /// Asks whoever grants the right. Call it just before anything that cannot be taken back.
+    /// Asks the store whether the lease is held. Call it just before anything irreversible.
     pub async fn confirm(&self) -> bool {
         (self.confirm)().await
     }

@@ -8,7 +8,7 @@ use std::{
     time::SystemTime,
 };
 
-/// After a crash the file is whole or absent. Only its owner can read it.
+/// Writes a file atomically: after a crash it is whole or absent. Only its owner can read it.
 pub fn write_whole(path: &Path, content: &[u8]) -> io::Result<()> {
     let folder = path.parent().unwrap_or(Path::new("."));
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
@@ -24,7 +24,7 @@ pub fn survey(top: &Path) -> (u64, SystemTime) {
     while let Some(path) = paths.pop() {
         let Ok(facts) = path.symlink_metadata() else { continue };
         bytes += facts.blocks() * 512;
-        // A build may date a file as it likes.
+        // A build may date a file as it likes, so a time in the future is ignored.
         written = facts
             .modified()
             .ok()

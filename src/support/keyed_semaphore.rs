@@ -1,4 +1,4 @@
-//! Limits how many do a thing at once, for each key apart.
+//! A semaphore for each key, which limits how many callers hold that key at once.
 
 use std::{
     collections::HashMap,
@@ -18,7 +18,7 @@ impl<K: Eq + Hash> KeyedSemaphore<K> {
         Self { at_once, in_use: Mutex::default() }
     }
 
-    /// First come, first served.
+    /// Waits for a permit for `key`. Callers are served in the order that they came.
     pub async fn take(&self, key: K) -> OwnedSemaphorePermit {
         let semaphore = {
             let mut in_use = self.in_use.lock().unwrap();

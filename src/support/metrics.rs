@@ -80,7 +80,8 @@ fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::
     metric
 }
 
-/// `left` is the status that the task had, and for how long. Each goes by its label's name.
+/// Records a task's change of status. `left` is the old status and how long it lasted. Statuses are
+/// named as in their labels.
 pub fn task_moved(left: Option<(String, Duration)>, reached: Option<String>) {
     if let Some((stage, time)) = left.filter(|(status, _)| STAGES.contains(&&**status)) {
         METRICS.stages.with_label_values(&[stage]).observe(time.as_secs_f64());
@@ -103,7 +104,8 @@ pub fn telegram_call(call: Call) {
     METRICS.telegram.with_label_values(&[Call::NAMES[call as usize]]).inc();
 }
 
-/// In Prometheus's text format, with `gauges` of a name, a help text and a value.
+/// Renders all metrics in Prometheus's text format. Each of `gauges` is a name, a help text and a
+/// value.
 pub fn render(gauges: &[(&str, &str, f64)]) -> String {
     let stored = Registry::new();
     for &(name, help, value) in gauges {

@@ -22,7 +22,7 @@ impl Usd {
         Self(cents * 10_000)
     }
 
-    /// For a running total, which no wild report can then overflow.
+    /// The amount in millionths, capped so that no wild report can overflow a running total.
     pub fn millionths(self) -> i64 {
         self.0.min(1 << 50).cast_signed()
     }
@@ -61,7 +61,7 @@ impl fmt::Display for Usd {
 /// What a model with no known price is taken to cost, in dollars per million tokens.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct GuessedPrice {
-    /// As the agent named it in a call, so it is untrusted text.
+    /// The model's name as the agent gave it in a call, so it is untrusted text.
     pub model: String,
     pub input: f64,
     pub output: f64,

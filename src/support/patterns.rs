@@ -7,7 +7,7 @@ use regex::{Captures, Regex, RegexSet, RegexSetBuilder};
 /// Patterns, each with the table row that it belongs to.
 pub struct Patterns<Row> {
     set: RegexSet,
-    /// Only the few that ever match are compiled on their own, for their captures.
+    /// Each row with its own regex, for captures. Only the few that ever match are compiled.
     rows: Vec<(Row, OnceLock<Regex>)>,
 }
 

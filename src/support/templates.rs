@@ -65,7 +65,7 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
     env
 });
 
-/// Panics on a faulty template, which is a bug.
+/// Renders the template `name`. Panics on a faulty template, which is a bug.
 pub fn render(name: &str, context: &impl Serialize) -> String {
     static GAPS: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"(?ms)^```.*?^```+$|\n\n(\n+)").unwrap());
@@ -82,7 +82,7 @@ fn html(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-/// As `/set` and the settings take it.
+/// Formats a duration as `/set` and the settings accept it, such as `1h30m`.
 pub fn duration(span: Duration) -> String {
     let seconds = span.as_secs();
     match (seconds / 3600, seconds / 60 % 60, seconds % 60) {

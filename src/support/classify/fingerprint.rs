@@ -48,7 +48,7 @@ pub fn of_findings(findings: &[Finding]) -> BTreeSet<String> {
     places.into_iter().flat_map(numbered).collect()
 }
 
-/// For a log in which no rule finds the errors. Its end says the most.
+/// Fingerprints a log in which no rule finds the errors, by its end, which says the most.
 pub fn of_log(lines: &[String]) -> String {
     static PROGRESS: LazyLock<Regex> = LazyLock::new(|| {
         regex(

@@ -36,7 +36,7 @@ static FOREIGN: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 impl Location {
-    /// From the groups `file`, `line` and `column`.
+    /// Reads a location from the capture groups `file`, `line` and `column`.
     pub fn captured(captures: &Captures) -> Option<Self> {
         let number = |name| captures.name(name)?.as_str().parse().ok();
         let file = captures.name("file")?.as_str().trim().trim_start_matches("./").to_owned();

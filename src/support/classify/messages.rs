@@ -43,7 +43,7 @@ pub fn outside_of(tests: &[Finding], after_tests: usize, lines: &[String]) -> Ve
     (0..lines.len()).filter(|&at| !in_test[at]).filter_map(message).collect()
 }
 
-/// `None` if the lines around the message show that it is not this rule's.
+/// Makes a finding of a rule's match. `None` if the lines around it show that the rule is wrong.
 fn finding(rule: &Rule, captures: &Captures, lines: &[String], at: usize) -> Option<Finding> {
     let above = &lines[at.saturating_sub(REACH)..at];
     let below = &lines[at + 1..lines.len().min(at + REACH)];
@@ -56,7 +56,7 @@ fn finding(rule: &Rule, captures: &Captures, lines: &[String], at: usize) -> Opt
         let mut frames = above.iter().rev().take_while(|line| line.starts_with("  "));
         frames.any(|line| line.starts_with("  File \""))
     };
-    let place = match rule.look {
+    let place = match rule.located_by {
         LocatedBy::Traceback if !ends_traceback() => return None,
         LocatedBy::Above if has_stack() => return None,
         LocatedBy::Stack if !has_stack() => return None,
@@ -82,7 +82,7 @@ fn finding(rule: &Rule, captures: &Captures, lines: &[String], at: usize) -> Opt
         .chain(sequel(rule, &lines[at], below))
         .map(str::to_owned)
         .collect();
-    let context = match rule.look {
+    let context = match rule.located_by {
         LocatedBy::Above | LocatedBy::Traceback => at - above.len()..at + 1,
         _ => at.saturating_sub(4)..at + 1 + below.len().min(14),
     };

@@ -32,7 +32,7 @@ pub struct Diagnosis {
     pub severity: Severity,
     /// One line that names the file, line, symbol or test.
     pub hint: String,
-    /// The same without its advice to the agent.
+    /// The hint without its advice to the agent.
     #[serde(skip)]
     pub finding: String,
     /// One fingerprint per distinct error, never empty. Equal sets mean the same failure.
@@ -50,7 +50,7 @@ struct Finding {
     place: Option<Location>,
     /// What the tool said, the most telling line first.
     said: Vec<String>,
-    /// The line that announces it, and the lines that explain it.
+    /// The index of the line that announces the error. `context` is the lines that explain it.
     at: usize,
     context: Range<usize>,
 }

@@ -18,7 +18,8 @@ const ADVICE: &str = "Fix the code; change the test only if the task changes wha
 pub struct Runner {
     /// The class of a failure whose cause no rule knows.
     pub class: &'static str,
-    /// Says less than the runner's full reports, so it counts only in a log without them.
+    /// Whether this format says less than the runner's full reports. It then counts only in a log
+    /// without them.
     is_summary: bool,
     /// Starts a test's report. Captures `test`, and perhaps `file` and `what`.
     heading: &'static str,

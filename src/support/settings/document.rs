@@ -13,7 +13,7 @@ use crate::support::text;
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{origin}: {what}")]
 pub struct Problem {
-    /// A file or an environment variable.
+    /// The file or environment variable that the faulty setting came from.
     pub origin: String,
     pub what: String,
 }
@@ -21,7 +21,7 @@ pub struct Problem {
 pub struct Document {
     pub table: toml::Table,
     file: String,
-    /// The environment variable behind each key that one set.
+    /// For each key that an environment variable set, that variable's name.
     variables: BTreeMap<String, String>,
 }
 
@@ -67,7 +67,7 @@ impl Document {
         })
     }
 
-    /// `what` goes on from the key's name, as in "must be a number".
+    /// Makes an error about `key`. `what` continues the sentence, as in "must be a number".
     pub fn problem(&self, key: &str, what: &str) -> Problem {
         let variable = self.variables.get(key.split('[').next().unwrap_or(key));
         let unseen = typography::unseen_in(key).or_else(|| unseen_in(self.value(key)?));

@@ -1,4 +1,4 @@
-//! Reads a settings file as people write it, whoever's settings it holds.
+//! Reads TOML settings as people write them, for both the server and repositories.
 
 pub mod document;
 pub mod typography;

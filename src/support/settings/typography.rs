@@ -1,5 +1,5 @@
-//! Undoes what web pages and word processors do to TOML: odd spaces, invisible characters,
-//! curly quotes and code fences. The inside of a string is never changed, and neither is valid TOML.
+//! Undoes what web pages and word processors do to TOML: odd spaces, invisible characters, curly
+//! quotes and code fences. The inside of a string is never changed, and neither is valid TOML.
 
 use std::{fmt, sync::LazyLock};
 
@@ -8,7 +8,7 @@ use regex::Regex;
 const DOUBLE_QUOTES: &[char] = &['"', '“', '”', '„', '‟', '«', '»'];
 const SINGLE_QUOTES: &[char] = &['\'', '‘', '’', '‚', '‛'];
 
-/// A character whose meaning would be a guess.
+/// A character that cannot be repaired, because its meaning would be a guess.
 #[derive(Debug)]
 pub struct Stray {
     line: usize,
@@ -27,11 +27,11 @@ impl fmt::Display for Stray {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Encoding {
     Known,
-    /// Then only ASCII is sure to be what was meant, and a string may hold nothing else.
+    /// The encoding was guessed, so only ASCII is certain, and a string may hold nothing else.
     Guessed,
 }
 
-/// Lines keep their numbers.
+/// Repairs the typography of TOML source. Lines keep their numbers, for error messages.
 pub fn straighten(source: &str, encoding: Encoding) -> Result<String, Stray> {
     static COMMENT_OR_STRING: LazyLock<Regex> = LazyLock::new(|| {
         let multi_line = r#""""(?s:\\.|[^\\])*?"{3,5}|"#.to_owned() + "'{3}(?s:.)*?'{3,5}";
@@ -83,7 +83,7 @@ fn curly_string(text: &str, quotes: &[char]) -> Result<(usize, String), usize> {
 
     let line = text.lines().next().unwrap_or_default();
     let Some(first_curly) = line.find(is_curly) else {
-        // It is only left open, which the parser explains.
+        // The string is merely left open, which the TOML parser explains.
         return Ok((line.len(), line.into()));
     };
     let start = line.ceil_char_boundary(1);
@@ -106,13 +106,13 @@ fn curly_string(text: &str, quotes: &[char]) -> Result<(usize, String), usize> {
     Ok((end + closing.len(), format!("{0}{inside}{0}", quotes[0])))
 }
 
-/// Says what a text holds that cannot be seen, which may be why it is refused.
+/// Names the first invisible character or odd space in `text`, which may be why it is refused.
 pub fn unseen_in(text: &str) -> Option<String> {
     text.chars().find(|it| is_invisible(*it) || is_odd_space(*it)).map(describe)
 }
 
-/// The same for a shell command, where it spoils a program's name or an option. In quotes or in
-/// another argument it may be meant.
+/// Names an invisible character or odd space that spoils a program's name or an option in a shell
+/// command. In quotes or in another argument it may be meant.
 pub fn unseen_in_command(command: &str) -> Option<String> {
     static NOT_CODE: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r#"'[^']*'|"(?:\\.|[^"\\])*"|(?m:^| )#.*"#).unwrap());
@@ -127,7 +127,8 @@ pub fn unseen_in_command(command: &str) -> Option<String> {
     code.split(['\n', ';', '|', '&']).find_map(spoiled)
 }
 
-/// Not the characters that reorder a line: without them it would read otherwise than it is shown.
+/// Whether a character is invisible and safe to drop. Those that reorder a line are not safe:
+/// without them the line would read otherwise than it is shown.
 pub fn is_invisible(character: char) -> bool {
     matches!(character, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
 }
@@ -143,7 +144,7 @@ fn is_curly(character: char) -> bool {
     !character.is_ascii() && quotes_like(character).is_some()
 }
 
-/// The straight one comes first.
+/// The family of quotes that `character` belongs to, with the straight quote first.
 fn quotes_like(character: char) -> Option<&'static [char]> {
     [DOUBLE_QUOTES, SINGLE_QUOTES].into_iter().find(|quotes| quotes.contains(&character))
 }

@@ -91,7 +91,7 @@ setting!(Chat(String), "must be a chat's number, such as -100123, or a channel's
 });
 
 setting!(
-    /// Ends in a slash, so that paths can be joined to it.
+    /// A web address that ends in a slash, so that paths can be joined to it.
     Address(Url),
     "must be a web address with no user name or password, such as \"https://git.example\"",
     |text| {
@@ -106,7 +106,7 @@ setting!(
 );
 
 setting!(
-    /// The endpoint itself, from that, its API's root or the server's address.
+    /// The embeddings endpoint. People may give it in full, as the API's root or as the server.
     EmbeddingsAddress(Url),
     "must be a web address with no user name or password, such as \"http://localhost:11434/v1\"",
     |text| {

@@ -16,12 +16,12 @@ static ACTIVE: LazyLock<Regex> = LazyLock::new(|| {
     .unwrap()
 });
 
-/// Markdown for one line. Code spans and emphasis survive.
+/// Makes text safe as one line of Markdown. Code spans and emphasis survive.
 pub fn line(text: &str) -> String {
     spans(&one_line(text))
 }
 
-/// Markdown for paragraphs. Lists and fenced code survive too.
+/// Makes text safe as Markdown paragraphs. Code, emphasis and lists survive.
 pub fn prose(text: &str) -> String {
     let text = visible::characters(text);
     let mut lines = text.trim().lines();
@@ -57,7 +57,8 @@ pub fn block(text: &str) -> String {
     format!("{fence}text\n{}\n{fence}", text.trim_matches('\n').trim_end())
 }
 
-/// For titles, commit messages and Telegram, which are scanned without regard to Markdown.
+/// Makes text safe for titles, commit messages and Telegram, which are scanned for mentions and
+/// references without regard to Markdown.
 pub fn plain(text: &str) -> String {
     static SKIP_CI: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"(?i)\[((?:skip|no)[ _-](?:ci|actions)|(?:ci|actions)[ _-]skip)\]").unwrap()

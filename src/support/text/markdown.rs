@@ -15,7 +15,7 @@ struct Boundary {
     is_in_list: bool,
 }
 
-/// At most `limit` bytes of its start and its end, which says what to reply.
+/// Cuts the middle out of `text` to fit `limit` bytes. The end stays, since it says what to reply.
 ///
 /// Blocks and list items are kept or dropped whole. Half a fence or code span would make the text
 /// in it live, or swallow what follows.

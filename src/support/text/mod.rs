@@ -17,7 +17,7 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
     (!text.contains('\0')).then(|| unix_lines(&text))
 }
 
-/// A program's output without its colours and other orders to a terminal.
+/// A program's output without its colours and other terminal control codes.
 pub fn without_escapes(output: &str) -> Cow<'_, str> {
     static ESCAPE: LazyLock<Regex> = LazyLock::new(|| {
         let pattern = concat!(
@@ -33,7 +33,7 @@ pub fn unix_lines(text: &str) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
-/// At most `limit` characters, the last an ellipsis where something was cut.
+/// Cuts `text` to `limit` characters, the last an ellipsis if something was cut.
 pub fn clip(text: &str, limit: usize) -> Cow<'_, str> {
     if text.chars().nth(limit).is_none() {
         return text.into();
@@ -42,7 +42,7 @@ pub fn clip(text: &str, limit: usize) -> Cow<'_, str> {
     format!("{}…", kept.trim_end()).into()
 }
 
-/// About `limit` bytes from both ends, where a long text says most.
+/// Keeps about `limit` bytes from the two ends of `text`, where a long text says most.
 pub fn clip_middle(text: &str, limit: usize) -> Cow<'_, str> {
     if text.len() <= limit {
         return text.into();
@@ -52,7 +52,7 @@ pub fn clip_middle(text: &str, limit: usize) -> Cow<'_, str> {
     format!("{}\n[… {} bytes left out …]\n{}", &text[..head], tail - head, &text[tail..]).into()
 }
 
-/// The word among `known` that `typed` is most likely a slip for.
+/// The word among `known` that `typed` is most likely a typo of.
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = typed.to_lowercase();
     let slips = |word: &str| strsim::damerau_levenshtein(&typed, &word.to_lowercase());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-/// Shorter values would match ordinary words.
+/// Shorter secrets are not redacted, since they would match ordinary words.
 const SHORTEST: usize = 8;
 
 #[derive(Clone, Default)]

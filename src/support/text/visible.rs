@@ -48,7 +48,7 @@ pub fn markdown(text: &str) -> String {
     characters(&shown).trim_matches('\n').trim_end().to_owned()
 }
 
-/// A stretch of the source and what stands for it.
+/// A range of the source and the text that replaces it.
 type Cut = (Range<usize>, String);
 
 fn hidden_html(text: &str) -> Vec<Cut> {

@@ -34,7 +34,7 @@ impl Kind {
     }
 }
 
-/// Where a message's file and line are.
+/// Where to find the file and line that a message is about.
 #[derive(Clone, Copy)]
 pub enum LocatedBy {
     /// In the groups `file`, `line` and `column`, if anywhere.
@@ -58,23 +58,24 @@ pub enum LocatedBy {
 pub struct Rule {
     pub class: &'static str,
     pub kind: Kind,
-    pub look: LocatedBy,
+    pub located_by: LocatedBy,
     pub advice: &'static str,
-    /// Any of them matches one line. The group `what`, or else the line, goes into the hint.
+    /// The rule applies to a line that matches any of these. The group `what`, or else the whole
+    /// line, goes into the hint.
     patterns: &'static [&'static str],
 }
 
 const fn rule(
     class: &'static str,
     kind: Kind,
-    look: LocatedBy,
+    located_by: LocatedBy,
     advice: &'static str,
     patterns: &'static [&'static str],
 ) -> Rule {
-    Rule { class, kind, look, advice, patterns }
+    Rule { class, kind, located_by, advice, patterns }
 }
 
-/// Where several rules match a line, the first counts.
+/// All rules, in order of precedence: where several match a line, the first counts.
 pub fn all() -> impl Iterator<Item = &'static Rule> {
     [environment::RULES, languages::RULES, environment::LAST_RESORTS].into_iter().flatten()
 }
