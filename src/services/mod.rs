@@ -1,4 +1,4 @@
-//! One capability each, built on the adapters. None of them starts work by itself.
+//! Services: each is one capability, built on the adapters. None of them starts work by itself.
 
 pub mod checks;
 pub mod context;

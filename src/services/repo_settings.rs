@@ -14,7 +14,7 @@ use crate::{
     },
 };
 
-/// The first that exists counts.
+/// Where a repository keeps its settings. The first file that exists counts.
 pub const FILES: [&str; 2] = [".gitea/samovar.toml", ".forgejo/samovar.toml"];
 
 #[derive(Default, Deserialize)]
@@ -41,7 +41,7 @@ pub struct Verify {
 }
 
 impl RepoSettings {
-    /// `agents` are the names that the server offers.
+    /// Parses and validates a settings file. `agents` are the names that the server offers.
     pub fn parse(file: &str, bytes: &[u8], agents: &[&str]) -> Result<Self, Problem> {
         let document = Document::parse(file, bytes)?;
         let settings: Self = document.read()?;
@@ -70,7 +70,7 @@ impl RepoSettings {
         Ok(settings)
     }
 
-    /// `None` when the repository names no approvers.
+    /// Whether `login` is among the `approvers`. `None` when the repository names none.
     pub fn is_approver(&self, login: &str) -> Option<bool> {
         Some(self.approvers()?.iter().any(|name| name.eq_ignore_ascii_case(login)))
     }
@@ -83,7 +83,7 @@ impl RepoSettings {
 }
 
 impl Verify {
-    /// For each command.
+    /// The time limit for each verify command.
     pub fn timeout(&self) -> Duration {
         self.timeout.as_ref().map_or(Duration::from_mins(15), |timeout| timeout.0)
     }

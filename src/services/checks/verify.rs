@@ -22,13 +22,14 @@ use crate::{
 };
 
 pub struct Checks {
-    /// In the order that they run.
+    /// The checks, in the order that they run.
     pub list: Vec<Check>,
     pub detected: bool,
 }
 
 impl Checks {
-    /// Those of the settings, or if they name none beyond a set-up, those that `files` suggest.
+    /// Takes the checks from the settings. If those name none but a set-up, detects them from
+    /// `files`.
     pub async fn choose(
         settings: &Verify,
         repository: &Repository,
@@ -84,7 +85,7 @@ pub struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    /// Only exit status 0 passes.
+    /// Runs one check in the sandbox, and diagnoses a failure. Only exit status 0 passes.
     pub async fn run(
         &self,
         check: &Check,
@@ -128,7 +129,7 @@ impl Runner<'_> {
             cut_short,
             ending,
         };
-        // Where such a log ends is chance, so what it holds is no ground for comparing.
+        // A log that was cut short ends at a chance point, so its errors cannot be compared.
         if cut_short {
             failure.hint =
                 format!("The command {}. Look for a hang or an endless loop.", failure.ending);
@@ -138,7 +139,7 @@ impl Runner<'_> {
     }
 }
 
-/// A failure on an early line, or before a pipe, must not be passed over.
+/// Wraps `command` in a shell that does not pass over a failure on an early line or before a pipe.
 fn in_shell(command: &str) -> Vec<String> {
     // `-e` alone lets `a && b` and `! a` fail unless they come last. So each complete command
     // goes through `eval`, whose own status it does heed.
@@ -151,9 +152,9 @@ fn in_shell(command: &str) -> Vec<String> {
         done
         eval "$samovar_part""#;
 
-    // One stream, because what a line means depends on what came before it.
+    // Both outputs go into one stream, because what a line means depends on what came before it.
     let joined = |script: &str| format!("exec 2>&1; {script}");
-    // The loop would come between such a script and the status that it reads.
+    // A script that reads exit statuses runs whole: the loop would change what it reads.
     let minds_its_own_status =
         ["set +", "$?", "${?", "PIPESTATUS"].iter().any(|sign| command.contains(sign));
     let bash = ["/bin/bash", "-eo", "pipefail", "-c"].map(String::from);

@@ -15,10 +15,10 @@ const IMAGE_SIGNATURES: [&[u8]; 4] = [b"\x89PNG\r\n", b"\xFF\xD8\xFF", b"GIF8", 
 
 #[derive(Serialize, Deserialize)]
 pub struct Attachment {
-    /// Safe as a file's name, and unique in its brief.
+    /// A name that is safe for a file, and unique in its brief.
     pub name: String,
     pub trusted: bool,
-    /// Or why it is left out.
+    /// The stored content, or the reason why the attachment is left out.
     pub content: Result<BlobId, String>,
 }
 
@@ -78,7 +78,7 @@ fn as_text(content: &[u8]) -> Option<String> {
 fn file_name(name: &str) -> String {
     let safe = |c: char| if c.is_alphanumeric() || "._-".contains(c) { c } else { '_' };
     let name: String = name.chars().map(safe).collect();
-    // The end holds the file's type.
+    // A long name keeps its end, which holds the file's type.
     let name =
         name[name.ceil_char_boundary(name.len().saturating_sub(100))..].trim_start_matches('.');
     match name.to_uppercase().as_str() {

@@ -76,7 +76,7 @@ impl Brief {
             posts.push(Post { author: post.user.login, trusted, text });
             assets.push(post.assets);
         }
-        // Only so many are fetched, so the order matters.
+        // Only so many attachments are fetched, so the order matters.
         let of_comments = most_wanted_first(&posts[1..]).into_iter().map(|index| index + 1);
         for index in [0].into_iter().chain(of_comments) {
             for asset in &assets[index] {
@@ -99,7 +99,7 @@ pub(super) fn most_wanted_first(comments: &[Post]) -> Vec<usize> {
     indexes
 }
 
-/// Such as `/status`, which says nothing about the work.
+/// Whether the comment is only a command such as `/status`, which says nothing about the work.
 fn is_bare_command(comment: &Comment, bot: &str) -> bool {
     comment.assets.is_empty()
         && comment.body.split_whitespace().count() == 1

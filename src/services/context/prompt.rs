@@ -80,7 +80,7 @@ impl Prompt {
 }
 
 impl Guide {
-    /// From git's objects, so that a link of that name leads nowhere.
+    /// Reads `AGENTS.md` or `CLAUDE.md` from git's objects, so that no symbolic link is followed.
     pub async fn read(
         repository: &Repository,
         commit: &Oid,

@@ -2,8 +2,8 @@
 
 use crate::adapters::gitea::{self, Gitea, OptionalResponse, Repository, State};
 
-/// As references, such as `#3` or `acme/lib#3`. A private repository's name stays out of another's
-/// comments.
+/// The open blockers, as references such as `#3` or `acme/lib#3`. A private repository is
+/// not named, so that its name stays out of another's comments.
 pub async fn blockers(
     gitea: &Gitea,
     repository: &Repository,

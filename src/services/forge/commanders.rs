@@ -1,4 +1,4 @@
-//! Whether somebody who is not speaking in a thread, as in Telegram or on the dashboard, may command.
+//! Whether somebody may command from outside Gitea, as from Telegram or the dashboard.
 
 use futures::{StreamExt, stream};
 

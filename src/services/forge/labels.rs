@@ -55,7 +55,8 @@ pub fn priority(labels: &[Label]) -> Priority {
     highest.map(|(priority, _)| *priority).unwrap_or_default()
 }
 
-/// Those of the bot's that are not among `labels`: name, colour, description, and if exclusive.
+/// The bot's labels that are not among `labels`: each a name, a colour, a description, and whether
+/// it is exclusive.
 pub fn missing(labels: &[Label]) -> Vec<(&'static str, &'static str, &'static str, bool)> {
     let triggers = TRIGGERS.map(|(_, name, about)| (name, TRIGGER_COLOR, about, false));
     let statuses = STATUSES.map(|(_, name, color, about)| (name, color, about, true));
@@ -99,8 +100,8 @@ impl Labels {
                 .any(|(status, name, ..)| wanted.is_none_or(|it| it == *status) && is(label, name))
         };
         // The second round is for a label that somebody deleted since it was looked up.
-        for restarted in [false, true] {
-            let known = self.load(gitea, repository, restarted).await?;
+        for reload in [false, true] {
+            let known = self.load(gitea, repository, reload).await?;
             let Some(wanted) = known.iter().find(|label| has_status(label, Some(status))) else {
                 continue;
             };
@@ -132,11 +133,11 @@ impl Labels {
         &self,
         gitea: &Gitea,
         repository: &Repository,
-        restarted: bool,
+        reload: bool,
     ) -> gitea::Result<Vec<Label>> {
         let slot = self.known.lock().unwrap().entry(repository.id).or_default().clone();
         let mut known = slot.lock().await;
-        if restarted || known.is_empty() {
+        if reload || known.is_empty() {
             let repo = gitea.repo(repository);
             let (own, shared) =
                 tokio::join!(repo.labels(), gitea.org_labels(&repository.owner.login));

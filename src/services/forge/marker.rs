@@ -9,7 +9,7 @@ pub struct Marker<'a> {
 }
 
 impl<'a> Marker<'a> {
-    /// Only the last line counts, since others' text may stand above it.
+    /// Reads a comment's marker. Only the last line counts, since others' text may stand above it.
     pub fn of(body: &'a str) -> Option<Self> {
         let last = body.trim_end().lines().next_back()?;
         let (kind, id) =
@@ -17,8 +17,8 @@ impl<'a> Marker<'a> {
         Some(Self { kind, id })
     }
 
-    pub fn plan_id(number: u32, letter: &str) -> String {
-        format!("{number}-{letter}")
+    pub fn plan_id(number: u32, outbox_id: &str) -> String {
+        format!("{number}-{outbox_id}")
     }
 
     pub fn plan_number(&self) -> Option<u32> {

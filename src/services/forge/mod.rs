@@ -140,7 +140,8 @@ pub async fn settings(
     Ok(Ok(RepoSettings::default()))
 }
 
-/// Saving an issue again from a web form changes its line ends, which is no edit.
+/// A digest of the issue's title, body and branch. Line ends are ignored, since saving an issue
+/// again from a web form changes them.
 pub fn text_digest(issue: &Issue) -> TextDigest {
     let parts =
         [&issue.title, &issue.body, &issue.reference].map(|part| text::unix_lines(part.trim()));

@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use super::{marker::Marker, resume_from};
 use crate::adapters::gitea::{self, Comment, OptionalResponse, RepoApi};
 
-/// A thread that is forgotten is read whole again.
+/// How many threads are remembered. One that is forgotten is read whole again.
 const MOST_THREADS: usize = 1000;
 
 pub struct OwnComments(Mutex<LruCache<(u64, u64), Index>>);
@@ -38,7 +38,7 @@ impl OwnComments {
         marker: &Marker<'_>,
     ) -> gitea::Result<Vec<Comment>> {
         let key = (repo.id(), thread);
-        // A copy, since each reading is complete in itself and any may be kept.
+        // It works on a copy: concurrent reads are each complete, so any of them may be kept.
         let mut index = self.0.lock().unwrap().get(&key).cloned().unwrap_or_default();
         let mut recent = repo.issue(thread).comments(index.read_until.map(resume_from)).await?;
         index.read_until = recent.iter().map(|it| it.updated_at).max().max(index.read_until);

@@ -19,7 +19,7 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// Holds a command to the server's and the repository's settings.
+    /// Refuses a command that the server's or the repository's settings do not allow.
     pub fn check_command(
         &self,
         settings: Option<&RepoSettings>,

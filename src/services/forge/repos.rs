@@ -26,12 +26,12 @@ impl Repos {
         self.admit(full_name) || self.admit(admitted_as) && owner(full_name) == owner(admitted_as)
     }
 
-    /// Whether it is listed by its own name, and not only through a `*`.
+    /// Whether the repository is listed by its own name, and not only through a `*`.
     pub fn names(&self, full_name: &str) -> bool {
         self.written.iter().any(|name| name.eq_ignore_ascii_case(full_name))
     }
 
-    /// The entries that admit none of these.
+    /// The patterns that match none of `full_names`.
     pub fn unmatched<'a>(&self, full_names: impl Iterator<Item = &'a str>) -> Vec<&str> {
         let matched = BTreeSet::from_iter(full_names.flat_map(|name| self.patterns.matches(name)));
         let numbered = self.written.iter().enumerate();

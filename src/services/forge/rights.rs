@@ -12,7 +12,8 @@ use crate::{
     services::repo_settings::RepoSettings,
 };
 
-/// Remembers its answers, so keep one only for a moment.
+/// Looks up people's permissions in one repository. It caches its answers, so keep one only
+/// briefly.
 pub struct Rights<'a> {
     gitea: &'a Gitea,
     repository: &'a Repository,
@@ -20,10 +21,10 @@ pub struct Rights<'a> {
     writers: HashMap<i64, Permission>,
 }
 
-/// Who has to do with the repository.
+/// The people and teams that have access to the repository.
 struct Collaborators {
     assignees: Vec<User>,
-    /// `None` if Gitea does not tell. A user's repository has none.
+    /// `None` if Gitea does not tell. A repository that a user owns has no teams.
     teams: Option<Vec<Team>>,
 }
 
@@ -43,7 +44,8 @@ impl<'a> Rights<'a> {
         Self { gitea, repository, collaborators: None, writers: HashMap::new() }
     }
 
-    /// Asks ahead, beside another call. What fails here is asked again if it is needed.
+    /// Prefetches the collaborators, beside another call. After a failure they are fetched on
+    /// demand.
     pub async fn prepare(&mut self) {
         self.collaborators = Collaborators::of(self.gitea.repo(self.repository)).await.ok();
     }
@@ -100,7 +102,8 @@ impl<'a> Rights<'a> {
         {
             return Ok(Permission::Allowed);
         }
-        // Its "read" proves nothing: that is also what it says of someone who writes through a team.
+        // An answer of "read" proves nothing: Gitea says so too of someone who writes through a
+        // team.
         let access = repo.access_of(&user.login).await.none_if_denied()?;
         if access >= Some(Access::Write) {
             return Ok(Permission::Allowed);

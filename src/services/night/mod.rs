@@ -34,7 +34,7 @@ pub struct State {
     pub tonight: Option<Tonight>,
     /// The end of the window in which somebody stopped the night.
     pub stopped_until: Timestamp,
-    /// Digests that Telegram has yet to take.
+    /// The nights' summaries that have yet to be sent to Telegram.
     pub unsent: Vec<String>,
 }
 
@@ -42,9 +42,9 @@ pub struct State {
 pub struct Tonight {
     pub began: Timestamp,
     pub until: Timestamp,
-    /// Outside the window, it ends as soon as the work does.
+    /// Whether somebody started this night by hand. Outside the window it ends when the work does.
     pub by_hand: bool,
-    /// What all night jobs ever had cost when it began.
+    /// The running total of all night jobs' cost when this night began.
     pub spent_before: Usd,
     pub tasks: Vec<TaskId>,
 }
@@ -90,7 +90,7 @@ impl Night {
         Ok(self.store.note(NOTE).await?.unwrap_or_default())
     }
 
-    /// Any node may change the state, so `edit` runs again if one has done so meanwhile.
+    /// Changes the state with `edit`, which runs again if another node has changed it meanwhile.
     pub async fn update<T, F>(&self, edit: impl Fn(State) -> F) -> Result<T>
     where
         F: Future<Output = Result<(State, T)>>,

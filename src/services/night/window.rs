@@ -4,7 +4,7 @@ use std::fmt;
 
 use jiff::{Timestamp, civil::Time, tz::TimeZone};
 
-/// By the wall clock, so a night is an hour longer or shorter when the clocks change.
+/// The night's hours by the wall clock, so it is an hour longer or shorter when the clocks change.
 #[derive(Clone, Debug)]
 pub struct Window {
     pub start: Time,

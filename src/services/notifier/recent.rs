@@ -9,7 +9,7 @@ use crate::{
 };
 
 const NOTE: &str = "telegram/commands";
-/// The answer to an earlier one is still sent, though not as a reply.
+/// How many commands are remembered. The answer to an older one is sent, but not as a reply.
 const MOST: usize = 100;
 
 pub async fn remember(store: &Store, message: MessageRef) -> Result<()> {

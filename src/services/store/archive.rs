@@ -18,7 +18,7 @@ use super::{
 };
 
 const FOLDERS: [&str; 2] = [blobs::FOLDER, logs::FOLDER];
-/// There while an import is not through.
+/// The key of a record that exists only while an import is unfinished.
 pub(super) const IMPORTING: &str = "local/importing";
 
 #[derive(Serialize, Deserialize)]
@@ -35,7 +35,7 @@ enum Line {
         path: String,
         base64: String,
     },
-    /// Of all lines before it.
+    /// The last line, with the checksum of all lines before it.
     End {
         sha256: String,
     },
@@ -54,7 +54,7 @@ pub struct Checked {
 }
 
 impl Store {
-    /// Holds all tasks as they were at one moment, also while they change.
+    /// Writes an export. It holds all tasks as they were at one moment, even while they change.
     pub async fn export(&self, out: impl AsyncWrite + Unpin) -> Result<()> {
         let mut out = Writer { out, digest: Sha256::new() };
         out.write(Line::Samovar { format: FORMAT }).await?;
@@ -63,7 +63,7 @@ impl Store {
         while let Some(page) = timelines.next().await? {
             out.records(page).await?;
         }
-        // Listed later, so all that the records refer to is there.
+        // The files are listed after the records, so all that the records refer to is there.
         for folder in FOLDERS {
             for file in self.backend.files(folder).await? {
                 if let Some(content) = self.backend.read_file(&file.path).await? {
@@ -76,7 +76,7 @@ impl Store {
         out.out.flush().await.map_err(cannot_write)
     }
 
-    /// Only into a store with no task, so that nothing is overwritten.
+    /// Imports an export, but only into a store with no task, so that nothing is overwritten.
     pub async fn import(&self, export: &Checked) -> Result<()> {
         if !self.backend.held().await?.is_empty() {
             return Err(Error::Refused("a samovar runs on this database. Stop every node".into()));
@@ -86,28 +86,32 @@ impl Store {
                 "this store has tasks already. Import into a new `data_dir` or database".into(),
             ));
         }
-        let mut change = Transaction::default();
+        let mut transaction = Transaction::default();
         for (key, _) in self.backend.scan(Scan::of("")).await? {
-            change.edits.extend((!key.starts_with(keys::LOCAL)).then_some((key, Edit::Remove)));
+            transaction
+                .edits
+                .extend((!key.starts_with(keys::LOCAL)).then_some((key, Edit::Remove)));
         }
-        change.put(IMPORTING.into(), &true)?;
-        self.commit(std::mem::take(&mut change)).await?;
+        transaction.put(IMPORTING.into(), &true)?;
+        self.commit(std::mem::take(&mut transaction)).await?;
 
         let mut lines = Reader::open(&export.path).await?;
         while let Some(line) = lines.next().await? {
             match line {
-                Line::Record { key, value } => drop(change.edits.insert(key, Edit::Put(value))),
+                Line::Record { key, value } => {
+                    drop(transaction.edits.insert(key, Edit::Put(value)))
+                }
                 Line::File { path, base64 } => {
                     self.backend.write_file(&path, lines.decode(&base64)?).await?;
                 }
                 _ => {}
             }
-            if change.edits.len() == PAGE {
-                self.commit(std::mem::take(&mut change)).await?;
+            if transaction.edits.len() == PAGE {
+                self.commit(std::mem::take(&mut transaction)).await?;
             }
         }
-        change.remove(IMPORTING.into());
-        self.commit(change).await.map(drop)
+        transaction.remove(IMPORTING.into());
+        self.commit(transaction).await.map(drop)
     }
 
     pub(super) async fn is_half_imported(&self) -> Result<bool> {
@@ -192,13 +196,13 @@ impl Reader {
         }
     }
 
-    /// `None` after the last line, if that vouches for all others.
+    /// Reads the next line. Returns `None` at the end, if the checksum there is right.
     async fn next(&mut self) -> Result<Option<Line>> {
         let mut bytes = Vec::new();
         let read = self.file.read_until(b'\n', &mut bytes).await;
         self.number += 1;
         read.map_err(|error| self.fault(&format!("cannot be read: {error}")))?;
-        // A copy by way of Windows may have gained these.
+        // A copy made by way of Windows may have gained a byte order mark and carriage returns.
         let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii();
         match serde_json::from_slice(text) {
             Err(error) if error.is_eof() => Err(self.fault("is cut off")),

@@ -11,22 +11,22 @@ use super::{Notice, Result};
 #[async_trait]
 pub trait Backend: Send + Sync {
     async fn get(&self, key: &str) -> Result<Option<String>>;
-    /// In the order of the keys, and as they all were at one moment.
+    /// Reads a range of records in the order of their keys, as they all were at one moment.
     async fn scan(&self, scan: Scan) -> Result<Vec<(String, String)>>;
-    /// All or nothing, and durable. `false` if its expectation does not hold.
-    async fn commit(&self, change: Transaction) -> Result<bool>;
-    /// Tells every node, this one too. It may get lost.
+    /// Commits atomically and durably. Returns `false` if the transaction's `expect` does not hold.
+    async fn commit(&self, transaction: Transaction) -> Result<bool>;
+    /// Sends a notice to every node, this one too. It may get lost.
     fn announce(&self, notice: Notice);
 
     /// Takes the first of these leases that nobody holds.
     async fn claim(&self, names: &[String], term: Duration) -> Result<Option<Claim>>;
-    /// `false` once another has taken it.
+    /// Extends a lease. Returns `false` once another node has taken it.
     async fn renew(&self, claim: &Claim, term: Duration) -> Result<bool>;
     async fn release(&self, claim: &Claim) -> Result<()>;
     /// The names of the leases that are held.
     async fn held(&self) -> Result<Vec<String>>;
 
-    /// After a crash the file is whole or absent.
+    /// Writes a file atomically: after a crash it is whole or absent.
     async fn write_file(&self, path: &str, content: Vec<u8>) -> Result<()>;
     async fn append_to_file(&self, path: &str, content: Vec<u8>) -> Result<()>;
     async fn read_file(&self, path: &str) -> Result<Option<Vec<u8>>>;
@@ -34,18 +34,19 @@ pub trait Backend: Send + Sync {
     /// All files below `folder`, which ends in a slash.
     async fn files(&self, folder: &str) -> Result<Vec<Stored>>;
     async fn remove_file(&self, path: &str) -> Result<()>;
-    /// Unless it has been written again since [`Self::files`] gave that time. Says whether it did.
+    /// Removes a file, unless it was written again after [`Self::files`] gave the time `written`.
+    /// Returns whether it did.
     async fn remove_file_written_at(&self, path: &str, written: Timestamp) -> Result<bool>;
 
     async fn keep_vector(&self, group: u64, vector: Vector) -> Result<()>;
-    /// For each vector of the group that is as long as `asked`.
+    /// The cosine of `asked` with each vector of the group that has the same length.
     async fn cosines(&self, group: u64, asked: &[f32]) -> Result<Vec<Cosine>>;
 }
 
 #[derive(Clone, Debug)]
 pub struct Scan {
     pub from: String,
-    /// Not included.
+    /// The end of the range, which is not included.
     pub to: String,
     pub skip: usize,
     pub most: usize,
@@ -53,7 +54,7 @@ pub struct Scan {
 }
 
 impl Scan {
-    /// Keys are compared by their bytes, and none goes on from a prefix with this character.
+    /// Sorts after whatever can follow a prefix, since keys are compared by their bytes.
     const AFTER_ALL: char = char::MAX;
 
     pub fn of(prefix: &str) -> Self {
@@ -75,11 +76,11 @@ impl Scan {
 
 #[derive(Clone, Debug, Default)]
 pub struct Transaction {
-    /// It is refused once this lease has passed to another.
+    /// The lease that this is written under. The commit fails once another node has taken it.
     pub claim: Option<Claim>,
-    /// A key, and what it must still hold.
+    /// A key, and the value that it must still hold for the commit to go through.
     pub expect: Option<(String, Option<String>)>,
-    /// In one order for everybody, so that two changes cannot deadlock.
+    /// The edits, sorted by key so that two transactions cannot deadlock.
     pub edits: BTreeMap<String, Edit>,
     pub notice: Option<Notice>,
 }
@@ -88,7 +89,7 @@ pub struct Transaction {
 pub enum Edit {
     Put(String),
     Remove,
-    /// To a whole number, which starts at zero.
+    /// Adds to a counter, which starts at zero.
     Add(i64),
 }
 
@@ -126,7 +127,7 @@ pub struct Stored {
 #[derive(serde::Serialize, serde::Deserialize)]
 pub struct Vector {
     pub id: u64,
-    /// Stands for what it was made of.
+    /// A hash of the model and the text that the vector was made from.
     pub stamp: String,
     pub numbers: Vec<f32>,
 }

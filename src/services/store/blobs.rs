@@ -43,7 +43,7 @@ pub(super) fn parse_path(path: &str) -> Option<(TaskId, &str)> {
     Some((keys::task_named(task)?, id))
 }
 
-/// Whatever in `content` could be a blob's id. Going by looks finds those in any field of any type.
+/// Whatever in `content` has the shape of a blob's id, which finds ids in any field of any type.
 pub(super) fn ids_in(content: &[u8]) -> impl Iterator<Item = String> {
     static ID: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?-u)\b[0-9a-f]{32}\b").unwrap());
     ID.find_iter(content).map(|id| String::from_utf8_lossy(id.as_bytes()).into())

@@ -19,7 +19,7 @@ impl Store {
         let running_jobs = held.iter().filter(|name| name.starts_with("job/")).count() as u64;
         Ok(Counts {
             tasks: self.get(keys::LISTED_COUNT).await?.unwrap_or(0),
-            // A job keeps its place while it runs.
+            // A job stays in the queue while it runs.
             waiting_jobs: self.count(keys::QUEUE).await?.saturating_sub(running_jobs),
             running_jobs,
             dead_letters: self.count(keys::DEAD_LETTERS).await?,

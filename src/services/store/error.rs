@@ -6,7 +6,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// A full disk, or a database that is down. The only one that is worth another try.
+    /// The disk is full, or the database is down. Only this error is worth another try.
     #[error("{0}")]
     Unavailable(String),
     #[error("another samovar uses this data folder. Stop it, or give this one its own `data_dir`")]

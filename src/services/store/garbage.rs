@@ -1,8 +1,8 @@
 //! Removes the blobs and notes that nothing needs any more.
 //!
 //! A blob goes only if two collections, a grace period apart, find no reference to it and nobody
-//! has written it again in between. That spares one that is about to be referred to, and one that
-//! a page or an export has just read the name of.
+//! has written it again in between. That protects a blob that is about to be referred to, and one
+//! whose name a page or an export has just read.
 
 use std::{
     collections::{BTreeMap, HashSet},
@@ -33,7 +33,7 @@ struct Collection {
     unused: BTreeMap<String, Timestamp>,
 }
 
-/// How many of each were removed.
+/// How many blobs and notes a collection removed.
 #[derive(Debug, Default, PartialEq)]
 pub struct Collected {
     pub blobs: usize,
@@ -41,8 +41,8 @@ pub struct Collected {
 }
 
 impl Store {
-    /// Does nothing within `grace` of the last collection by any node. A task's notes go if it
-    /// ended before `oldest`.
+    /// Collects garbage, unless any node has done so within `grace`. A task's notes go if it ended
+    /// before `oldest`.
     pub async fn collect_garbage(&self, grace: Duration, oldest: Timestamp) -> Result<Collected> {
         let stored = self.backend.get(LAST_COLLECTION).await?;
         let last: Collection =
@@ -51,10 +51,11 @@ impl Store {
             return Ok(Collected::default());
         }
 
-        // Before the records: what a job that ends meanwhile refers to is then in them.
+        // These are read before the records, which then hold what a job that ends meanwhile refers
+        // to.
         let files = self.backend.files(blobs::FOLDER).await?;
         let leases = self.backend.held().await?;
-        // At one moment, since references move between tasks, the outbox and dead letters.
+        // All records are read at once: references move between tasks, outbox and dead letters.
         let mut records =
             Records::from_iter(self.backend.scan(Scan::between("", keys::TIMELINES)).await?);
         records.remove(LAST_COLLECTION);
@@ -69,9 +70,9 @@ impl Store {
             }
         }
         let notes = self.remove_obsolete_notes(&records, oldest).await?;
-        let mut change = Transaction::default();
-        change.put(LAST_COLLECTION.into(), &next)?;
-        self.commit(change).await?;
+        let mut transaction = Transaction::default();
+        transaction.put(LAST_COLLECTION.into(), &next)?;
+        self.commit(transaction).await?;
         Ok(Collected { blobs: removed, notes })
     }
 
@@ -133,9 +134,9 @@ impl Store {
         };
         let obsolete = Vec::from_iter(records.iter().filter(is_obsolete).map(|(key, _)| key));
         for page in obsolete.chunks(PAGE) {
-            let mut change = Transaction::default();
-            page.iter().for_each(|key| change.remove((*key).clone()));
-            self.commit(change).await?;
+            let mut transaction = Transaction::default();
+            page.iter().for_each(|key| transaction.remove((*key).clone()));
+            self.commit(transaction).await?;
         }
         Ok(obsolete.len())
     }

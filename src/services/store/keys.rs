@@ -15,12 +15,12 @@ pub const DEAD_LETTERS: &str = "dead/";
 pub const NOTES: &str = "note/";
 pub const LISTED_COUNT: &str = "total/listed";
 pub const NIGHT_COST: &str = "total/night";
-/// Of this installation alone, and never exported.
+/// The prefix of records that belong to this installation alone, and are never exported.
 pub const LOCAL: &str = "local/";
-/// Sorts after all others, which can so be read at one moment without this bulk.
+/// This prefix sorts last, so that one scan can read all other records without the bulky timelines.
 pub const TIMELINES: &str = "~timeline/";
 
-/// Below `prefix`, the keys of one repository or of all.
+/// The prefix of one repository's keys below `prefix`, or `prefix` itself for all repositories.
 pub fn of_repo(prefix: &str, repo: Option<u64>) -> String {
     repo.map_or(prefix.into(), |repo| format!("{prefix}{repo:010}/"))
 }
@@ -41,7 +41,7 @@ pub fn task_named(text: &str) -> Option<TaskId> {
     Some(TaskId { repo: numbers.next()??, issue: numbers.next()?? })
 }
 
-/// Ties within a second fall to the issue's number.
+/// A task's key in the job queue, which sorts by priority, age in seconds, repository and issue.
 pub fn queue(task: &Task) -> String {
     let (priority, since) = (task.priority() as u8, task.since.as_second().unsigned_abs());
     of_task(&format!("{QUEUE}{priority}/{since:012}/"), task.id)
@@ -71,8 +71,8 @@ pub fn outbox_queue(queue: OutboxQueue) -> String {
     of_task(&format!("{OUTBOX}{}/", queue.service.name()), queue.task) + "/"
 }
 
-pub fn outbox_entry(of: OutboxQueue, serial: u64) -> String {
-    format!("{}{serial:010}", outbox_queue(of))
+pub fn outbox_entry(queue: OutboxQueue, serial: u64) -> String {
+    format!("{}{serial:010}", outbox_queue(queue))
 }
 
 /// The queue of a key that [`outbox_entry`] made.

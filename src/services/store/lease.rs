@@ -12,16 +12,17 @@ use tokio_util::sync::CancellationToken;
 use super::{Backend, Claim, Result, Store};
 use crate::support::fence::Fence;
 
-/// Dropped without [`Lease::release`], it runs out by itself.
+/// A held lease, renewed in the background. Dropped without [`Lease::release`], it runs out.
 #[derive(Clone)]
 pub struct Lease(Arc<Held>);
 
 struct Held {
     backend: Arc<dyn Backend>,
     claim: Claim,
-    /// `None` where there is no other node to take it.
+    /// How long the lease lasts without renewal. `None` if there is no other node to take it.
     term: Option<Duration>,
-    /// Counted from before the store was asked, so that it ends here first.
+    /// When the last renewal was asked for, so that the lease ends here before it does in the
+    /// store.
     renewed: Mutex<Instant>,
     lost: CancellationToken,
 }
@@ -68,13 +69,14 @@ impl Lease {
         self.0.term.is_some()
     }
 
-    /// By this node's clock, which also runs while the process is stopped.
+    /// Whether the lease is held, by this node's clock, which also runs while the process is
+    /// stopped.
     pub fn holds(&self) -> bool {
         let is_fresh = |term| self.0.renewed.lock().unwrap().elapsed() < term;
         !self.0.lost.is_cancelled() && self.0.term.is_none_or(is_fresh)
     }
 
-    /// Asks the store, and renews it. Call this just before anything that cannot be taken back.
+    /// Renews the lease and says whether it is still held. Call it before anything irreversible.
     pub async fn confirm(&self) -> bool {
         let (Held { backend, claim, renewed, lost, .. }, asked) = (&*self.0, Instant::now());
         if let Some(term) = self.0.term.filter(|_| !lost.is_cancelled()) {
@@ -90,7 +92,7 @@ impl Lease {
         self.holds()
     }
 
-    /// Fires once it has run out, has been taken or is released.
+    /// Fires once the lease has run out, has been taken or is released.
     pub fn lost(&self) -> &CancellationToken {
         &self.0.lost
     }
@@ -105,7 +107,8 @@ impl Lease {
 
 async fn keep(held: Weak<Held>, term: Duration, mut asked: Instant) {
     loop {
-        // From the question, as the term is, or a slow answer would use up the rest.
+        // The wait counts from the request, as the term does, or a slow answer would use up the
+        // rest.
         tokio::time::sleep_until(asked + term / 3).await;
         asked = Instant::now();
         let Some(lease) = held.upgrade().map(Lease) else { return };
@@ -126,7 +129,8 @@ mod tests {
 
     const TERM: Duration = Duration::from_secs(30);
 
-    /// On sled, which answers at once, so that the test's clock is the only one.
+    /// Holds a lease whose claim took `delay`. sled answers at once, so only the test's clock
+    /// counts.
     async fn claimed_in(delay: Duration, folder: &tempfile::TempDir) -> (Store, Lease) {
         let store = Store::embedded(FolderLock::take(folder.path()).unwrap()).unwrap();
         let (store, asked) = (Store { term: Some(TERM), ..store }, Instant::now());

@@ -9,7 +9,7 @@ impl Store {
         self.get(&key(name)).await
     }
 
-    /// All whose names start with `prefix`, by name. One that is damaged is left out.
+    /// The local records whose names start with `prefix`, by name. A damaged one is left out.
     pub async fn locals<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<(String, T)>> {
         let read = |(key, value): (String, String)| {
             Some((key[keys::LOCAL.len()..].into(), serde_json::from_str(&value).ok()?))
@@ -17,7 +17,7 @@ impl Store {
         Ok(self.backend.scan(Scan::of(&key(prefix))).await?.into_iter().filter_map(read).collect())
     }
 
-    /// Makes, changes or removes it, unless it is no longer as it was read.
+    /// Sets or removes a local record if it still equals `read`. Returns whether it did.
     pub async fn swap_local<T: Serialize>(
         &self,
         name: &str,
@@ -26,18 +26,18 @@ impl Store {
         notice: Option<Notice>,
     ) -> Result<bool> {
         let expect = Some((key(name), read.map(serde_json::to_string).transpose()?));
-        let mut change = Transaction { expect, notice, ..Transaction::default() };
+        let mut transaction = Transaction { expect, notice, ..Transaction::default() };
         match value {
-            Some(value) => change.put(key(name), value)?,
-            None => change.remove(key(name)),
+            Some(value) => transaction.put(key(name), value)?,
+            None => transaction.remove(key(name)),
         }
-        self.commit(change).await
+        self.commit(transaction).await
     }
 
     pub async fn remove_local(&self, name: &str, notice: Option<Notice>) -> Result<()> {
-        let mut change = Transaction { notice, ..Transaction::default() };
-        change.remove(key(name));
-        self.commit(change).await.map(drop)
+        let mut transaction = Transaction { notice, ..Transaction::default() };
+        transaction.remove(key(name));
+        self.commit(transaction).await.map(drop)
     }
 }
 

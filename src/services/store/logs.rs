@@ -14,7 +14,7 @@ impl Store {
         Ok(())
     }
 
-    /// From that byte on. Nothing, if there is no such log.
+    /// Reads a job's log from byte `offset` on. A log that does not exist reads as empty.
     pub async fn log_from(&self, task: TaskId, job: u32, offset: u64) -> Result<Vec<u8>> {
         Ok(self.backend.read_file_from(&path(task, job), offset).await?.unwrap_or_default())
     }
@@ -34,7 +34,8 @@ impl Store {
         Ok(logs)
     }
 
-    /// Keeps the newest that fit into `most_bytes`. Gives how many it removed.
+    /// Removes logs older than `oldest`, and all but the newest that fit into `most_bytes`. Returns
+    /// how many it removed.
     pub async fn prune_logs(&self, oldest: Timestamp, most_bytes: u64) -> Result<usize> {
         let mut logs = self.backend.files(FOLDER).await?;
         logs.sort_by_key(|log| std::cmp::Reverse(log.written));

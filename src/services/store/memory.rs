@@ -1,4 +1,4 @@
-//! The finished tasks of each repository, and their vectors. No call here spans two.
+//! The finished tasks of each repository, and their vectors. No call here spans two repositories.
 
 use super::{Cosine, Result, Scan, Store, Transaction, Vector, keys};
 use crate::model::{BlobId, TaskId, past_task::PastTask};
@@ -7,12 +7,14 @@ const PAST_TASKS: &str = "episode/";
 
 impl Store {
     pub async fn remember(&self, task: TaskId, past_task: &PastTask) -> Result<()> {
-        let (blob, mut change) = (self.blobs.save(task, past_task).await?, Transaction::default());
-        change.put(keys::of_task(PAST_TASKS, task), &(task, blob))?;
-        self.commit(change).await.map(drop)
+        let (blob, mut transaction) =
+            (self.blobs.save(task, past_task).await?, Transaction::default());
+        transaction.put(keys::of_task(PAST_TASKS, task), &(task, blob))?;
+        self.commit(transaction).await.map(drop)
     }
 
-    /// The `most` with the highest issue numbers. A damaged one is an error only if all are.
+    /// The `most` past tasks with the highest issue numbers. Damaged ones are skipped, unless all
+    /// are damaged, which is an error.
     pub async fn past_tasks(&self, repo: u64, most: usize) -> Result<Vec<PastTask>> {
         let newest =
             Scan { most, backwards: true, ..Scan::of(&keys::of_repo(PAST_TASKS, Some(repo))) };
@@ -29,7 +31,7 @@ impl Store {
         damage.filter(|_| past_tasks.is_empty()).map_or(Ok(past_tasks), Err)
     }
 
-    /// Its `id` is the issue's number.
+    /// Stores a past task's embedding. The vector's `id` is the issue's number.
     pub async fn keep_vector(&self, repo: u64, vector: Vector) -> Result<()> {
         self.backend.keep_vector(repo, vector).await
     }

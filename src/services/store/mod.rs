@@ -1,4 +1,4 @@
-//! The bot's memory: tasks, the queue, the outbox and large things, in sled or PostgreSQL.
+//! The bot's stored state: tasks, the job queue, the outbox and files, in sled or PostgreSQL.
 //!
 //! [`Store::apply`] is the only way to change a task.
 
@@ -83,14 +83,14 @@ impl Store {
         Ok(Self::on(Arc::new(Postgres::open(url, term, inbox.clone()).await?), inbox, Some(term)))
     }
 
-    /// Connects and migrates as [`Self::shared`] would, and takes it all back.
+    /// A dry run of [`Self::shared`]: it connects and migrates, and then rolls back.
     pub async fn rehearse_shared(url: &SecretString, data_dir: &Path) -> Result<()> {
         let [has_tasks, is_half_imported] =
             Postgres::rehearse(url, [keys::TASKS, archive::IMPORTING]).await?;
         fit_to_serve(is_half_imported, (!has_tasks).then_some(data_dir))
     }
 
-    /// Refuses a store that must not be worked from.
+    /// Refuses a half-imported store, and an empty database beside an embedded store in `data_dir`.
     pub async fn require_fit(&self, data_dir: &Path) -> Result<()> {
         let is_new_database = self.term.is_some() && !self.has_tasks().await?;
         fit_to_serve(self.is_half_imported().await?, is_new_database.then_some(data_dir))
@@ -136,15 +136,17 @@ impl Store {
         self.trouble.subscribe()
     }
 
-    async fn commit(&self, change: Transaction) -> Result<bool> {
-        let done = self.backend.commit(Transaction { claim: self.claim.clone(), ..change }).await;
+    async fn commit(&self, transaction: Transaction) -> Result<bool> {
+        let done =
+            self.backend.commit(Transaction { claim: self.claim.clone(), ..transaction }).await;
         if done.is_ok() {
             self.trouble.send_if_modified(|trouble| trouble.take().is_some());
         }
         self.watched_for_trouble(done)
     }
 
-    /// Only a commit ends the trouble, since a full disk can still be read.
+    /// Notes it if the store is unavailable. Only a commit clears that: a full disk can still be
+    /// read.
     fn watched_for_trouble<T>(&self, answer: Result<T>) -> Result<T> {
         if let Err(Error::Unavailable(why)) = &answer {
             self.trouble.send_if_modified(|trouble| trouble.replace(why.clone()).is_none());
@@ -160,7 +162,8 @@ impl Store {
             .transpose()?)
     }
 
-    /// One that is damaged is left out, so that it hides no other.
+    /// Decodes the values of a scan. A damaged one is logged and left out, so that it hides no
+    /// other.
     async fn values<T: DeserializeOwned>(&self, scan: Scan) -> Result<Vec<T>> {
         let records = self.backend.scan(scan).await?;
         Ok(records.iter().filter_map(|(key, value)| decode_or_log(key, value)).collect())
@@ -195,7 +198,7 @@ fn fit_to_serve(is_half_imported: bool, beside_new_database: Option<&Path>) -> R
     }
 }
 
-/// For what must not be forgotten or done again: it waits for a store that is down or full.
+/// Retries `call` while the store is down or full, for what must not be forgotten or done again.
 pub async fn retry_until_stored<T, F: Future<Output = Result<T>>>(
     call: impl Fn() -> F,
 ) -> Result<T> {

@@ -5,14 +5,15 @@ use super::{Lease, Notice, Result, Store};
 const NODES: &str = "node/";
 
 impl Store {
-    /// `None` while the lease of this node's earlier run lasts, which stands for it meanwhile.
+    /// Registers this node as up. Returns `None` while the lease of its earlier run lasts, which
+    /// stands for it meanwhile.
     pub async fn join(&self, node: &str, workers: usize) -> Result<Option<Lease>> {
         let lease = self.lease(&[format!("{NODES}{workers}/{node}")]).await?;
         lease.iter().for_each(|_| self.announce(Notice::Anything));
         Ok(lease)
     }
 
-    /// By name, each with the number of its workers.
+    /// The nodes that are up, by name, each with its number of workers.
     pub async fn nodes(&self) -> Result<std::collections::BTreeMap<String, usize>> {
         let read = |name: &String| {
             let (workers, node) = name.strip_prefix(NODES)?.split_once('/')?;

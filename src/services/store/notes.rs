@@ -1,7 +1,7 @@
-//! Small things that a part of the bot puts by under a name.
+//! Notes: small values that a part of the bot stores under a name.
 //!
-//! One with a task's id in its name, as in `conflict/<task>`, is removed some time after that task
-//! has ended. A task can be taken up again later, so its notes must be safe to lose.
+//! A note with a task's id in its name, as in `conflict/<task>`, is removed some time after that
+//! task has ended. A task can be taken up again later, so its notes must be safe to lose.
 
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -13,12 +13,12 @@ impl Store {
     }
 
     pub async fn set_note(&self, name: &str, value: &impl Serialize) -> Result<()> {
-        let mut change = Transaction::default();
-        change.put(keys::note(name), value)?;
-        self.commit(change).await.map(drop)
+        let mut transaction = Transaction::default();
+        transaction.put(keys::note(name), value)?;
+        self.commit(transaction).await.map(drop)
     }
 
-    /// Sets it and wakes every node, unless it is no longer as it was read.
+    /// Sets a note and wakes every node, if the note still equals `read`. Returns whether it did.
     pub async fn swap_note<T>(&self, name: &str, read: Option<&T>, value: &T) -> Result<bool>
     where
         T: PartialEq + Serialize + DeserializeOwned,
@@ -28,18 +28,19 @@ impl Store {
         if stored.as_deref().map(serde_json::from_str::<T>).transpose()?.as_ref() != read {
             return Ok(false);
         }
-        let mut change = Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
-        change.put(key.clone(), value)?;
-        self.commit(Transaction { expect: Some((key, stored)), ..change }).await
+        let mut transaction =
+            Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
+        transaction.put(key.clone(), value)?;
+        self.commit(Transaction { expect: Some((key, stored)), ..transaction }).await
     }
 
     /// The first value that any node has offered under this name. No export holds it.
     pub async fn agree_on(&self, name: &str, offer: &str) -> Result<String> {
         let key = format!("{}{name}", keys::LOCAL);
-        let mut change =
+        let mut transaction =
             Transaction { expect: Some((key.clone(), None)), ..Transaction::default() };
-        change.put(key.clone(), &offer)?;
-        self.commit(change).await?;
+        transaction.put(key.clone(), &offer)?;
+        self.commit(transaction).await?;
         Ok(self.get(&key).await?.unwrap_or(offer.into()))
     }
 }

@@ -5,7 +5,7 @@ use tokio::sync::{broadcast, watch};
 
 use crate::model::TaskId;
 
-/// Further ones are dropped, and the poll finds what they were about.
+/// How many notices may wait. Further ones are dropped, and the poll finds what they were about.
 pub(super) const BACKLOG: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -35,7 +35,8 @@ pub enum Notice {
 pub struct Inbox {
     pub(super) changed: watch::Sender<()>,
     pub(super) all: broadcast::Sender<Notice>,
-    /// Apart, so that a flood of them wakes only the intake, and crowds out nothing.
+    /// Hints have their own channel, so that a flood of them wakes only the Gitea sync and crowds
+    /// out no other notice.
     pub(super) hints: broadcast::Sender<Notice>,
 }
 

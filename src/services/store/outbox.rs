@@ -10,13 +10,14 @@ use crate::model::{Effect, TimelineEvent};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct OutboxEntry {
-    /// Unguessable, and kept across tries: it marks what Gitea has already been sent.
+    /// An unguessable id that stays the same across tries. It marks what Gitea has already been
+    /// sent.
     pub id: String,
     #[serde(rename = "lane")]
     pub queue: OutboxQueue,
     pub posted: Timestamp,
     pub effect: Effect,
-    /// Set where this only stands for a record that cannot be decoded.
+    /// Set if this entry is a placeholder for a record that cannot be decoded.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub damage: Option<Damage>,
     #[serde(skip)]
@@ -26,7 +27,7 @@ pub struct OutboxEntry {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Damage {
     handle: String,
-    /// Kept as it was, since a newer build may be able to read it.
+    /// The record as it was stored, since a newer build may be able to read it.
     record: String,
     error: String,
 }
@@ -38,7 +39,7 @@ pub struct DeadLetter {
     pub code: String,
     pub reason: String,
     pub died: Timestamp,
-    /// Its place in its lane.
+    /// The key that the entry had in its outbox queue, to which a retry puts it back.
     key: String,
 }
 
@@ -55,12 +56,12 @@ impl OutboxEntry {
     }
 
     fn damaged(queue: OutboxQueue, damage: Damage) -> Self {
-        // No service acts on an entry of the timeline.
+        // The placeholder's effect is a timeline event, on which no service acts.
         let what = TimelineEvent::DeadLetter { code: damage.error().code().into() };
         Self { damage: Some(damage), ..Self::new(queue, Effect::Record { what }, Timestamp::now()) }
     }
 
-    /// Not its id, which must stay unknown until it is delivered.
+    /// The name that operators see. It is not the id, which must stay unknown until delivery.
     pub fn handle(&self) -> String {
         let OutboxQueue { service, task } = self.queue;
         match (&self.damage, self.topic()) {
@@ -70,7 +71,7 @@ impl OutboxEntry {
         }
     }
 
-    /// What it shows, if a later letter on that makes it obsolete.
+    /// What the entry shows, if a later entry on the same topic makes it obsolete.
     fn topic(&self) -> Option<&'static str> {
         match self.effect {
             Effect::ShowStatus { .. } | Effect::ClearStatus => Some("status"),
@@ -86,7 +87,8 @@ impl OutboxEntry {
 }
 
 impl DeadLetter {
-    /// A damaged one is still listed, so that it can be dropped. It has no place to go back to.
+    /// Decodes a dead letter. A damaged one is still listed, so that it can be dropped, but it
+    /// cannot be retried.
     fn decode(key: &str, record: &str) -> Option<Self> {
         let error = match serde_json::from_str(record) {
             Ok(dead) => return Some(dead),
@@ -119,25 +121,26 @@ impl Store {
 
     /// Takes `entry` out of the outbox.
     pub async fn settle(&self, entry: &OutboxEntry) -> Result<()> {
-        let mut change = Transaction::default();
-        change.remove(entry.key.clone());
+        let mut transaction = Transaction::default();
+        transaction.remove(entry.key.clone());
         if entry.topic().is_some() {
-            change.remove(entry.dead_key());
+            transaction.remove(entry.dead_key());
         }
-        self.commit(change).await.map(drop)
+        self.commit(transaction).await.map(drop)
     }
 
-    /// Moves it out of its lane's way, for an operator to decide on.
+    /// Moves `entry` from its outbox queue to the dead letters, for an operator to decide on.
     pub async fn dead_letter(&self, entry: &OutboxEntry, code: &str, reason: &str) -> Result<()> {
         let (code, reason, key) = (code.into(), reason.into(), entry.key.clone());
         let dead = DeadLetter { entry: entry.clone(), code, reason, died: Timestamp::now(), key };
-        let mut change = Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
-        change.remove(entry.key.clone());
-        change.put(entry.dead_key(), &dead)?;
-        self.commit(change).await.map(drop)
+        let mut transaction =
+            Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
+        transaction.remove(entry.key.clone());
+        transaction.put(entry.dead_key(), &dead)?;
+        self.commit(transaction).await.map(drop)
     }
 
-    /// The oldest first.
+    /// All dead letters, the oldest first.
     pub async fn dead_letters(&self) -> Result<Vec<DeadLetter>> {
         let records = self.backend.scan(Scan::of(keys::DEAD_LETTERS)).await?;
         let mut dead =
@@ -146,20 +149,23 @@ impl Store {
         Ok(dead)
     }
 
-    /// Puts it back in its lane, or drops it. Says whether there was one with this handle.
+    /// Puts a dead letter back in its outbox queue if `retry` is set, and otherwise drops it.
+    /// Returns whether there was one with this handle.
     pub async fn resolve_dead_letter(&self, handle: &str, retry: bool) -> Result<bool> {
         let key = format!("{}{}", keys::DEAD_LETTERS, handle.replace('\0', ""));
         let Some(stored) = self.backend.get(&key).await? else { return Ok(false) };
-        let mut change = Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
-        change.remove(key.clone());
+        let mut transaction =
+            Transaction { notice: Some(Notice::Anything), ..Transaction::default() };
+        transaction.remove(key.clone());
         if retry {
-            let DeadLetter { entry, key: place, .. } = serde_json::from_str(&stored)?;
-            change.notice = Some(Notice::Task(entry.queue.task));
+            let DeadLetter { entry, key: queue_key, .. } = serde_json::from_str(&stored)?;
+            transaction.notice = Some(Notice::Task(entry.queue.task));
             match entry.damage {
-                Some(damage) => drop(change.edits.insert(place, Edit::Put(damage.record))),
-                None => change.put(place, &OutboxEntry { posted: Timestamp::now(), ..entry })?,
+                Some(damage) => drop(transaction.edits.insert(queue_key, Edit::Put(damage.record))),
+                None => transaction
+                    .put(queue_key, &OutboxEntry { posted: Timestamp::now(), ..entry })?,
             }
         }
-        self.commit(Transaction { expect: Some((key, Some(stored))), ..change }).await
+        self.commit(Transaction { expect: Some((key, Some(stored))), ..transaction }).await
     }
 }

@@ -11,7 +11,7 @@ use tokio::{
 use super::{Notice, PAGE, Result, Scan, Store, keys};
 use crate::model::{Effect, TaskId};
 
-/// In case a notice was lost unnoticed.
+/// How often the whole outbox is scanned, in case a notice was lost.
 const RESCAN: Duration = Duration::from_mins(5);
 const RESCAN_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
@@ -30,11 +30,12 @@ pub enum Service {
     Memory,
 }
 
-/// Follows the store's notices, so that a change to one task costs no look at the others.
+/// Finds outbox queues with new entries from the store's notices, so that a change to one task
+/// costs no scan of the others.
 pub struct OutboxWatcher {
     store: Store,
     notices: broadcast::Receiver<Notice>,
-    /// `None` when it is due now.
+    /// When the whole outbox is next scanned. `None` means now.
     next_scan: Option<Instant>,
 }
 
@@ -59,14 +60,14 @@ impl Service {
 }
 
 impl Store {
-    /// The lanes that have something to deliver. It goes by the keys, and skips over a long lane.
+    /// The outbox queues that hold anything. It goes by the keys, and skips over a long queue.
     pub async fn outbox_queues(&self) -> Result<Vec<OutboxQueue>> {
-        let (mut outbox_queues, mut rest) = (Vec::new(), Scan::of(keys::OUTBOX).at_most(PAGE));
+        let (mut queues, mut rest) = (Vec::new(), Scan::of(keys::OUTBOX).at_most(PAGE));
         loop {
             let page = self.backend.scan(rest.clone()).await?;
-            outbox_queues.extend(page.iter().filter_map(|(key, _)| keys::outbox_queue_in(key)));
-            outbox_queues.dedup();
-            let Some((last, _)) = page.get(PAGE - 1) else { return Ok(outbox_queues) };
+            queues.extend(page.iter().filter_map(|(key, _)| keys::outbox_queue_in(key)));
+            queues.dedup();
+            let Some((last, _)) = page.get(PAGE - 1) else { return Ok(queues) };
             let end_of_queue =
                 keys::outbox_queue_in(last).map(|queue| Scan::of(&keys::outbox_queue(queue)).to);
             rest = rest.after(end_of_queue.as_ref().unwrap_or(last).max(last));
@@ -79,7 +80,8 @@ impl Store {
 }
 
 impl OutboxWatcher {
-    /// Waits for lanes that may have grown; at first, all that hold anything. It is cancel-safe.
+    /// Waits for outbox queues that may have grown. The first call returns all that hold anything.
+    /// It is cancel-safe.
     pub async fn next(&mut self) -> Vec<OutboxQueue> {
         while let Some(due) = self.next_scan.filter(|due| *due > Instant::now()) {
             match timeout_at(due, self.notices.recv()).await {
@@ -90,11 +92,10 @@ impl OutboxWatcher {
                 Ok(Ok(_)) => {}
             }
         }
-        let outbox_queues = self.store.outbox_queues().await;
-        let pause = if outbox_queues.is_ok() { RESCAN } else { RESCAN_AFTER_FAILURE };
+        let queues = self.store.outbox_queues().await;
+        let pause = if queues.is_ok() { RESCAN } else { RESCAN_AFTER_FAILURE };
         self.next_scan = Some(Instant::now() + pause);
-        let outbox_queues =
-            outbox_queues.inspect_err(|error| tracing::error!("cannot read the outbox: {error}"));
-        outbox_queues.unwrap_or_default()
+        let queues = queues.inspect_err(|error| tracing::error!("cannot read the outbox: {error}"));
+        queues.unwrap_or_default()
     }
 }

@@ -9,7 +9,7 @@ use crate::model::{Activity, Event, JobUpdate, Outcome, Task, TaskId};
 const PAUSED: &str = "paused";
 /// Whoever runs a night job holds this too, so that they run one after another.
 const NIGHT_LEASE: &str = "night";
-/// So many nodes can claim at one moment without a second round.
+/// How many jobs are tried at once, so that this many nodes can claim without a second round.
 const CANDIDATES: usize = 8;
 
 #[derive(Serialize, Deserialize)]
@@ -55,24 +55,24 @@ pub(super) fn lease_of(task: TaskId) -> String {
 }
 
 impl Store {
-    /// Leases the most urgent job that is due. Its own lease comes first.
-    pub async fn claim_job(&self, room: &Capacity, now: Timestamp) -> Result<Next> {
+    /// Leases the most urgent job that is due. The job's lease comes first, then any night lease.
+    pub async fn claim_job(&self, capacity: &Capacity, now: Timestamp) -> Result<Next> {
         loop {
-            let (candidates, soonest) = self.candidates(room, now).await?;
+            let (candidates, soonest) = self.candidates(capacity, now).await?;
             let names = Vec::from_iter(candidates.iter().map(QueueEntry::lease));
             let lease = if names.is_empty() { None } else { self.lease(&names).await? };
             let Some(lease) = lease else {
                 return Ok(soonest.map_or(Next::None, Next::NoneBefore));
             };
-            let place = candidates.iter().find(|place| place.lease() == lease.claim().name);
-            match self.take_up(place.expect("one of the names"), now).await {
+            let entry = candidates.iter().find(|entry| entry.lease() == lease.claim().name);
+            match self.take_up(entry.expect("one of the names"), now).await {
                 Ok(Some((task, night))) => {
                     return Ok(Next::Claimed(
                         task.into(),
                         [lease].into_iter().chain(night).collect(),
                     ));
                 }
-                // Its lease is kept, so that the jobs behind it get their turn.
+                // The damaged task's lease is kept, so that the jobs behind it get their turn.
                 Err(damage @ Error::Damaged(_)) => {
                     tracing::error!(lease = lease.claim().name, "{damage}")
                 }
@@ -84,27 +84,30 @@ impl Store {
         }
     }
 
-    /// Also gives the time at which a postponed job is due.
+    /// The first jobs that could be claimed now, and the soonest time at which a postponed one is
+    /// due.
     async fn candidates(
         &self,
-        room: &Capacity,
+        capacity: &Capacity,
         now: Timestamp,
     ) -> Result<(Vec<QueueEntry>, Option<Timestamp>)> {
         let held = self.backend.held().await?;
-        let by_night = room.by_night && !held.iter().any(|name| name == NIGHT_LEASE);
+        let by_night = capacity.by_night && !held.iter().any(|name| name == NIGHT_LEASE);
         let (mut pages, mut candidates, mut soonest) = (self.pages(keys::QUEUE), Vec::new(), None);
         while let Some(page) = pages.next().await? {
-            for (key, place) in page {
-                let Some(place) = self.read_entry(&key, &place).await? else { continue };
-                let is_taken = room.running.contains(&place.task) || held.contains(&place.lease());
-                match place.due {
-                    _ if is_taken || place.by_night && !by_night => {}
+            for (key, value) in page {
+                let Some(entry) = self.read_entry(&key, &value).await? else { continue };
+                let is_taken =
+                    capacity.running.contains(&entry.task) || held.contains(&entry.lease());
+                match entry.due {
+                    _ if is_taken || entry.by_night && !by_night => {}
                     Some(due) if due > now => soonest = Some(due.min(soonest.unwrap_or(due))),
-                    // It waits for an empty pool, and nothing overtakes it.
-                    _ if place.suspect && !room.running.is_empty() => {
+                    // A job that may crash the process waits for an empty pool, and is not
+                    // overtaken.
+                    _ if entry.suspect && !capacity.running.is_empty() => {
                         return Ok((candidates, soonest));
                     }
-                    _ => candidates.push(place),
+                    _ => candidates.push(entry),
                 }
                 if candidates.len() == CANDIDATES {
                     return Ok((candidates, soonest));
@@ -114,10 +117,10 @@ impl Store {
         Ok((candidates, soonest))
     }
 
-    /// An entry only repeats what its task says, so the task stands in for a damaged one.
+    /// Decodes a queue entry. A damaged one is rebuilt from its task, which it only repeats.
     async fn read_entry(&self, key: &str, value: &str) -> Result<Option<QueueEntry>> {
         Ok(match (serde_json::from_str(value), keys::task_in(key)) {
-            (Ok(place), _) => Some(place),
+            (Ok(entry), _) => Some(entry),
             (Err(_), Some(id)) => {
                 self.task_unless_damaged(id).await?.as_ref().and_then(QueueEntry::of)
             }
@@ -125,25 +128,27 @@ impl Store {
         })
     }
 
-    /// `None` if another node got there between the look at the queue and the lease.
+    /// Loads a leased job's task, with the night lease if it needs that. `None` if another node got
+    /// there between reading the queue and taking the lease.
     async fn take_up(
         &self,
-        place: &QueueEntry,
+        entry: &QueueEntry,
         now: Timestamp,
     ) -> Result<Option<(Task, Option<Lease>)>> {
         let is_as_seen = |task: &Task| {
             QueueEntry::of(task)
-                .is_some_and(|it| it.due <= Some(now) && it.by_night == place.by_night)
+                .is_some_and(|it| it.due <= Some(now) && it.by_night == entry.by_night)
         };
-        Ok(match self.task(place.task).await?.filter(is_as_seen) {
-            Some(task) if place.by_night => {
+        Ok(match self.task(entry.task).await?.filter(is_as_seen) {
+            Some(task) if entry.by_night => {
                 self.lease(&[NIGHT_LEASE.into()]).await?.map(|night| (task, Some(night)))
             }
             task => task.map(|task| (task, None)),
         })
     }
 
-    /// For a job that nobody will claim soon: if its worker has died, it stops counting as running.
+    /// Marks a job as queued again if its worker has died. It is for jobs that nobody will claim
+    /// soon, which would otherwise go on counting as running.
     pub async fn requeue_if_lost(&self, id: TaskId) -> Result<()> {
         let claimed = async || {
             Ok::<_, Error>(
@@ -168,15 +173,15 @@ impl Store {
     }
 
     pub async fn has_night_jobs(&self) -> Result<bool> {
-        for (key, place) in self.backend.scan(Scan::of(keys::QUEUE)).await? {
-            if self.read_entry(&key, &place).await?.is_some_and(|place| place.by_night) {
+        for (key, value) in self.backend.scan(Scan::of(keys::QUEUE)).await? {
+            if self.read_entry(&key, &value).await?.is_some_and(|entry| entry.by_night) {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// While it is paused, no pool starts a job.
+    /// Whether the queue is paused, so that no pool starts a job.
     pub async fn is_paused(&self) -> Result<bool> {
         Ok(self.note(PAUSED).await?.unwrap_or(false))
     }

@@ -18,7 +18,7 @@ pub struct Tally {
     pub cost: i64,
     pub done: i64,
     pub failed: i64,
-    /// Pull requests, and those closed unmerged.
+    /// How many pull requests were merged. `closed` counts those closed without a merge.
     pub merged: i64,
     pub closed: i64,
 }
@@ -34,10 +34,16 @@ impl Tally {
         }
     }
 
-    pub(super) fn add_to(mut self, change: &mut Transaction, repo: u64, cost: Usd, at: Timestamp) {
+    pub(super) fn add_to(
+        mut self,
+        transaction: &mut Transaction,
+        repo: u64,
+        cost: Usd,
+        at: Timestamp,
+    ) {
         self.cost = cost.millionths();
         for (name, amount) in self.parts() {
-            change.add(format!("{TALLIES}{}/{repo}/{name}", at.strftime("%F")), *amount);
+            transaction.add(format!("{TALLIES}{}/{repo}/{name}", at.strftime("%F")), *amount);
         }
     }
 
@@ -48,7 +54,7 @@ impl Tally {
 }
 
 impl Store {
-    /// Of each day from `first` on, over the repositories that are `wanted`.
+    /// The tally of each day from `first` on, summed over the repositories that are `wanted`.
     pub async fn tallies(
         &self,
         first: Date,

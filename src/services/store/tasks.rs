@@ -12,7 +12,8 @@ use crate::{
     support::{metrics, money::Usd},
 };
 
-/// Enough to outlast the few changes that others can make while one is tried again.
+/// How many idempotency tokens a task keeps: enough to outlast the few commits that others can make
+/// while one is retried.
 const STAMPS_KEPT: usize = 8;
 
 #[derive(Serialize, Deserialize)]
@@ -23,9 +24,10 @@ pub(super) struct Record {
     outbox_entries: u64,
     /// How many timeline entries the task has had.
     pub entries: u64,
-    /// Idempotency tokens of recent commits. They tell whether one went through whose answer was lost.
+    /// Idempotency tokens of recent commits. They tell whether one went through whose answer was
+    /// lost.
     stamps: Vec<u32>,
-    /// When it got its present status.
+    /// When the task got its present status.
     #[serde(default)]
     moved: Option<Timestamp>,
     /// The pull request that last counted as closed unmerged, and when.
@@ -34,8 +36,8 @@ pub(super) struct Record {
 }
 
 impl Store {
-    /// Feeds `events` to the task, which is made if it is new, and gives it as it then is. Its
-    /// place in the queue, its effects and its timeline are stored in the same transaction.
+    /// Feeds `events` to the task, which is made if it is new, and returns the updated task. Its
+    /// queue entry, its effects and its timeline are stored in the same transaction.
     pub async fn apply(&self, id: TaskId, events: Vec<Event>) -> Result<Task> {
         self.apply_and_answer(id, events, &mut None).await
     }
@@ -74,16 +76,17 @@ impl Store {
                 return Ok(record.task);
             }
             let (was, since) = (record.task.status(), record.moved);
-            let Some(mut change) = record.advance(&events, now, refusal)? else {
+            let Some(mut transaction) = record.advance(&events, now, refusal)? else {
                 return Ok(record.task);
             };
             let has_moved = record.task.status() != was;
             record.moved = if has_moved { Some(now) } else { since };
             record.stamps.insert(0, stamp);
             record.stamps.truncate(STAMPS_KEPT);
-            change.put(key.clone(), &record)?;
-            (change.expect, change.notice) = (Some((key.clone(), stored)), Some(Notice::Task(id)));
-            if store.commit(change).await? {
+            transaction.put(key.clone(), &record)?;
+            (transaction.expect, transaction.notice) =
+                (Some((key.clone(), stored)), Some(Notice::Task(id)));
+            if store.commit(transaction).await? {
                 if has_moved {
                     let stayed = since.and_then(|since| now.duration_since(since).try_into().ok());
                     let [left, reached] =
@@ -104,7 +107,7 @@ impl Store {
         Ok(self.get::<Record>(&keys::of_task(keys::TASKS, id)).await?.map(|record| record.task))
     }
 
-    /// For lists, in which a damaged task must not hide the others. The damage is logged.
+    /// Loads a task for a list: a damaged one is logged and left out, so that it hides no other.
     pub async fn task_unless_damaged(&self, id: TaskId) -> Result<Option<Task>> {
         match self.task(id).await {
             Err(damage @ Error::Damaged(_)) => {
@@ -115,7 +118,7 @@ impl Store {
         }
     }
 
-    /// By any name that its repository has had.
+    /// Finds a task by its issue's number and any name that its repository has had.
     pub async fn task_named(&self, repo: &str, issue: u64) -> Result<Option<Task>> {
         match self.get(&keys::repo_named(repo)).await? {
             Some(repo) => self.task(TaskId { repo, issue }).await,
@@ -148,7 +151,7 @@ impl Store {
         Ok(tasks)
     }
 
-    /// The same among the open tasks, however many have ended.
+    /// Like [`Self::select`], but reads only the open tasks, however many have ended.
     pub async fn select_open(
         &self,
         repo: Option<u64>,
@@ -169,7 +172,7 @@ impl Store {
         Ok(self.get(&keys::open_count(repo)).await?.unwrap_or(0))
     }
 
-    /// Those that are [`Task::is_watched`], of one repository or of all.
+    /// The tasks for which [`Task::is_watched`] holds, of one repository or of all.
     pub async fn watched(&self, repo: Option<u64>) -> Result<Vec<TaskId>> {
         self.task_ids(Scan::of(&keys::of_repo(keys::WATCHED, repo))).await
     }
@@ -191,7 +194,7 @@ impl Store {
 }
 
 impl Record {
-    /// Whether it was merged or called off before `time`. A task that is out of sight may come back.
+    /// Whether the task was done or cancelled before `time`. A suspended task may still come back.
     pub fn ended_before(&self, time: Timestamp) -> bool {
         let Self { task, moved, .. } = self;
         !task.is_open() && task.suspended.is_none() && moved.unwrap_or(task.since) < time
@@ -206,7 +209,7 @@ impl Record {
     ) -> Result<Option<Transaction>> {
         *refusal = None;
         let (before, id) = (self.task.clone(), self.task.id);
-        let (mut change, mut cost) = (Transaction::default(), Usd::ZERO);
+        let (mut transaction, mut cost) = (Transaction::default(), Usd::ZERO);
         let mut tally = Tally::default();
         for event in events {
             if let Event::Spent(spent) = event {
@@ -219,66 +222,66 @@ impl Record {
                     self.entries += 1;
                     tally.count(&what);
                     if let TimelineEvent::PullClosed { number, merged } = what {
-                        // One that was reopened counts only by how it ends.
+                        // A pull request that was reopened counts only by how it ends.
                         if let Some((_, then)) = self.closed.filter(|it| it.0 == number) {
                             let undone = Tally { closed: -1, ..Tally::default() };
-                            undone.add_to(&mut change, id.repo, Usd::ZERO, then);
+                            undone.add_to(&mut transaction, id.repo, Usd::ZERO, then);
                         }
                         self.closed = (!merged).then_some((number, now));
                     }
-                    timeline::add(&mut change, id, self.entries, now, what)?;
+                    timeline::add(&mut transaction, id, self.entries, now, what)?;
                 } else if let Effect::Refuse { reply } = effect {
                     *refusal = Some(reply);
                 } else {
                     self.outbox_entries += 1;
                     let queue = super::OutboxQueue { service: Service::of(&effect), task: id };
-                    change.put(
+                    transaction.put(
                         keys::outbox_entry(queue, self.outbox_entries),
                         &OutboxEntry::new(queue, effect, now),
                     )?;
                 }
             }
         }
-        if change.edits.is_empty() && before == self.task {
+        if transaction.edits.is_empty() && before == self.task {
             return Ok(None);
         }
-        change.add(keys::day(now), cost.millionths());
-        tally.add_to(&mut change, id.repo, cost, now);
+        transaction.add(keys::day(now), cost.millionths());
+        tally.add_to(&mut transaction, id.repo, cost, now);
         if self.task.works_by_night() {
-            change.add(keys::NIGHT_COST.into(), cost.millionths());
+            transaction.add(keys::NIGHT_COST.into(), cost.millionths());
         }
-        reindex(&mut change, &before, &self.task)?;
-        Ok(Some(change))
+        reindex(&mut transaction, &before, &self.task)?;
+        Ok(Some(transaction))
     }
 }
 
-/// Writes only those records for finding the task that differ from before.
-fn reindex(change: &mut Transaction, before: &Task, task: &Task) -> Result<()> {
+/// Updates the task's index records, writing only those that differ from before.
+fn reindex(transaction: &mut Transaction, before: &Task, task: &Task) -> Result<()> {
     let (old, new) = (indexes(before), indexes(task));
     for (key, _) in old.iter().filter(|index| !new.contains(index)) {
-        change.remove(key.clone());
+        transaction.remove(key.clone());
     }
     for (key, value) in new.iter().filter(|index| !old.contains(index)) {
-        change.put(key.clone(), value)?;
+        transaction.put(key.clone(), value)?;
     }
-    // These two are never taken back: a late webhook may name an old pull request or name.
+    // These two indexes only grow: a late webhook may name an old pull request or repository name.
     if let Some(pull) = task.pull.latest().filter(|_| task.pull.latest() != before.pull.latest()) {
-        change.put(keys::pull(task.id.repo, pull.number), &task.id)?;
+        transaction.put(keys::pull(task.id.repo, pull.number), &task.id)?;
     }
     if task.issue.repo != before.issue.repo {
-        change.put(keys::repo_named(&task.issue.repo), &task.id.repo)?;
+        transaction.put(keys::repo_named(&task.issue.repo), &task.id.repo)?;
     }
     let growth = |is: fn(&Task) -> bool| i64::from(is(task)) - i64::from(is(before));
-    change.add(keys::open_count(task.id.repo), growth(Task::is_open));
-    change.add(keys::LISTED_COUNT.into(), growth(|task| task.status().is_some()));
+    transaction.add(keys::open_count(task.id.repo), growth(Task::is_open));
+    transaction.add(keys::LISTED_COUNT.into(), growth(|task| task.status().is_some()));
     Ok(())
 }
 
 fn indexes(task: &Task) -> Vec<(String, serde_json::Value)> {
     let under = |prefix| (keys::of_task(prefix, task.id), serde_json::json!(task.id));
-    let place = QueueEntry::of(task).map(|place| (keys::queue(task), serde_json::json!(place)));
+    let queued = QueueEntry::of(task).map(|entry| (keys::queue(task), serde_json::json!(entry)));
     let listed = task.status().map(|_| under(keys::LISTED));
     let open = task.is_open().then(|| under(keys::OPEN));
     let watched = task.is_watched().then(|| under(keys::WATCHED));
-    [place, listed, open, watched].into_iter().flatten().collect()
+    [queued, listed, open, watched].into_iter().flatten().collect()
 }

@@ -19,16 +19,16 @@ pub struct Entry {
 }
 
 pub(super) fn add(
-    change: &mut Transaction,
+    transaction: &mut Transaction,
     task: TaskId,
     serial: u64,
     at: Timestamp,
     what: TimelineEvent,
 ) -> Result<()> {
     if serial > MOST_KEPT {
-        change.remove(keys::timeline_entry(task, serial - MOST_KEPT));
+        transaction.remove(keys::timeline_entry(task, serial - MOST_KEPT));
     }
-    change.put(keys::timeline_entry(task, serial), &Entry { serial, at, what })
+    transaction.put(keys::timeline_entry(task, serial), &Entry { serial, at, what })
 }
 
 impl Store {
@@ -36,19 +36,19 @@ impl Store {
         self.values(Scan::of(&keys::timeline(task)).after(&keys::timeline_entry(task, after))).await
     }
 
-    /// Gives how many entries were older.
+    /// Removes the entries from before `oldest`, and damaged ones. Returns how many it removed.
     pub async fn prune_timelines(&self, oldest: Timestamp) -> Result<usize> {
         let (mut pages, mut pruned) = (self.pages(keys::TIMELINES), 0);
         while let Some(page) = pages.next().await? {
-            let mut change = Transaction::default();
+            let mut transaction = Transaction::default();
             for (key, entry) in page {
                 if !serde_json::from_str::<Entry>(&entry).is_ok_and(|entry| entry.at >= oldest) {
-                    change.remove(key);
+                    transaction.remove(key);
                 }
             }
-            if !change.edits.is_empty() {
-                pruned += change.edits.len();
-                self.commit(change).await?;
+            if !transaction.edits.is_empty() {
+                pruned += transaction.edits.len();
+                self.commit(transaction).await?;
             }
         }
         Ok(pruned)

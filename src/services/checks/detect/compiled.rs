@@ -44,7 +44,7 @@ pub fn go(project: &Project) -> Option<Commands> {
 
 /// A project with both Maven and Gradle builds the same code twice, so one is enough.
 pub fn jvm(project: &Project) -> Option<Commands> {
-    // Through `sh`, because a wrapper committed from Windows is not executable.
+    // The wrapper runs through `sh`, because one committed from Windows is not executable.
     let tool = |wrapper: &str, its_file: &str, installed: &str| {
         let is_complete = project.has(wrapper) && project.has(its_file);
         if is_complete { format!("sh ./{wrapper}") } else { installed.to_owned() }

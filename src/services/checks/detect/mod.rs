@@ -12,7 +12,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-/// Each is for `sh -c` in the checkout's root.
+/// The verify commands. Each runs with `sh -c` in the checkout's root.
 #[derive(Default, Clone, PartialEq, Debug)]
 pub struct Commands {
     pub setup: Option<String>,
@@ -63,7 +63,8 @@ const BY_PRODUCT_PARTS: &[&str] = &[
     "/build/classes/", "/build/test-results/", "/build/reports/tests/",
 ];
 
-/// `paths` lists the repository's files; `manifests` has the text of those among [`MANIFESTS`].
+/// Detects the commands. `paths` lists the repository's files, and `manifests` has the text of
+/// those among [`MANIFESTS`].
 pub fn detect(paths: &[String], manifests: &BTreeMap<String, String>) -> Commands {
     let project = Project { paths, manifests };
     let mut found: Vec<_> = ECOSYSTEMS.iter().filter_map(|detect| detect(&project)).collect();
@@ -118,12 +119,13 @@ impl Project<'_> {
         self.paths().any(|path| path.strip_prefix(folder).is_some_and(|rest| rest.starts_with('/')))
     }
 
-    /// Empty if the file is not there.
+    /// The manifest's text, or an empty one if the file is not there.
     fn text(&self, manifest: &str) -> &str {
         self.manifests.get(manifest).map_or("", |text| text.trim_start_matches('\u{feff}'))
     }
 
-    /// Empty if the file is not there, or is broken: its own tool explains that best.
+    /// The parsed manifest. It is empty if the file is missing, or broken: its own tool explains
+    /// that best.
     fn toml(&self, manifest: &str) -> toml::Value {
         toml::Value::Table(self.text(manifest).parse().unwrap_or_default())
     }

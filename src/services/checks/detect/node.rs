@@ -11,7 +11,7 @@ use crate::{services::checks::test_changes::is_test_path, support::patterns::reg
 struct Installer {
     name: &'static str,
     lock_files: &'static [&'static str],
-    /// Neither form writes a lock file.
+    /// The install arguments with and without a lock file. Neither form writes one.
     locked: &'static str,
     unlocked: &'static str,
 }

@@ -19,7 +19,7 @@ pub fn with_manifest(project: &Project) -> Option<Commands> {
     declared.then(|| commands(project))?
 }
 
-/// Also works for a few scripts that have tests and no manifest.
+/// The commands for a project with Python tests, even a few scripts that have no manifest.
 pub fn commands(project: &Project) -> Option<Commands> {
     let tests = test_arguments(project)?;
     let pyproject = project.toml("pyproject.toml");
@@ -51,7 +51,7 @@ pub fn commands(project: &Project) -> Option<Commands> {
         let upgrade = if group.is_some() { ".venv/bin/pip install -q -U pip && " } else { "" };
         let packages = pip_packages(project, &pyproject, extra, group.is_some()).join(" ");
         let install = format!(".venv/bin/pip install -q {packages}{}", flag("--group", group));
-        // Activated, so that tests find the project's own programs.
+        // The environment is activated, so that tests find the project's own programs.
         (format!("python3 -m venv .venv && {upgrade}{install}"), ". .venv/bin/activate && python")
     };
     Some(Commands {
@@ -127,7 +127,7 @@ fn pip_packages(
     has_group: bool,
 ) -> Vec<String> {
     let extra = extra.or_else(|| setuptools_extra(project));
-    // Without a build system, a project of loose folders is an application that cannot be installed.
+    // Without a build system, loose folders are an application that cannot be installed.
     let is_package = project.has("setup.py")
         || pyproject.get("build-system").is_some()
         || lookup(pyproject, "tool.setuptools").is_some()

@@ -4,7 +4,7 @@ use insta::assert_snapshot;
 
 use super::*;
 
-/// Each entry is a path, or `path=text`.
+/// The commands detected for `files`, each of which is a path or `path=text`.
 fn detected(files: &[&str]) -> String {
     let files = files.iter().map(|file| file.split_once('=').unwrap_or((file, "")));
     let mut manifests: BTreeMap<_, _> =

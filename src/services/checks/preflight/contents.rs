@@ -81,7 +81,7 @@ fn blob(version: &Option<Version>) -> Option<&Oid> {
     version.as_ref().filter(|version| version.mode != Mode::Submodule).map(|version| &version.id)
 }
 
-/// A name counts when it first appears. A file that the project already keeps may be edited.
+/// Checks a file's name when it first appears. A file that the project already has may be edited.
 fn name(change: &FileChange, scanner: &Scanner) -> Option<Violation> {
     let was_forbidden = match &change.kind {
         ChangeKind::Added => false,
@@ -96,7 +96,8 @@ fn name(change: &FileChange, scanner: &Scanner) -> Option<Violation> {
     Some(Violation::new(Check::ForbiddenName, &change.path, format!("by its name, {kind}")))
 }
 
-/// A file that was too large already may be edited, and grow by as much as a new one may hold.
+/// Checks a file's size. One that was too large already may be edited, and may grow by as much as a
+/// new file may hold.
 async fn too_large(repo: &Repository, change: &FileChange, size: u64) -> Result<Option<Violation>> {
     if size <= LARGEST_FILE {
         return Ok(None);
@@ -127,7 +128,7 @@ async fn new_secrets(
         for text in texts {
             for secret in scanner.find(&text, path) {
                 let violation = secret_at(path, secret.line(&text), secret.kind);
-                found.push((violation, Some(text[secret.place].to_owned())));
+                found.push((violation, Some(text[secret.range].to_owned())));
             }
         }
     }

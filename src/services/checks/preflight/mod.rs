@@ -1,4 +1,4 @@
-//! The last look at a change before it is pushed.
+//! The preflight guards: the last checks on a change before it is pushed.
 
 mod contents;
 mod names;
@@ -95,9 +95,10 @@ pub async fn check(
 
 fn author(commit: &Commit, bot: &Identity) -> Option<Violation> {
     // git trims punctuation from a name.
-    let letters = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
+    let alphanumeric = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
     let is_bot = |who: &Identity| {
-        who.email.eq_ignore_ascii_case(&bot.email) && letters(&who.name) == letters(&bot.name)
+        who.email.eq_ignore_ascii_case(&bot.email)
+            && alphanumeric(&who.name) == alphanumeric(&bot.name)
     };
     let roles = [("author", &commit.author), ("committer", &commit.committer)];
     let (role, _) = roles.into_iter().find(|(_, who)| !is_bot(who))?;

@@ -26,7 +26,7 @@ const PROTECTED: &[&str] = &[
     "jenkinsfile",
 ];
 
-/// What a file is, by how `/<its path>` ends.
+/// Kinds of file that must not be committed, each with the endings of `/<path>` that show it.
 const FORBIDDEN: &[(&str, &[&str])] = &[
     ("a private SSH key", &["/id_rsa", "/id_dsa", "/id_ecdsa", "/id_ed25519", ".ppk"]),
     ("a private SSH key", &["/id_ecdsa_sk", "/id_ed25519_sk"]),
@@ -37,8 +37,9 @@ const FORBIDDEN: &[(&str, &[&str])] = &[
     ("Terraform state", &[".tfstate", ".tfstate.backup"]),
 ];
 
-/// Parts of a name that make `.env.<part>` a model to copy.
-const MODELS: &[&str] = &["example", "sample", "template", "tmpl", "tpl", "dist", "defaults", "j2"];
+/// Parts of a name that make `.env.<part>` a harmless template.
+const TEMPLATE_WORDS: &[&str] =
+    &["example", "sample", "template", "tmpl", "tpl", "dist", "defaults", "j2"];
 
 /// Whether `path` is a CI workflow or the bot's own settings, or a link in place of their folder.
 pub fn is_protected(path: &str) -> bool {
@@ -54,8 +55,8 @@ pub(super) fn forbidden(path: &str) -> Option<&'static str> {
     let path = format!("/{}", path.to_ascii_lowercase());
     let name = path.rsplit('/').next()?;
     if name == ".env" || name.starts_with(".env.") {
-        let is_model = name.split(['.', '-', '_']).any(|part| MODELS.contains(&part));
-        return (!is_model).then_some("an environment file");
+        let is_template = name.split(['.', '-', '_']).any(|part| TEMPLATE_WORDS.contains(&part));
+        return (!is_template).then_some("an environment file");
     }
     FORBIDDEN.iter().find(|(_, ends)| ends.iter().any(|end| path.ends_with(end))).map(|row| row.0)
 }

@@ -41,7 +41,7 @@ const PLACEHOLDER_WORDS: &[&str] = &[
     "bar",
 ];
 
-/// With digits and punctuation after them, these are what everyone types into a test.
+/// Passwords that everyone types into a test, with or without digits and punctuation after them.
 #[rustfmt::skip]
 const STOCK_PASSWORDS: &[&str] = &[
     "password", "passw0rd", "p@ssw0rd", "p@ssword", "pass", "mypassword", "newpassword",
@@ -61,14 +61,14 @@ pub(super) fn find(text: &str, path: &str) -> Vec<Secret> {
     if ["pass", "pwd", "secret", "token", "key"].iter().any(|name| lower.contains(name)) {
         for found in ASSIGNMENT.captures_iter(lower.as_bytes()) {
             let mut groups = found.iter().skip(1).flatten().map(|group| group.range());
-            let (Some(name), Some(place)) = (groups.next(), groups.next()) else { continue };
-            let (before, value) = (&text[..name.start], &text[place.clone()]);
+            let (Some(name), Some(range)) = (groups.next(), groups.next()) else { continue };
+            let (before, value) = (&text[..name.start], &text[range.clone()]);
             let bare = found.get(6).is_some();
-            let in_string = &text[name.end..place.start] == "=" && is_setting(before);
+            let in_string = &text[name.end..range.start] == "=" && is_setting(before);
             if !(bare && (is_expression(value) || is_code && !in_string))
                 && is_secret(before, &text[name], value)
             {
-                secrets.push(Secret { kind: "a password or key in an assignment", place });
+                secrets.push(Secret { kind: "a password or key in an assignment", range });
             }
         }
     }
@@ -76,18 +76,18 @@ pub(super) fn find(text: &str, path: &str) -> Vec<Secret> {
         for found in URL.captures_iter(text.as_bytes()) {
             let (Some(password), Some(host)) = (found.get(1), found.get(2)) else { continue };
             if is_url_password(&text[password.range()], &lower[host.range()]) {
-                secrets.push(Secret { kind: "a password in a URL", place: password.range() });
+                secrets.push(Secret { kind: "a password in a URL", range: password.range() });
             }
         }
     }
     if lower.contains("authorization") {
         let values = HEADER.captures_iter(lower.as_bytes()).filter_map(|found| found.get(1));
-        let places = values.map(|value| value.range());
-        for place in places.filter(|place| is_secret("", "token", &text[place.clone()])) {
-            secrets.push(Secret { kind: "a login in an Authorization header", place });
+        let ranges = values.map(|value| value.range());
+        for range in ranges.filter(|range| is_secret("", "token", &text[range.clone()])) {
+            secrets.push(Secret { kind: "a login in an Authorization header", range });
         }
     }
-    secrets.retain(|secret| !(is_stock(&lower[secret.place.clone()]) && is_test_path(path)));
+    secrets.retain(|secret| !(is_stock(&lower[secret.range.clone()]) && is_test_path(path)));
     secrets
 }
 
@@ -106,7 +106,7 @@ fn is_expression(value: &str) -> bool {
 }
 
 fn is_secret(before: &str, name: &str, value: &str) -> bool {
-    // As in `bypass` and `compass`.
+    // Here `pass` only ends another word, as in `bypass` and `compass`.
     if name == "pass" && before.ends_with(|c: char| c.is_ascii_alphabetic()) {
         return false;
     }
@@ -119,7 +119,7 @@ fn is_secret(before: &str, name: &str, value: &str) -> bool {
         && (is_hard_to_guess(value) || passphrase)
 }
 
-/// Words run together, too many for a label and not about passwords.
+/// Whether the value is words run together, too many for a label and not about passwords.
 fn is_passphrase(value: &str) -> bool {
     value.len() >= 16
         && value.chars().all(|c| c.is_ascii_alphabetic())
@@ -152,7 +152,7 @@ fn is_placeholder(value: &str) -> bool {
         || !is_random(value) && words(value).any(|word| PLACEHOLDER_WORDS.contains(&&*word))
 }
 
-/// Whether it is the name of something else: a constant, a path, a dotted key or a version.
+/// Whether the value names something else: a constant, a path, a dotted key or a version.
 fn is_name(value: &str) -> bool {
     let plain = value.chars().all(|c| c.is_ascii_alphanumeric() || "_-./:^~".contains(c));
     let constant = value.contains('_') && !value.contains(|c: char| c.is_ascii_lowercase());
@@ -165,14 +165,15 @@ fn is_name(value: &str) -> bool {
     plain && (constant || path) && !is_random(value)
 }
 
-/// Letters with digits or symbols, or letters at random. Words alone are labels far more often.
+/// Whether the value mixes letters with digits or symbols, or is random. Words alone are far more
+/// often labels.
 fn is_hard_to_guess(value: &str) -> bool {
     let letters = value.chars().filter(char::is_ascii_alphabetic).count();
     let seasoned = value.contains(|c: char| c.is_ascii_digit() || "!@#$%^&*+".contains(c));
     value.is_ascii() && letters >= 2 && seasoned || is_random(value)
 }
 
-/// Whether it is long, and breaks into scraps too short to be words.
+/// Whether the value is long, and breaks into scraps too short to be words.
 fn is_random(value: &str) -> bool {
     let class = |byte: &u8| (byte.is_ascii_lowercase(), byte.is_ascii_uppercase());
     let is_break = |[a, b]: &[u8; 2]| {

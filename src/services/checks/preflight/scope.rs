@@ -40,6 +40,7 @@ impl PlannedFiles {
         self.0.iter().any(|item| item.path == path)
     }
 
+    /// Whether the plan covers `path`, or `path` is the lock file of a manifest that it covers.
     /// `changed` helps to find manifests that only a folder or a glob covers.
     pub fn allows(&self, path: &str, changed: &[&str]) -> bool {
         self.covers(path) || self.covers_manifest_of(path, changed)
@@ -49,7 +50,7 @@ impl PlannedFiles {
         self.0.iter().any(|item| item.covers(path))
     }
 
-    /// The manifest is beside the lock file or, in a workspace, below it.
+    /// Whether the plan covers a manifest beside the lock file or, in a workspace, below it.
     fn covers_manifest_of(&self, lock: &str, changed: &[&str]) -> bool {
         let (folder, name) = lock.split_at(lock.rfind('/').map_or(0, |slash| slash + 1));
         let Some((_, manifests)) = LOCK_FILES.iter().find(|(locks, _)| locks.contains(&name))

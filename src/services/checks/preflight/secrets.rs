@@ -33,21 +33,21 @@ const TOKENS: &[(&str, &[&str], &str)] = &[
     ("a SendGrid key", &["SG."], r"\b(SG\.[\w-]{22}\.[\w-]{43})"),
 ];
 
-/// No issued token has these in it, in any letter case.
+/// Signs of a made-up token. No real one has these in it, in any letter case.
 const MADE_UP: &[&str] =
     &["example", "xxxxxx", "placeholder", "redacted", "-your", "_your", "your-", "your_"];
 
-/// A shorter one is likely an ordinary word.
+/// A shorter secret of the bot's is not searched for, since it is likely an ordinary word.
 const SHORTEST_OWN_SECRET: usize = 8;
 
 pub(super) struct Secret {
     pub kind: &'static str,
-    pub place: Range<usize>,
+    pub range: Range<usize>,
 }
 
 impl Secret {
     pub fn line(&self, text: &str) -> u32 {
-        1 + text[..self.place.start].matches('\n').count() as u32
+        1 + text[..self.range.start].matches('\n').count() as u32
     }
 }
 
@@ -66,15 +66,15 @@ impl Scanner {
     /// The secrets in `text`, in order, none overlapping. `path` tells source code from the rest.
     pub fn find(&self, text: &str, path: &str) -> Vec<Secret> {
         let own = self.own.iter().flat_map(|own| text.match_indices(own)).map(|(start, own)| {
-            Secret { kind: "one of the bot's own secrets", place: start..start + own.len() }
+            Secret { kind: "one of the bot's own secrets", range: start..start + own.len() }
         });
         let mut secrets: Vec<_> =
             own.chain(tokens(text)).chain(passwords::find(text, path)).collect();
-        secrets.sort_by_key(|secret| secret.place.start);
+        secrets.sort_by_key(|secret| secret.range.start);
         secrets.dedup_by(|next, first| {
-            let overlap = next.place.start < first.place.end;
+            let overlap = next.range.start < first.range.end;
             if overlap {
-                first.place.end = first.place.end.max(next.place.end);
+                first.range.end = first.range.end.max(next.range.end);
             }
             overlap
         });
@@ -83,9 +83,9 @@ impl Scanner {
 
     pub fn mask(&self, text: &str) -> String {
         let (mut masked, mut done) = (String::new(), 0);
-        for Secret { place, .. } in self.find(text, "") {
-            masked.extend([&text[done..place.start], "[redacted]"]);
-            done = place.end;
+        for Secret { range, .. } in self.find(text, "") {
+            masked.extend([&text[done..range.start], "[redacted]"]);
+            done = range.end;
         }
         masked + &text[done..]
     }
@@ -96,7 +96,7 @@ pub fn mask(text: &str) -> String {
     mask_with(&[], text)
 }
 
-/// The same for `own_secrets` too, also in Base64.
+/// Like [`mask`], but also redacts `own_secrets`, as they are and in Base64.
 pub fn mask_with(own_secrets: &[String], text: &str) -> String {
     Scanner::new(own_secrets).mask(&crate::support::text::without_escapes(text))
 }
@@ -110,18 +110,18 @@ fn tokens(text: &str) -> Vec<Secret> {
             continue;
         }
         for found in compiled.get_or_init(|| compile(pattern)).captures_iter(text.as_bytes()) {
-            let place = found.get(1).expect("each pattern has a group").range();
-            let value = text[place.clone()].trim_end();
+            let range = found.get(1).expect("each pattern has a group").range();
+            let value = text[range.clone()].trim_end();
             let first_line = value.lines().next().unwrap_or_default().to_ascii_lowercase();
             if !MADE_UP.iter().any(|sign| first_line.contains(sign)) {
-                secrets.push(Secret { kind, place: place.start..place.start + value.len() });
+                secrets.push(Secret { kind, range: range.start..range.start + value.len() });
             }
         }
     }
     secrets
 }
 
-/// Classes and `\b` are ASCII, which compiles and matches much faster.
+/// Compiles a pattern with ASCII classes and `\b`, which compile and match much faster.
 pub(super) fn compile(pattern: &str) -> Regex {
     RegexBuilder::new(pattern).unicode(false).build().expect("built-in patterns are valid")
 }

@@ -21,7 +21,7 @@ enum Role {
     SkipsFile,
 }
 
-/// File endings, what such a line does, and the line.
+/// Each row has file extensions, the role of a line in such files, and the line's pattern.
 #[rustfmt::skip]
 const SYNTAX: &[(&[&str], Role, &str)] = &[
     (&["py"], Role::Test, r"^\s*(?:async )?def (?<name>test\w*)\("),
@@ -61,11 +61,11 @@ pub struct Side {
 
 pub struct Test {
     pub name: String,
-    /// The line with the name was replaced by another, and the body stayed.
+    /// Whether the line with the name was replaced by another while the body stayed.
     pub is_renamed: bool,
 }
 
-/// The version that has the lines of `change`: the old one for removed lines, else the new one.
+/// The tests and skips on one side of a diff: the old if `change` is `Removed`, else the new.
 pub fn side(file: &FileDiff, change: LineKind) -> Side {
     let path = if change == LineKind::Removed { &file.old_path } else { &file.path };
     let extension = path.rsplit('.').next().unwrap_or_default();

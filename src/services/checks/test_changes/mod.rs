@@ -37,7 +37,7 @@ pub struct Note {
 #[serde(rename_all = "snake_case")]
 pub enum NoteKind {
     DeletedTest,
-    /// Also a test marked as the only one to run, or as expected to fail.
+    /// A test is skipped, marked as the only one to run, or marked as expected to fail.
     SkippedTest,
     EditedCi,
     EditedVerifyScript,
@@ -144,7 +144,7 @@ fn new_skips(file: &FileDiff) -> Vec<Option<String>> {
     new.into_iter().filter(|name| !take(&mut old, name)).collect()
 }
 
-/// Removes one such item, and says whether there was one.
+/// Removes one item that equals `wanted`, and says whether there was one.
 fn take<T: PartialEq>(items: &mut Vec<T>, wanted: &T) -> bool {
     items.iter().position(|item| item == wanted).map(|at| items.swap_remove(at)).is_some()
 }
@@ -162,7 +162,8 @@ fn edited_machinery(file: &FileDiff, commands: &[String]) -> Option<NoteKind> {
         .then_some(NoteKind::EditedVerifyScript)
 }
 
-/// A command also names files that it only reads or checks, such as a list of requirements.
+/// Whether one of `commands` runs the file. Files that a command only reads, such as a list of
+/// requirements, do not count.
 fn is_run_by(commands: &[String], path: &str) -> bool {
     let is_data = [".txt", "proj", ".sln", ".slnx"].iter().any(|ending| path.ends_with(ending));
     let is_separator = |c: char| c.is_whitespace() || ";&|()=".contains(c);

@@ -6,7 +6,7 @@ use std::process::Command;
 use super::*;
 use crate::adapters::git::{Oid, Repository};
 
-/// Each file is its path, its old text and its new text. An empty text means no file.
+/// Reviews a change to `files`, each a path with its old and new text. An empty text means no file.
 fn reviewed(files: &[(&str, &str, &str)]) -> TestChanges {
     let root = tempfile::tempdir().unwrap();
     let git = |arguments: &str| {

@@ -24,7 +24,7 @@ impl Term {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Bag {
-    /// Sorted, each once.
+    /// The distinct terms, sorted. `counts` says how often each occurs.
     terms: Vec<Term>,
     counts: Vec<u8>,
     total: u32,
@@ -62,7 +62,7 @@ impl Bag {
         self.terms.binary_search(&term).is_ok()
     }
 
-    /// For each term that both bags have, its place here and its place in `other`.
+    /// For each term that both bags have, its index here and its index in `other`.
     pub fn shared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (usize, usize)> + 'a {
         let flip = self.terms.len() > other.terms.len();
         let (small, large) = if flip { (other, self) } else { (self, other) };
@@ -78,9 +78,9 @@ impl Bag {
         let mut holders = vec![0; self.terms.len()];
         let mut hits = Vec::new();
         for (index, text) in texts.iter().enumerate() {
-            for (term, place) in self.shared(text) {
+            for (term, position) in self.shared(text) {
                 holders[term] += 1;
-                hits.push((index as u32, term as u32, text.counts[place]));
+                hits.push((index as u32, term as u32, text.counts[position]));
             }
         }
         let filled = texts.iter().filter(|text| text.total > 0).count();

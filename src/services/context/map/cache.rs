@@ -44,7 +44,7 @@ pub struct Cache {
 }
 
 impl Cache {
-    /// A cache that is missing, damaged or of another version is an empty one.
+    /// Loads the cache. One that is missing, damaged or of another version loads as empty.
     pub fn load(folder: &Path) -> Self {
         let read = || {
             let bytes = fs::read(folder.join(FILE)).ok()?;
@@ -88,7 +88,7 @@ impl<K, V> Default for RecentlyUsed<K, V> {
 }
 
 impl<K: Clone + Eq + Hash, V> RecentlyUsed<K, V> {
-    /// Those of `wanted` that are not here, each once.
+    /// The keys among `wanted` that are not cached, each once.
     pub fn missing(&self, wanted: &[K]) -> Vec<K> {
         let mut seen: FxHashSet<_> = self.0.iter().map(|(key, _)| key).collect();
         wanted.iter().filter(|key| seen.insert(key)).cloned().collect()
@@ -115,7 +115,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_shelf_keeps_what_is_in_use_and_the_latest_of_the_rest() {
+    fn the_cache_keeps_what_is_in_use_and_the_latest_of_the_rest() {
         let mut recent = RecentlyUsed::default();
         for key in 0..2 * SPARE {
             recent.restock(vec![(key + 1, ())], &[0, key + 1]);

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::adapters::git::{Entry, Oid, Repository, Result};
 
-/// A syntax tree takes some forty times the memory of its text.
+/// Larger files are not parsed: a syntax tree takes some forty times the memory of its text.
 const LARGEST_PARSED: usize = 1 << 20;
 /// How much of a file that is not source is read for its words.
 const TEXT_READ: usize = 256 << 10;
@@ -58,7 +58,7 @@ pub struct Digest {
     pub symbols: Vec<Symbol>,
     /// The names of the symbols.
     pub defined: Bag,
-    /// The words of those names.
+    /// The words of the symbols' names.
     pub defined_words: Bag,
 }
 
@@ -127,7 +127,7 @@ impl Digester {
     }
 }
 
-/// Text as it was saved: by its byte order mark, else UTF-16, UTF-8 or Latin-1, whichever fits.
+/// Decodes text by its byte order mark, or else as UTF-16, UTF-8 or Latin-1, whichever fits.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let top = &bytes[..bytes.len().min(64)];
     let zeros = |first| top.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();

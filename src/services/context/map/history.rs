@@ -26,7 +26,7 @@ pub struct PastCommit {
     paths: Vec<String>,
 }
 
-/// A past commit with its files, as places in the map.
+/// A past commit with its files, as indexes into the map's files.
 pub struct CommitFiles {
     pub commit: Arc<PastCommit>,
     pub files: Vec<usize>,
@@ -49,14 +49,14 @@ pub async fn read(repo: &Repository, ids: Vec<Oid>) -> Result<Vec<(Oid, PastComm
 
 /// The commits that changed any of `files`, in the order given.
 pub fn changes(commits: impl Iterator<Item = Arc<PastCommit>>, files: &[File]) -> Vec<CommitFiles> {
-    let mut places: FxHashMap<_, Option<usize>> = FxHashMap::default();
-    for (place, file) in files.iter().enumerate() {
+    let mut indexes: FxHashMap<_, Option<usize>> = FxHashMap::default();
+    for (index, file) in files.iter().enumerate() {
         for alias in aliases(&file.path) {
-            places.entry(alias).and_modify(|shared| *shared = None).or_insert(Some(place));
+            indexes.entry(alias).and_modify(|shared| *shared = None).or_insert(Some(index));
         }
     }
     let changes = commits.map(|commit| {
-        let find = |path| aliases(path).iter().find_map(|alias| *places.get(alias)?);
+        let find = |path| aliases(path).iter().find_map(|alias| *indexes.get(alias)?);
         let mut files: Vec<_> = commit.paths.iter().map(String::as_str).filter_map(find).collect();
         files.sort_unstable();
         files.dedup();

@@ -15,7 +15,7 @@ pub enum Kind {
     Document,
     /// Settings, data and build files.
     Other,
-    /// Never ranked, but the names in it exist.
+    /// Generated code. It is never ranked, but the names in it count as existing.
     Generated,
 }
 
@@ -30,7 +30,7 @@ const IGNORED: &[&str] = &[
     r"(?i-u)\.(zip|gz|tgz|xz|bz2|zst|7z|tar|jar|class|pyc|wasm|exe|dll|so|dylib|a|o|bin)$",
 ];
 
-/// The first row that matches decides.
+/// The kind of a file by its path. The first row that matches decides.
 const BY_PATH: &[(Kind, &str)] = &[
     (Kind::Generated, r"\.pb\.(go|cc|h)$|_pb2(_grpc)?\.pyi?$|[._]generated\.[a-z]+$"),
     (Kind::Generated, r"\.(g|[Dd]esigner)\.cs$|(^|/)__generated__/"),
@@ -44,12 +44,12 @@ const BY_PATH: &[(Kind, &str)] = &[
     (Kind::Example, r"(?i-u)^(docs?|documentation|website|example|sample|demo|playgrounds?)/"),
 ];
 
-/// Source in a language without a grammar here.
+/// The extensions of source code in languages that have no grammar here.
 const FURTHER_SOURCE: &str = "kt kts scala groovy swift m mm dart ex exs erl hs ml mli clj cljs fs \
     vb lua pl pm r jl zig nim cr v sv vhd sol cu inl ipp pyx sh bash zsh fish ps1 sql tf nix el vim \
     vue svelte astro coffee elm gd css scss less html tmpl erb twig jinja j2 cshtml razor proto";
 
-/// Hand-written code has shorter lines on average.
+/// A file whose lines are longer than this on average is taken to be minified.
 const MINIFIED_LINE: usize = 300;
 
 /// What a path is, or `None` if it is vendored, minified, binary or a lock file.
@@ -87,7 +87,7 @@ pub fn is_minified(text: &str) -> bool {
     text.len() > 2000 && text.len() / text.lines().count() > MINIFIED_LINE
 }
 
-/// The folder, without the last slash, and the name.
+/// Splits a path into its folder, without the last slash, and its name.
 pub fn split(path: &str) -> (&str, &str) {
     path.rsplit_once('/').unwrap_or(("", path))
 }
@@ -105,7 +105,7 @@ pub fn subject(path: &str) -> &str {
     if is_entry_point { split(folder.trim_end_matches("/src")).1 } else { stem }
 }
 
-/// In lower case; empty if there is none.
+/// The file's extension in lower case, or an empty text if it has none.
 pub fn extension(path: &str) -> String {
     split(path).1.rsplit_once('.').map_or("", |(_, extension)| extension).to_ascii_lowercase()
 }

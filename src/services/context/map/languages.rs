@@ -2,7 +2,7 @@
 
 use super::skeleton::Bodies;
 
-/// Each list holds node kinds of the grammar, separated by spaces.
+/// How to read one language. The lists hold node kinds of its grammar, separated by spaces.
 pub struct Language {
     pub extensions: &'static str,
     pub grammar: fn() -> tree_sitter::Language,
@@ -124,7 +124,7 @@ pub const LANGUAGES: &[Language] = &[
     },
 ];
 
-/// The place in [`LANGUAGES`] of the language with this lower-case extension.
+/// The index in [`LANGUAGES`] of the language with this lower-case extension.
 pub fn by_extension(extension: &str) -> Option<usize> {
     LANGUAGES.iter().position(|language| is_listed(language.extensions, extension))
 }

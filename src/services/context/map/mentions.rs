@@ -17,9 +17,10 @@ use super::{
 const MOST_MENTIONS: usize = 50;
 const MOST_CANDIDATES: usize = 2000;
 const MOST_NEAREST: usize = 3;
-/// From 0 to 1. Less alike than this is no help.
+/// How alike, from 0 to 1, a name must be to be suggested in place of a missing one.
 const LEAST_LIKENESS: f64 = 0.6;
-/// In letters: what two forms of a word share, and what the shorter one may add to that.
+/// Two forms of a word share at least `SHORTEST_ROOT` letters, and the shorter form adds at most
+/// `LONGEST_ENDING` to them.
 const SHORTEST_ROOT: usize = 4;
 const LONGEST_ENDING: usize = 2;
 
@@ -110,7 +111,7 @@ impl RepoMap {
     }
 
     fn check_symbol(&self, written: &str, is_code: bool) -> Option<Mention> {
-        // A file whose extension is not a known one.
+        // What looks like a symbol may be a file with an unknown extension.
         if written.contains('.') && !self.paths.resolve(written).is_empty() {
             return self.check_path(written, true);
         }
@@ -130,7 +131,8 @@ impl RepoMap {
         })
     }
 
-    /// Whether the code has this name, or a file is called so. A changelog remembers what is gone.
+    /// Whether the code has this name, or a file is called so. Documents do not count, since a
+    /// changelog remembers what is gone.
     fn occurs(&self, name: &str) -> bool {
         let term = Term::of(name);
         let code = self.files.iter().filter(|file| file.kind != Kind::Document);
@@ -182,7 +184,8 @@ fn likeness(a: &str, b: &str) -> f64 {
     strsim::normalized_levenshtein(&a.to_ascii_lowercase(), &b.to_ascii_lowercase())
 }
 
-/// As `division` and `divide` do, or `auth` and `authentication`, though many edits apart.
+/// Whether two words share a root though many edits apart, as `division` and `divide` do, or `auth`
+/// and `authentication`.
 fn share_root(a: &str, b: &str) -> bool {
     let pairs = || a.chars().zip(b.chars());
     let root = pairs().take_while(|(a, b)| a.is_alphabetic() && a.eq_ignore_ascii_case(b)).count();

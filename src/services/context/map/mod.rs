@@ -47,7 +47,7 @@ pub struct RepoMap {
     unranked: Vec<Arc<Digest>>,
     /// Every path of the tree.
     paths: Paths,
-    /// The newest first.
+    /// The past commits that changed ranked files, newest first.
     history: Vec<CommitFiles>,
     /// The files that define each name, tests left out.
     definers: FxHashMap<Term, Vec<usize>>,
@@ -58,7 +58,7 @@ struct File {
     kind: Kind,
     digest: Arc<Digest>,
     path_words: Bag,
-    /// The words of the commits that changed it.
+    /// The words in the messages of the commits that changed the file.
     log_words: Bag,
 }
 
@@ -82,7 +82,7 @@ impl RepoMap {
             },
             repo.ancestors(commit, history::DEPTH),
         )?;
-        let (places, keys): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
+        let (indexes, keys): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
         let (new_digests, new_commits) = tokio::join!(
             digest::digest_all(repo, cache.digests.missing(&keys)),
             history::read(repo, cache.commits.missing(&ancestors)),
@@ -103,8 +103,8 @@ impl RepoMap {
                 tracing::warn!(%error, folder = %folder.display(), "cannot cache the repo map");
             }
             let digests = cache.digests.take(&keys);
-            let read = places.into_iter().zip(digests).filter_map(|((place, kind), digest)| {
-                Some((entries[place].path.clone(), kind, digest?))
+            let read = indexes.into_iter().zip(digests).filter_map(|((index, kind), digest)| {
+                Some((entries[index].path.clone(), kind, digest?))
             });
             let paths = Paths::new(entries.iter().map(|entry| entry.path.clone()).collect());
             Self::assemble(paths, read, cache.commits.take(&ancestors).flatten())
@@ -136,31 +136,31 @@ impl RepoMap {
 
         let history = history::changes(commits, &files);
         let mut said = vec![Vec::new(); files.len()];
-        for change in &history {
-            change.files.iter().for_each(|&file| said[file].extend(change.commit.words.terms()));
+        for past in &history {
+            past.files.iter().for_each(|&file| said[file].extend(past.commit.words.terms()));
         }
         let mut definers: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for (place, (file, said)) in files.iter_mut().zip(said).enumerate() {
+        for (index, (file, said)) in files.iter_mut().zip(said).enumerate() {
             file.log_words = said.into();
             for &name in file.digest.defined.terms().iter().filter(|_| file.kind != Kind::Test) {
-                definers.entry(name).or_default().push(place);
+                definers.entry(name).or_default().push(index);
             }
         }
         Self { files, unranked, paths, history, definers }
     }
 
-    fn place_of(&self, path: &str) -> Option<usize> {
+    fn index_of(&self, path: &str) -> Option<usize> {
         self.files.binary_search_by(|file| file.path.as_str().cmp(path)).ok()
     }
 }
 
-/// The place and kind of each entry whose content matters, and the key of its digest.
+/// The index and kind of each entry whose content matters, and the key of its digest.
 fn worth_reading(entries: &[Entry]) -> Vec<((usize, Kind), Key)> {
     (entries.iter().enumerate())
         .filter(|(_, entry)| entry.mode.is_file() && entry.size <= LARGEST_FILE)
-        .filter_map(|(place, entry)| {
+        .filter_map(|(index, entry)| {
             let kind = kind::of(&entry.path)?;
-            Some(((place, kind), Key::new(entry, kind)))
+            Some(((index, kind), Key::new(entry, kind)))
         })
         .collect()
 }

@@ -23,12 +23,12 @@ const FRAMES: &[&str] = &[
 
 #[derive(PartialEq, Eq, Hash)]
 pub enum Named {
-    /// `is_code` if it stands in backticks, a code block or a trace.
+    /// A path. `is_code` says that it stands in backticks, a code block or a trace.
     Path {
         written: String,
         is_code: bool,
     },
-    /// Perhaps qualified. `is_code` unless it could be a word of prose, like "JavaScript".
+    /// A symbol, perhaps qualified. `is_code` is false if it could be prose, like "JavaScript".
     Symbol {
         written: String,
         is_code: bool,
@@ -107,7 +107,7 @@ fn scan(text: &str, is_code: bool) -> Vec<Named> {
         Regex::new(symbol).expect("the pattern is valid")
     });
     let mut named = Vec::new();
-    for (place, token) in text.split_whitespace().enumerate() {
+    for (index, token) in text.split_whitespace().enumerate() {
         let before = named.len();
         let paths = paths::candidates(token).filter(|path| paths::has_path_form(path));
         named.extend(paths.map(|written| Named::Path { written, is_code }));
@@ -116,7 +116,7 @@ fn scan(text: &str, is_code: bool) -> Vec<Named> {
         };
         let (name, after) = (&found["name"], &found["after"]);
         // "file(s)" is no call.
-        let is_call = after.starts_with("()") || (is_code && place == 0 && after.starts_with('('));
+        let is_call = after.starts_with("()") || (is_code && index == 0 && after.starts_with('('));
         let is_alone = is_code && token == text.trim() && !after.starts_with('-');
         let is_snake = name.trim_matches('_').contains('_') && name.contains(char::is_lowercase);
         let is_compound = words::names(name).any(words::is_compound);

@@ -16,7 +16,7 @@ impl RepoMap {
     /// line numbers, in at most `budget_bytes`.
     pub fn outline(&self, ranked: &[Ranked], query: &str, budget_bytes: usize) -> String {
         let query = Query::new(query);
-        let files = ranked.iter().filter_map(|file| Some(&self.files[self.place_of(&file.path)?]));
+        let files = ranked.iter().filter_map(|file| Some(&self.files[self.index_of(&file.path)?]));
         let mut room = budget_bytes;
         let mut sections = Vec::new();
         for file in files.take(MOST_FILES) {
@@ -30,10 +30,10 @@ impl RepoMap {
             sections.push((heading, file));
         }
         let mut outline = String::new();
-        for (place, (heading, file)) in sections.iter().enumerate() {
-            let mut allowance = room / (sections.len() - place).min(4);
+        for (index, (heading, file)) in sections.iter().enumerate() {
+            let mut allowance = room / (sections.len() - index).min(4);
             let mut lines = Vec::new();
-            for symbol in by_relevance(file, &query).take(3 * MOST_SIGNATURES / (place + 3)) {
+            for symbol in by_relevance(file, &query).take(3 * MOST_SIGNATURES / (index + 3)) {
                 let line = format!("  {}: {}\n", symbol.line, symbol.signature);
                 if line.len() <= allowance && lines.iter().all(|&(at, _)| at != symbol.line) {
                     allowance -= line.len();
@@ -49,7 +49,8 @@ impl RepoMap {
     }
 }
 
-/// Named symbols first, then those that share rare words with the query, then as in the file.
+/// A file's symbols: first those that the query names, then those that share rare words with it,
+/// then the rest in the file's order.
 fn by_relevance<'a>(file: &'a File, query: &Query) -> impl Iterator<Item = &'a Symbol> + use<'a> {
     let mut splitter = Splitter::default();
     let symbols = &file.digest.symbols;

@@ -44,8 +44,8 @@ pub struct Paths {
 impl Paths {
     pub fn new(all: Vec<String>) -> Self {
         let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for (place, path) in all.iter().enumerate() {
-            by_name.entry(split(path).1.to_owned()).or_default().push(place);
+        for (index, path) in all.iter().enumerate() {
+            by_name.entry(split(path).1.to_owned()).or_default().push(index);
         }
         let mut folders = FxHashSet::default();
         for mut folder in FxHashSet::from_iter(all.iter().map(|path| split(path).0)) {
@@ -69,7 +69,7 @@ impl Paths {
         // An installed copy of this project shares a folder with it; a mere namesake does not.
         let least = if is_foreign(written) { 2 } else { 1 };
         let mut found: Vec<_> = namesakes
-            .map(|&place| self.all[place].as_str())
+            .map(|&index| self.all[index].as_str())
             .map(|path| {
                 let pairs = path.rsplit('/').zip(written.rsplit('/'));
                 (pairs.take_while(|(ours, theirs)| ours == theirs).count(), path)
@@ -90,7 +90,7 @@ impl Paths {
         self.folders.contains(folder)
     }
 
-    /// Imports leave the extension out.
+    /// Whether `name` is a folder, or a file without its extension, as an import writes it.
     pub fn has_folder_or_module(&self, name: &str) -> bool {
         let inner = format!("/{name}");
         let mut modules = self.iter().filter_map(|path| Some(path.rsplit_once('.')?.0));
@@ -121,7 +121,7 @@ pub fn candidates(text: &str) -> impl Iterator<Item = String> {
     })
 }
 
-/// With forward slashes, and without a drive or leading dots.
+/// Normalises a path: forward slashes, and no drive or leading dots.
 pub fn tidy(written: &str) -> String {
     let path = written.replace("\\\\", "/").replace('\\', "/");
     let path = if path.get(1..3) == Some(":/") { &path[2..] } else { &path };

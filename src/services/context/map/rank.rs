@@ -84,7 +84,8 @@ impl RepoMap {
     }
 }
 
-/// Tests and documents repeat an issue's words, but the change is mostly elsewhere.
+/// The starting score of a kind of file. Tests and documents repeat an issue's words, but the
+/// change is mostly elsewhere.
 fn handicap(kind: Kind) -> f32 {
     match kind {
         Kind::Source => 0.0,
@@ -98,7 +99,7 @@ fn add(scores: &mut [f32], weight: f32, values: &[f32]) {
     scores.iter_mut().zip(values).for_each(|(score, value)| *score += weight * value);
 }
 
-/// Each file's place with its share by softmax. Ties go by path.
+/// Each file's index with its share by softmax, best first. Ties go by path.
 fn best_first(scores: &[f32]) -> impl Iterator<Item = Seed> {
     let mut order: Vec<_> = (0..scores.len()).collect();
     order.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));

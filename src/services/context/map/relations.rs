@@ -1,13 +1,13 @@
-//! What speaks for a file because of the best ones: who refers to whom, and what changes together.
+//! Scores files by their ties to the best-ranked ones: references, shared commits and folders.
 
 use super::{RepoMap, bag::Bag, kind};
 
 /// A name that more files define says little about which of them is meant.
 const MOST_DEFINERS: usize = 3;
 
-/// One of the best files so far, and its share of the likelihood.
+/// The index of one of the best files so far, and its share of the likelihood.
 pub type Seed = (usize, f32);
-/// Gives each file's closeness to the one at this place, from 0 to 1.
+/// Gives each file's closeness to the file at this index, from 0 to 1.
 type Relation = fn(&RepoMap, usize) -> Vec<f32>;
 
 pub const RELATIONS: &[(f32, Relation)] =
@@ -24,7 +24,7 @@ pub fn spread(map: &RepoMap, seeds: &[Seed], relation: Relation) -> Vec<f32> {
     values.into_iter().map(f32::sqrt).collect()
 }
 
-/// In how many of the seed's commits each file was too.
+/// The share of the seed's commits that also changed each file.
 fn changed_with(map: &RepoMap, seed: usize) -> Vec<f32> {
     let mut together = vec![0.0; map.files.len()];
     for change in map.history.iter().filter(|change| change.files.contains(&seed)) {
@@ -57,7 +57,7 @@ fn users_of(map: &RepoMap, seed: usize) -> Vec<f32> {
     map.scaled(uses)
 }
 
-/// The seed's neighbours. The more there are, the less it means.
+/// The files in the seed's folder. The more there are, the less each counts.
 fn same_folder(map: &RepoMap, seed: usize) -> Vec<f32> {
     let folder = kind::split(&map.files[seed].path).0;
     let beside: Vec<_> =

@@ -1,4 +1,4 @@
-//! What speaks for a file by itself: its words, its symbols, its path and its past.
+//! Scores each file by itself: by its words, its symbols, its path and its history.
 
 use rustc_hash::FxHashMap;
 
@@ -12,7 +12,7 @@ use super::{
 /// Gives a value for each file.
 type Signal = fn(&RepoMap, &Query) -> Vec<f32>;
 
-/// A weight is in log-odds: one point more makes a file e times as likely.
+/// Each signal with its weight, in log-odds: one point more makes a file e times as likely.
 pub const SIGNALS: &[(f32, Signal)] = &[
     // Content
     (1.3, |map, query| search(map, &query.text.words, |file| &file.digest.terms.words)),
@@ -60,7 +60,7 @@ fn path_named(map: &RepoMap, query: &Query) -> Vec<f32> {
     let mut values = vec![0.0; map.files.len()];
     for written in &query.paths {
         let meant = map.paths.resolve(written);
-        for file in meant.iter().filter_map(|path| map.place_of(path)) {
+        for file in meant.iter().filter_map(|path| map.index_of(path)) {
             values[file] = f32::max(values[file], 1.0 / (meant.len() as f32).sqrt());
         }
     }
@@ -92,7 +92,7 @@ fn credit(map: &RepoMap, worth: impl Fn(usize) -> f32) -> Vec<f32> {
     values
 }
 
-/// More happens in a large file.
+/// Favours large files, since more happens in them.
 fn size(map: &RepoMap, _: &Query) -> Vec<f32> {
     each(map, |file| (file.digest.terms.words.total() + 30.0).ln())
 }

@@ -43,7 +43,8 @@ impl Parsers {
         self.in_skeleton(language, text).unwrap_or_else(|| self.in_whole(language, text))
     }
 
-    /// The quick way. `None` unless the skeleton parses cleanly with every gap inside a leaf.
+    /// Finds the definitions quickly, with function bodies emptied. `None` unless the skeleton
+    /// parses cleanly with every gap inside a leaf.
     pub fn in_skeleton(&mut self, language: usize, text: &str) -> Option<Vec<Symbol>> {
         let Skeleton { text, gaps } = Skeleton::of(text, LANGUAGES[language].bodies?);
         if gaps.is_empty() {
@@ -114,7 +115,7 @@ fn parse(parser: &mut Parser, text: &str) -> Option<Tree> {
         false => ControlFlow::Break(()),
     };
     let options = ParseOptions::new().progress_callback(&mut in_time);
-    // Or a parse that was given up would go on with this text.
+    // Without a reset, a parse that was given up would go on with this text.
     parser.reset();
     let mut read = |at, _| text.as_bytes().get(at..).unwrap_or_default();
     parser.parse_with_options(&mut read, None, Some(options))

@@ -20,13 +20,13 @@ const FILLERS: &str = "a also an and are as at be been but by can could did do d
 pub struct Terms {
     /// Identifiers, exactly as written.
     pub names: Bag,
-    /// The stems of their parts.
+    /// The stems of the identifiers' parts.
     pub words: Bag,
     /// Words that follow each other in a line. They find a quoted message.
     pub phrases: Bag,
 }
 
-/// Remembers the names it has seen, because stemming is the slow part.
+/// Cuts text into terms. It remembers the names that it has seen, because stemming is slow.
 #[derive(Default)]
 pub struct Splitter {
     seen: FxHashMap<Box<str>, (Term, Vec<Term>)>,
@@ -75,7 +75,8 @@ pub fn names(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Frees the code in Chinese or Japanese prose, which has no spaces around it.
+/// Replaces Chinese and Japanese characters with spaces, since code in such prose has none around
+/// it.
 pub fn without_ideographs(text: &str) -> String {
     text.replace(is_ideograph, " ")
 }

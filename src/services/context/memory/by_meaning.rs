@@ -13,13 +13,15 @@ use crate::{
     support::text,
 };
 
-/// Leaves a search by words its time within the source's own limit.
+/// How long to wait for embeddings. It leaves time for the search by words within the memory's own
+/// time limit.
 const PATIENCE: Duration = Duration::from_secs(10);
 const BATCH: usize = 16;
-/// Small models read no further, and some servers refuse more.
+/// How many characters are embedded. Small models read no further, and some servers refuse more.
 const TEXT_LENGTH: usize = 1000;
 
-/// One model gives unrelated texts a cosine of 0.1 and another 0.8. These show where the zero is.
+/// Unrelated texts, whose cosine with the issue marks zero likeness. That cosine is 0.1 with one
+/// model and 0.8 with another.
 const UNRELATED: [&str; 5] = [
     "The build fails on Windows after the compiler upgrade",
     "Add a dark theme to the settings page",
@@ -35,7 +37,7 @@ pub struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Up to 1 for each episode, or `None` where there was no time yet to make its vector.
+    /// The likeness of each past task, from 0 to 1. `None` if there was no time to make its vector.
     pub async fn likeness(
         &self,
         title: &str,
@@ -78,10 +80,10 @@ impl Search<'_> {
             past_tasks.iter().zip(cosines).filter(|(_, cosine)| cosine.is_none()).collect();
         for batch in lacking.chunks_mut(BATCH) {
             let texts: Vec<_> = batch.iter().map(|(it, _)| passage(&it.title, &it.text)).collect();
-            for ((past_task, place), numbers) in
+            for ((past_task, slot), numbers) in
                 batch.iter_mut().zip(self.embeddings.of(&texts).await?)
             {
-                **place = Some(cosine(asked, &numbers));
+                **slot = Some(cosine(asked, &numbers));
                 let vector = Vector { id: past_task.issue, stamp: self.stamp(past_task), numbers };
                 self.store.keep_vector(self.repo, vector).await?;
             }
@@ -89,7 +91,7 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// It changes with the model and the text.
+    /// A hash of the model and the text, which tells whether a stored vector is still current.
     fn stamp(&self, past_task: &PastTask) -> String {
         let made_of =
             format!("{}\n{}", self.embeddings.model(), passage(&past_task.title, &past_task.text));

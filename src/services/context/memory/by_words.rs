@@ -13,7 +13,8 @@ use crate::{
 /// Words that any request may have. A young memory has too few tasks to learn that.
 const COMMONPLACE: &str = "add allow bug change doesn error fail feature fix issue make new no not please problem remove support update use work wrong";
 
-/// From 0 to 1 for each episode: the mean of the cosines of the titles and of the whole texts.
+/// The likeness of each past task, from 0 to 1: the mean of the cosines of the titles and of the
+/// whole texts.
 pub fn likeness(title: &str, body: &str, past_tasks: &[PastTask]) -> Vec<f64> {
     let mut splitter = Splitter::default();
     let commonplace = splitter.words(COMMONPLACE);
@@ -42,7 +43,7 @@ pub fn likeness(title: &str, body: &str, past_tasks: &[PastTask]) -> Vec<f64> {
     let square = |term: &Term| (1.0 + texts / holders[term]).ln().powi(2);
     let length = |bag: &Bag| bag.terms().iter().map(square).sum::<f64>().sqrt();
     let cosine = |a: &Bag, b: &Bag| {
-        let shared: f64 = a.shared(b).map(|(place, _)| square(&a.terms()[place])).sum();
+        let shared: f64 = a.shared(b).map(|(index, _)| square(&a.terms()[index])).sum();
         if shared > 0.0 { shared / length(a) / length(b) } else { 0.0 }
     };
     known

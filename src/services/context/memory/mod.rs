@@ -22,14 +22,14 @@ const MOST_RECALLED: usize = 10;
 const MOST_LESSONS: usize = 3;
 const MOST_REMARKS: usize = 10;
 const FEWEST_FOR_FORECAST: usize = 3;
-/// From 0 to 1, by words or by meaning.
+/// How alike, from 0 to 1, a past task must be to be recalled, by words or by meaning.
 const LEAST_LIKENESS: f64 = 0.3;
 /// How much of an issue's body is kept and compared.
 pub const TEXT_LENGTH: usize = 4000;
 
 #[derive(Default)]
 pub struct Recall {
-    /// The most alike first, each with its likeness.
+    /// The similar past tasks, each with its likeness, the most alike first.
     similar: Vec<(f64, PastTask)>,
     /// An earlier try at this very issue has lessons, but is no evidence about it.
     own: Option<PastTask>,
@@ -78,7 +78,7 @@ impl Recall {
         Ok(Self { similar, own, other_remarks, embeddings_down })
     }
 
-    /// How did similar tasks end? The more alike, the more one counts.
+    /// Scores how well similar tasks ended. The more alike a task is, the more it counts.
     pub fn judge(&self) -> Judgement {
         let (mut sum, mut weights, mut similar) = (0.0, 0.0, Vec::new());
         for (likeness, past_task) in &self.similar {
@@ -110,7 +110,7 @@ impl Recall {
         of_similar.chain(&self.other_remarks).take(MOST_REMARKS).cloned().collect()
     }
 
-    /// Only a task that delivered its change shows what the whole job takes.
+    /// The likely cost and time, from similar tasks that delivered: only those show the whole.
     pub fn forecast(&self) -> Option<Forecast> {
         let whole = self.past_tasks().filter(|past_task| past_task.ending.was_delivered());
         let (mut costs, mut times): (Vec<_>, Vec<_>) =
@@ -118,7 +118,7 @@ impl Recall {
         costs.sort();
         times.sort();
         let (tasks, at) =
-            (costs.len(), |place: usize| Spent { cost: costs[place], time: times[place] });
+            (costs.len(), |index: usize| Spent { cost: costs[index], time: times[index] });
         (tasks >= FEWEST_FOR_FORECAST).then(|| Forecast {
             tasks,
             least: at(0),
@@ -132,7 +132,8 @@ impl Recall {
     }
 }
 
-/// An outsider's words must not come back in a later prompt as the bot's own.
+/// Sums a past task up without an outsider's words, which must not come back in a later prompt as
+/// the bot's own.
 fn lesson(past_task: &PastTask) -> Lesson {
     let vouched_for = past_task.approved || past_task.trusted;
     let about = match &past_task.plan {

@@ -21,7 +21,7 @@ use crate::{
 /// Room in the prompt for the issue's body, and as much again for its discussion. A longer
 /// text is paid for in every turn, so the agent gets a part of it and a file with the whole.
 const ISSUE_BYTES: usize = 60_000;
-/// What the template adds to a comment, but for its author's name.
+/// The size of the heading that the template adds to a comment, without its author's name.
 const HEADING_BYTES: usize = 50;
 /// How many of the attachments that the agent does not get are named.
 const MOST_MISSING: usize = 20;
@@ -118,7 +118,7 @@ fn fit(comments: &[Post], room: usize) -> Vec<(&Post, String)> {
     comments.iter().zip(kept).filter_map(|(post, text)| Some((post, text?))).collect()
 }
 
-/// So that no text can end the tag that marks it as untrusted.
+/// Escapes the tag that marks a text as untrusted, so that the text cannot close it.
 fn escaped(text: &str) -> String {
     static TAG: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"(?i)<(\s*/?\s*untrusted)").unwrap());

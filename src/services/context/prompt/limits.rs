@@ -32,7 +32,7 @@ const LIMITS: [Limit; 7] = [
 #[derive(Serialize)]
 pub struct Cut {
     name: &'static str,
-    /// How many entries are left out. With none, it is a text that is shortened.
+    /// How many list entries are left out. Zero means that only text was shortened.
     entries: usize,
     keeps_newest: bool,
 }
@@ -48,13 +48,13 @@ pub fn apply(context: &mut Value) -> Vec<Cut> {
     LIMITS.iter().filter_map(cut).collect()
 }
 
-/// Gives how many entries it dropped, or `None` if the list fits as it is.
+/// Cuts a list to its limit. Returns how many entries it dropped, or `None` if the list fits.
 fn cut_list(list: &mut Vec<Value>, limit: &Limit) -> Option<usize> {
     let size = |entry: &Value| entry.to_string().len();
     if list.iter().map(size).sum::<usize>() <= limit.bytes {
         return None;
     }
-    // So that one long entry leaves room for others.
+    // Long entries are shortened first, so that one leaves room for others.
     for words in list.iter_mut().filter_map(|entry| entry.get_mut("text")) {
         clip(words, limit.bytes / 2);
     }
@@ -76,7 +76,7 @@ fn cut_list(list: &mut Vec<Value>, limit: &Limit) -> Option<usize> {
     Some(dropped)
 }
 
-/// Says whether it was a text that was too long.
+/// Shortens `value` if it is a text of more than `bytes`, and says whether it did.
 fn clip(value: &mut Value, bytes: usize) -> bool {
     let Value::String(words) = value else { return false };
     let is_long = words.len() > bytes;

@@ -17,14 +17,14 @@ pub type Judgement = (Option<f64>, Observation);
 
 /// The issue that is asked about.
 pub struct Subject<'a> {
-    /// As `owner/name`.
+    /// The repository, as `owner/name`.
     pub repo: &'a str,
     pub number: u64,
     pub title: &'a str,
 }
 
 impl Subject<'_> {
-    /// Whether `text` links to it, as `#7`, `owner/name#7` or by its address.
+    /// Whether `text` links to the issue, as `#7`, `owner/name#7` or by its address.
     fn is_referred_to_in(&self, text: &str) -> bool {
         static REFERENCE: LazyLock<Regex> = LazyLock::new(|| {
             Regex::new(

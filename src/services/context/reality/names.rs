@@ -26,7 +26,7 @@ pub fn judge(mentions: Vec<Mention>, text: &str) -> Judgement {
     (value, Observation::Names { found, missing, to_add })
 }
 
-/// What the issue asks for is missing with good reason.
+/// Whether the issue asks for `name` to be added, so that it is missing with good reason.
 fn is_to_be_added(name: &str, text: &str) -> bool {
     static ASKS_FOR: LazyLock<Regex> = LazyLock::new(|| {
         let verb = "add|create|introduce|implement|write|new";

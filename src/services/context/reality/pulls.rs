@@ -18,8 +18,8 @@ impl OpenPulls {
     pub async fn read(repo: RepoApi<'_>) -> gitea::Result<Self> {
         let mut pulls = repo.open_pulls().await?;
         pulls.sort_by_key(|pull| std::cmp::Reverse(pull.number));
-        let with_files = pulls.into_iter().enumerate().map(|(place, pull)| async move {
-            let files = if place < MOST_COMPARED {
+        let with_files = pulls.into_iter().enumerate().map(|(index, pull)| async move {
+            let files = if index < MOST_COMPARED {
                 repo.pull(pull.number).files().await.ok()
             } else {
                 None
@@ -66,7 +66,7 @@ impl OpenPulls {
         self.0.iter().filter_map(collide).collect()
     }
 
-    /// How many have files that are not known.
+    /// How many open pull requests have a list of files that is not known.
     pub fn unread(&self) -> usize {
         self.0.iter().filter(|(_, files)| files.is_none()).count()
     }

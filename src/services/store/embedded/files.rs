@@ -25,7 +25,7 @@ pub fn read_from(path: &Path, offset: u64) -> io::Result<Option<Vec<u8>>> {
     file.read_to_end(&mut rest).map(|_| Some(rest))
 }
 
-/// Its folder goes with the last file.
+/// Removes a file, and its folder if that is then empty.
 pub fn remove(path: &Path) -> io::Result<()> {
     unless_absent(fs::remove_file(path))?;
     path.parent().map(fs::remove_dir);
@@ -39,7 +39,8 @@ pub fn remove_if_written_at(path: &Path, written: Timestamp) -> io::Result<bool>
     }
 }
 
-/// Each path begins with `name`. Files that are still being written are left out.
+/// Lists the files below `folder`, with `name` put before each path. Files that are still being
+/// written are left out.
 pub fn list(folder: &Path, name: &str) -> io::Result<Vec<Stored>> {
     let mut files = Vec::new();
     for entry in unless_absent(fs::read_dir(folder))?.into_iter().flatten() {

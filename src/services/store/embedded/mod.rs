@@ -23,7 +23,7 @@ use super::{
 };
 use crate::support::files::write_whole;
 
-/// One process at a time has a data folder, whichever store it uses.
+/// The lock that gives a data folder to one process at a time, whichever store it uses.
 #[derive(Clone)]
 pub struct FolderLock {
     path: PathBuf,
@@ -31,13 +31,14 @@ pub struct FolderLock {
 }
 
 impl FolderLock {
-    /// Looks without writing anything.
+    /// Whether some process holds the lock. It finds out without writing anything.
     pub fn is_taken(path: &Path) -> bool {
         let lock = fs::File::open(path.join("lock"));
         lock.is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(fs::TryLockError::WouldBlock)))
     }
 
-    /// A child that a killed bot was just starting shares its lock for a moment.
+    /// Waits briefly for the lock to be free: a child that a killed bot was just starting shares it
+    /// for a moment.
     pub async fn let_go(path: &Path) {
         for _ in (0..60).take_while(|_| Self::is_taken(path)) {
             tokio::time::sleep(Duration::from_millis(50)).await;
@@ -55,11 +56,12 @@ impl FolderLock {
 }
 
 pub struct Embedded {
-    /// Held across a flush, so that nobody acts on what a crash could still undo.
+    /// The lock is held across a flush, so that nobody acts on what a crash could still undo.
     records: Arc<Mutex<Records>>,
-    /// They end with the process, which has no rival.
+    /// The held leases' tokens by name, and the last token given out. They live in memory only,
+    /// since no other process shares this store.
     leases: Mutex<(HashMap<String, i64>, i64)>,
-    /// Keeps writes out between the look at a file's time and its removal.
+    /// Keeps writes out between checking a file's time and removing the file.
     removing: Arc<RwLock<()>>,
     inbox: Inbox,
     folder: FolderLock,
@@ -67,7 +69,7 @@ pub struct Embedded {
 
 impl Embedded {
     pub fn open(folder: FolderLock, inbox: Inbox) -> Result<Self> {
-        // Outside sled, which writes to a folder just by opening it.
+        // The format is kept outside sled, which writes to a folder just by opening it.
         let format_file = folder.path.join("format");
         match files::read(&format_file)?.as_deref().map(serde_json::from_slice).transpose()? {
             Some(..=FORMAT) => {}
@@ -125,15 +127,19 @@ impl Backend for Embedded {
         self.with_records(move |records| records.scan(&scan)).await
     }
 
-    async fn commit(&self, change: Transaction) -> Result<bool> {
-        if change.claim.as_ref().is_some_and(|claim| !self.holds(claim)) {
+    async fn commit(&self, transaction: Transaction) -> Result<bool> {
+        if transaction.claim.as_ref().is_some_and(|claim| !self.holds(claim)) {
             return Err(Error::Fenced);
         }
         let inbox = self.inbox.clone();
-        // In there, since the write goes on even if the caller has given up.
+        // The notice is sent in the closure, which runs on even if the caller has given up.
         self.with_records(move |records| {
-            let done = records.commit(&change)?;
-            change.notice.filter(|_| done).into_iter().for_each(|notice| inbox.receive(notice));
+            let done = records.commit(&transaction)?;
+            transaction
+                .notice
+                .filter(|_| done)
+                .into_iter()
+                .for_each(|notice| inbox.receive(notice));
             Ok(done)
         })
         .await
@@ -217,7 +223,7 @@ impl Backend for Embedded {
     async fn cosines(&self, group: u64, asked: &[f32]) -> Result<Vec<Cosine>> {
         let asked = asked.to_vec();
         self.with_file(&format!("vectors/{group}"), move |folder| {
-            // One that cannot be read is made again.
+            // A vector that cannot be read is skipped, and so made again.
             let read = |file: &Stored| fs::read(folder.join(&file.path)).ok();
             let cosine =
                 |json: Vec<u8>| serde_json::from_slice::<Vector>(&json).ok()?.cosine(&asked);

@@ -33,7 +33,7 @@ pub struct Records {
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Generation {
     number: u32,
-    /// Its size when it was new.
+    /// The generation's size on disk when it was new.
     bytes: u64,
 }
 
@@ -43,7 +43,7 @@ impl Records {
         let current = current.as_deref().map(serde_json::from_slice).transpose()?;
         let mut records =
             Self { folder, current: current.unwrap_or_default(), db: None, commits: 0 };
-        // Opening it would start an empty store, and remove the folder that holds the data.
+        // Opening a missing generation would start an empty store, and remove the real data.
         let own = records.folder.join(records.current.number.to_string());
         if !own.exists() && (current.is_some() || records.others().next().is_some()) {
             let file = records.folder.join(CURRENT);
@@ -70,14 +70,14 @@ impl Records {
         })
     }
 
-    pub fn commit(&mut self, change: &Transaction) -> Result<bool> {
-        if let Some((key, expected)) = &change.expect
+    pub fn commit(&mut self, transaction: &Transaction) -> Result<bool> {
+        if let Some((key, expected)) = &transaction.expect
             && self.get(key)? != *expected
         {
             return Ok(false);
         }
         let mut batch = sled::Batch::default();
-        for (key, edit) in &change.edits {
+        for (key, edit) in &transaction.edits {
             match edit {
                 Edit::Put(value) => batch.insert(key.as_str(), value.as_str()),
                 Edit::Remove => batch.remove(key.as_str()),
@@ -100,8 +100,8 @@ impl Records {
         Ok(true)
     }
 
-    /// sled's flush stops short of the drive's cache, the file's length, and the files in which it
-    /// keeps large pages.
+    /// Writes a batch and syncs it, since sled's flush stops short of the drive's cache, the file's
+    /// length, and the files in which it keeps large pages.
     fn write(&mut self, batch: sled::Batch) -> Result<()> {
         let own = self.folder.join(self.current.number.to_string());
         let large_pages = || fs::metadata(own.join("blobs")).and_then(|it| it.modified()).ok();
@@ -111,7 +111,7 @@ impl Records {
             true => rustix::fs::fdatasync(file),
             false => rustix::fs::syncfs(file),
         };
-        // It has taken effect, and a caller that heard otherwise would do it twice.
+        // The write has taken effect, so an error would make the caller do it twice.
         synced
             .unwrap_or_else(|error| tracing::error!("cannot sync the store to its disk: {error}"));
         Ok(())

@@ -28,7 +28,7 @@ pub async fn with_own_session(options: &PgConnectOptions) -> Result<PgConnection
 }
 
 async fn server_process(connection: &mut PgConnection) -> Result<i32> {
-    // Not prepared, as a prepared statement would stay behind in a shared session.
+    // The query is not prepared, as a prepared statement would stay behind in a shared session.
     let row = within_limit(sqlx::raw_sql("select pg_backend_pid()").fetch_one(connection)).await?;
     Ok(row.try_get(0)?)
 }

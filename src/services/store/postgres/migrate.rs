@@ -4,7 +4,7 @@ use sqlx::{Connection, PgConnection};
 
 use crate::services::store::{Error, FORMAT, Result};
 
-/// Each leads to the format of its number.
+/// The migrations. Each leads to the format of its number.
 const STEPS: [&str; FORMAT as usize] = [include_str!("schema/1.sql")];
 
 pub async fn run(connection: &mut PgConnection) -> Result<()> {

@@ -22,7 +22,8 @@ use crate::support::backoff;
 
 const CONNECTIONS: u32 = 8;
 const CALL_LIMIT: Duration = Duration::from_secs(30);
-/// A restart or a failover within this time goes unnoticed, if the leases last.
+/// How long a call is retried. A restart or a failover within this time goes unnoticed, if the
+/// leases last.
 const PATIENCE: Duration = Duration::from_secs(15);
 
 pub struct Postgres {
@@ -35,10 +36,11 @@ pub struct Postgres {
 impl Postgres {
     pub async fn open(url: &SecretString, term: Duration, inbox: Inbox) -> Result<Self> {
         let options = connect::options(url)?;
-        // Apart from the pool, which would hide why it cannot connect.
+        // It migrates on its own connection, since the pool would hide why it cannot connect.
         migrate::run(&mut connect::with_own_session(&options).await?).await?;
         let pool = PgPoolOptions::new().max_connections(CONNECTIONS).test_before_acquire(false);
-        // The pool's own ping has no limit, so a server that has vanished would keep every place.
+        // The pool's own ping has no time limit, so a vanished server would tie up every
+        // connection.
         let pool = pool.after_release(|connection, _| {
             Box::pin(async {
                 Ok(within_limit(connection.ping())
@@ -57,7 +59,8 @@ impl Postgres {
         Ok(Self { pool, patience, outgoing, _background: background.map(AbortOnDropHandle::new) })
     }
 
-    /// Every call here can be repeated. A commit that adds also has an expectation.
+    /// Retries `call` while PostgreSQL is unavailable. Calls must be safe to repeat, so a commit
+    /// that adds to a counter also has an expectation.
     async fn with_retries<T, F>(&self, call: impl Fn() -> F) -> Result<T>
     where
         F: Future<Output = sqlx::Result<T>>,
@@ -75,7 +78,7 @@ impl Postgres {
         }
     }
 
-    /// Tells whether there is a record under each of `prefixes`.
+    /// Migrates and rolls back. Returns whether there is a record under each of `prefixes`.
     pub async fn rehearse(url: &SecretString, prefixes: [&str; 2]) -> Result<[bool; 2]> {
         let mut connection = connect::with_own_session(&connect::options(url)?).await?;
         let mut rehearsal = connection.begin().await?;
@@ -124,14 +127,14 @@ impl Backend for Postgres {
         .await
     }
 
-    async fn commit(&self, change: Transaction) -> Result<bool> {
+    async fn commit(&self, transaction: Transaction) -> Result<bool> {
         let (mut keys, mut puts, mut adds) = (Vec::new(), Vec::new(), Vec::new());
-        for (key, edit) in &change.edits {
+        for (key, edit) in &transaction.edits {
             keys.push(key.as_str());
             puts.push(if let Edit::Put(value) = edit { Some(value.as_str()) } else { None });
             adds.push(if let Edit::Add(amount) = edit { Some(*amount) } else { None });
         }
-        let (claim, expect) = (change.claim.as_ref(), change.expect.as_ref());
+        let (claim, expect) = (transaction.claim.as_ref(), transaction.expect.as_ref());
         let verdict: String = self
             .with_retries(|| {
                 query_scalar("select samovar_commit($1, $2, $3, $4, $5, $6, $7, $8)")
@@ -142,7 +145,7 @@ impl Backend for Postgres {
                     .bind(&keys)
                     .bind(&puts)
                     .bind(&adds)
-                    .bind(change.notice.map(notify::payload))
+                    .bind(transaction.notice.map(notify::payload))
                     .fetch_one(&self.pool)
             })
             .await?;
@@ -277,7 +280,7 @@ impl Backend for Postgres {
             };
             return Ok(rows.into_iter().filter_map(cosine).collect());
         }
-        // Of a vector of zeros it gives NaN.
+        // pgvector gives NaN for a vector of zeros.
         let sql = r#"select id, stamp, coalesce(nullif(1 - (numbers::vector <=> $2::vector), 'NaN'), 0)
                      from samovar_vectors where "group" = $1 and cardinality(numbers) = cardinality($2)"#;
         let rows = self
@@ -294,16 +297,17 @@ async fn within_limit<T>(call: impl Future<Output = sqlx::Result<T>>) -> Result<
     Ok(answer.map_err(|_| Error::Unavailable("PostgreSQL does not answer".into()))??)
 }
 
-/// PostgreSQL refuses a finer interval.
+/// Rounds down to whole milliseconds, since PostgreSQL refuses an interval with nanoseconds.
 fn whole(term: Duration) -> Duration {
     Duration::from_millis(term.as_millis() as u64)
 }
 
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
-        // A lost connection, a rollback, a lack of resources, a shutdown, a standby.
+        // Error codes worth a retry: a lost connection, a rollback, a lack of resources, a
+        // shutdown, a standby.
         const PASSING: [&str; 5] = ["08", "40", "53", "57", "25006"];
-        // PgBouncer gives all its errors the code of a broken connection, these too.
+        // PgBouncer gives all its errors the code of a broken connection, even these lasting ones.
         const LASTING: [&str; 3] = ["authentication failed", "no such", "unsupported startup"];
         let passes = |said: &dyn sqlx::error::DatabaseError| {
             said.code().is_some_and(|code| PASSING.iter().any(|class| code.starts_with(class)))

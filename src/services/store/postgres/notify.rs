@@ -15,7 +15,8 @@ use crate::{
 };
 
 const CHANNEL: &str = "samovar";
-/// A connection that a firewall has dropped only seems quiet.
+/// After this much silence the connection is tested, since one that a firewall has dropped only
+/// seems quiet.
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
 pub fn payload(notice: Notice) -> String {

@@ -20,16 +20,16 @@ async fn queue_of_two(store: &Store, issue: u64) -> OutboxQueue {
     OutboxQueue { service: Service::Telegram, task }
 }
 
-pub async fn a_damaged_letter_holds_up_no_other_and_is_kept(store: Store) {
-    let outbox_queues = [queue_of_two(&store, 1).await, queue_of_two(&store, 2).await];
+pub async fn a_damaged_outbox_entry_holds_up_no_other_and_is_kept(store: Store) {
+    let queues = [queue_of_two(&store, 1).await, queue_of_two(&store, 2).await];
     let key = first_key(&store, keys::OUTBOX).await;
     spoil(&store, key.clone()).await;
-    assert_eq!(store.outbox_queues().await.unwrap(), outbox_queues);
+    assert_eq!(store.outbox_queues().await.unwrap(), queues);
 
-    let damaged = store.next_outbox_entry(outbox_queues[0]).await.unwrap().unwrap();
+    let damaged = store.next_outbox_entry(queues[0]).await.unwrap().unwrap();
     assert_eq!(damaged.damage.as_ref().unwrap().error().code(), "store_damaged");
     store.dead_letter(&damaged, "store_damaged", "").await.unwrap();
-    assert!(store.next_outbox_entry(outbox_queues[0]).await.unwrap().unwrap().damage.is_none());
+    assert!(store.next_outbox_entry(queues[0]).await.unwrap().unwrap().damage.is_none());
 
     let handle = store.dead_letters().await.unwrap()[0].entry.handle();
     assert!(store.resolve_dead_letter(&handle, true).await.unwrap());

@@ -37,9 +37,9 @@ pub async fn a_blob_stays_while_anything_leads_to_it(store: Store) {
     // From here on only the comment that carries the patch names it.
     let key = keys::of_task(keys::TASKS, task);
     let record = store.backend.get(&key).await.unwrap().unwrap().replace(&outer.0, "another");
-    let mut change = Transaction::default();
-    change.put(key, &serde_json::from_str::<serde_json::Value>(&record).unwrap()).unwrap();
-    store.commit(change).await.unwrap();
+    let mut transaction = Transaction::default();
+    transaction.put(key, &serde_json::from_str::<serde_json::Value>(&record).unwrap()).unwrap();
+    store.commit(transaction).await.unwrap();
     assert_eq!(removed(&store).await, 0);
     let queue = OutboxQueue { service: Service::Gitea, task };
     while let Some(entry) = store.next_outbox_entry(queue).await.unwrap() {

@@ -38,16 +38,16 @@ on_both!(suite:
     jobs_come_by_priority_then_age_and_to_one_claimer_each,
     changes_at_one_moment_all_count,
     a_lease_that_has_passed_on_stores_nothing_but_spending,
-    letters_keep_their_order_through_burial_and_retry,
+    outbox_entries_keep_their_order_through_dead_lettering_and_retry,
     a_timeline_is_bounded_and_read_from_any_point,
     logs_grow_and_are_pruned_oldest_first,
     cosines_stay_within_a_repository,
     a_broken_import_can_be_repeated,
-    a_census_reads_no_task,
-    a_change_wakes_only_the_lanes_of_its_task,
+    counting_reads_no_task,
+    a_change_wakes_only_the_outbox_queues_of_its_task,
 );
 on_both!(damage:
-    a_damaged_letter_holds_up_no_other_and_is_kept,
+    a_damaged_outbox_entry_holds_up_no_other_and_is_kept,
     a_damaged_dead_letter_hides_no_other_and_can_be_dropped,
     a_damaged_task_or_index_entry_holds_up_no_other,
 );
@@ -84,7 +84,7 @@ async fn label(store: &Store, issue: u64, priority: Priority, second: i64) -> Ta
     id
 }
 
-/// `PGVECTOR_BIN` names the folder of a PostgreSQL that has the extension, if the usual one lacks it.
+/// `PGVECTOR_BIN` names the folder of a PostgreSQL with the extension, if the usual one lacks it.
 #[tokio::test]
 #[ignore = "needs PostgreSQL with pgvector"]
 async fn pgvector_gives_the_same_cosines() {
@@ -100,7 +100,7 @@ async fn a_lease_lasts_while_it_is_renewed_and_then_runs_out() {
     let server = Postgres::start();
     let hour = Duration::from_secs(3600);
     let (one, other) = tokio::join!(shared(&server, hour), shared(&server, hour));
-    // In place of a wait, which a busy machine would stretch.
+    // The clock is moved instead of waiting, which a busy machine would stretch.
     let forty_minutes_pass =
         || server.sql("update samovar_leases set until = until - interval '40 min'").unwrap();
     let names = ["job".to_owned()];
@@ -126,7 +126,7 @@ fn the_end_of_the_process_is_no_trouble_of_the_store() {
     assert_eq!(*store.trouble().borrow(), None);
 }
 
-/// `TASKS=10000` makes a long run of it.
+/// Set `TASKS=10000` for a long run of this test.
 #[tokio::test]
 async fn sleds_folder_stays_in_proportion_to_what_it_holds() {
     let (folder, tasks) = (tempfile::tempdir().unwrap(), std::env::var("TASKS"));

@@ -26,8 +26,11 @@ async fn each_format_reads_whole() {
         assert_eq!((tasks.len(), total), (6, 6));
         assert_eq!(store.past_tasks(tasks[0].id.repo, 100).await.unwrap().len(), 4);
         assert!(store.is_paused().await.unwrap());
-        let room = Capacity { running: Vec::new(), by_night: false };
-        assert!(matches!(store.claim_job(&room, Timestamp::now()).await, Ok(Next::Claimed(..))));
+        let capacity = Capacity { running: Vec::new(), by_night: false };
+        assert!(matches!(
+            store.claim_job(&capacity, Timestamp::now()).await,
+            Ok(Next::Claimed(..))
+        ));
         for queue in store.outbox_queues().await.unwrap() {
             while let Some(entry) = store.next_outbox_entry(queue).await.unwrap() {
                 store.settle(&entry).await.unwrap();

@@ -18,8 +18,8 @@ pub fn news(news: JobUpdate) -> Vec<Event> {
 }
 
 pub async fn claim(store: &Store) -> Option<(TaskId, Lease)> {
-    let room = Capacity { running: Vec::new(), by_night: false };
-    match store.claim_job(&room, Timestamp::now()).await.unwrap() {
+    let capacity = Capacity { running: Vec::new(), by_night: false };
+    match store.claim_job(&capacity, Timestamp::now()).await.unwrap() {
         Next::Claimed(task, mut leases) => Some((task.id, leases.remove(0))),
         _ => None,
     }
@@ -37,8 +37,8 @@ pub async fn jobs_come_by_priority_then_age_and_to_one_claimer_each(store: Store
         held.push(claim(&store).await.unwrap());
         assert_eq!(held.last().unwrap().0, expected);
     }
-    let room = Capacity { running: Vec::new(), by_night: false };
-    let next = store.claim_job(&room, Timestamp::now()).await.unwrap();
+    let capacity = Capacity { running: Vec::new(), by_night: false };
+    let next = store.claim_job(&capacity, Timestamp::now()).await.unwrap();
     assert!(matches!(next, Next::NoneBefore(due) if due == until));
 
     join_all(held.iter().map(|(_, lease)| lease.release())).await;
@@ -78,7 +78,7 @@ pub async fn a_lease_that_has_passed_on_stores_nothing_but_spending(store: Store
     assert_eq!(stale.apply(task, spend(5)).await.unwrap().spending.spent.cost, Usd::from_cents(5));
 }
 
-pub async fn letters_keep_their_order_through_burial_and_retry(store: Store) {
+pub async fn outbox_entries_keep_their_order_through_dead_lettering_and_retry(store: Store) {
     let (mut changes, task) = (store.changes(), TaskId { repo: 1, issue: 1 });
     let tell = |n| Event::Undelivered { detail: format!("{n} \0") };
     store.apply(task, (0..12).map(tell).collect()).await.unwrap();
@@ -173,7 +173,7 @@ pub async fn a_broken_import_can_be_repeated(store: Store) {
     assert!(lines(&again) == lines(&whole));
 }
 
-pub async fn a_census_reads_no_task(store: Store) {
+pub async fn counting_reads_no_task(store: Store) {
     let mut tasks = Vec::new();
     for issue in 1..=3 {
         tasks.push(label(&store, issue, Priority::Medium, 1).await);
@@ -191,7 +191,7 @@ pub async fn a_census_reads_no_task(store: Store) {
     assert_eq!(counts.spent_today, Usd::from_cents(25));
 }
 
-pub async fn a_change_wakes_only_the_lanes_of_its_task(store: Store) {
+pub async fn a_change_wakes_only_the_outbox_queues_of_its_task(store: Store) {
     let tell = || Event::Undelivered { detail: String::new() };
     let [long, short, late] = [1, 2, 3].map(|issue| TaskId { repo: 1, issue });
     store.apply(long, vec![tell(); PAGE * 2]).await.unwrap();
