@@ -12,9 +12,9 @@ use crate::{
 pub struct AgentRunner {
     agents: BTreeMap<String, Agent>,
     default: String,
-    /// The error says why there is none. The bot then still answers people, and tells them that.
+    /// The error says why there is no sandbox. The bot then still answers people, and tells them.
     sandbox: Result<Arc<Sandbox>, String>,
-    /// One for each agent's vendor, by the agent's name.
+    /// A circuit breaker for each agent's vendor, keyed by the agent's name.
     pub(super) breakers: Breakers<String>,
 }
 
@@ -39,7 +39,7 @@ impl AgentRunner {
         self.sandbox.clone().map_err(|detail| Stop::NoSandbox { detail }.into())
     }
 
-    /// The agent of this name, or the default one, together with its name.
+    /// Returns the named agent, or the default one, together with its name.
     pub(super) fn choose(
         &self,
         name: Option<&str>,

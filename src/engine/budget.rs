@@ -44,7 +44,7 @@ pub struct Meter {
     /// Fires when the job is called off or its time is up.
     pub stop: CancellationToken,
     pub stopwatch: Stopwatch,
-    /// What the store has not taken yet.
+    /// Spending that is not in the store yet.
     owed: Arc<tokio::sync::Mutex<Spent>>,
     started: Notify,
 }
@@ -72,7 +72,7 @@ impl Meter {
         }
     }
 
-    /// Call this once the job's limits are on the task.
+    /// Starts the clock. Call this once the job's limits are on the task.
     pub fn start(&self) {
         self.started.notify_one();
     }
@@ -94,7 +94,7 @@ impl Meter {
         }
     }
 
-    /// Adds `cost`, and the time since the last call.
+    /// Adds `cost`, and the time since the last call, to the task's spending.
     pub async fn record(&self, cost: Usd) -> Result<Reading, Halt> {
         let (store, id, owed, time) =
             (self.store.clone(), self.task, self.owed.clone(), self.stopwatch.lap());
@@ -118,7 +118,7 @@ impl Meter {
         })
     }
 
-    /// Records all that is left, however long the store takes.
+    /// Records the remaining cost and time, however long the store takes.
     pub async fn settle(&self) -> store::Result<()> {
         let owed = *self.owed.lock().await;
         let rest = Spent { time: owed.time + self.stopwatch.lap(), ..owed };
@@ -159,7 +159,7 @@ impl Meter {
         if self.is_called_off() {
             return Halt::Interrupted;
         }
-        // With no limit reached, one was raised just now, and the job goes on under the new one.
+        // If no limit is reached, one was just raised, and the job restarts under it.
         let reading = self.record(Usd::ZERO).await;
         reading.and_then(|reading| self.allowance(&reading)).err().unwrap_or(Halt::Interrupted)
     }

@@ -19,12 +19,12 @@ use crate::services::store::Store;
 const LEAST_FREE_BYTES: u64 = 4 << 20;
 const LEAST_FREE_INODES: u64 = 16;
 const TICK: Duration = Duration::from_millis(100);
-/// Each may be a disk of its own.
+/// The folders to watch. Each may be on a disk of its own.
 const FOLDERS: [&str; 4] = ["", "work", "caches", "mirrors"];
 
 pub struct Disk {
     data_dir: PathBuf,
-    /// The embedded store is on the same disk, and may meet what falls between two looks.
+    /// The embedded store shares the disk, and may find it full between two checks.
     store_trouble: Option<watch::Receiver<Option<String>>>,
     seen: Mutex<Seen>,
 }
@@ -52,7 +52,8 @@ impl Disk {
         std::future::pending().await
     }
 
-    /// If the disk has been full during this job, the last time before that it was seen to have room.
+    /// Returns `None` unless the disk has been full during this job, and then the last time before
+    /// that at which it had room.
     pub fn full_since(&self) -> Option<SystemTime> {
         let (mut seen, now) = (self.seen.lock().unwrap(), SystemTime::now());
         seen.was_full = seen.was_full
@@ -73,7 +74,7 @@ impl Disk {
     }
 }
 
-/// Some file systems report no size, or no number of inodes.
+/// Some file systems report no size or no number of inodes, which does not count as full.
 fn is_full(folder: &Path) -> bool {
     rustix::fs::statvfs(folder).is_ok_and(|disk| {
         disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < LEAST_FREE_BYTES

@@ -19,13 +19,13 @@ use crate::{
 
 #[derive(Debug)]
 pub enum Halt {
-    /// People must act. It may come with the work so far.
+    /// People must act. The file is the work so far, as a patch.
     Stop(Box<Stop>, Option<File>),
     /// A service is busy or down.
     Postpone { after: Option<Duration>, reason: String },
     /// These issues must close first.
     Behind(Vec<String>),
-    /// Called off, or to be started again as it is.
+    /// The job was called off, or is to be started again as it is.
     Interrupted,
 }
 
@@ -54,7 +54,7 @@ impl Halt {
         }
     }
 
-    /// The cause, where it is a failure of the bot's or of a service.
+    /// Returns the cause, if the bot or a service has failed.
     pub fn cause(&self) -> Option<&str> {
         match self {
             Self::Stop(stop, _) if let Stop::Internal { detail } = &**stop => Some(detail),

@@ -20,8 +20,8 @@ const PAUSE: Duration = Duration::from_millis(25);
 
 pub struct Log {
     lines: mpsc::UnboundedSender<String>,
-    /// How many more bytes it may take.
-    room: Mutex<u64>,
+    /// How many more bytes the log may take.
+    bytes_left: Mutex<u64>,
 }
 
 impl Log {
@@ -32,32 +32,32 @@ impl Log {
         job: u32,
     ) -> store::Result<Self> {
         let earlier = store.logs(task).await?.into_iter().find(|(of, _)| *of == job);
-        let room = LARGEST.saturating_sub(earlier.map_or(0, |(_, bytes)| bytes));
+        let bytes_left = LARGEST.saturating_sub(earlier.map_or(0, |(_, bytes)| bytes));
         let (lines, unwritten) = mpsc::unbounded_channel();
         let writing = write(store.clone(), secrets.clone(), task, job, unwritten);
         tokio::spawn(writing.in_current_span());
-        Ok(Self { lines, room: room.into() })
+        Ok(Self { lines, bytes_left: bytes_left.into() })
     }
 
     pub fn line(&self, line: &str) {
-        let room = &mut *self.room.lock().unwrap();
-        if *room == 0 {
+        let bytes_left = &mut *self.bytes_left.lock().unwrap();
+        if *bytes_left == 0 {
             return;
         }
-        *room = room.saturating_sub(line.len() as u64 + 1);
-        let line = if *room == 0 { "[the log is full]" } else { line };
+        *bytes_left = bytes_left.saturating_sub(line.len() as u64 + 1);
+        let line = if *bytes_left == 0 { "[the log is full]" } else { line };
         self.lines.send(format!("{line}\n")).ok();
     }
 }
 
-/// The tool and its subject, if the line tells of a step of the agent, as `[Read] src/a.rs` does.
+/// Returns the tool and its subject if the line is a step of the agent, such as `[Read] src/a.rs`.
 pub fn step(line: &str) -> Option<(&str, &str)> {
     let (tool, subject) = line.strip_prefix('[')?.split_once("] ")?;
     let is_word = tool.chars().all(|it| it.is_ascii_alphabetic() || it == '_');
     (is_word && (1..=40).contains(&tool.len())).then_some((tool, subject))
 }
 
-/// To the millisecond.
+/// Converts to seconds, with millisecond precision.
 pub fn seconds(span: Duration) -> f64 {
     span.as_millis() as f64 / 1000.0
 }
@@ -81,7 +81,7 @@ async fn write(
 ) {
     let (mut batch, mut in_key) = (Vec::new(), false);
     while lines.recv_many(&mut batch, usize::MAX).await > 0 {
-        // No job fails for its log.
+        // A log that cannot be written does not fail the job.
         let text = masked(&own, batch.drain(..), &mut in_key);
         if let Err(error) = store.append_to_log(task, job, text).await {
             return tracing::warn!("cannot write the job's log: {error}");

@@ -15,7 +15,7 @@ use crate::{
     support::{breaker::Breakers, fence::Fence, text::secrets::Secrets},
 };
 
-/// How long a job that was called off gets to end its processes and take its work from the checkout.
+/// How long a job that was called off gets to end its processes and save its work.
 const GRACE: Duration = Duration::from_secs(10);
 
 /// Does a job's work. The engine is handed this, since it knows no workflow.
@@ -31,12 +31,12 @@ pub struct JobRunner {
     pub budgets: Budgets,
     pub workspaces: Workspaces,
     pub secrets: Secrets,
-    /// One for each repository's git transfers.
+    /// A circuit breaker for each repository's git transfers.
     pub git_breakers: Arc<Breakers<u64>>,
 }
 
 impl JobRunner {
-    /// The same runner, but it stores and posts nothing once `lease` has passed to another node.
+    /// Returns a runner that stores and posts nothing once `lease` has passed to another node.
     pub(super) fn under(&self, lease: &Lease) -> Self {
         let budgets = Budgets { night: self.budgets.night.under(lease), ..self.budgets };
         let (store, forge) = (self.store.under(lease), self.forge.fenced(&lease.fence()));
@@ -71,7 +71,7 @@ impl JobRunner {
             never = disk.watch(&meter.stop) => match never {},
             () = overdue => Err(Halt::Interrupted),
         };
-        // A full disk may be behind any failure, whatever that says of itself.
+        // A full disk may be the real cause of any failure, whatever the error says.
         let result = result.map_err(|halt| disk.require_room().err().unwrap_or(halt));
         // This comes first, since it may be the checkout that leaves the store no room.
         self.workspaces.clear(id).await;

@@ -18,7 +18,7 @@ use crate::{
 pub struct Workspace {
     pub mirror: Mirror,
     pub checkout: Checkout,
-    /// The commit without any of the task's work, and its files.
+    /// The commit without any of the task's work. `files` lists its files.
     pub old: Oid,
     pub files: Vec<git::Entry>,
     folder: PathBuf,
@@ -58,7 +58,7 @@ impl Workspaces {
         Ok(workspace)
     }
 
-    /// Moves the task's workspace out of the way, so that nobody waits for thousands of files to go.
+    /// Moves the task's workspace aside, so that nobody waits for thousands of files to go.
     pub(super) async fn clear(&self, task: TaskId) {
         let folder = self.root().join(task.to_string());
         let doomed = folder.with_file_name(format!("gone-{}", uuid::Uuid::new_v4()));
@@ -73,7 +73,7 @@ impl Workspaces {
         discard(self.root()).await;
     }
 
-    /// What outlasts the jobs of a repository, until it is pruned. A sandbox gets only its own part.
+    /// The folder that outlasts a repository's jobs until it is pruned. A sandbox gets only a part.
     pub(super) fn caches(&self, repo: u64) -> PathBuf {
         self.data_dir.join("caches").join(repo.to_string())
     }
@@ -89,19 +89,20 @@ impl Workspace {
         self.folder.join("issue")
     }
 
-    /// No sandbox has it.
+    /// The cache of the repo map, which no sandbox can reach.
     pub fn map_cache(&self) -> PathBuf {
         self.caches.join("map")
     }
 
-    /// The agent's home lasts for the job, and holds its conversation.
+    /// The agent's sandbox folders. Its home lasts for the job, and holds its conversation.
     pub fn for_agent(&self, writable: bool) -> io::Result<Space> {
         let mut space = self.space("agent", writable)?;
         space.read.push(self.issue_files());
         Ok(space)
     }
 
-    /// An empty home each time and a cache apart, so that nothing the agent left can sway a check.
+    /// The checks' sandbox folders. They get an empty home each time and their own cache, so that
+    /// nothing the agent left can sway a check.
     pub async fn for_checks(&self) -> io::Result<Space> {
         remove_folder(self.folder.join("checks")).await?;
         self.space("checks", true)

@@ -1,4 +1,4 @@
-//! Tells the operator that the store takes nothing. It goes past the outbox, which needs the store.
+//! Tells the operator when the store cannot be written. This bypasses the outbox, which needs it.
 
 use std::time::Duration;
 
@@ -29,7 +29,7 @@ pub async fn watch_store(store: &Store, notifier: Option<&Notifier>) {
     }
 }
 
-/// Gives false if Telegram is still to be told.
+/// Returns false if the Telegram message could not be sent.
 async fn tell(notifier: Option<&Notifier>, trouble: Option<&str>) -> bool {
     let Some(notifier) = notifier else { return true };
     notifier.send("telegram/alarm.html", &json!({"trouble": trouble})).await.is_ok()

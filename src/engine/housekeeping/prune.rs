@@ -16,7 +16,7 @@ use crate::{
 /// How long a blob stays after it was found unused, unless `retention.max_age` is shorter.
 const GRACE: Duration = Duration::from_hours(24);
 
-/// The mirror and the caches of one repository. They go together.
+/// The mirror and the caches of one repository, which are pruned together.
 struct Cached {
     repo: u64,
     folders: Vec<PathBuf>,
@@ -65,7 +65,7 @@ impl Pruner {
         Ok(())
     }
 
-    /// Keeps those used last. Gives how many repositories lost theirs.
+    /// Prunes the least recently used caches. Returns how many repositories lost theirs.
     async fn caches(&self, oldest: SystemTime) -> anyhow::Result<usize> {
         let data_dir = self.data_dir.clone();
         let mut all = tokio::task::spawn_blocking(move || survey(&data_dir)).await?;

@@ -1,4 +1,4 @@
-//! Tells the operator, once, that Gitea refuses the bot's token, and again when it takes it.
+//! Tells the operator once when Gitea refuses the bot's token, and once when it works again.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use crate::{
     services::{notifier::Notifier, store::Store},
 };
 
-/// Set while the operator has been told of a refusal and not of its end. All nodes share it.
+/// The note that is true from the announcement of a refusal to that of its end. Nodes share it.
 const NOTE: &str = "token-refused";
 const PAUSE: Duration = Duration::from_secs(2);
 
@@ -49,15 +49,15 @@ async fn announce(store: &Store, notifier: Option<&Notifier>, refusal: Option<&s
     let (Some(notifier), Ok(told)) = (notifier, store.note::<bool>(NOTE).await) else {
         return;
     };
-    let news = refusal.is_some();
-    if told.unwrap_or(false) == news
-        || store.swap_note(NOTE, told.as_ref(), &news).await.ok() != Some(true)
+    let is_refused = refusal.is_some();
+    if told.unwrap_or(false) == is_refused
+        || store.swap_note(NOTE, told.as_ref(), &is_refused).await.ok() != Some(true)
     {
         return;
     }
     if let Err(error) = notifier.send("telegram/token.html", &json!({"refusal": refusal})).await {
         tracing::warn!("cannot tell Telegram about the token: {error}");
-        // So that the next round tries again.
-        store.set_note(NOTE, &!news).await.ok();
+        // Reset the note, so that the next round tries again.
+        store.set_note(NOTE, &!is_refused).await.ok();
     }
 }

@@ -1,4 +1,4 @@
-//! Has the agent run once, counts what that costs, and says what its ending means for the job.
+//! Runs the agent once, counts the cost, and decides what its result means for the job.
 
 use std::time::Instant;
 
@@ -16,7 +16,7 @@ use crate::{
     support::money::{GuessedPrice, Usd},
 };
 
-/// Of one run, on the timeline. The log has them all.
+/// The most steps of one agent run that go on the timeline. The log has them all.
 const MOST_STEPS: usize = 100;
 
 /// One kind of run of the agent. Each workflow defines its own.
@@ -30,7 +30,7 @@ pub struct Phase {
     pub schema: Option<fn() -> serde_json::Value>,
 }
 
-/// How a run of the agent ended, where asking again could help.
+/// The results of an agent run that do not end the job.
 pub enum AgentAnswer {
     Given(String),
     OutOfTurns,
@@ -38,7 +38,8 @@ pub enum AgentAnswer {
 }
 
 impl Job {
-    /// Runs the agent once, going on with `conversation`, or with one that this job had to leave.
+    /// Runs the agent once. It continues `conversation`, or one saved when this job was
+    /// interrupted.
     pub async fn ask(
         &self,
         workspace: &Workspace,
@@ -96,7 +97,7 @@ impl Job {
         }
         let (breakers, name) = (&self.agent.runner.breakers, &self.agent.name);
         match &outcome.result {
-            // What one model asks for need not hold for another, so only the job itself waits.
+            // One model's `Retry-After` need not hold for another, so only this job obeys it.
             Err(Failure::Busy { detail, .. }) => {
                 breakers.failed(name.clone(), self.quotable(detail), None)
             }
@@ -117,7 +118,7 @@ impl Job {
             Err(Failure::Refused { detail }) => {
                 Err(Stop::AgentRefused { detail: self.quotable(&detail) }.into())
             }
-            // It is removed by now, so the next run starts afresh.
+            // The saved conversation is removed by now, so the next run starts afresh.
             Err(Failure::Crashed { .. }) if is_restored && outcome.turns == 0 => {
                 let reason = "the agent could not take up its conversation again".into();
                 Err(Halt::Postpone { after: None, reason })
@@ -132,12 +133,12 @@ impl Job {
         let masked = |it: GuessedPrice| GuessedPrice { model: self.quotable(&it.model), ..it };
         if !guesses.is_empty() {
             let news = JobUpdate::PricesGuessed(guesses.into_iter().map(masked).collect());
-            // The run's own ending must still be dealt with.
+            // An error is ignored, since the run's own result must still be handled.
             self.report(news).await.ok();
         }
     }
 
-    /// Records each cent as it goes, since other tasks draw on the same daily budget.
+    /// Runs the agent and records its cost as it accrues, since other tasks share the daily budget.
     async fn run_metered(
         &self,
         workspace: &Workspace,
@@ -150,11 +151,11 @@ impl Job {
         let stop = self.meter.stop.child_token();
         let (spent, mut so_far) = watch::channel(Usd::ZERO);
         let began = Instant::now();
-        let ((taken, mut steps), mut room) = (mpsc::unbounded_channel(), MOST_STEPS);
+        let ((taken, mut steps), mut steps_left) = (mpsc::unbounded_channel(), MOST_STEPS);
         let run = self.agent.program.run(&self.sandbox, &space, request, &stop, &spent, |line| {
             self.log.line(line);
-            if let Some((tool, subject)) = log::step(line).filter(|_| room > 0) {
-                room -= 1;
+            if let Some((tool, subject)) = log::step(line).filter(|_| steps_left > 0) {
+                steps_left -= 1;
                 let subject = self.quotable_within(subject, 300);
                 taken.send(TimelineEvent::AgentStep { tool: tool.into(), subject }).ok();
             }

@@ -19,9 +19,9 @@ use crate::{
 };
 
 const MOST_BYTES: u64 = 64 << 20;
-/// What a file or a folder counts as at least, which bounds their number.
+/// Each file or folder counts as at least this size, which bounds their number.
 const ENTRY_BYTES: u64 = 16 << 10;
-/// Written last, so that half a copy is never used.
+/// This file is written last, so that half a copy is never used.
 const RECORD: &str = "record.json";
 
 const GO_ON: &str = "You were interrupted, and the working folder has been checked out anew. If \
@@ -33,12 +33,12 @@ const TASK_NOW: &str = "The task or the code may have changed meanwhile. The tas
 pub struct SavedConversation<'a> {
     job: &'a Job,
     workspace: &'a Workspace,
-    /// The whole prompt of the run at hand.
+    /// The whole prompt of the current run.
     prompt: &'a str,
     folder: PathBuf,
 }
 
-/// Whether the model has heard the prompt of the run at hand.
+/// Whether the model has received the prompt of the current run.
 #[derive(PartialEq)]
 pub enum Prompted {
     Yes,
@@ -60,7 +60,8 @@ impl<'a> SavedConversation<'a> {
         Self { job, workspace, prompt, folder }
     }
 
-    /// Copies it into the agent's home. Gives the conversation, and what to say to carry it on.
+    /// Copies the saved conversation into the agent's home. Returns it, with the prompt that
+    /// continues it.
     pub async fn restore(&self) -> Option<(Conversation, String)> {
         let record = Record::read(&self.folder).filter(|it| it.job == self.job.number)?;
         let home = self.workspace.for_agent(false).ok()?.home;
@@ -75,7 +76,7 @@ impl<'a> SavedConversation<'a> {
         Some((record.conversation, words))
     }
 
-    /// Does nothing more than clear up for a job that was cancelled.
+    /// Saves the conversation. If the job was cancelled, this only removes the earlier copy.
     pub async fn save(&self, conversation: &Conversation, prompted: Prompted) {
         self.remove().await;
         if is_over(&self.job.store, self.job.id, self.job.number).await {
@@ -124,13 +125,13 @@ pub async fn remove_unneeded(job: &Job) {
     }
 }
 
-/// False while the store cannot tell.
+/// Whether the job has ended. A failing store counts as no.
 async fn is_over(store: &Store, task: TaskId, job: u32) -> bool {
     let task = store.task(task).await;
     task.is_ok_and(|task| task.and_then(|it| it.job().map(|it| it.number)) != Some(job))
 }
 
-/// Among the caches, so that their limits of age and size hold for it too.
+/// Conversations are kept among the caches, so that the same limits of age and size apply.
 fn root(job: &Job) -> PathBuf {
     job.workspaces.caches(job.id.repo).join("conversations")
 }
@@ -138,7 +139,7 @@ fn root(job: &Job) -> PathBuf {
 /// Untrusted code has written to the agent's home, so no link is followed on either side.
 async fn copy_conversations(from: PathBuf, to: PathBuf) -> io::Result<()> {
     let copy = move || {
-        let mut room = MOST_BYTES;
+        let mut bytes_left = MOST_BYTES;
         let mut paths = Vec::from_iter(fs::read_dir(&from)?.flatten().map(|it| it.path()));
         while let Some(source) = paths.pop() {
             let path = source.strip_prefix(&from).map_err(io::Error::other)?;
@@ -149,7 +150,7 @@ async fn copy_conversations(from: PathBuf, to: PathBuf) -> io::Result<()> {
             if !is_wanted || !(facts.is_dir() || facts.is_file()) {
                 continue;
             }
-            room = room.checked_sub(facts.len().max(ENTRY_BYTES)).ok_or_else(|| {
+            bytes_left = bytes_left.checked_sub(facts.len().max(ENTRY_BYTES)).ok_or_else(|| {
                 io::Error::other(format!("it takes more than {} MiB", MOST_BYTES >> 20))
             })?;
             if target.symlink_metadata().is_ok_and(|it| !it.is_dir()) {

@@ -1,4 +1,4 @@
-//! What a job has to hand once it may start.
+//! A running job, and everything that a workflow needs to do it.
 
 mod ask;
 mod conversation;
@@ -35,7 +35,7 @@ use crate::{
     },
 };
 
-/// For a run of the agent, unless the task sets another number.
+/// The most turns of one agent run, unless the task sets another number.
 const USUAL_TURNS: u32 = 100;
 
 type LastWrite = BoxFuture<'static, store::Result<()>>;
@@ -72,7 +72,7 @@ struct JobAgent {
 }
 
 impl Job {
-    /// Looks for every reason not to start before anything is spent.
+    /// Starts the job, after checking every reason not to before anything is spent.
     pub(super) async fn start(
         runner: &JobRunner,
         task: Task,
@@ -145,8 +145,8 @@ impl Job {
         self.workspaces.create(self.id, mirror, start, old).await
     }
 
-    /// Has `write` run once the workspace is gone, which may be what leaves the store no room. It
-    /// is given the job's number, and runs even if the job was called off.
+    /// Schedules `write` for after the workspace is removed, since that may be what fills the disk.
+    /// It is given the job's number, and runs even if the job was called off.
     pub fn write_last(&self, write: impl FnOnce(u32) -> LastWrite) {
         *self.last_write.lock().unwrap() = Some(write(self.number));
     }
@@ -155,10 +155,10 @@ impl Job {
         self.last_write.lock().unwrap().take()
     }
 
-    /// Tells the task. Fails if the job has been called off.
+    /// Reports progress to the task. Fails if the job has been called off.
     pub async fn report(&self, news: JobUpdate) -> Result<(), Halt> {
         let task = self.store.apply(self.id, vec![Event::Job { job: self.number, news }]).await?;
-        // The pool notices too, but a moment later.
+        // The pool also notices a job that was called off, but a moment later.
         if task.job().is_some_and(|job| job.number == self.number) {
             Ok(())
         } else {
@@ -166,7 +166,8 @@ impl Job {
         }
     }
 
-    /// A transfer that stalls holds a worker. So its repository's jobs then keep away for longer.
+    /// Fetches `branch`. A stalled transfer ties up a worker, so the longer a failure took, the
+    /// longer the repository's other jobs are held back.
     pub async fn fetch(&self, mirror: &Mirror, branch: &str) -> Result<Oid, Halt> {
         let (start, breakers) = (Instant::now(), &self.git_breakers);
         let fetched = mirror.fetch(branch).await;
@@ -184,7 +185,7 @@ impl Job {
         Ok(fetched?)
     }
 
-    /// For the timeline. No job fails for that.
+    /// Adds events to the task's timeline. A failure is only logged.
     pub async fn note(&self, what: impl IntoIterator<Item = TimelineEvent>) {
         let events = Vec::from_iter(what.into_iter().map(Event::Recorded));
         if let Err(error) = self.store.apply(self.id, events).await {
@@ -203,7 +204,7 @@ impl Job {
         self.agent.handovers.lock().unwrap().clone()
     }
 
-    /// An agent's words, fit to be posted.
+    /// Masks secrets in an agent's words and shortens them, so that they can be posted.
     pub fn quotable(&self, words: &str) -> String {
         self.quotable_within(words, 4000)
     }

@@ -16,7 +16,7 @@ use crate::{
     support::templates,
 };
 
-/// Saves listing an issue's comments for each change of status.
+/// Caches the id of each task's status comment, so that an update need not list the comments.
 #[derive(Default)]
 pub struct StatusComments(Mutex<HashMap<TaskId, u64>>);
 
@@ -24,12 +24,12 @@ pub struct Comments<'a> {
     pub outbox: &'a Outbox,
     pub repo: RepoApi<'a>,
     pub task: TaskId,
-    /// What fails now is given up, or sent another way.
+    /// Whether this is the last try, on which what fails is given up or sent another way.
     pub last_try: bool,
 }
 
 impl Comments<'_> {
-    /// Gives the comment. A shortened one has its whole text attached.
+    /// Posts the comment, unless it exists already. A shortened one gets its whole text attached.
     pub async fn post(
         &self,
         thread: u64,
@@ -53,8 +53,8 @@ impl Comments<'_> {
         Ok(comment)
     }
 
-    /// For a plan that awaits approval. Its marker is what allows that, so a shortened one gets it
-    /// only once the whole plan is attached. Gives the comment's id.
+    /// Posts a plan that awaits approval, and returns the comment's id. The marker is what makes it
+    /// approvable, so a shortened plan gets the marker only once the whole is attached.
     pub async fn post_plan(
         &self,
         plan: u32,
@@ -91,7 +91,8 @@ impl Comments<'_> {
         Ok(comment.id)
     }
 
-    /// `text` names the commit, so it tells whose patches the comment holds.
+    /// Posts or updates the comment that holds a pull request's patches. `text` names the commit,
+    /// so a different text means that the attachments are outdated.
     pub async fn show_patches(
         &self,
         pull: u64,
@@ -135,7 +136,8 @@ impl Comments<'_> {
         Ok(())
     }
 
-    /// Unless the comment has it already. Gives the refusal, if another try would not help.
+    /// Attaches a file, unless the comment has it. Returns Gitea's refusal if a retry would not
+    /// help.
     async fn upload(
         &self,
         comment: &Comment,
@@ -152,7 +154,7 @@ impl Comments<'_> {
         }
     }
 
-    /// A comment must not promise a file that is not there.
+    /// Adds a warning that an attachment is missing, so that the comment does not promise it.
     async fn admit_missing(
         &self,
         comment: &mut Comment,
@@ -173,7 +175,7 @@ impl Comments<'_> {
     pub async fn show_status(&self, known: &StatusComments, text: &str) -> gitea::Result<()> {
         let marker = Marker { kind: "status", id: &self.task.issue.to_string() };
         let body = self.body(&marker, text);
-        // Taken out, so that any failure below leads to a fresh search.
+        // The cached id is removed, so that any failure below leads to a fresh search.
         let id = known.0.lock().unwrap().remove(&self.task);
         let id = match id {
             Some(id) if self.repo.edit_comment(id, &body).await.none_if_404()?.is_some() => id,

@@ -1,4 +1,4 @@
-//! The forms that a comment takes: whole if it fits and Gitea takes it, and else ever shorter.
+//! Fits a comment to Gitea: it goes whole if it can, and otherwise in ever shorter forms.
 
 use serde_json::json;
 
@@ -11,12 +11,12 @@ use crate::{
 pub const WHOLE_TEXT: &str = "comment.md";
 /// With its notes and its marker, a text stays below 64 KiB, the smallest column Gitea has for one.
 pub const LONGEST: usize = 60_000;
-/// Once a longer text was refused.
+/// The length to fall back to once Gitea has refused a longer text.
 const SHORT: usize = 3000;
 
 /// The words of a comment.
 pub struct Text {
-    /// With long lists cut.
+    /// The text with its long lists cut.
     pub shown: String,
     pub whole: String,
 }
@@ -28,7 +28,7 @@ impl From<String> for Text {
 }
 
 impl Text {
-    /// Calls `send` with each form until one is taken. It is told whether the form is complete.
+    /// Calls `send` with ever shorter forms until Gitea takes one. The flag says if it is complete.
     pub async fn offer<T, F: Future<Output = gitea::Result<T>>>(
         &self,
         kind: &str,
@@ -45,7 +45,7 @@ impl Text {
         } else {
             send(format!("{first}\n\n{}", note(None, false)), false).await
         };
-        // The last has none of the text, in case it is the words that are refused.
+        // The last form has none of the text, in case it is the words that are refused.
         let short = (first.len() > SHORT).then(|| markdown::shorten(&self.shown, SHORT) + "\n\n");
         for part in short.into_iter().chain(["".into()]) {
             let form = match &sent {

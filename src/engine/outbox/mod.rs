@@ -33,7 +33,7 @@ use crate::{
 };
 
 const AT_ONCE_PER_REPOSITORY: usize = 4;
-/// After this many failures in a row, a few minutes' worth, people are told and tries get rare.
+/// After this many failures in a row (a few minutes), people are told. Later, retries slow down.
 const PATIENCE: u32 = 12;
 
 pub struct Outbox {
@@ -69,16 +69,16 @@ impl Outbox {
     pub async fn run(self: Arc<Self>) {
         let mut watcher = self.store.watch_outbox();
         let mut deliveries = JoinSet::new();
-        // For each lane under way, whether it may have grown after its delivery last looked.
+        // For each queue being drained, whether it may have grown since its delivery last read it.
         let mut busy = HashMap::new();
         loop {
-            let outbox_queues = tokio::select! {
-                outbox_queues = watcher.next() => outbox_queues,
+            let queues = tokio::select! {
+                queues = watcher.next() => queues,
                 Some(Ok(queue)) = deliveries.join_next() => {
                     Vec::from_iter((busy.remove(&queue) == Some(true)).then_some(queue))
                 }
             };
-            for queue in outbox_queues {
+            for queue in queues {
                 busy.entry(queue).and_modify(|has_grown| *has_grown = true).or_insert_with(|| {
                     let span =
                         tracing::info_span!("deliver", task = %queue.task, to = queue.service.name());
@@ -119,7 +119,7 @@ impl Outbox {
         }
     }
 
-    /// Says whether there was anything to deliver.
+    /// Delivers the queue's next entry. Returns false if the queue is empty.
     async fn deliver_next(
         &self,
         queue: OutboxQueue,
@@ -171,7 +171,7 @@ impl Outbox {
     async fn give_up(&self, entry: &OutboxEntry, code: &str, reason: &str) -> Result<(), Failure> {
         let (store, OutboxQueue { service, task }) = (&self.store, entry.queue);
         let reason = text::clip(&self.secrets.redact(reason), 500).into_owned();
-        // Its task fails instead, and says why.
+        // A refused pull request is no dead letter: its task fails instead, and says why.
         if matches!(entry.effect, Effect::OpenPull { .. }) {
             store.apply(task, vec![Event::PullRefused { detail: reason }]).await?;
             return Ok(store.settle(entry).await?);

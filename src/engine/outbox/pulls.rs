@@ -31,7 +31,7 @@ pub struct Description<'a> {
 }
 
 impl<'a> Description<'a> {
-    /// `id` stays the same across the tries of one delivery.
+    /// `id` must stay the same across the tries of one delivery, since the marker holds it.
     pub fn new(comments: &'a Comments<'a>, task: &Task, report: &'a Report, id: &'a str) -> Self {
         let whole = wording::report("comments/pull.md", task, report);
         Self { comments, report, marker: Marker { kind: "pull", id }, whole }
@@ -73,7 +73,7 @@ impl<'a> Description<'a> {
         self.attach_if_shortened(pull, &self.offer(edit).await?).await
     }
 
-    /// Sends the whole if it fits, and a short form if it does not or is refused.
+    /// Sends the whole description if it fits, and a short form if it does not or is refused.
     async fn offer<T, F: Future<Output = gitea::Result<T>>>(
         &self,
         send: impl Fn(String) -> F,
@@ -93,7 +93,8 @@ impl<'a> Description<'a> {
         }
     }
 
-    /// It goes by the body, which is all that a repeated delivery knows of the first.
+    /// Attaches the whole description to a comment if `body` is the short form. The body is all
+    /// that a repeated delivery knows of the first.
     async fn attach_if_shortened(&self, pull: u64, body: &str) -> anyhow::Result<()> {
         if !body.contains("\nThis description is shortened") {
             return Ok(());

@@ -1,4 +1,4 @@
-//! What each effect does in Gitea. Each looks before it creates, so it can be repeated.
+//! What each effect does in Gitea. Each checks before it creates, so it can be repeated.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -12,19 +12,19 @@ use crate::{
     },
 };
 
-/// Rights and archives can be restored, and people should then find the comment.
+/// How long an awaited comment is retried, since lost rights or an archiving may be undone.
 const LONGEST_WAIT_FOR_RIGHTS: SignedDuration = SignedDuration::from_hours(24);
 
-/// Gives what the task should hear of it.
+/// Delivers one outbox entry. Returns the event, if any, that its task should get.
 ///
-/// `own_failures` counts how often this letter failed while Gitea was otherwise well.
+/// `own_failures` counts how often this entry failed while Gitea otherwise worked.
 pub async fn deliver(
     outbox: &Outbox,
     task: &Task,
     entry: &OutboxEntry,
     own_failures: &mut u32,
 ) -> Result<Option<Event>, Failure> {
-    // By id every time: the name may have changed, and even be another repository's now.
+    // Fetched by id every time: the name may have changed, and even be another repository's now.
     let repository = outbox.forge.gitea.repository(task.id.repo).await;
     *own_failures = match &repository {
         Ok(_) => *own_failures + 1,
@@ -32,7 +32,7 @@ pub async fn deliver(
         Err(_) => 0,
     };
     let is_accessible = repository.is_ok();
-    // Not if it is the whole repository that fails.
+    // It is not the last try if other calls to the repository fail too.
     let last_try = match &repository {
         Ok(repository) if *own_failures >= PATIENCE => outbox
             .forge
@@ -53,7 +53,7 @@ pub async fn deliver(
         Err(error) => error.downcast::<gitea::Error>()?,
     };
     let is_awaited = match &entry.effect {
-        // A task that is done may have its patch in that comment.
+        // This comment may hold the patch of a task that is already done.
         Effect::Say { message: Message::Delivered { .. }, .. } => true,
         Effect::PostPlan { .. } | Effect::Say { .. } => task.is_open(),
         _ => false,
@@ -62,7 +62,7 @@ pub async fn deliver(
     match (error.refusal(), &entry.effect) {
         (None | Some(401), _) | (_, Effect::OpenPull { .. }) => Err(error.into()),
         (Some(403 | 404 | 423), _) if is_awaited => Err(Failure::retryable(error)),
-        // Nobody misses these, or anything on an issue that was deleted.
+        // Nobody misses a reaction, a review request, or anything on a deleted issue.
         (Some(status), effect)
             if status == 404 && is_accessible
                 || matches!(effect, Effect::React { .. } | Effect::RequestReview { .. }) =>
@@ -91,7 +91,7 @@ async fn attempt(
             let text = wording::card(outbox, task, card);
             let comment = comments.show_status(&outbox.status_comments, &text);
             let label = forge.labels.show(&forge.gitea, repository, task.id.issue, card.status);
-            // The first sign of life should be quick. Later, a label vouches for its comment.
+            // The first sign of life should be quick. Later, the comment is there before the label.
             let (commented, labelled) = match card.status {
                 Status::Queued => tokio::join!(comment, label),
                 _ => (comment.await, label.await),

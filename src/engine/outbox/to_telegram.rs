@@ -1,4 +1,4 @@
-//! What each piece of news does in Telegram.
+//! Sends or edits the Telegram message for each piece of news.
 
 use serde_json::json;
 
@@ -29,7 +29,7 @@ pub async fn deliver(outbox: &Outbox, task: &Task, entry: &OutboxEntry) -> anyho
         News::PlanDecided { plan, .. } => {
             address.plan = Some(*plan);
             if let Some((message, html)) = address.message(notifier).await? {
-                // The last paragraph said how to answer.
+                // Drop the last paragraph, which said how to answer.
                 let kept = html.rsplit_once("\n\n").map_or(&*html, |(kept, _)| kept);
                 unless_refused(
                     telegram
@@ -63,7 +63,7 @@ pub async fn deliver(outbox: &Outbox, task: &Task, entry: &OutboxEntry) -> anyho
                     .map(|(label, verb)| (label, address.button(verb)))
                     .collect();
             } else {
-                // The night's digest makes the one sound.
+                // Night tasks are silent, so that only the night's digest makes a sound.
                 message.silent = task.triggers.contains(&Trigger::NightLabel)
                     && outbox.night.allowance().await?.is_some();
             }
@@ -75,7 +75,7 @@ pub async fn deliver(outbox: &Outbox, task: &Task, entry: &OutboxEntry) -> anyho
     Ok(())
 }
 
-/// The first line said that the plan waits.
+/// Drops the first line, which said that the plan awaits approval.
 fn without_heading(html: &str) -> &str {
     html.split_once('\n').map_or(html, |(_, rest)| rest)
 }

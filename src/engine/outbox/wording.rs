@@ -15,10 +15,10 @@ use crate::{
     support::{templates, text},
 };
 
-/// A plan longer than either is folded.
+/// A plan's details are folded if they exceed either of these limits.
 const COMFORTABLE_BYTES: usize = 4000;
 const COMFORTABLE_LINES: usize = 50;
-/// A longer list is cut, and counted.
+/// A longer list is cut, and the rest is only counted.
 const MOST_LISTED: usize = 100;
 
 pub fn card(outbox: &Outbox, task: &Task, card: &Card) -> String {
@@ -39,7 +39,7 @@ pub fn report(template: &str, task: &Task, report: &Report) -> String {
     templates::render(template, &context)
 }
 
-/// For a notice that the outbox gives of its own accord.
+/// Renders a notice that comes from the outbox itself, and not from a task.
 pub fn notice(it: Value) -> String {
     templates::render("comments/notice.md", &json!({"it": it}))
 }
@@ -49,7 +49,7 @@ fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
     Text { shown: render(MOST_LISTED), whole: render(i32::MAX as usize) }
 }
 
-/// Gives the comment's kind too.
+/// Renders a message. Returns the kind for its marker, and its text.
 pub async fn message(
     outbox: &Outbox,
     repo: RepoApi<'_>,

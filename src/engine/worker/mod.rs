@@ -21,7 +21,7 @@ const STORE_RETRY: Duration = Duration::from_secs(1);
 /// This process, among those that share a store.
 #[derive(Clone)]
 pub struct Node {
-    /// Tells it from the other nodes, and outlasts a restart.
+    /// Distinguishes this node from the others, and outlasts a restart.
     pub name: String,
     /// How many jobs it runs at once.
     pub workers: usize,
@@ -30,7 +30,7 @@ pub struct Node {
 struct Pool {
     runner: JobRunner,
     node: Node,
-    /// From now on no job starts.
+    /// Once this fires, no new job starts.
     drain: CancellationToken,
     /// Sends the running jobs back to the queue.
     abort: CancellationToken,
@@ -45,7 +45,7 @@ struct Running {
     cancel: CancellationToken,
 }
 
-/// Returns after `drain`, once no job runs.
+/// Runs the pool. Returns once `drain` has fired and no job is left running.
 pub async fn run(
     runner: JobRunner,
     node: Node,
@@ -78,7 +78,8 @@ pub async fn run(
 }
 
 impl Pool {
-    /// Gives the time until a postponed job is due.
+    /// Cancels the jobs that were called off and starts queued ones. Returns the time until a
+    /// postponed job is due.
     async fn fill_workers(&mut self) -> store::Result<Option<Duration>> {
         let store = self.runner.store.clone();
         let night = self.runner.budgets.night.allowance().await?;
@@ -92,9 +93,9 @@ impl Pool {
         }
         while self.has_room() && !store.is_paused().await? {
             let running = self.running.keys().copied().collect();
-            let (room, now) =
+            let (capacity, now) =
                 (Capacity { running, by_night: night > Some(Usd::ZERO) }, Timestamp::now());
-            match store.claim_job(&room, now).await? {
+            match store.claim_job(&capacity, now).await? {
                 Next::Claimed(task, leases) => self.start(&task, leases),
                 Next::NoneBefore(due) => return Ok(Some(now.duration_until(due).unsigned_abs())),
                 Next::None => break,

@@ -24,7 +24,7 @@ pub fn work(
 ) -> impl Future<Output = TaskId> + use<> {
     let (runner, node, id) = (runner.under(&leases[0]), node.name.clone(), task.id);
     let span = tracing::info_span!("job", task = %id, repo = task.issue.repo, number);
-    let run_job = async move {
+    let job_run = async move {
         let lost = leases.iter().map(|lease| Box::pin(lease.lost().cancelled()));
         let stop_when_lost = async {
             futures::future::select_all(lost).await;
@@ -48,7 +48,7 @@ pub fn work(
         heap::trim();
         id
     };
-    run_job.instrument(span)
+    job_run.instrument(span)
 }
 
 async fn run_and_report(
@@ -67,14 +67,14 @@ async fn run_and_report(
         runner.budgets.night.enter(id).await?;
     }
     let outcome = contained(runner.clone().run(task, job, fence, cancel)).await;
-    // A panic leaves it behind.
+    // A panic would have left the workspace behind.
     runner.workspaces.clear(id).await;
     // Without its outcome on record the job would run, and cost, again.
     let ended = Event::Job { job: number, news: JobUpdate::Ended(outcome) };
     store::retry_until_stored(|| runner.store.apply(id, vec![ended.clone()])).await.map(drop)
 }
 
-/// A panic fails this job, and no other.
+/// Runs the job so that a panic fails it alone.
 async fn contained(job: impl Future<Output = Outcome> + Send + 'static) -> Outcome {
     let stop = Stop::Internal { detail: "the job panicked".into() };
     tokio::spawn(job.in_current_span()).await.unwrap_or(Outcome::Stopped { stop, patch: None })
