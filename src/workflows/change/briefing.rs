@@ -44,7 +44,7 @@ impl Study {
     }
 }
 
-/// The checks of the commit that the work builds on.
+/// Chooses the checks from the commit that the work builds on.
 pub async fn checks(job: &Job, workspace: &Workspace) -> Result<Checks, Halt> {
     if job.task.options.skips_checks() {
         return Ok(Checks { list: Vec::new(), detected: false });
@@ -77,7 +77,7 @@ pub async fn prompt_context(
     })
 }
 
-/// A plan as a prompt shows it.
+/// Formats a plan for a prompt.
 pub fn as_json(plan: &Plan) -> String {
     format!("```json\n{}\n```", serde_json::to_string_pretty(plan).expect("a plan is plain data"))
 }

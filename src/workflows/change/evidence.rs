@@ -22,7 +22,7 @@ use crate::{
     support::{heap, text},
 };
 
-/// For each source.
+/// How long each source of evidence may take.
 const PATIENCE: Duration = Duration::from_secs(15);
 /// Room in the prompt for the best files and their signatures.
 const OUTLINE_BYTES: usize = 8000;
@@ -37,7 +37,7 @@ struct Survey {
     names: Judgement,
 }
 
-/// Also gives the outline of the best files, which only the prompt needs.
+/// Gathers the evidence. Also returns an outline of the best files, which only the prompt needs.
 pub async fn gather(
     job: &Job,
     workspace: &Workspace,
@@ -145,7 +145,7 @@ async fn survey(workspace: &Workspace, brief: &Brief) -> anyhow::Result<Survey> 
     Ok(survey)
 }
 
-/// Gives what a source read, or what to say of its failure.
+/// Awaits one source of evidence. The error is what the plan says of a failure or a timeout.
 async fn consult<T>(
     job: &Job,
     source: impl Future<Output = Result<T, impl Into<anyhow::Error>>>,

@@ -68,7 +68,7 @@ pub async fn run(
     Ok(Outcome::Planned(draft(job, document, &brief).await?))
 }
 
-/// Completes and stores the document, and gives what the task needs to know of it.
+/// Completes and stores the document, and returns what the task needs to know of it.
 pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Result<Draft, Halt> {
     evidence::find_collisions(job, &mut document).await;
     let plan = &document.plan;
@@ -86,7 +86,7 @@ pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Resu
     })
 }
 
-/// An unusable plan gets one round of repair.
+/// Asks the agent for a plan. An unusable one gets one round of repair.
 async fn obtain(job: &Job, workspace: &Workspace, prompt: Prompt) -> Result<Plan, Halt> {
     let mut conversation = None;
     let (answer, problem) = match read(job.ask(workspace, &PLAN, &prompt, &mut conversation).await?)
@@ -101,7 +101,7 @@ async fn obtain(job: &Job, workspace: &Workspace, prompt: Prompt) -> Result<Plan
         .map_err(|(_, problem)| Stop::UnusablePlan { detail: job.quotable(&problem) }.into())
 }
 
-/// Asks again after `answer` held no usable plan.
+/// Builds the prompt that asks again after `answer` held no usable plan.
 fn repair_prompt(first: &Prompt, answer: &str, problem: &str) -> Prompt {
     let render = |prompt: Option<&str>| {
         let context = json!({"prompt": prompt, "answer": text::clip_middle(answer, 20_000), "problem": problem});
@@ -110,7 +110,7 @@ fn repair_prompt(first: &Prompt, answer: &str, problem: &str) -> Prompt {
     Prompt { whole: render(Some(&first.whole)), follow_up: Some(render(None)) }
 }
 
-/// The plan, or the answer and what is wrong with it.
+/// Parses the plan. The error holds the answer and what is wrong with it.
 fn read(answer: AgentAnswer) -> Result<Plan, (String, String)> {
     match answer {
         AgentAnswer::Given(answer) => {
@@ -121,7 +121,7 @@ fn read(answer: AgentAnswer) -> Result<Plan, (String, String)> {
     }
 }
 
-/// The agent may quote a secret that it found in the repository.
+/// Masks secrets in the plan, since the agent may quote one that it found in the repository.
 fn masked(mut plan: Plan) -> Plan {
     let Plan { summary, approach, what_changed, steps, risks, acceptance, questions, .. } =
         &mut plan;

@@ -25,7 +25,7 @@ pub async fn run(
     let prompt =
         prompt_context.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
     let answer = match job.ask(&workspace, &SPEC, &prompt, &mut None).await? {
-        // Later plans get only what people can see of it.
+        // Hidden text is removed, so that later plans get only what people can see.
         AgentAnswer::Given(answer) => visible::markdown(&preflight::mask(&answer)),
         AgentAnswer::OutOfTurns => return Err(Stop::OutOfTurns { turns }.into()),
         AgentAnswer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),

@@ -74,7 +74,7 @@ impl<'a> Assignment<'a> {
         self.document.plan.files_to_touch.iter().any(|named| named == path)
     }
 
-    /// `tree` with `paths` put back as they were when the agent started.
+    /// Returns `tree` with `paths` put back as they were when the agent started.
     pub async fn without(&self, tree: &Oid, paths: &[String]) -> git::Result<Oid> {
         match paths {
             [] => Ok(tree.clone()),

@@ -35,7 +35,7 @@ pub struct Author {
 }
 
 impl Author {
-    /// Runs the agent, unless the work is finished. Gives feedback if it leaves nothing to judge.
+    /// Runs the agent, unless the work is finished. Returns feedback if there is nothing to judge.
     pub async fn work_on(
         &mut self,
         candidate: &mut Candidate<'_>,
@@ -104,8 +104,8 @@ pub async fn set_up(candidate: &mut Candidate<'_>) -> Result<(), Halt> {
     }
 }
 
-/// Gives the folder back to the agent, with its own work and none of the checks' by-products.
-/// Fails with a stop where another attempt is not allowed, or would be of no use.
+/// Gives the folder back to the agent, with its own work and none of the checks' by-products. Fails
+/// with a stop if another attempt is not allowed, or would be of no use.
 pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Result<(), Halt> {
     let Assignment { job, workspace, .. } = candidate.assignment;
     if feedback.uses_an_attempt() {
@@ -134,7 +134,7 @@ pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Res
     Ok(())
 }
 
-/// Runs the set-up in the agent's own space. Gives its failure, if any.
+/// Runs the set-up in the agent's own space. Returns its failure, if any.
 async fn run_setup(candidate: &mut Candidate<'_>) -> Result<Option<CheckFailure>, Halt> {
     let runner = CheckRunner::new(candidate);
     let setup = runner.up_to(CheckName::Setup);
@@ -165,7 +165,7 @@ async fn prompt(candidate: &Candidate<'_>) -> Result<Prompt, Halt> {
     Ok(prompt)
 }
 
-/// What has become of the work so far, where the agent could not tell that from the folder.
+/// Tells the agent what became of the work so far, where the folder does not show that.
 async fn explain_earlier_work(candidate: &Candidate<'_>) -> Result<String, Halt> {
     let (Assignment { job, workspace, starting_point, .. }, progress) =
         (candidate.assignment, candidate.progress());

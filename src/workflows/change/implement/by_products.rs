@@ -24,7 +24,8 @@ pub(super) struct ByProducts {
 }
 
 impl ByProducts {
-    /// The tree of the agent's work: `snapshot` less the by-products. `before` is its last work.
+    /// Returns the tree of the agent's work: `snapshot` less the by-products. `before` is the tree
+    /// of its previous work.
     pub async fn remove_from(
         &self,
         assignment: &Assignment<'_>,
@@ -51,7 +52,7 @@ impl ByProducts {
         }
     }
 
-    /// Notes what the commands that just ran did to a checkout of `tree`. Gives the tracked files
+    /// Notes what the commands that just ran did to a checkout of `tree`. Returns the tracked files
     /// that they rewrote.
     pub async fn note(
         &mut self,

@@ -20,7 +20,7 @@ use crate::{
     services::checks::preflight,
 };
 
-/// A file's time comes from a coarser clock than the bot's.
+/// Allows for file times, which come from a coarser clock than the bot's.
 const CLOCK_SLACK: Duration = Duration::from_millis(50);
 
 pub struct Candidate<'a> {
@@ -95,7 +95,7 @@ impl<'a> Candidate<'a> {
         self.failed_attempts
     }
 
-    /// Whether it differs from what the agent started from.
+    /// Whether the work differs from what the agent started from.
     pub fn has_edits(&self) -> bool {
         self.tree != self.assignment.start_tree
     }
@@ -110,7 +110,8 @@ impl<'a> Candidate<'a> {
     }
 
     /// Takes the agent's work from the folder, less the by-products and less what was changed since
-    /// the disk was full. If no commit can hold some files, it takes the rest and says what is wrong.
+    /// the disk was full. If no commit can hold some files, it takes the rest and returns what is
+    /// wrong with them.
     pub async fn take_from_folder(
         &mut self,
         full_since: Option<SystemTime>,
@@ -134,13 +135,13 @@ impl<'a> Candidate<'a> {
         Ok(uncommittable)
     }
 
-    /// Notes what the commands that just ran left in the folder. Gives the tracked files that they
-    /// rewrote.
+    /// Notes what the commands that just ran left in the folder. Returns the tracked files that
+    /// they rewrote.
     pub async fn note_by_products(&mut self, maker: Maker) -> git::Result<BTreeSet<String>> {
         self.by_products.note(&self.assignment.workspace.checkout, &self.tree, maker).await
     }
 
-    /// Takes `tree` for the work, since it passes the checks without some of their by-products.
+    /// Replaces the work with `tree`, which lacks some by-products and still passes the checks.
     pub fn slim_down_to(&mut self, tree: Oid) {
         self.tree = tree;
     }
@@ -152,12 +153,12 @@ impl<'a> Candidate<'a> {
         self.checks.dedup_by_key(|check| check.name);
     }
 
-    /// The agent is about to run, so what fails next counts against it.
+    /// Call this before the agent runs, so that the next failure counts as an attempt.
     pub fn begin_run(&mut self) {
         self.progress.excused = false;
     }
 
-    /// The agent has ended its run with this account, and the work awaits the gates.
+    /// Records the agent's account of its run, and marks the work as ready for the gates.
     pub fn finish_run(&mut self, account: String) {
         self.progress.accounts.push(account);
         (self.progress.unapplied, self.progress.refused) = Default::default();
@@ -169,12 +170,12 @@ impl<'a> Candidate<'a> {
         self.failed_attempts += u32::from(!std::mem::take(&mut self.progress.excused));
     }
 
-    /// Makes it the agent's turn, with this to go on from.
+    /// Marks the work as unfinished, so that the agent runs again with this feedback.
     pub fn reopen(&mut self, feedback: Feedback) {
         (self.progress.finished, self.progress.feedback) = (false, Some(feedback));
     }
 
-    /// It failed a check that was not its fault, so verifying it again will use no attempt.
+    /// Notes a failed check that was not the work's fault, so that verifying again uses no attempt.
     pub fn excuse(&mut self, feedback: Feedback) {
         (self.progress.excused, self.progress.feedback) = (true, Some(feedback));
     }
@@ -206,8 +207,7 @@ impl<'a> Candidate<'a> {
         Ok(blob)
     }
 
-    /// The work as it is now, less any file that is too large to be pushed and would only fill the
-    /// store.
+    /// Captures the work, less any file that is too large to push and would only fill the store.
     pub async fn checkpoint(&mut self) -> Result<Checkpoint, Halt> {
         let assignment @ Assignment { job, workspace, start_tree, .. } = self.assignment;
         self.progress.handovers = self.progress.handovers.clone().and(&job.handovers());

@@ -27,11 +27,11 @@ pub enum Subject {
     BaseWithNewTests,
 }
 
-/// Runs a candidate's checks. It keeps no hold on the candidate.
+/// Runs a candidate's checks, without borrowing the candidate.
 pub struct CheckRunner<'a> {
     assignment: &'a Assignment<'a>,
     checks: Vec<Check>,
-    /// For the commit that the checks find checked out.
+    /// The message of the commit that the checks find checked out.
     message: String,
 }
 
@@ -50,7 +50,8 @@ impl<'a> CheckRunner<'a> {
         Ok(workspace.checkout.stage(&commit).await?)
     }
 
-    /// The errors that the failed check gives on the untouched base, remembered for each commit.
+    /// Returns the errors that the failed check gives on the untouched base, cached for each
+    /// commit.
     pub async fn base_errors(
         &self,
         failure: &CheckFailure,
@@ -69,7 +70,7 @@ impl<'a> CheckRunner<'a> {
         }
         let failure = self.run_on(&self.assignment.old_tree, &checks).await?.err();
         failure.as_deref().map_or(Ok(()), wait_out_outage)?;
-        // These may be the machine's, and gone next time.
+        // Such failures may be the machine's fault and gone next time, so they are not cached.
         let is_transient = failure
             .as_ref()
             .is_some_and(|it| it.hard || it.cut_short || it.check.name == CheckName::Setup);
@@ -81,7 +82,7 @@ impl<'a> CheckRunner<'a> {
         Ok(errors)
     }
 
-    /// Whether the task is there to mend `failure`. A wrong yes costs one attempt.
+    /// Whether fixing `failure` is what the task is for. A wrong yes costs one attempt.
     pub fn task_is_to_fix(&self, failure: &CheckFailure) -> bool {
         static ABOUT_CHECKS: LazyLock<Regex> = LazyLock::new(|| {
             let check = r"(?:tests?|test suite|build|lint(?:er)?|ci|checks?|set-?up|install)";
@@ -109,7 +110,7 @@ impl<'a> CheckRunner<'a> {
             || failing.any(|test| asked.contains(test.as_str()))
     }
 
-    /// The check `name`, after those that it builds on.
+    /// Returns the check `name`, preceded by those that it builds on.
     pub fn up_to(&self, name: CheckName) -> Vec<Check> {
         let needed = |check: &&Check| check.name == name || check.name < name.min(CheckName::Test);
         self.checks.iter().filter(needed).cloned().collect()
@@ -155,7 +156,7 @@ impl<'a> CheckRunner<'a> {
     }
 }
 
-/// On the untouched base, a server out of reach is nobody's fault and may well come back.
+/// Postpones the job if a check on the untouched base could not reach a server, which may return.
 pub fn wait_out_outage(failure: &CheckFailure) -> Result<(), Halt> {
     if failure.is_outage() {
         return Err(Halt::Postpone { after: None, reason: failure.hint.clone() });

@@ -10,23 +10,24 @@ use crate::{
 
 pub(super) struct ClosedPull {
     pub number: u64,
-    /// As it was last delivered.
+    /// The pull request's report, as it was last delivered.
     pub report: Report,
-    /// With the base as it now is.
+    /// The files that conflict with the current base.
     pub conflicts: Vec<String>,
     /// Whether its commits are left behind, and its change is made again as one.
     pub squashed: bool,
 }
 
 impl ClosedPull {
-    /// Whether nothing has been added to the contract since.
+    /// Whether the pull request fulfils the contract: no new plan or guidance has come since.
     pub fn carries_out(&self, contract: &Contract) -> bool {
         (self.report.plan, self.report.notes) == (contract.plan, contract.guidance.len())
     }
 }
 
 impl StartingPoint {
-    /// Moves a footing on the base onto the closed pull request, if that has anything to give.
+    /// Moves the starting point from the base to the closed pull request, if that has unmerged
+    /// work.
     pub(super) async fn take_up_closed_pull(
         &mut self,
         job: &Job,
@@ -45,7 +46,7 @@ impl StartingPoint {
             return Ok(());
         }
 
-        // Where the base is another now, or was rewritten, the commits would bring the old one along.
+        // If the base was changed or rewritten, the commits would bring the old base along.
         let mut old_base = None;
         if let Some(commit) = report.base_commit.clone().and_then(|it| Oid::try_from(it).ok())
             && git.contains(&head, &commit).await?

@@ -8,14 +8,14 @@ use crate::{
     support::text::{self, inert},
 };
 
-/// The work as one commit on what the agent started from, for preflight to scan.
+/// Commits the work on top of what the agent started from, for preflight to scan.
 pub async fn for_scanning(candidate: &Candidate<'_>) -> Result<Oid, Halt> {
     let assignment = candidate.assignment;
     commit_on(candidate, &[assignment.starting_point.guarded_from()], &message(candidate), None)
         .await
 }
 
-/// The work as it is to be pushed.
+/// Makes the commit that is to be pushed.
 pub async fn to_push(candidate: &Candidate<'_>, signer: Option<&Signer>) -> Result<Oid, Halt> {
     let assignment = candidate.assignment;
     // The commits of a closed pull request may need nothing added.
@@ -90,7 +90,7 @@ fn first_message(candidate: &Candidate<'_>) -> String {
     compose(candidate, &assignment.brief.title, &assignment.document.plan.summary)
 }
 
-/// The message closes no issue, so that a closed issue never outruns its merge.
+/// Builds a commit message. It has no closing keyword, so the issue cannot close before the merge.
 fn compose(candidate: &Candidate<'_>, subject: &str, body: &str) -> String {
     let assignment = candidate.assignment;
     let subject = text::clip(&inert::plain(subject), 72).into_owned();

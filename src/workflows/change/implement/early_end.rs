@@ -8,7 +8,7 @@ use crate::{
     model::{File, JobUpdate, Stop},
 };
 
-/// Has the work stored as `halt` leaves it, and adds it to a stop as a patch where it may be of use.
+/// Schedules a last checkpoint of the work, and adds a patch to the stop where that may be of use.
 pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
     if let Halt::Stop(stop, patch) = &mut halt {
         let failed_check = match &**stop {
@@ -41,10 +41,10 @@ pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
     halt
 }
 
-/// Has the comment of a stop say that the agent's latest changes are lost.
+/// Makes the comment about the stop say that the agent's latest changes are lost.
 pub async fn report_unsaved(job: &Job, why: &str) {
     tracing::error!("cannot save the agent's work: {why}");
-    // The job is ending already, for a reason of its own.
+    // An error is ignored, since the job is already ending for another reason.
     job.report(JobUpdate::NotSaved(job.quotable(why))).await.ok();
 }
 

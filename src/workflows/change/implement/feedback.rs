@@ -20,7 +20,7 @@ impl Feedback {
         !matches!(self, Self::OutOfScope { .. })
     }
 
-    /// Why not to try again after `failed` attempts of those `allowed`, if there is a reason.
+    /// Returns the reason, if any, not to try again after `failed` of the `allowed` attempts.
     pub fn reason_to_give_up(
         &self,
         previous: Option<&Self>,
@@ -41,7 +41,7 @@ impl Feedback {
         }
     }
 
-    /// What people are told when the job gives up at this.
+    /// Turns the feedback into the stop that people see when the job gives up.
     pub fn into_stop(self, why: GaveUp, attempts: u32, turns: u32) -> Stop {
         match self {
             Self::CheckFailed { failure, base_fails } => {

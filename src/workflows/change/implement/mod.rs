@@ -67,7 +67,7 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
     }
 }
 
-/// Has the agent work until the gates pass its change, or stop it.
+/// Runs the agent until the gates pass its change, or stop it.
 async fn carry_out(
     candidate: &mut Candidate<'_>,
     signer: Option<&Signer>,

@@ -26,16 +26,17 @@ pub struct Progress {
     /// The files that were taken out of the work, and why.
     #[serde(default)]
     pub refused: Vec<Finding>,
-    /// The agent is done with it, and it awaits verification.
+    /// Whether the agent is done, and the work awaits verification.
     pub finished: bool,
-    /// It has failed a check that was not its fault, so verifying it again uses no attempt.
+    /// Whether a check failed through no fault of the work, so that verifying again uses no
+    /// attempt.
     #[serde(default)]
     pub excused: bool,
     pub feedback: Option<Feedback>,
     /// What the agent said of each run.
     pub accounts: Vec<String>,
     pub guidance: Vec<Guidance>,
-    /// The requests that a follow-up is for, and what reviewers ask in them.
+    /// The requests that a follow-up is for. `points` holds what reviewers ask in them.
     #[serde(default)]
     requests: Vec<Request>,
     pub points: Vec<Point>,
@@ -74,7 +75,7 @@ impl Progress {
     }
 }
 
-/// A checkpoint outlasts every failure, so one that cannot be read must not fail each `/retry`.
+/// Treats a damaged checkpoint as absent, since it would otherwise fail every `/retry`.
 pub fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<T>> {
     match read {
         Err(error @ store::Error::Damaged(_)) => {
@@ -105,7 +106,7 @@ impl Checkpoint {
         Ok(())
     }
 
-    /// Gives its blob, that of its difference, and what the task is to hear of it.
+    /// Stores the checkpoint. Returns its blob, the difference's blob, and the update for the task.
     pub async fn write(
         &self,
         store: &Store,

@@ -1,4 +1,4 @@
-//! Gets the verified tree to where its flow wants it.
+//! Delivers the verified tree as its flow says: as a pull request, a patch or a direct push.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,7 +13,7 @@ use crate::{
     },
 };
 
-/// A push that may have gone through before a crash, and what is then to be said.
+/// A push that may have gone through before a crash, with what to report if it did.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Push {
     pub branch: String,
@@ -44,7 +44,7 @@ pub async fn run(
     let start = assignment.starting_point.parents[0].clone();
     if assignment.starting_point.pull.is_some() {
         let outcome = push(candidate, &report, &commit, Some(&start)).await??;
-        // A commit that came after the merge is not in the base.
+        // Check that the pull request is still open: a commit after its merge is not in the base.
         return starting_point::open_pull(assignment.job).await.map(|_| outcome);
     }
     match report.flow {
@@ -63,7 +63,7 @@ pub async fn run(
     (report.branch, lease) = new_branch(candidate).await?;
     report.flow = Flow::Pr;
     match push(candidate, &report, &commit, lease.as_ref()).await? {
-        // A branch that is in its way may have appeared just now.
+        // A branch that conflicts with this name may have appeared just now.
         Err(git::Error::Rejected(_)) if new_branch(candidate).await?.0 != report.branch => {
             Err(Halt::Interrupted)
         }
@@ -71,7 +71,7 @@ pub async fn run(
     }
 }
 
-/// If somebody else has moved the branch, the job starts again on top of their work.
+/// Pushes the commit. If somebody else has moved the branch, the job restarts on top of their work.
 async fn push(
     candidate: &mut Candidate<'_>,
     report: &Report,
@@ -118,7 +118,7 @@ async fn delivery(
     })
 }
 
-/// A name that no earlier try has used, and what the push expects to find there.
+/// Picks an unused branch name. Also returns the commit that the push expects to find there.
 ///
 /// git keeps branches as files, so `a` and `a/b` cannot both exist.
 async fn new_branch(candidate: &Candidate<'_>) -> Result<(String, Option<Oid>), Halt> {

@@ -91,7 +91,7 @@ pub fn account(candidate: &Candidate<'_>) -> String {
     in_a_row(candidate.progress().accounts.clone())
 }
 
-/// A later run speaks only of its own mending, so the first is needed too.
+/// Joins the agent's accounts. A later run describes only its repairs, so all are needed.
 fn in_a_row(mut accounts: Vec<String>) -> String {
     accounts.retain(|account| !account.is_empty());
     accounts.dedup();

@@ -21,12 +21,12 @@ use crate::{
 
 pub(super) struct StartingPoint {
     pub base: String,
-    /// The commit that the agent starts from, and the last one without any of the task's work.
+    /// The commit that the agent starts from. `old` is the last one without any of the task's work.
     pub start: Oid,
     pub old: Oid,
-    /// Of the new commit. The first is where the branch stands.
+    /// The parents of the new commit. The first is the branch's current head.
     pub parents: Vec<Oid>,
-    /// What may change besides the plan's files.
+    /// The paths that may change besides the plan's files.
     pub in_play: Vec<String>,
     pub pull: Option<OnPull>,
     /// The earlier pull request whose work `start` holds.
@@ -34,7 +34,7 @@ pub(super) struct StartingPoint {
 }
 
 pub(super) struct OnPull {
-    /// As it was last delivered.
+    /// The pull request's report, as it was last delivered.
     pub report: Report,
     pub asked: FollowUp,
 }
@@ -58,7 +58,7 @@ impl StartingPoint {
             starting_point.take_up_closed_pull(job, mirror).await?;
             starting_point
         };
-        // Only an approved plan opens these to the agent.
+        // Only an approved plan lets the agent change protected files.
         starting_point.in_play.retain(|path| !preflight::is_protected(path));
         Ok(starting_point)
     }
@@ -73,7 +73,7 @@ impl StartingPoint {
         self.pull.as_ref().map_or(&self.base, |pull| &pull.report.branch)
     }
 
-    /// The guards judge all that the new commit adds to this one.
+    /// The commit that preflight compares the new commit with.
     pub fn guarded_from(&self) -> &Oid {
         if self.closed.as_ref().is_some_and(|it| it.squashed) { &self.old } else { &self.start }
     }
@@ -89,8 +89,8 @@ impl StartingPoint {
             .map_or(&[], Vec::as_slice)
     }
 
-    /// Gives the files that conflict. It merges and does not rewrite, so that people's commits stay
-    /// as they are.
+    /// Merges the base in, and returns the files that conflict. It does not rebase, so that
+    /// people's commits stay as they are.
     pub(super) async fn merge_base_in(
         &mut self,
         job: &Job,
@@ -108,7 +108,8 @@ impl StartingPoint {
         Ok(merge.conflicts)
     }
 
-    /// Such as a CI that has turned green, or a branch that is up to date.
+    /// Whether a follow-up has become needless, as when CI has turned green or the branch is
+    /// current.
     pub fn leaves_nothing_to_do(&self) -> bool {
         self.pull
             .as_ref()
@@ -145,7 +146,7 @@ impl StartingPoint {
             in_play.extend(conflicts.clone());
             asked.merge = Some((starting_point.base.clone(), conflicts));
         } else if review.taken.iter().any(|request| request.by().is_some()) {
-            // Read once: the agent's answers go by their numbers.
+            // The points are read only once, since the agent's answers refer to their numbers.
             if progress.points.is_empty() {
                 progress.points = read_points(job, &requests, review).await?;
             }
@@ -175,7 +176,7 @@ pub(super) async fn changed_paths(
     Ok(changes.iter().flat_map(|change| change.paths()).map(String::from).collect())
 }
 
-/// First what reviewers asked on the closed pull requests that this one replaces.
+/// Reads what reviewers ask for, starting with the closed pull requests that this one replaces.
 async fn read_points(
     job: &Job,
     requests: &Requests<'_>,

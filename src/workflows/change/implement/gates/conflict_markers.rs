@@ -1,4 +1,4 @@
-//! Hands back conflicts that still have their markers. No check may notice one in a document.
+//! Hands back conflicts that still have their markers, which the checks may miss in a document.
 
 use std::sync::LazyLock;
 

@@ -1,4 +1,4 @@
-//! Looks for what must not be pushed: secrets, large or protected files, and files outside the plan.
+//! Finds what must not be pushed: secrets, large or protected files, and files outside the plan.
 
 use async_trait::async_trait;
 

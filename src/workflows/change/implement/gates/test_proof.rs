@@ -27,7 +27,7 @@ impl Gate for TestProof {
         let tests = test_changes::review(&diff, &commands);
 
         findings.proof = match prove(candidate, &tests).await {
-            // The change itself is verified, and should not be lost for want of this.
+            // The change is verified, and should not be lost because its tests could not be proven.
             Err(Halt::Stop(stop, _)) if stop.is_budget() => {
                 Some(Proof::NotRun { why: "the task's time ran out.".into() })
             }
@@ -101,7 +101,7 @@ async fn prove(candidate: &Candidate<'_>, tests: &TestChanges) -> Result<Option<
     }
 }
 
-/// Puts the new tests of a source file into its old code. Says whether that could be done.
+/// Puts the new tests of a source file into its old code. Returns whether that could be done.
 async fn graft(candidate: &Candidate<'_>, path: &str) -> Result<bool, Halt> {
     let assignment = candidate.assignment;
     let checkout = &assignment.workspace.checkout;

@@ -70,7 +70,7 @@ async fn run_all(candidate: &mut Candidate<'_>, findings: &mut Findings) -> Resu
         runner.run(&checks, &assignment.workspace.for_checks().await?, Subject::Work).await?;
     findings.rewritten = Vec::from_iter(candidate.note_by_products(Maker::Checks).await?);
 
-    // A new file that the checks write again, and make by themselves when it is gone, is theirs.
+    // A new file is a by-product if the checks rewrite it, and recreate it when it is gone.
     let written_again =
         additions.into_iter().filter(|(path, before)| assignment.written_at(path) != *before);
     let suspects: Vec<_> = written_again.map(|(path, _)| path).collect();
@@ -87,7 +87,7 @@ async fn run_all(candidate: &mut Candidate<'_>, findings: &mut Findings) -> Resu
     Ok(results)
 }
 
-/// A change may bring a project its first tests.
+/// Adds the checks that the change brings, since it may give a project its first tests.
 async fn detect_new_checks(candidate: &mut Candidate<'_>) -> Result<(), Halt> {
     let assignment @ Assignment { job, .. } = candidate.assignment;
     let has_tests = assignment.base_checks().iter().any(|check| check.name == CheckName::Test);
@@ -113,8 +113,8 @@ async fn unplanned_additions(
     Ok(unplanned.map(|change| (change.path.clone(), assignment.written_at(&change.path))).collect())
 }
 
-/// Projects often keep a lint script that nobody runs. Unless it was asked for, it should not hold
-/// up a change that other checks and a person will judge.
+/// Whether to skip a lint that fails on the base too. Projects often keep a lint script that nobody
+/// runs, and it should not hold up a change that other checks and a person will judge.
 async fn is_broken_lint(candidate: &Candidate<'_>, failure: &CheckFailure) -> Result<bool, Halt> {
     let (job, of_base) = (candidate.assignment.job, candidate.assignment.base_checks());
     let is_optional = failure.check.name == CheckName::Lint
@@ -128,7 +128,7 @@ async fn is_broken_lint(candidate: &Candidate<'_>, failure: &CheckFailure) -> Re
         && runner.base_errors(failure).await?.is_some_and(|old| failure.errors.is_subset(&old)))
 }
 
-/// Finds out whose fault a failure is. The base's is no reason to use up attempts.
+/// Finds out whether the change or the base is at fault. A failing base uses up no attempts.
 async fn assign_blame(candidate: &Candidate<'_>, failure: CheckFailure) -> Result<Verdict, Halt> {
     let (assignment, runner) = (candidate.assignment, CheckRunner::new(candidate));
     if failure.hard || !assignment.base_checks().contains(&failure.check) {
