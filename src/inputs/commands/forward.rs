@@ -19,17 +19,18 @@ use crate::{
     services::store::{self, Notice, Store},
 };
 
-const ORDERS: &str = "order/";
-/// For the leader. Its sender waits a little longer, so that none takes effect after that.
+const KEY_PREFIX: &str = "order/";
+/// How long the leader may take over a command. The sender waits a little longer (`WAIT`), so that
+/// no command takes effect after it has given up.
 const PATIENCE: Duration = Duration::from_secs(15);
 const WAIT: Duration = Duration::from_secs(20);
-/// By then its sender is gone, even if the clocks of two nodes differ.
+/// The sender of a command this old is gone, even if the clocks of two nodes differ.
 const ABANDONED: SignedDuration = SignedDuration::from_secs(60);
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ForwardedCommand {
     pub task: TaskId,
-    /// The id and login in Gitea, or `None` for the admin token.
+    /// The sender's id and login in Gitea, or `None` for the admin token.
     pub user: Option<(i64, String)>,
     pub action: Action,
     pub words: String,
@@ -54,7 +55,7 @@ pub enum Verdict {
     Refused(Reply),
     /// Gitea or the leader did not answer, and nothing was done.
     NotDone,
-    /// It was taken up, and no word came back.
+    /// The leader took the command, but no verdict came back.
     Unknown,
 }
 
@@ -69,7 +70,7 @@ struct Envelope {
 
 impl ForwardedCommand {
     pub async fn send(self, store: &Store) -> store::Result<Verdict> {
-        let name = format!("{ORDERS}{}", uuid::Uuid::new_v4().simple());
+        let name = format!("{KEY_PREFIX}{}", uuid::Uuid::new_v4().simple());
         let envelope =
             Envelope { command: self, at: Timestamp::now(), taken: false, verdict: None };
         let mut notices = store.notices();
@@ -77,7 +78,7 @@ impl ForwardedCommand {
         let mut until = async |is_met: fn(&Envelope) -> bool| loop {
             match store.local::<Envelope>(&name).await {
                 Ok(Some(envelope)) if is_met(&envelope) => return envelope,
-                _ => news(&mut notices).await,
+                _ => next_notice(&mut notices).await,
             }
         };
         if timeout(WAIT, until(|envelope| envelope.taken)).await.is_err()
@@ -86,7 +87,7 @@ impl ForwardedCommand {
             return Ok(Verdict::NotDone);
         }
         let answered = timeout(WAIT, until(|envelope| envelope.verdict.is_some())).await;
-        // The leader clears what is left.
+        // If this fails, the leader removes the record later.
         store.remove_local(&name, None).await.ok();
         Ok(answered.ok().and_then(|envelope| envelope.verdict).unwrap_or(Verdict::Unknown))
     }
@@ -124,19 +125,19 @@ impl ForwardedCommand {
     }
 }
 
-/// Never returns. Takes each order at most once.
+/// Carries out each forwarded command at most once. Never returns.
 pub async fn serve(sync: Arc<GiteaSync>) {
     let store = &sync.store;
     let (mut notices, mut at_work) = (store.notices(), JoinSet::new());
     loop {
         while at_work.try_join_next().is_some() {}
-        match store.locals::<Envelope>(ORDERS).await {
+        match store.locals::<Envelope>(KEY_PREFIX).await {
             Ok(envelopes) => envelopes.into_iter().for_each(|(name, envelope)| {
                 at_work.spawn(handle(sync.clone(), name, envelope));
             }),
             Err(error) => tracing::warn!("cannot read the dashboard's commands: {error}"),
         }
-        news(&mut notices).await;
+        next_notice(&mut notices).await;
     }
 }
 
@@ -155,7 +156,7 @@ async fn handle(sync: Arc<GiteaSync>, name: String, envelope: Envelope) -> store
     Ok(())
 }
 
-async fn news(notices: &mut Receiver<Notice>) {
+async fn next_notice(notices: &mut Receiver<Notice>) {
     while notices
         .recv()
         .await

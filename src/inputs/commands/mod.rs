@@ -11,20 +11,20 @@ use crate::{
 };
 
 pub struct Request<'a> {
-    /// `None` for whoever has the admin token.
+    /// The sender, or `None` for whoever has the admin token.
     pub user: Option<&'a User>,
     pub via: Via,
     pub task: TaskId,
-    /// The plan that its sender was shown.
+    /// The number of the plan that the sender was shown.
     pub plan: Option<u32>,
     pub command: Command,
 }
 
-/// Applies it with its sender's rights at this moment. Only the node that leads may call this.
-/// Gives the reason if a command from the dashboard is refused.
+/// Applies the command with its sender's current rights. Only the leader may call this. Returns the
+/// reason if a command from the dashboard is refused.
 pub async fn relay(sync: &Arc<GiteaSync>, request: Request<'_>) -> anyhow::Result<Option<Reply>> {
     let Request { user, via, task, plan, command } = request;
-    // An approval must meet the issue's latest text, and come after what was said there.
+    // Read the issue first: an approval must see its latest text, and follow its comments.
     let thread = Thread { repo: task.repo, number: task.issue };
     anyhow::ensure!(sync.read_issue(thread).await, "the issue cannot be read");
     let is_for_a_plan =

@@ -17,7 +17,7 @@ use crate::{
 const RETRY: Duration = Duration::from_secs(15);
 
 impl NightCycle {
-    /// The digest's text. `None` without Telegram, or for a night with no task in it or left over.
+    /// Renders the digest. Returns `None` without Telegram, or if no task ran or is left over.
     pub(super) async fn digest(&self, tonight: &Tonight) -> Result<Option<String>> {
         let Some(notifier) = &self.notifier else { return Ok(None) };
         let worked_on = tonight.tasks.clone();
@@ -33,7 +33,7 @@ impl NightCycle {
         Ok((!tasks.is_empty()).then(|| notifier.render("telegram/digest.html", &context)))
     }
 
-    /// Runs beside the cycle, which must not wait for Telegram.
+    /// Sends the queued digests. This runs beside the cycle, which must not wait for Telegram.
     pub(super) async fn send_digests(&self) {
         let mut changes = self.store.changes();
         loop {
@@ -48,7 +48,7 @@ impl NightCycle {
         }
     }
 
-    /// Says whether there was one to send.
+    /// Sends the oldest unsent digest. Returns false if there is none.
     async fn send_next_digest(&self) -> anyhow::Result<bool> {
         let state = self.night.state().await?;
         let (Some(html), Some(notifier)) = (state.unsent.first(), &self.notifier) else {

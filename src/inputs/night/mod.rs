@@ -17,7 +17,7 @@ use crate::{
     },
 };
 
-/// Also bounds the error after a suspend or a step of the clock.
+/// Waking this often also bounds the error after a suspend or a step of the clock.
 const LONGEST_SLEEP: Duration = Duration::from_secs(30);
 const LONGEST_BY_HAND: SignedDuration = SignedDuration::from_hours(12);
 /// How long the digest waits for the last job to stop.
@@ -31,7 +31,7 @@ pub struct NightCycle {
 }
 
 impl NightCycle {
-    /// Starts a night by hand. Gives false if one is running already.
+    /// Starts a night by hand. Returns false if one is running already.
     pub async fn start(&self) -> Result<bool> {
         let start = |mut state: State| async move {
             let now = Timestamp::now();
@@ -48,7 +48,7 @@ impl NightCycle {
         self.night.update(start).await
     }
 
-    /// Stops the night by hand. Gives false if none is running.
+    /// Stops the night by hand. Returns false if none is running.
     pub async fn stop(&self) -> Result<bool> {
         let stop = |mut state: State| async move {
             let now = Timestamp::now();
@@ -83,7 +83,7 @@ impl NightCycle {
         }
     }
 
-    /// Opens or closes a night if that is due. Gives the next time at which it could be.
+    /// Opens or closes a night if that is due. Returns the next time at which it could be.
     async fn advance(&self, state: &mut State) -> Result<Timestamp> {
         let now = Timestamp::now();
         if let Some(tonight) = &mut state.tonight {
@@ -125,7 +125,7 @@ impl NightCycle {
         Ok(())
     }
 
-    /// Retries those of tonight's tasks that have failed. Says whether any is still at work.
+    /// Retries those of tonight's tasks that have failed. Returns whether any is still at work.
     async fn retry_failed(&self, tonight: &Tonight) -> Result<bool> {
         let retry = Vec::from_iter(
             (Timestamp::now() < tonight.until).then_some(Event::NightRetry(tonight.began)),

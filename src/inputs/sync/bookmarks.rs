@@ -1,6 +1,6 @@
-//! How far each thread's timeline has been read, so that a look fetches only what is new.
+//! How far each thread's timeline has been read, so that the next read fetches only what is new.
 //!
-//! They only save work, and are not stored: a task's record says what it has acted on.
+//! Bookmarks only save work, and are not stored: a task's record says what it has acted on.
 
 use std::{collections::HashMap, sync::Mutex};
 
@@ -42,14 +42,14 @@ impl Bookmarks {
 }
 
 impl Bookmark {
-    /// Where the next reading starts, if there has been one.
+    /// Where the next read starts, or `None` if the thread has not been read yet.
     pub fn resume_from(&self) -> Option<Timestamp> {
         self.read_until.map(forge::resume_from)
     }
 
-    /// Moves past `entries`. Gives the markers that the account `bot` has used in two comments.
+    /// Moves past `entries`. Returns the markers that the account `bot` has used in two comments.
     pub fn advance<'a>(&mut self, entries: &'a [TimelineEntry], bot: i64) -> Vec<Marker<'a>> {
-        // The last one's time and not the latest, should Gitea's clock have been put back.
+        // Take the last entry's time and not the greatest, in case Gitea's clock was put back.
         self.read_until = entries.last().map(|entry| entry.created_at).or(self.read_until);
         let repeated = |entry: &'a TimelineEntry| {
             let marker = Marker::of(&entry.body).filter(|_| entry.user.id == bot)?;

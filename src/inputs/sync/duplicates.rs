@@ -1,7 +1,7 @@
 //! Removes the second copy of a comment.
 //!
-//! The outbox looks before it posts. But Gitea may carry a write out long after the call has timed
-//! out or its caller has died, and by then the comment was posted again.
+//! The outbox checks for a comment before it posts. But Gitea may carry a write out long after the
+//! call has timed out or its caller has died, and by then the comment was posted again.
 
 use std::cmp::Reverse;
 

@@ -1,7 +1,7 @@
 //! Turns what happens in Gitea into events.
 //!
-//! A webhook and the poll both only say that an issue is worth a look. The look reads the issue
-//! itself, so a lost, late or repeated hint needs no code of its own.
+//! A webhook and the poll are both only hints that an issue is worth reading. The events come from
+//! the issue itself, so a lost, late or repeated hint needs no code of its own.
 
 pub mod arrivals;
 mod bookmarks;
@@ -40,22 +40,22 @@ use crate::{
     support::keyed_semaphore::KeyedSemaphore,
 };
 
-const LOOKS_AT_ONCE: usize = 32;
-/// So that a repository whose calls hang leaves room for the others.
+const READS_AT_ONCE: usize = 32;
+/// A limit for each repository, so that one whose calls hang leaves room for the others.
 const READS_PER_REPOSITORY: usize = 4;
-/// Further webhooks are dropped, and the poll finds what they were about.
+/// With this many hints waiting, webhooks are dropped. The poll finds what they were about.
 const MOST_HINTS: usize = 2000;
 /// After one webhook, the next ones gather for this long, instead of each waking a thread.
 const GATHERING: Duration = Duration::from_millis(1);
-/// With more hints at one issue than this, its look first waits, so that Gitea is spared the storm.
+/// With more hints than this for one issue, its read first waits for `CALM`, to ease Gitea's load.
 const STORM: usize = 16;
 const CALM: Duration = Duration::from_millis(250);
-/// After this many failed looks in a row at one issue, people are told.
+/// After this many failed reads in a row of one issue, people are told.
 const PATIENCE: u32 = 10;
 /// How often to search for repositories and labelled issues that no recent change points to.
 const SWEEP_INTERVAL: Duration = Duration::from_mins(15);
 
-/// How often to see whether the grace of a task without a label has run out.
+/// How often to check whether the grace period of a task without a label has run out.
 const GRACE_CHECK: Duration = Duration::from_secs(1);
 
 /// An issue or a pull request.
@@ -66,16 +66,16 @@ pub struct Thread {
 }
 
 impl Thread {
-    /// A commit status names no pull request, so it stands for all that are watched.
+    /// Stands for all watched tasks of a repository, since a commit status names no pull request.
     const ANY_WATCHED: u64 = 0;
 }
 
 #[derive(Clone)]
 pub struct Settings {
     pub poll_interval: Duration,
-    /// For each repository.
+    /// The most tasks that one repository may have open.
     pub most_open_tasks: u32,
-    /// `None` where Gitea cannot reach the bot.
+    /// The webhook to install, or `None` if Gitea cannot reach the bot.
     pub webhook: Option<Webhook>,
 }
 
@@ -83,16 +83,16 @@ pub struct GiteaSync {
     pub(super) store: Store,
     pub(super) forge: Forge,
     settings: Settings,
-    /// Ends the looks that are under way.
+    /// Ends the reads that are under way.
     leadership_lost: CancellationToken,
-    /// Those that wait for their turn, and how often each has come.
+    /// The threads that wait to be read, and how many hints each has had.
     hints: Mutex<HashMap<Thread, usize>>,
     failures: Mutex<HashMap<TaskId, u32>>,
     bookmarks: bookmarks::Bookmarks,
     unlabelled: unlabelled::Unlabelled,
     reads: Semaphore,
     reads_in_repository: KeyedSemaphore<u64>,
-    /// Two looks at one task take turns, or the older reading could be applied last.
+    /// Two reads of one task take turns, or the older one could be applied last.
     reads_of_task: KeyedSemaphore<TaskId>,
     openings: KeyedSemaphore<u64>,
 }
@@ -113,18 +113,18 @@ impl GiteaSync {
             failures: Mutex::default(),
             bookmarks: Default::default(),
             unlabelled: Default::default(),
-            reads: Semaphore::new(LOOKS_AT_ONCE),
+            reads: Semaphore::new(READS_AT_ONCE),
             reads_in_repository: KeyedSemaphore::new(READS_PER_REPOSITORY),
             reads_of_task: KeyedSemaphore::new(1),
             openings: KeyedSemaphore::new(1),
         }
     }
 
-    /// Sets `ready` once it has polled Gitea and set up the repositories.
+    /// Runs the sync. Sets `ready` once it has polled Gitea and set up the repositories.
     pub async fn run(self: Arc<Self>, ready: Arc<AtomicBool>) {
         let (store, set_up_repos) = (&self.store, CancellationToken::new());
         let mut webhooks = store.hints();
-        let hearing = async {
+        let receiving = async {
             loop {
                 match webhooks.recv().await {
                     Ok(Notice::Hint { repo, number })
@@ -178,7 +178,7 @@ impl GiteaSync {
             tokio::join!(polled.cancelled(), set_up_repos.cancelled());
             ready.store(true, Ordering::Relaxed);
         };
-        tokio::join!(hearing, polling, watching, ending_graces, setting_up, getting_ready);
+        tokio::join!(receiving, polling, watching, ending_graces, setting_up, getting_ready);
     }
 
     fn hint(self: &Arc<Self>, thread: Thread) {
@@ -187,14 +187,14 @@ impl GiteaSync {
         }
     }
 
-    /// Says whether the look went through. It goes on if nobody waits for that, and not even a
-    /// panic in it stops the others.
+    /// Reads the thread into its task, and returns whether that succeeded. The read is spawned, so
+    /// it goes on if nobody awaits it, and a panic in it stops no other.
     pub fn read_issue(self: &Arc<Self>, thread: Thread) -> impl Future<Output = bool> + use<> {
-        let read_issue = self
+        let read = self
             .leadership_lost
             .clone()
             .run_until_cancelled_owned(self.clone().read_within_limits(thread));
-        tokio::spawn(read_issue).map(|looked| matches!(looked, Ok(Some(true))))
+        tokio::spawn(read).map(|result| matches!(result, Ok(Some(true))))
     }
 
     async fn read_within_limits(self: Arc<Self>, thread: Thread) -> bool {
@@ -211,7 +211,7 @@ impl GiteaSync {
             Box::pin(watch::all(&self.store, &self.forge, id.repo)).await;
             return true;
         }
-        let looked = match of_pull {
+        let result = match of_pull {
             Ok(_) => {
                 Box::pin(read_issue::at(&self, id))
                     .instrument(tracing::info_span!("look", task = %id))
@@ -219,7 +219,7 @@ impl GiteaSync {
             }
             Err(error) => Err(error.into()),
         };
-        let Err(error) = looked else {
+        let Err(error) = result else {
             self.failures.lock().unwrap().remove(&id);
             return true;
         };
@@ -229,7 +229,7 @@ impl GiteaSync {
         false
     }
 
-    /// Has Telegram told if an open task's issue stays unreadable.
+    /// Counts a failed read, and reports to Telegram if an open task's issue stays unreadable.
     async fn count_failure(&self, id: TaskId, error: &anyhow::Error) -> store::Result<()> {
         // The operator hears of a refused token once, and not for each task.
         if !self.forge.is_token_refused()
@@ -243,7 +243,8 @@ impl GiteaSync {
         Ok(())
     }
 
-    /// Why the task, unless it is open already, may not open. That holds while the turn is kept.
+    /// Checks the repository's limit of open tasks, and returns the refusal if this task may not
+    /// open. The answer holds for as long as the permit is kept.
     pub async fn room_for(
         &self,
         id: TaskId,

@@ -17,24 +17,25 @@ use crate::{
 
 /// Each poll reaches back this far, for slow writes and for a proxy whose clock is off.
 const OVERLAP: SignedDuration = SignedDuration::from_secs(60);
-/// Times are whole seconds, so only after this long can no change hide behind an old one's time.
+/// Gitea's times are whole seconds, so until this has passed, two changes can share one time.
 const SETTLING: SignedDuration = SignedDuration::from_secs(2);
 
-/// How long a poll waits for its looks. A later poll collects those that take longer.
+/// How long a poll waits for its reads. A later poll collects those that take longer.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Poll {
     under_way: HashMap<Thread, PendingRead>,
-    /// The threads that need no further look unless their time moves.
+    /// The threads that need no further read unless their `updated_at` changes.
     settled: HashMap<Thread, Timestamp>,
     swept: HashMap<Option<String>, Instant>,
-    /// How far each owner has been read, by the name of its note. The note lags behind.
+    /// How far each owner has been polled, keyed by the name of its stored note, which lags behind.
     read: HashMap<String, Timestamp>,
 }
 
 struct PendingRead {
-    /// The thread's time, and Gitea's, when it was listed. A retry has none of the first.
+    /// The thread's `updated_at` when it was listed, or `None` for a retry. `listed` is Gitea's
+    /// time of that listing.
     updated: Option<Timestamp>,
     listed: Timestamp,
     went_through: BoxFuture<'static, bool>,
@@ -51,7 +52,7 @@ pub async fn first_start(GiteaSync { store, forge, .. }: &GiteaSync) -> anyhow::
 }
 
 impl Poll {
-    /// Says whether Gitea answered for any owner.
+    /// Polls every owner. Returns whether Gitea answered for any.
     pub async fn once(&mut self, sync: &Arc<GiteaSync>) -> bool {
         let (mut answered, mut settled) = (false, HashMap::new());
         for owner in sync.forge.policy.repos.owners() {
@@ -88,7 +89,7 @@ impl Poll {
             self.swept.insert(owner.map(Into::into), Instant::now());
         }
 
-        // In the queue's order, since a free worker takes the first that is recorded.
+        // Read in the queue's order, since a free worker takes the first task that is recorded.
         items.sort_by_key(|issue| {
             (
                 crate::services::forge::labels::priority(&issue.labels),
@@ -112,12 +113,12 @@ impl Poll {
         threads.extend(failed_before.difference(&listed).map(|thread| (*thread, None)));
 
         let mut failed = failed_before.clone();
-        let through = self.sync_issue(sync, threads, at, settled, &mut failed).await;
-        // Before the time moves past them, or a restart would forget them.
+        let through = self.read_threads(sync, threads, at, settled, &mut failed).await;
+        // Store the failed threads before the poll's time passes them, or a restart forgets them.
         if failed != failed_before {
             store.set_note(&failed_note, &failed).await?;
         }
-        // Written seldom, so that an idle bot leaves the disk alone.
+        // The time is written seldom, so that an idle bot leaves the disk alone.
         if through + OVERLAP < polled || through > polled + OVERLAP * 5 {
             store.set_note(&note, &through).await?;
         }
@@ -125,9 +126,10 @@ impl Poll {
         Ok(())
     }
 
-    /// Looks at each thread, given with its time if it was `listed` just now. Gives the time from
-    /// which the next poll must list. Those that `failed` do not hold it back: they alone are retried.
-    async fn sync_issue(
+    /// Reads each thread, which comes with its `updated_at` if it was listed just now. Returns the
+    /// time from which the next poll must list. Failed threads do not hold that back, since they
+    /// are retried on their own.
+    async fn read_threads(
         &mut self,
         sync: &Arc<GiteaSync>,
         threads: Vec<(Thread, Option<Timestamp>)>,
@@ -141,17 +143,17 @@ impl Poll {
             (thread, updated, self.under_way.remove(&thread).unwrap_or_else(begin))
         }));
         let (mut through, deadline) = (listed, tokio::time::Instant::now() + LONGEST_WAIT);
-        for (thread, updated, mut read_issue) in reads {
-            match tokio::time::timeout_at(deadline, &mut read_issue.went_through).await {
+        for (thread, updated, mut pending) in reads {
+            match tokio::time::timeout_at(deadline, &mut pending.went_through).await {
                 Ok(true) => {
                     failed.remove(&thread);
                     let is_final = |it: &Timestamp| {
-                        read_issue.updated == updated && *it + SETTLING <= read_issue.listed
+                        pending.updated == updated && *it + SETTLING <= pending.listed
                     };
                     settled.extend(updated.filter(is_final).map(|updated| (thread, updated)));
                 }
                 Ok(false) => drop(failed.insert(thread)),
-                Err(_) => drop(self.under_way.insert(thread, read_issue)),
+                Err(_) => drop(self.under_way.insert(thread, pending)),
             }
             if !settled.contains_key(&thread) && !failed.contains(&thread) {
                 through = through.min(updated.unwrap_or(through));
@@ -175,7 +177,7 @@ async fn is_ours(
     issue: &Issue,
 ) -> anyhow::Result<bool> {
     Ok(if issue.pull_request.is_some() {
-        // Its own may be too new to be on record.
+        // The bot's pull request may be too new to be on record, so go by its author.
         issue.user.id == forge.me().id
     } else {
         forge.policy.repos.admit(&issue.repository.full_name)

@@ -1,4 +1,4 @@
-//! Reads one issue, and its pull request, from where the last look stopped.
+//! Reads one issue, and its pull request, from where the last read stopped.
 
 use jiff::Timestamp;
 
@@ -17,33 +17,33 @@ use crate::{
     services::forge::{self, Forge, labels},
 };
 
-/// One look at an issue.
+/// The state of one read of an issue.
 struct IssueReader<'a> {
     sync: &'a GiteaSync,
     id: TaskId,
     task: Option<&'a Task>,
-    /// Where the next look goes on, if this one is recorded.
+    /// Where the next read starts, once this one is recorded.
     bookmarks: Vec<(Thread, Bookmark)>,
 }
 
 pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
     let GiteaSync { store, forge, .. } = sync;
     let task = store.task(id).await?;
-    let mut read_issue = IssueReader { sync, id, task: task.as_ref(), bookmarks: Vec::new() };
+    let mut reader = IssueReader { sync, id, task: task.as_ref(), bookmarks: Vec::new() };
     let admitted_as = task.as_ref().map_or("", |task| &task.admitted_as);
     let mut events = match forge.gitea.repository(id.repo).await.none_if_404()? {
         None => vec![Event::AccessLost],
         Some(repository) if !forge.policy.repos.keep(&repository.full_name, admitted_as) => {
             vec![Event::Cancelled(Cancellation::NotServed)]
         }
-        Some(repository) => read_issue.read(&repository).await?,
+        Some(repository) => reader.read(&repository).await?,
     };
 
     if !matches!(events.first(), Some(Event::IssueRead { .. })) {
         sync.unlabelled.forget(id);
     }
 
-    // Most issues are nothing to the bot, and get no record.
+    // Most issues do not concern the bot, and get no record.
     let asks = |act: &Act| matches!(act, Act::Triggered { .. } | Act::Commanded { .. });
     let is_request =
         |event: &Event| matches!(event, Event::EntryRead { acts, .. } if acts.iter().any(asks));
@@ -58,7 +58,7 @@ pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
     } else if task.is_some() {
         store.apply(id, events).await?;
     }
-    for (thread, bookmark) in read_issue.bookmarks {
+    for (thread, bookmark) in reader.bookmarks {
         sync.bookmarks.set(thread, bookmark);
     }
     Ok(())
@@ -93,15 +93,15 @@ impl IssueReader<'_> {
         let (forge, id, task) = (&self.sync.forge, self.id, self.task);
         let (repo, first_start) =
             (forge.gitea.repo(repository), poll::first_start(self.sync).await?);
-        // In this order, each reading is at least as new as the one before. So an approval meets
-        // the latest text, and an issue that a merge closed meets the merge.
+        // In this order, each read is at least as new as the one before. So an approval is judged
+        // against the latest text, and an issue that a merge closed is seen with that merge.
         let Some(Timeline { issue, entries }) =
             self.timeline(repo, id.issue, first_start).await.none_if_404()?
         else {
             return Ok(vec![Event::Cancelled(Cancellation::IssueGone)]);
         };
         if issue.pull_request.is_some() {
-            // It may be the bot's own and too new to be on record, so its entries are still unheard.
+            // It may be the bot's own and too new to be on record, so its entries stay unread.
             self.bookmarks.retain(|_| issue.user.id != forge.me().id);
             return Ok(Vec::new());
         }
@@ -153,7 +153,7 @@ impl IssueReader<'_> {
         Ok(events)
     }
 
-    /// What is new in a thread. With no bookmark, that is all since the bot's first start.
+    /// Reads what is new in a thread. With no bookmark, that is all since the bot's first start.
     async fn timeline(
         &mut self,
         repo: RepoApi<'_>,
@@ -198,7 +198,7 @@ impl IssueReader<'_> {
     ) -> Vec<Event> {
         let all =
             labels::TRIGGERS.into_iter().map(|(trigger, ..)| trigger).chain([Trigger::Assignment]);
-        // Deleting a label, for one, leaves no entry.
+        // Deleting a label leaves no timeline entry, so what is absent counts as gone too.
         let gone = Vec::from_iter(all.filter(|it| !present.contains(it) || taken_off.contains(it)));
         let is_replacement = |act: &Act| matches!(act, Act::Triggered { by, trigger, .. } if by.permission == Permission::Allowed && !gone.contains(trigger));
         let is_replaced = (events.iter()).any(

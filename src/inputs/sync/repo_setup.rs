@@ -18,7 +18,7 @@ pub struct Webhook {
     pub secret: SecretString,
 }
 
-/// Says whether all was done that another try could do.
+/// Sets up every served repository. Returns false if a retry could get more done.
 pub async fn all(store: &Store, forge: &Forge, webhook: Option<&Webhook>) -> bool {
     let repositories = match forge.gitea.my_repositories().await {
         Ok(repositories) => repositories,
@@ -66,8 +66,8 @@ async fn one(
     Ok(())
 }
 
-/// Gitea neither shows nor changes a hook's secret, so a hook is made anew unless it is known
-/// to have the present one.
+/// Installs the webhook. Gitea neither shows nor changes a hook's secret, so the hook is made anew
+/// unless it is known to have the current one.
 async fn hook(
     store: &Store,
     repo: RepoApi<'_>,

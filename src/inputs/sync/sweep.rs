@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Arc};
 use super::{GiteaSync, Thread, poll::task_id, read_issue};
 use crate::{adapters::gitea::Issue, model::Task, services::forge::labels::TRIGGERS};
 
-/// Gives the open issues that carry a trigger and have no task: they were labelled before the
+/// Returns the open issues that carry a trigger and have no task: they were labelled before the
 /// first start, or before the bot could see their repository.
 pub async fn run(sync: &Arc<GiteaSync>, owner: Option<&str>) -> anyhow::Result<Vec<Issue>> {
     let GiteaSync { store, forge, .. } = &**sync;

@@ -24,13 +24,13 @@ pub struct Reader<'a> {
     repository: &'a Repository,
     issue: &'a Issue,
     rights: Rights<'a>,
-    /// Read only when somebody has to be judged.
+    /// The repository's settings, loaded only once somebody's permission is needed.
     settings: Option<RepoSettings>,
     problem: Option<Problem>,
     first_start: Timestamp,
     /// The triggers that were last taken off, or put on by somebody who may not.
     pub taken_off: BTreeSet<Trigger>,
-    /// Those among them that were put on by somebody who may not.
+    /// Those of `taken_off` that were put on by somebody who may not.
     pub refused: BTreeSet<Trigger>,
 }
 
@@ -54,15 +54,15 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The events in the entries after `last_handled`. `present` are the triggers on the issue now.
+    /// Returns the events in the entries after `last_handled`. `present` are the issue's triggers.
     pub async fn on_issue(
         &mut self,
         entries: &[TimelineEntry],
         last_handled: u64,
         present: &[Trigger],
     ) -> anyhow::Result<Vec<Event>> {
-        // Of what came before the bot's first start, only a standing request counts, with the
-        // replies to it that no earlier installation answered.
+        // Of what came before the bot's first start, only a trigger that is still on counts, with
+        // the replies to it that no earlier installation answered.
         let puts_on = |entry: &&TimelineEntry, trigger| {
             trigger_change(self.forge, entry) == Some((trigger, true))
         };
@@ -115,7 +115,7 @@ impl<'a> Reader<'a> {
             let acts = self.acts(thread, entry).await?;
             events.extend((!acts.is_empty()).then(|| event(entry, acts)));
         }
-        // Chat is heard too, so that editing it into a command later does nothing.
+        // Plain comments count as read too, so that editing one into a command later does nothing.
         events.extend(entries.last().map(|last| event(last, Vec::new())));
         Ok(events)
     }
@@ -149,7 +149,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// Its inline comments are read when its turn comes.
+    /// Returns what a review asks of the bot. The follow-up job reads its inline comments later.
     async fn review(&mut self, pull: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
         let api = self.forge.gitea.repo(self.repository).pull(pull);
         let review = api.review(entry.review_id).await.none_if_404()?;
@@ -166,7 +166,8 @@ impl<'a> Reader<'a> {
         }])
     }
 
-    /// The job reads the comment itself, with its line, so the request needs no words.
+    /// Finds a `/revise` in a review's inline comments. The command needs no words, since the job
+    /// reads the comment itself, with its line.
     async fn revise_on_a_line(
         &mut self,
         pull: u64,
@@ -241,7 +242,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The trigger that the entry puts on (`true`) or takes off.
+/// Returns the trigger that the entry puts on (`true`) or takes off (`false`).
 pub fn trigger_change(forge: &Forge, entry: &TimelineEntry) -> Option<(Trigger, bool)> {
     match entry.kind {
         EntryKind::Label => Some((labels::trigger(entry.label.as_ref()?)?, entry.body == "1")),

@@ -10,7 +10,7 @@ use crate::model::TaskId;
 
 const GRACE: Duration = Duration::from_secs(15);
 
-/// Between two looks at a task whose grace has run out, should the first fail.
+/// The wait before a task whose grace has run out is read again, in case the first read failed.
 const RETRY: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
@@ -22,7 +22,7 @@ struct Grace {
 }
 
 impl Unlabelled {
-    /// Notes whether the task has lost all its triggers, and says whether its grace still runs.
+    /// Notes whether the task has lost all its triggers, and returns whether its grace still runs.
     pub fn waits(&self, task: TaskId, has_lost_all: bool) -> bool {
         let (mut graces, now) = (self.0.lock().unwrap(), Instant::now());
         let fresh = Grace { ends: now + GRACE, next_read: now + GRACE };
@@ -37,7 +37,7 @@ impl Unlabelled {
         self.0.lock().unwrap().remove(&task);
     }
 
-    /// The tasks that need a look now.
+    /// Returns the tasks whose issues must be read now.
     pub fn take_due(&self) -> Vec<TaskId> {
         let (mut graces, now) = (self.0.lock().unwrap(), Instant::now());
         let due = graces.iter_mut().filter(|(_, grace)| grace.next_read <= now);

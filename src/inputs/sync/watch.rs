@@ -1,4 +1,4 @@
-//! Asks about what moves no issue's time: CI, conflicts with the base, and blockers.
+//! Polls for what does not change an issue's `updated_at`: CI, conflicts with the base, blockers.
 
 use futures::StreamExt;
 
@@ -13,7 +13,7 @@ use crate::{
 
 const AT_ONCE: usize = 2;
 
-/// Of one repository or of all.
+/// Lists the watched tasks of one repository, or of all.
 pub async fn list(store: &Store, repo: Option<u64>) -> Vec<TaskId> {
     let watched = store.watched(repo).await;
     watched
@@ -70,8 +70,8 @@ async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Gitea says the same of a draft, and while it is still checking. So git decides, once for each
-/// pair of commits.
+/// Whether the pull request conflicts with its base. Gitea also calls a draft unmergeable, and one
+/// that it is still checking. So git decides, once for each pair of commits.
 async fn conflicts(
     store: &Store,
     forge: &Forge,

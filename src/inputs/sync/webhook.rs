@@ -21,14 +21,14 @@ pub enum Rejection {
     Unreadable,
 }
 
-/// `None` for an event that concerns no issue or pull request.
+/// Returns the thread that a signed webhook is about, or `None` if it concerns none.
 pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thread>, Rejection> {
     #[derive(Deserialize)]
     struct Payload {
         repository: Option<Repository>,
         issue: Option<Numbered>,
         pull_request: Option<Numbered>,
-        /// Of a commit status.
+        /// Only a commit status has this field.
         context: Option<String>,
     }
     #[derive(Deserialize)]
@@ -59,9 +59,9 @@ pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thr
     Ok(about.map(|(repository, thread)| Thread { repo: repository.id, number: thread.number }))
 }
 
-/// serde_json has no limit for the parts that it skips.
+/// Checks the nesting, since serde_json has no limit for the parts that it skips.
 fn is_too_deep(json: &[u8]) -> bool {
-    // Counting is many times as fast, and nearly always settles it.
+    // Counting brackets is many times as fast as parsing, and nearly always settles it.
     if memchr::memchr2_iter(b'[', b'{', json).nth(DEEPEST).is_none() {
         return false;
     }

@@ -22,7 +22,7 @@ pub enum ChatCommand {
     },
 }
 
-/// `None` for chat, and for another bot's command.
+/// Parses a message. Returns `None` for plain chat, and for another bot's command.
 pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<ChatCommand> {
     static COMMAND: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"(?s)^/([A-Za-z]+)(?:@(\w+))?[.!,:;]?(?:\s+(.*))?$").unwrap());
@@ -61,7 +61,7 @@ pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<ChatComman
         ("night", "stop") => return Some(ChatCommand::Night(false)),
         ("cancel", _) => Command::Cancel,
         ("retry", _) => Command::Retry { hint: words },
-        // These are for one plan, so they count only below its message.
+        // These commands are for one plan, so they count only in a reply to its message.
         ("approve", _) if answers_plan => return of_plan(Command::Approve { note: rest.into() }),
         ("reject", _) if answers_plan => return of_plan(Command::Reject { why: rest.into() }),
         ("revise", what) if answers_plan && !what.is_empty() => {

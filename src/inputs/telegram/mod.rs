@@ -37,7 +37,7 @@ pub struct TelegramCommands {
 }
 
 impl TelegramCommands {
-    /// Never returns.
+    /// Polls Telegram for commands. Never returns.
     pub async fn run(self) {
         let (mut own_name, mut failures) = (String::new(), 0);
         loop {
@@ -100,7 +100,7 @@ impl TelegramCommands {
                 (Asker::Message(message.id), address, chat_command)
             }
         };
-        // A command must not take effect long after its sender has given up on it.
+        // A failure is not retried: a command must not take effect after its sender has given up.
         let answer =
             self.grant(update, user, &asker, address, chat_command).await.unwrap_or_else(|error| {
                 tracing::warn!("cannot carry out a command from Telegram: {error:#}");
@@ -114,7 +114,8 @@ impl TelegramCommands {
         Ok(())
     }
 
-    /// Gives what to answer, unless the task will.
+    /// Carries out the command if its sender may. Returns the answer, unless the task will send
+    /// one.
     async fn grant(
         &self,
         update: u32,
@@ -188,7 +189,7 @@ impl TelegramCommands {
         })
     }
 
-    /// Only of the repositories where `user` may command.
+    /// Lists the open tasks of the repositories where `user` may give commands.
     async fn overview(&self, user: &User) -> anyhow::Result<Value> {
         let (mut allowed, mut tasks) = (HashMap::new(), Vec::new());
         let mut open = self.sync.store.select_open(None, |_| true).await?;

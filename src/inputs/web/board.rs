@@ -1,4 +1,4 @@
-//! A line for every task, kept in memory so that a live page need not read them all at each change.
+//! A summary of every task, kept in memory so that a live page need not read them all each time.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -25,7 +25,7 @@ use crate::{
 pub struct Summary {
     #[serde(skip)]
     pub id: TaskId,
-    /// As `owner/name`.
+    /// The repository, as `owner/name`.
     pub repo: String,
     pub issue: u64,
     pub status: Status,
@@ -45,7 +45,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// `None` where nobody has asked for anything.
+    /// Returns `None` for a task of which nobody has asked anything.
     pub fn of(task: &Task) -> Option<Self> {
         let status = task.status()?;
         let has_stopped = matches!(status, Status::Failed | Status::Blocked);
@@ -70,7 +70,7 @@ impl Summary {
     }
 }
 
-/// Indexed, so that the first page costs the same however long the history is.
+/// The summaries, indexed so that the first page costs the same however long the history is.
 #[derive(Default)]
 pub struct Lines {
     by_id: BTreeMap<TaskId, Arc<Summary>>,
@@ -82,7 +82,7 @@ pub type Repos = BTreeMap<u64, Repo>;
 
 #[derive(Clone, Default)]
 pub struct Repo {
-    /// More than one after a rename.
+    /// The repository's names. There is more than one after a rename.
     pub names: BTreeSet<String>,
     pub tasks: usize,
 }
@@ -119,7 +119,7 @@ pub struct Board(Arc<Mutex<Kept>>);
 struct Kept {
     lines: Lines,
     notices: Receiver<Notice>,
-    /// What must be read again: these, or with `None` everything.
+    /// The tasks that must be read again. `None` means all of them.
     stale: Option<BTreeSet<TaskId>>,
 }
 
@@ -128,7 +128,7 @@ impl Board {
         let kept = Kept { lines: Lines::default(), notices: store.notices(), stale: None };
         let (kept, mut bell) = (Arc::new(Mutex::new(kept)), store.notices());
         let listener = kept.clone();
-        // Or the notices would overflow while nobody looks.
+        // Drain the notices in the background, or they would overflow while no page is open.
         tokio::spawn(async move {
             while bell.recv().await != Err(RecvError::Closed) {
                 listener.lock().await.catch_up();
@@ -137,13 +137,13 @@ impl Board {
         Self(kept)
     }
 
-    /// With every change of which this node has heard.
+    /// Returns the summaries, updated with every change that this node has been notified of.
     pub async fn read(&self, store: &Store) -> store::Result<MappedMutexGuard<'_, Lines>> {
         let mut kept = self.0.lock().await;
         kept.catch_up();
         let Kept { lines, stale, .. } = &mut *kept;
         match stale {
-            // Beyond that share, one scan is quicker.
+            // Once more than a quarter is stale, one scan is quicker.
             Some(ids) if ids.len() <= 1 + lines.by_id.len() / 4 => {
                 for &id in ids.iter() {
                     lines.set(id, store.task(id).await?.as_ref().and_then(Summary::of));

@@ -1,4 +1,5 @@
-//! `GET /readyz` and `GET /metrics`. Anyone can call them, so the store is asked at most once a second.
+//! `GET /readyz` and `GET /metrics`. Anyone can call them, so the store is read at most once a
+//! second, however many do.
 
 use std::{
     sync::{
@@ -25,7 +26,7 @@ use crate::{
 };
 
 const FRESH: Duration = Duration::from_secs(1);
-/// The other figures matter most while the store hangs.
+/// How long to wait for the store's counts. The other metrics matter most while it hangs.
 const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]
@@ -75,7 +76,7 @@ fn metrics_route(health: Health) -> MethodRouter {
     })
 }
 
-/// Without a census, the store's figures are left out.
+/// Lists the gauges. Without `counts`, the store's are left out.
 fn gauges(health: &Health, counts: Option<&Counts>) -> Vec<(&'static str, &'static str, f64)> {
     let keyless = health.agents_without_key;
     let own = [

@@ -17,12 +17,12 @@ pub async fn body(body: Body) -> Result<Bytes, Problem> {
         .map_err(|_| Problem::TOO_LARGE.saying("The body is over 64 KiB."))
 }
 
-/// A query or a form. An empty field counts as not given.
+/// Parses a query or a form. An empty field counts as not given.
 pub fn fields(encoded: &[u8]) -> Given {
     url::form_urlencoded::parse(encoded).into_owned().filter(|it| !it.1.trim().is_empty()).collect()
 }
 
-/// Each is `None` where it is not given.
+/// Parses `fields` as numbers of at least `least`. One that is not given is `None`.
 pub fn numbers<const N: usize>(
     given: &Given,
     fields: [&'static str; N],

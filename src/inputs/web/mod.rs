@@ -28,12 +28,12 @@ use crate::{
     support::text::secrets::Secrets,
 };
 
-/// No inline script or style, and nothing from elsewhere.
+/// The content security policy: no inline script or style, and nothing from other origins.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 pub struct Settings {
-    /// Where browsers reach the bot. There is one if there is an `application`.
+    /// Where browsers reach the bot. It is always set if `application` is.
     pub url: Option<Url>,
     pub application: Option<Application>,
     /// Where browsers reach Gitea, if not where Gitea itself says.
@@ -93,7 +93,7 @@ fn confine(response: &mut Response) {
         ("x-content-type-options", "nosniff"),
         ("referrer-policy", "same-origin"),
         ("cache-control", "no-store"),
-        // Or nginx would hold live events back.
+        // Without this, nginx would hold live events back.
         ("x-accel-buffering", "no"),
     ] {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));

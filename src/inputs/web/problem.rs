@@ -1,4 +1,4 @@
-//! The one shape of an HTTP error: `application/problem+json`, under the id of its request.
+//! Gives every HTTP error one shape: `application/problem+json`, with the id of its request.
 
 use std::{borrow::Cow, panic::AssertUnwindSafe};
 
@@ -112,11 +112,11 @@ impl From<gitea::Error> for Problem {
     }
 }
 
-/// Marks an error that is a page for people.
+/// Marks an error response that is an HTML page, so that [`frame`] keeps its body.
 #[derive(Clone)]
 pub struct Shown;
 
-/// [`frame`] gives it its body.
+/// This sets only the status. [`frame`] writes the body, since it knows the request's id.
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).expect("a status of the list above");
@@ -124,18 +124,18 @@ impl IntoResponse for Problem {
     }
 }
 
-/// Gives a request its id, and every error and panic the one shape.
+/// Middleware that gives a request its id, and turns every error and panic into a [`Problem`].
 pub async fn frame(request: Request, next: Next) -> Response {
     let request_id = format!("{:032x}", fastrand::u128(..));
     let span = || tracing::info_span!("request", request_id);
-    // An accepted webhook logs nothing and has no body, so it is spared the span and the headers.
+    // An accepted webhook logs nothing and has no body, so it needs no span or security headers.
     let is_webhook = request.uri().path() == "/webhook";
     let within = if is_webhook { Span::none() } else { span() };
     let answer = AssertUnwindSafe(next.run(request)).catch_unwind().instrument(within);
     let mut response = answer.await.unwrap_or_else(|_| Problem::INTERNAL.into_response());
     let status = response.status();
     if status.as_u16() >= 400 && response.extensions().get::<Shown>().is_none() {
-        // One of axum's own would show its internals.
+        // An error from axum itself is replaced, since it would show internals.
         let foreign = if status.is_client_error() {
             Problem::invalid(vec![("request", "cannot be read")])
         } else {

@@ -1,4 +1,4 @@
-//! Tells a stream when to read on, for as long as its viewer stays signed in.
+//! Wakes an event stream when something changes, for as long as its viewer stays signed in.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ use tokio::{
 use super::{Problem, auth::Viewer};
 use crate::services::store::Notice;
 
-/// For what no notice tells of: a node that has died, a right that is gone, a new day.
+/// How often to wake for changes that send no notice: a dead node, a lost right, a new day.
 const TICK: Duration = Duration::from_secs(10);
 
 pub struct Watch {
@@ -20,12 +20,12 @@ pub struct Watch {
 }
 
 impl Watch {
-    /// Make it before the first reading, so that no change falls between.
+    /// Create this before the first read, so that no change falls between the two.
     pub fn new(viewer: Viewer) -> Self {
         Self { notices: viewer.web().store.notices(), viewer, tick: Instant::now() + TICK }
     }
 
-    /// Waits for one that is `wanted`, and gives it with all such that have come since.
+    /// Waits for a notice that is `wanted`, and returns it with all such that have come since.
     pub async fn next(&mut self, wanted: impl Fn(Notice) -> bool) -> Result<Vec<Notice>, Problem> {
         let counts =
             |it: &Notice| matches!(it, Notice::Anything | Notice::SignedOut) || wanted(*it);

@@ -27,16 +27,16 @@ use crate::{
 };
 
 const LARGEST: usize = 8 << 20;
-/// For all bodies that are larger than [`SMALL`].
+/// The memory that all bodies larger than [`SMALL`] share.
 const ROOM: usize = 2 * LARGEST;
-/// Nearly every real one is, and never waits behind a large one.
+/// A body up to this size, as nearly every real one is, never waits behind a large one.
 const SMALL: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Webhooks {
     pub store: Store,
     pub secret: SecretString,
-    /// The doctor asks with it which webhooks have come.
+    /// `samovar doctor` uses this token to ask which webhooks have arrived.
     pub admin_token: AdminToken,
 }
 
@@ -69,7 +69,7 @@ async fn receive(
     let announced =
         body.size_hint().upper().map(|bytes| usize::try_from(bytes).unwrap_or(usize::MAX));
     if announced > Some(LARGEST) {
-        // A caller that is still sending would meet a reset instead of the answer.
+        // Drain the body, or a caller that is still sending would get a reset and no answer.
         let discard = body.into_data_stream().take_while(|part| std::future::ready(part.is_ok()));
         tokio::spawn(timeout(PATIENCE, discard.count()));
         return Err(Problem::TOO_LARGE);

@@ -17,7 +17,7 @@ use crate::{
     support::{templates, text::visible},
 };
 
-/// JSON, or nothing.
+/// A JSON request body. An empty one counts as `{}`.
 pub struct Body<T>(T);
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -40,7 +40,7 @@ pub struct Settings {
     priority: Option<Priority>,
     verify: Option<bool>,
     max_cost_usd: Option<f64>,
-    /// Such as `90m`.
+    /// A length of time, such as `90m`.
     max_wall_time: Option<String>,
     max_attempts: Option<u32>,
 }
@@ -127,19 +127,19 @@ pub(super) async fn set(task: Named, Body(settings): Body<Settings>) -> ApiResul
 }
 
 async fn send(Named { viewer, task }: Named, action: Action, words: Words) -> Result<(), Problem> {
-    // The leader asks again. This spares it, and the store, those who may not.
+    // The leader checks again. This check keeps unauthorized requests away from it and the store.
     viewer.require(Right::Command(task.id.repo)).await?;
     if words.plan.is_none() && matches!(action, Action::Approve | Action::Reject) {
         return Err(Problem::invalid(vec![("plan", "must be the `plan_number` that you read")]));
     }
-    let order = ForwardedCommand {
+    let command = ForwardedCommand {
         task: task.id,
         user: viewer.user().map(|user| (user.id, user.login)),
         action,
         words: viewer.web().secrets.redact(visible::markdown(&words.note).trim()),
         plan: words.plan,
     };
-    Err(match order.send(&viewer.web().store).await? {
+    Err(match command.send(&viewer.web().store).await? {
         Verdict::Done => return Ok(()),
         Verdict::Refused(Reply::NotAllowed { .. }) => Problem::FORBIDDEN,
         Verdict::Refused(reply) => {

@@ -19,7 +19,7 @@ use crate::{
 
 #[derive(Serialize, JsonSchema)]
 pub struct DeadLetters {
-    /// The oldest first.
+    /// The dead letters, oldest first.
     dead_letters: Vec<Undelivered>,
     /// Gitea did not tell whether the viewer may read some repositories, so those are left out.
     is_partial: bool,
@@ -41,9 +41,9 @@ struct Undelivered {
 
 #[derive(Serialize, JsonSchema)]
 pub struct Identity {
-    /// In Gitea. The admin token has none.
+    /// The viewer's login in Gitea. The admin token has none.
     login: Option<String>,
-    /// Of a session.
+    /// The session's value for `X-CSRF-Token`. A bearer token needs none.
     csrf_token: Option<String>,
 }
 
@@ -110,7 +110,7 @@ async fn resolve(viewer: &Viewer, id: &str, retry: bool) -> Result<(), Problem> 
     Err(Problem::not_found("There is no such dead letter."))
 }
 
-/// One that breaks off lacks its last line, by which a reader knows.
+/// Streams the whole store. An export that breaks off lacks its last line, so a reader can tell.
 pub async fn export(viewer: Viewer) -> Result<Lines, Problem> {
     if viewer.user().is_some() {
         return Err(Problem::FORBIDDEN);
@@ -151,7 +151,7 @@ async fn steer(viewer: &Viewer, deed: &str) -> Result<(), Problem> {
     viewer.require(Right::Steer).await.map(|()| note(viewer, deed))
 }
 
-/// These belong to no issue, so the log is their record.
+/// Logs who did what. These actions belong to no issue, so the log is their only record.
 fn note(viewer: &Viewer, deed: &str) {
     tracing::info!("{} {deed}", viewer.user().map_or(OPERATOR.into(), |user| user.login));
 }

@@ -15,9 +15,9 @@ const LONGEST_LINE: usize = 500;
 
 #[derive(Default, Serialize, JsonSchema)]
 pub struct Diff {
-    /// Commit by commit, so a file may come more than once.
+    /// The changed files, commit by commit, so a file may come more than once.
     files: Vec<FileDiff>,
-    /// Whether it goes on past the 2,000 lines that are here.
+    /// Whether the diff goes on past the 2,000 lines that are here.
     cut: bool,
 }
 
@@ -26,7 +26,7 @@ struct FileDiff {
     path: String,
     added: usize,
     removed: usize,
-    /// As in a unified diff, each with its sign.
+    /// The lines as in a unified diff, each with its sign.
     lines: Vec<String>,
 }
 

@@ -23,16 +23,16 @@ const LARGEST_PAGE: u64 = 200;
 #[derive(Clone, JsonSchema)]
 pub struct Filter {
     status: Option<Status>,
-    /// As `owner/name`.
+    /// The repository, as `owner/name`.
     repo: Option<String>,
     priority: Option<Priority>,
     /// Words that must all be in the title or in `owner/name#7`.
     q: Option<String>,
-    /// By repository and issue unless it is given.
+    /// The order of the tasks. The default is by repository and issue.
     pub sort: Option<Sort>,
-    /// From 1.
+    /// The page's number, counted from 1.
     page: Option<u64>,
-    /// 50 unless it is given, and at most 200.
+    /// Tasks on a page: 50 by default, and at most 200.
     limit: Option<u64>,
 }
 
@@ -47,7 +47,7 @@ pub struct TaskPage {
     tasks: Vec<Summary>,
     page: u64,
     limit: u64,
-    /// Of all that pass the filter.
+    /// The number of tasks that pass the filter, on all pages.
     total: usize,
     /// Gitea did not tell whether the viewer may read some repositories, so those are left out.
     is_partial: bool,

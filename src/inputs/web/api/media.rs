@@ -16,7 +16,7 @@ use super::openapi::{Described, answers};
 
 pub struct Text {
     pub content: Vec<u8>,
-    /// With one, a browser saves it.
+    /// If this is set, a browser saves the text as a file.
     pub file_name: Option<String>,
 }
 

@@ -1,4 +1,4 @@
-//! `/api/v1`. The pages show what it gives, and their buttons call it.
+//! `/api/v1`. The pages show what it returns, and their buttons call it.
 
 mod commands;
 pub mod controls;

@@ -1,4 +1,4 @@
-//! Routes that describe themselves: what a handler takes and gives is what the description says.
+//! Derives the OpenAPI description from the handlers' types, so that the two cannot differ.
 
 use std::sync::Arc;
 
@@ -18,13 +18,13 @@ use crate::inputs::web::{
     problem::ProblemBody,
 };
 
-/// Something that a handler takes or gives, and adds to its operation.
+/// A handler's argument or result, which adds its own part to the OpenAPI operation.
 pub trait Described {
     fn describe(_operation: &mut Value, _schemas: &mut SchemaGenerator) {}
 }
 
 impl Described for Viewer {}
-/// The route itself names these.
+/// Path parameters add nothing, since [`Api::add`] takes them from the route.
 impl<T> Described for Path<T> {}
 
 impl<T: JsonSchema> Described for Json<T> {
@@ -72,7 +72,7 @@ impl Api {
         Self { router: Router::new(), paths: json!({}), schemas: settings.into_generator() }
     }
 
-    /// `route` is a method and a path.
+    /// Adds a route and describes it. `route` is a method and a path, as in `GET /tasks`.
     pub fn add<H, T: 'static, A>(mut self, route: &str, summary: &str, handler: H) -> Self
     where
         H: Handler<T, Arc<Web>> + Signature<A>,
@@ -97,7 +97,7 @@ impl Api {
         Self { router: self.router.route(path, on(filter.expect("a method"), handler)), ..self }
     }
 
-    /// With `/openapi.json`, which anyone may read.
+    /// Returns the router, with `/openapi.json` added, which anyone may read.
     pub fn finish(mut self) -> Router<Arc<Web>> {
         let description = Json(json!({
             "openapi": "3.1.0",

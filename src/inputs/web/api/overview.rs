@@ -19,24 +19,24 @@ const MOST_LISTED: usize = 8;
 
 #[derive(Serialize, JsonSchema)]
 pub struct Overview {
-    /// Planning, running or verifying.
+    /// Tasks that are planning, running or verifying.
     running: usize,
     queued: usize,
-    /// For a person: awaiting approval, in review or blocked.
+    /// Tasks that wait for a person: awaiting approval, in review or blocked.
     waiting: usize,
     tasks: usize,
-    /// The latest few of each.
+    /// The latest few running tasks. `waiting_tasks` has the latest few waiting ones.
     running_tasks: Vec<Summary>,
     waiting_tasks: Vec<Summary>,
     today: Day,
-    /// The last 30 in UTC, today last.
+    /// The last 30 days in UTC, with today last.
     days: Vec<Day>,
-    /// The pull requests of those days that were merged, and that were closed unmerged.
+    /// The pull requests merged in those days. `closed` counts those closed unmerged.
     merged: i64,
     closed: i64,
-    /// From 0 to 1.
+    /// The share of merged pull requests among the merged and the closed, from 0 to 1.
     merge_rate: Option<f64>,
-    /// All that was spent in those days, on failures too, for each merge.
+    /// All that was spent in those days, on failures too, divided by the merges.
     cost_per_merged_usd: Option<f64>,
     paused: bool,
     night: Night,
@@ -57,10 +57,10 @@ struct Day {
 #[derive(Serialize, JsonSchema)]
 struct Night {
     window: String,
-    /// Only while it runs.
+    /// When the night ends. It is set only while one runs.
     #[schemars(with = "Option<String>")]
     until: Option<Timestamp>,
-    /// Over all repositories, so only for the admin token.
+    /// What the night has spent. It covers all repositories, so only the admin token gets it.
     cost_usd: Option<f64>,
     max_cost_usd: f64,
 }

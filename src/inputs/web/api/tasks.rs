@@ -36,7 +36,7 @@ use crate::{
 
 const NO_TASK: Problem = Problem::not_found("There is no such task.");
 
-/// A task that the viewer may see. To others it does not exist.
+/// The task that the route names, if the viewer may see it. To others it does not exist.
 pub struct Named {
     pub viewer: Viewer,
     pub task: Task,
@@ -48,7 +48,7 @@ pub struct Detail {
     summary: Summary,
     pull_url: Option<String>,
     seconds: u64,
-    /// The latest plan, and its number. `approve` needs that.
+    /// The latest plan. `approve` needs its `plan_number`.
     plan: Option<Plan>,
     plan_number: u32,
     /// The branch that the plan starts from.
@@ -80,13 +80,13 @@ impl Named {
         viewer.has(Right::Read(task.id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
     }
 
-    /// For a page that is open already.
+    /// Loads the task again for a page that is already open, using the cached right.
     pub async fn again(viewer: Viewer, id: TaskId) -> Result<Self, Problem> {
         let task = viewer.web().store.task(id).await?.ok_or(NO_TASK)?;
         viewer.had(Right::Read(id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
     }
 
-    /// Under names that are safe in a header and in a shell.
+    /// Lists the task's patches, under names that are safe in a header and in a shell.
     fn patches(&self) -> Vec<File> {
         let Task { id, issue, outputs: Outputs { patch, patches, .. }, .. } = &self.task;
         let unnamed = patch.clone().map(|content| File { name: "latest.patch".into(), content });
@@ -145,7 +145,7 @@ pub async fn show(named: Named) -> ApiResult<Detail> {
     }))
 }
 
-/// What to offer. The state machine has the last word.
+/// The commands to offer as buttons. The state machine may still refuse one.
 fn commands(task: &Task) -> Vec<&'static str> {
     let own: &[_] = match &task.stage {
         Stage::AwaitingApproval { posted: None, .. } => &[],
@@ -164,13 +164,13 @@ fn commands(task: &Task) -> Vec<&'static str> {
     own.iter().copied().chain(task.is_open().then_some("cancel")).collect()
 }
 
-/// A notice only says when to read on, so none that is lost loses an entry.
+/// Streams the task's timeline. A notice only says when to read, so a lost one loses no entry.
 pub async fn events(Named { viewer, task }: Named, headers: HeaderMap) -> Result<Events, Problem> {
     let seen = headers.get("last-event-id").and_then(|it| it.to_str().ok()?.trim().parse().ok());
     let (start, id) = ((Watch::new(viewer), seen.unwrap_or(0)), task.id);
     let batches = stream::unfold(start, move |(mut watch, seen)| async move {
         loop {
-            // A store that is down is waited for.
+            // If the store is down, this waits and tries again.
             let entries = watch.viewer.web().store.timeline(id, seen).await.unwrap_or_default();
             if let Some(seen) = entries.last().map(|last| last.serial) {
                 return Some((stream::iter(entries), (watch, seen)));

@@ -17,12 +17,12 @@ pub struct Workers {
 #[derive(Serialize, JsonSchema)]
 struct Worker {
     node: String,
-    /// On its node, from 1. The busy ones come first.
+    /// The worker's number on its node, from 1. The busy ones come first.
     number: usize,
-    /// Only while it is busy.
+    /// When its job began. It is set only while the worker is busy.
     #[schemars(with = "Option<String>")]
     since: Option<Timestamp>,
-    /// Its `status` is the stage. It is left out for a viewer who may not read its repository.
+    /// Its task, whose `status` is the stage. A viewer who may not read the repository gets none.
     task: Option<Summary>,
 }
 

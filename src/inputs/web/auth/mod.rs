@@ -30,14 +30,14 @@ use crate::{adapters::gitea::User, support::keyed_semaphore::KeyedSemaphore};
 use tokio::sync::MappedMutexGuard;
 
 pub const COOKIE: &str = "samovar_session";
-/// How long Gitea's word on a right is taken for lists and open pages.
+/// How long a right is cached for lists and open pages.
 const TRUST: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Right {
     Read(u64),
     Command(u64),
-    /// To pause the pool and run the night.
+    /// The right to pause the pool, and to start or stop the night.
     Steer,
 }
 
@@ -64,7 +64,7 @@ impl Default for RightsCache {
 pub struct Viewer {
     web: Arc<Web>,
     pub session: Option<Session>,
-    /// Whether something was left out because Gitea did not say if they may see it.
+    /// Whether something was left out because Gitea did not say if the viewer may see it.
     misses_some: Arc<AtomicBool>,
 }
 
@@ -89,12 +89,12 @@ impl Viewer {
         &self.web
     }
 
-    /// `None` for the admin token.
+    /// The signed-in user, or `None` for the admin token.
     pub fn user(&self) -> Option<User> {
         self.session.as_ref()?.user()
     }
 
-    /// Fails once the session has ended.
+    /// Reloads the session, and fails if it has ended.
     pub async fn confirm(&mut self) -> Result<(), Problem> {
         if let Some(session) = &self.session {
             self.session =
@@ -103,12 +103,12 @@ impl Viewer {
         Ok(())
     }
 
-    /// Of all tasks, also those that they may not see. Others wait while it is held.
+    /// Locks the summaries of all tasks, also those that the viewer may not see.
     pub async fn lines(&self) -> Result<MappedMutexGuard<'_, Lines>, Problem> {
         Ok(self.web.board.read(&self.web.store).await?)
     }
 
-    /// Those with tasks that they may see.
+    /// The repositories that have tasks and that the viewer may read.
     pub async fn repos(&self) -> Result<Repos, Problem> {
         let all = self.lines().await?.repos.clone();
         if self.user().is_none() {
@@ -121,7 +121,7 @@ impl Viewer {
         Ok(seen.into_iter().flatten().collect())
     }
 
-    /// As Gitea said a short while ago.
+    /// Whether the viewer has `right`, from the cache if Gitea was asked a short while ago.
     pub async fn had(&self, right: Right) -> Result<bool, Problem> {
         match self.recall(right) {
             Some(has) => Ok(has),
@@ -129,7 +129,8 @@ impl Viewer {
         }
     }
 
-    /// The same for a list, which one sick repository must not take down.
+    /// Like [`Self::had`], but no answer counts as no: one failing repository must not break a
+    /// list.
     pub async fn has_right_if_known(&self, right: Right) -> Result<bool, Problem> {
         match self.had(right).await {
             Err(problem) if problem.status == 503 => {
@@ -144,24 +145,24 @@ impl Viewer {
         self.misses_some.load(Ordering::Relaxed)
     }
 
-    /// Since this was last asked.
+    /// Whether something was left out since the last call.
     pub fn has_missed_some(&self) -> bool {
         self.misses_some.swap(false, Ordering::Relaxed)
     }
 
-    /// Asks again in good time and on the side, so that no live event has to wait for that.
+    /// Returns the cached right. It is refreshed early, in the background, so no live event waits.
     fn recall(&self, right: Right) -> Option<bool> {
         let mut rights = self.web.known.rights.lock().unwrap();
-        let word = rights.get_mut(&(self.session.as_ref()?.name(), right))?;
-        let age = Some(word.at.elapsed()).filter(|age| *age < TRUST)?;
-        if age > TRUST / 2 && !std::mem::replace(&mut word.is_asked_again, true) {
+        let cached = rights.get_mut(&(self.session.as_ref()?.name(), right))?;
+        let age = Some(cached.at.elapsed()).filter(|age| *age < TRUST)?;
+        if age > TRUST / 2 && !std::mem::replace(&mut cached.is_asked_again, true) {
             let viewer = self.clone();
             tokio::spawn(async move { viewer.has(right).await });
         }
-        Some(word.has)
+        Some(cached.has)
     }
 
-    /// As Gitea says now.
+    /// Asks Gitea whether the viewer has `right` now, and caches the answer.
     pub async fn has(&self, right: Right) -> Result<bool, Problem> {
         let Some((session, user)) = self.session.as_ref().zip(self.user()) else { return Ok(true) };
         let has = match right {
@@ -174,7 +175,7 @@ impl Viewer {
             },
         };
         let mut rights = self.web.known.rights.lock().unwrap();
-        rights.retain(|_, word| word.at.elapsed() < TRUST);
+        rights.retain(|_, cached| cached.at.elapsed() < TRUST);
         rights.insert(
             (session.name(), right),
             CachedRight { at: Instant::now(), has, is_asked_again: false },
@@ -186,7 +187,7 @@ impl Viewer {
         self.has(right).await?.then_some(()).ok_or(Problem::FORBIDDEN)
     }
 
-    /// With the person's own token, which is renewed once Gitea no longer takes it.
+    /// Asks with the person's own token, which is renewed once Gitea no longer takes it.
     async fn can_read(&self, session: &Session, repo: u64) -> Result<bool, Problem> {
         let Web { forge, sessions, settings, .. } = &*self.web;
         let ask = async |session: &Session| {
@@ -200,7 +201,7 @@ impl Viewer {
             return Ok(answer);
         }
         let _turn = self.web.known.renewals.take(session.name()).await;
-        // Another request may have renewed it.
+        // Another request may have renewed the token meanwhile.
         let mut session = session.again(sessions).await?.ok_or(Problem::UNAUTHORIZED)?;
         if let Some(answer) = ask(&session).await? {
             return Ok(answer);
@@ -232,7 +233,7 @@ impl AdminToken {
         Self(token)
     }
 
-    /// Whether a request carries it.
+    /// Whether the request carries this token as its bearer token.
     pub fn is_in(&self, headers: &HeaderMap) -> bool {
         let given =
             headers.get(header::AUTHORIZATION).and_then(|it| it.to_str().ok()?.split_once(' '));
@@ -244,7 +245,7 @@ impl AdminToken {
     }
 }
 
-/// Comparing digests takes no time that depends on the secret.
+/// Compares digests, so that the time taken tells nothing of the secret.
 fn is_same(given: &str, secret: &str) -> bool {
     Sha256::digest(given) == Sha256::digest(secret)
 }

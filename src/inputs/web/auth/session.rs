@@ -18,14 +18,14 @@ use crate::{
 
 pub const LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
 const SESSIONS: &str = "session/";
-/// For one person. A further one ends the oldest.
+/// The most sessions that one person may have. A further one ends the oldest.
 const MOST: usize = 20;
 
 #[derive(Clone)]
 pub struct Session {
     cookie: String,
     record: Record,
-    /// `None` for the admin token.
+    /// The person's OAuth tokens, or `None` for the admin token.
     pub grant: Option<Grant>,
 }
 
@@ -53,7 +53,7 @@ impl Sessions {
 }
 
 impl Session {
-    /// Gives its cookie.
+    /// Starts a session, and returns its cookie.
     pub async fn begin(
         sessions: &Sessions,
         person: Option<(User, Grant)>,
@@ -83,7 +83,7 @@ impl Session {
         }))
     }
 
-    /// As it is stored now.
+    /// Reloads the session from the store. Returns `None` if it has ended.
     pub async fn again(&self, sessions: &Sessions) -> store::Result<Option<Self>> {
         Self::open(sessions, &self.cookie).await
     }
@@ -123,7 +123,7 @@ fn name(cookie: &str) -> String {
     format!("{SESSIONS}{}", hex::encode(derive("name", cookie)))
 }
 
-/// It depends on the admin token too, so that a new one ends every session.
+/// Derives the sealing key. The admin token is part of it, so that a new one ends every session.
 fn key(sessions: &Sessions, cookie: &str) -> LessSafeKey {
     let bytes = derive("key", &format!("{cookie}\0{}", sessions.admin_token.0.expose_secret()));
     LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, &bytes).expect("32 bytes"))

@@ -122,7 +122,7 @@ async fn admit(web: &Web, person: Option<(User, Grant)>, next: &str) -> Response
 }
 
 fn form(web: &Web, next: &str, problem: Option<Problem>) -> Response {
-    // By the address that Gitea will send the browser back to, or the cookie would be missing.
+    // The link uses the address that Gitea redirects back to, or the cookie would be missing.
     let gitea = application(web)
         .and(web.settings.url.as_ref())
         .map(|url| format!("{url}login/gitea?{}", input::query([("next", next)])));
@@ -130,13 +130,13 @@ fn form(web: &Web, next: &str, problem: Option<Problem>) -> Response {
     render::answer("sign-in.html", context, problem)
 }
 
-/// With its redirect URI.
+/// Returns the OAuth application and its redirect URI, if signing in with Gitea is set up.
 fn application(web: &Web) -> Option<(&Application, String)> {
     let settings = &web.settings;
     Some((settings.application.as_ref()?, format!("{}login/callback", settings.url.as_ref()?)))
 }
 
-/// Under Gitea's `ROOT_URL`, which the address of the bot's own account gives away.
+/// Gitea's authorization page. Unless configured, its base comes from the bot account's own URL.
 fn authorize_url(web: &Web) -> Option<Url> {
     let of_account =
         || Url::parse(&web.forge.gitea.public_link(&web.forge.account()?.html_url)).ok();

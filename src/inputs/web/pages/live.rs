@@ -16,19 +16,19 @@ use crate::{
     services::store::Notice,
 };
 
-/// Between two renderings of one page, so that a busy bot is not kept from its work.
+/// The pause between two renderings of one page, so that a busy bot is not kept from its work.
 const BREATH: Duration = Duration::from_millis(25);
 
 struct Feed {
     watch: Watch,
     page: Page,
-    /// Of each region as it was last sent.
+    /// The checksum of each region as it was last sent.
     stamps: HashMap<String, String>,
     log: Tail,
     rested: Option<Instant>,
 }
 
-/// `cursor` is how far the page has the log.
+/// Streams the page's changes. `cursor` says how much of the log the page already has.
 pub fn follow(asked: Result<(Viewer, Page), Problem>, cursor: &str) -> Events {
     let feed = asked.map(|(viewer, page)| Feed {
         watch: Watch::new(viewer),
@@ -87,7 +87,7 @@ impl Feed {
                     changed.push(json!({"id": id, "stamp": stamp, "html": html}));
                 }
             }
-            // As one, so that the buttons are always those of the plan that is shown.
+            // The regions go as one event, so that the buttons always match the plan that is shown.
             let regions = Event::default().event("regions").data(json!(changed).to_string());
             events.extend((!changed.is_empty()).then_some(regions));
         }

@@ -8,10 +8,10 @@ use crate::{
     services::store::{self, Store},
 };
 
-/// How much of the past a page starts with.
+/// How many bytes of earlier logs a page starts with.
 const BACKLOG: u64 = 128 << 10;
 
-/// The job, and the byte of its log, that come next.
+/// The position to read from next: a job, and a byte offset in its log.
 pub struct Tail(Option<(u32, u64)>);
 
 #[derive(Serialize)]
@@ -27,7 +27,7 @@ impl Tail {
         Self(cursor.split_once('-').and_then(|(job, at)| job.parse().ok().zip(at.parse().ok())))
     }
 
-    /// Whole lines only.
+    /// Reads the whole lines that were added since the last call.
     pub async fn read_on(&mut self, store: &Store, task: TaskId) -> store::Result<Vec<Piece>> {
         let (logs, mut pieces) = (store.logs(task).await?, Vec::new());
         let start = self.0.unwrap_or_else(|| start_of_backlog(&logs));

@@ -1,4 +1,4 @@
-//! The dashboard's pages. With `?live`, each gives its own changes as server-sent events.
+//! The dashboard's pages. With `?live`, each streams its own changes as server-sent events.
 
 mod live;
 mod log;
@@ -90,7 +90,7 @@ async fn show(
 }
 
 impl Page {
-    /// Gives its template, and what the API says.
+    /// Returns the page's template, and its context from the API's handlers.
     async fn fill(&self, viewer: &Viewer) -> Result<(&'static str, Value), Problem> {
         let (web, asker) = (viewer.web(), || viewer.clone());
         let (template, mut context) = match self {
@@ -126,7 +126,7 @@ impl Page {
     }
 }
 
-/// Their addresses change with their content.
+/// Serves a static file. Browsers may cache it, since its URL changes with its content.
 async fn asset(Path(name): Path<String>) -> Result<impl IntoResponse, Problem> {
     let content = render::asset(&name).ok_or(Problem::NO_ROUTE)?;
     let kind = match name.rsplit('.').next() {

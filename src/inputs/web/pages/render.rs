@@ -19,7 +19,7 @@ use crate::{
 
 const ASSETS: [&str; 3] = ["app.css", "app.js", "icon.svg"];
 
-/// A part of a page that is sent anew whenever it changes. No value can hold its marks.
+/// Matches a part of a page that is sent anew when it changes. Escaped values cannot hold the tags.
 static REGION: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"(?s)<live (\w+)>(.*?)</live>").unwrap());
 
@@ -61,13 +61,13 @@ pub fn asset(name: &str) -> Option<&'static str> {
     ASSETS.contains(&name).then(|| templates::source(&format!("pages/{name}")))?
 }
 
-/// Panics on a faulty template, which is a bug.
+/// Renders a template. Panics on a faulty one, which is a bug.
 pub fn page(name: &str, context: &serde_json::Value) -> String {
     let rendered = PAGES.get_template(name).and_then(|template| template.render(Serde(context)));
     rendered.unwrap_or_else(|error| panic!("{error:#}")).trim().into()
 }
 
-/// A whole page, with the status of its `problem`.
+/// Renders a whole page as a response, with the status of `problem` if there is one.
 pub fn answer(name: &str, mut context: serde_json::Value, problem: Option<Problem>) -> Response {
     let status = problem.as_ref().and_then(|it| StatusCode::from_u16(it.status).ok());
     context["problem"] = problem.map(|it| it.in_words()).into();
@@ -79,7 +79,7 @@ pub fn answer(name: &str, mut context: serde_json::Value, problem: Option<Proble
     (status.unwrap_or_default(), Extension(Shown), Html(html.into_owned())).into_response()
 }
 
-/// Each with its id.
+/// Returns the id and the content of each live region in `html`.
 pub fn regions(html: &str) -> impl Iterator<Item = [&str; 2]> {
     REGION.captures_iter(html).map(|found| found.extract().1)
 }
@@ -104,7 +104,7 @@ fn escape(text: &str) -> String {
     escaped
 }
 
-/// One that would turn the text around, or hide in it, shows as what it is: something odd.
+/// Replaces a character that would reverse the text, or hide in it, with a visible U+FFFD.
 pub fn shown(character: char) -> char {
     match character {
         '\n' | '\t' => character,
