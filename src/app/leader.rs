@@ -32,9 +32,9 @@ use crate::{
 };
 
 const LEASE: &str = "leader";
-/// At a shutdown, for what the last jobs have to say. The rest goes out after the next start.
+/// At a shutdown, how long the outbox gets to empty. The rest goes out after the next start.
 const LAST_POST: Duration = Duration::from_secs(2);
-/// Then, for Telegram's answer to what it already has.
+/// After that, how long to wait for Telegram to confirm a message that is already on its way.
 const LAST_RECEIPT: Duration = Duration::from_secs(10);
 
 pub struct Leader {
@@ -75,7 +75,7 @@ impl Leader {
         if lease.can_pass_on() {
             tracing::info!("this node now leads");
         }
-        // Another leader may have made labels since this node last looked.
+        // Another leader may have created labels since this node cached them.
         self.forge.labels.forget();
         let mut parts = self.start_parts(lease);
         let last_post = async {
@@ -92,7 +92,7 @@ impl Leader {
         Ok(())
     }
 
-    /// None of the parts stores or sends anything once `lease` has passed to another node.
+    /// Starts the leader's parts. None stores or sends anything once `lease` has passed on.
     fn start_parts(&self, lease: &Lease) -> JoinSet<()> {
         let (store, forge) = (self.store.under(lease), self.forge.fenced(&lease.fence()));
         let (night, notifier) =
@@ -104,7 +104,7 @@ impl Leader {
             NightCycle { night: night.clone(), store: store.clone(), notifier: notifier.clone() };
 
         let mut parts = JoinSet::new();
-        // Without users nothing is read, which leaves the token's updates to other programs.
+        // Without `telegram.users` no updates are fetched, which leaves them to other programs.
         if let Some(notifier) = notifier.clone().filter(|it| it.settings.takes_commands) {
             let (users, sync) = (self.telegram_users.clone(), sync.clone());
             parts.spawn(
@@ -121,8 +121,7 @@ impl Leader {
     }
 
     async fn until_all_is_delivered(&self) {
-        while self.store.outbox_queues().await.is_ok_and(|outbox_queues| !outbox_queues.is_empty())
-        {
+        while self.store.outbox_queues().await.is_ok_and(|queues| !queues.is_empty()) {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
     }

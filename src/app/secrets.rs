@@ -11,7 +11,7 @@ use crate::{
     support::{files::write_whole, text::secrets::Secrets},
 };
 
-/// Every value that must never show. `generated` are the secrets that the settings need not hold.
+/// Collects every value that must be masked. `generated` are those that the settings may lack.
 pub fn all<'a>(
     config: &Config,
     agents: impl Iterator<Item = &'a Agent>,
@@ -29,7 +29,8 @@ pub fn all<'a>(
     )
 }
 
-/// Nodes that share a database share the secret too, and each keeps a copy for the command line.
+/// Returns the given secret, or one that is generated once and kept in the data folder. Nodes that
+/// share a database share the secret too, and each keeps a copy for the command line.
 pub async fn or_generated(
     given: &Option<SecretString>,
     name: &str,

@@ -22,7 +22,7 @@ use crate::{
     support::backoff,
 };
 
-/// How long stopped jobs get to put their work by.
+/// How long stopped jobs get to save their work.
 const WIND_DOWN: Duration = Duration::from_secs(20);
 
 #[derive(clap::Args)]
@@ -70,7 +70,8 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     work(parts, grace, drain, abort).await.map(|()| ExitCode::SUCCESS)
 }
 
-/// Works until a signal. Running jobs then get their `grace`, and the leader stays to report on them.
+/// Works until a signal. Running jobs then get their `grace`, and the leader stays up to deliver
+/// their comments.
 async fn work(
     Parts { leader, runner, node, housekeeping, .. }: Parts,
     grace: Duration,
@@ -169,7 +170,7 @@ fn report_agents(parts: &Parts) {
     }
 }
 
-/// The first signal fires the one, and a second the other.
+/// Returns `drain`, which the first signal fires, and `abort`, which a second one fires.
 fn on_signals() -> std::io::Result<(CancellationToken, CancellationToken)> {
     let (drain, abort) = (CancellationToken::new(), CancellationToken::new());
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {

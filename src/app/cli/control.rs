@@ -116,7 +116,7 @@ impl Server {
         Ok(serde_json::from_value(answer["dead_letters"].take())?)
     }
 
-    /// Prints what the server says it did.
+    /// Calls the route, and prints what the server says it did.
     pub async fn order(&self, method: Method, route: &[&str]) -> anyhow::Result<ExitCode> {
         let [message] = words(&self.send(method, route, &[]).await?.json().await?, ["message"]);
         println!("{message}");

@@ -24,7 +24,7 @@ pub struct Args {
     server: Server,
 }
 
-/// Makes the data folder if need be, and gives `config` its real path.
+/// Creates and locks the data folder, and puts its real path into `config`.
 pub fn lock_folder(config: &mut Config) -> anyhow::Result<FolderLock> {
     let named = config.data_dir.clone();
     let mut lock = || {
@@ -54,7 +54,7 @@ async fn open_directly(mut config: Config) -> anyhow::Result<Store> {
     open(&config, &folder).await
 }
 
-/// An earlier file of that name is replaced only by a whole export.
+/// Writes the export. An earlier file of that name is replaced only by a complete one.
 pub async fn export(Args { file, server }: Args) -> anyhow::Result<ExitCode> {
     let (config, cannot_write) = (server.config()?, || format!("cannot write {}", file.display()));
     anyhow::ensure!(
@@ -72,7 +72,7 @@ pub async fn export(Args { file, server }: Args) -> anyhow::Result<ExitCode> {
     let mut out = tokio::io::BufWriter::new(tokio::fs::File::from_std(draft.reopen()?));
     match open_directly(config).await {
         Ok(store) => store.export(&mut out).await?,
-        // Only the running server can read its sled.
+        // The running server has locked the embedded store, so ask it for the export.
         Err(error) if matches!(error.downcast_ref(), Some(store::Error::InUse)) => {
             let mut answer = server.send(Method::GET, &["export"], &[]).await?;
             while let Some(part) = answer.chunk().await.context("the server broke off")? {

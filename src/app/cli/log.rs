@@ -28,12 +28,12 @@ pub fn start(as_json: bool, filter: Option<&str>) {
     std::panic::set_hook(Box::new(|panic| tracing::error!(code = "internal", "{panic}")));
 }
 
-/// Some are known only once the store is open.
+/// Masks `secrets` from now on. This is a step of its own, since some come from the store.
 pub fn mask(secrets: Secrets) {
     SECRETS.get_or_init(|| secrets);
 }
 
-/// Gets each line in one piece.
+/// A writer that masks secrets. It relies on getting each line in one piece.
 struct Redacted;
 
 impl Write for Redacted {

@@ -4,7 +4,7 @@ use clap::{Command, CommandFactory};
 
 use super::Cli;
 
-/// Each command that can be run, by its words.
+/// Lists each command that can be run, with its full name.
 fn commands(words: &str, command: &Command) -> Vec<(String, Command)> {
     let words = format!("{words} {}", command.get_name());
     let own =

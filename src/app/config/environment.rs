@@ -10,7 +10,7 @@ use crate::support::{
     text,
 };
 
-/// Every key that a variable can set. `*` is a name of the user's.
+/// Every key that a variable can set. `*` stands for a name that the user chooses.
 pub(super) const KEYS: &[(&str, Kind)] = &[
     ("repos", Kind::Text),
     ("listen", Kind::Text),
@@ -80,11 +80,11 @@ const SHORT_NAMES: [(&str, &str); 5] = [
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Text,
-    /// Also takes `<NAME>_FILE`.
+    /// A secret, which can also come from the file that `<NAME>_FILE` names.
     Secret,
-    /// Comma-separated, or a TOML list.
+    /// A list, comma-separated or in TOML.
     List,
-    /// Split as a shell would, or a TOML list.
+    /// A command line, split as a shell would, or a TOML list.
     Words,
     Toml,
 }
@@ -94,13 +94,13 @@ pub struct Environment(BTreeMap<String, String>);
 /// What reading the environment turned up besides settings.
 #[derive(Default)]
 pub struct Findings {
-    /// For the sandbox to hide.
+    /// The files that hold secrets, which the sandbox must hide.
     pub secret_files: Vec<PathBuf>,
     pub warnings: Vec<String>,
 }
 
 impl Environment {
-    /// An empty variable counts as unset, as Compose files produce them.
+    /// An empty variable counts as unset, since Compose files produce such variables.
     pub fn new(variables: impl IntoIterator<Item = (String, String)>) -> Self {
         Self(variables.into_iter().filter(|(_, value)| !value.trim().is_empty()).collect())
     }
@@ -151,7 +151,7 @@ impl Environment {
         });
         for (name, key) in short.chain(long) {
             let Some((key, kind)) = lookup(&key) else {
-                // No error: Kubernetes makes up variables such as SAMOVAR_PORT.
+                // This is only a warning, since Kubernetes makes up variables such as SAMOVAR_PORT.
                 found.warnings.extend(unknown(name));
                 continue;
             };
@@ -170,7 +170,7 @@ impl Environment {
     }
 }
 
-/// The variable to mention for `key`.
+/// The variable that an error message suggests for `key`.
 pub(super) fn variable_for(key: &str) -> String {
     let short = SHORT_NAMES.iter().find(|(_, short_for)| *short_for == key);
     short.map_or_else(|| long_name(key), |(name, _)| (*name).into())

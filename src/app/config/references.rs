@@ -14,7 +14,7 @@ fn quoted(text: &str) -> Vec<String> {
     text.split('`').skip(1).step_by(2).map(Into::into).collect()
 }
 
-/// The keys that `read` takes in `section`, which its complaint about an unknown one lists.
+/// Finds the keys that `read` takes in `section`, from its error about an unknown one.
 fn keys(read: &impl Fn(&str) -> Option<String>, section: &str) -> BTreeSet<String> {
     let complaint = read(&format!("{section}qqqqqqqq = 1")).unwrap_or_default();
     let Some((_, known)) = complaint.split_once("use one of") else {
@@ -77,7 +77,7 @@ fn the_example_loads_as_it_is_and_with_every_line_turned_on() {
     }
     assert_same(shown, server_keys());
 
-    // Signing takes one kind of key, and looks for its file.
+    // `[signing]` is not loaded, since it takes only one kind of key and needs its file.
     let (whole, signing) = whole.split_once("[signing]").unwrap();
     assert_eq!(signing.parse::<toml::Table>().unwrap().len(), 3);
     let config = load(whole, &token).unwrap();

@@ -47,7 +47,7 @@ pub struct Config {
     pub lease: Duration,
     pub shutdown_grace: Duration,
     pub json_log: bool,
-    /// For each repository.
+    /// The most tasks that one repository may have open.
     pub most_open_tasks: u32,
     pub retention: Retention,
     pub workers: usize,
@@ -60,7 +60,7 @@ pub struct Config {
     pub embeddings: Option<embeddings::Settings>,
     pub night: night::Settings,
     pub signer: Option<Signer>,
-    /// Never empty: it holds `default_agent`.
+    /// The agents by name. `default_agent` is always among them.
     pub agents: BTreeMap<String, agent::Settings>,
     pub default_agent: String,
     pub model_secrets: BTreeMap<&'static str, String>,
@@ -178,7 +178,7 @@ impl Config {
         }));
 
         let mut agents = written.agents;
-        // Whoever sets up one agent under a name of their own means that one.
+        // If only one agent is set up, it is the default whatever its name.
         let only = agents.keys().next().filter(|_| agents.len() == 1).cloned();
         let default_agent = written.agent.or(only).unwrap_or_else(|| "default".into());
         if default_agent == "default" || agents.is_empty() {

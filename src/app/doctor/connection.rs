@@ -5,10 +5,10 @@ use url::{Host, Url};
 use super::Report;
 use crate::adapters::gitea::{Error, Gitea, SCOPES, Settings, User};
 
-/// The first with read and write scopes.
+/// The oldest supported Gitea: the first whose tokens have read and write scopes.
 const OLDEST: (u32, u32) = (1, 20);
 
-/// Gives the client and its account, if they are fit for use.
+/// Checks the connection. Returns the client and its account, if they are fit for use.
 pub async fn check(settings: &Settings, report: &mut Report) -> Option<(Gitea, User)> {
     let gitea = Gitea::new(settings)
         .inspect_err(|error| {
@@ -33,7 +33,7 @@ pub async fn check(settings: &Settings, report: &mut Report) -> Option<(Gitea, U
 }
 
 fn version(version: &str, url: &Url, report: &mut Report) {
-    // Forgejo has numbers of its own, and names the Gitea that it is like.
+    // Forgejo has its own version numbers, and appends that of the Gitea it is compatible with.
     let like = version.rsplit("+gitea-").next().and_then(release);
     if like.is_some_and(|release| release < OLDEST) {
         let fix = format!("Upgrade to Gitea {}.{} or later.", OLDEST.0, OLDEST.1);

@@ -31,7 +31,7 @@ pub fn disk(data_dir: &Path, report: &mut Report) {
     }
 }
 
-/// Says whether there is one to work with.
+/// Checks git and git-lfs. Returns whether git is usable.
 pub async fn git(report: &mut Report) -> bool {
     let (major, minor) = OLDEST_GIT;
     let fix =

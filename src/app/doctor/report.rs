@@ -24,7 +24,7 @@ impl Report {
         self.print("ok", &format!("{part}: {found}"));
     }
 
-    /// The bot works, but maybe not as the operator expects.
+    /// Reports that the bot works, but maybe not as the operator expects.
     pub fn warning(&mut self, part: &str, found: &str, fix: &str) {
         self.warnings += 1;
         self.print("warning", &format!("{part}: {found}"));
@@ -37,7 +37,7 @@ impl Report {
         self.print("", &format!("fix: {fix}"));
     }
 
-    /// A fault from a message whose later sentences, if it has any, are the fix.
+    /// Reports a fault. The fix is what follows the message's first sentence, or else `otherwise`.
     pub fn mistake(&mut self, part: &str, message: &str, otherwise: &str) {
         let (found, fix) = message.split_once(". ").unwrap_or((message, otherwise));
         self.fault(part, found, fix);
@@ -58,7 +58,7 @@ impl Report {
         ExitCode::from(u8::from(self.faults > 0))
     }
 
-    /// A closed pipe must not end the run before it has put things back.
+    /// Write errors are ignored: a closed pipe must not end the doctor before it has cleaned up.
     fn print(&self, level: &str, text: &str) {
         let text = inert::one_line(&self.secrets.redact(text));
         let _ = writeln!(std::io::stdout(), "{level:<8}{text}");

@@ -14,7 +14,7 @@ use crate::{
     },
 };
 
-/// Gives those in which the bot can work.
+/// Checks each served repository, and returns those in which the bot can work.
 pub async fn check(
     config: &Config,
     gitea: &Gitea,
@@ -85,7 +85,7 @@ impl Visit<'_> {
         Ok(true)
     }
 
-    /// A pattern may well take in some that are not meant for the bot.
+    /// Whether the repository can take tasks. If only a pattern matches it, a no is just a warning.
     fn takes_tasks(&mut self) -> bool {
         let it = self.repository;
         let obstacles = [
@@ -171,7 +171,7 @@ impl Visit<'_> {
         Ok("it can tell who may command".into())
     }
 
-    /// Asks as a job would, but from a mirror that is thrown away.
+    /// Whether git finds the base branch. It asks as a job would, but from a throwaway mirror.
     async fn base_branch(&mut self, settings: &RepoSettings) -> bool {
         let Repository { full_name, default_branch, .. } = self.repository;
         let base = settings.base_branch.as_ref().unwrap_or(default_branch);

@@ -13,7 +13,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Server {
     pub is_running: bool,
-    /// Set, or generated at an earlier start.
+    /// The token from the settings, or the one generated at an earlier start.
     pub admin_token: Option<SecretString>,
     pub webhook_secret: Option<SecretString>,
     listen: SocketAddr,
@@ -59,7 +59,8 @@ impl Server {
                 );
             }
         };
-        // It looked for both at its start, and may have found other things than the doctor does.
+        // The server checked both at its start, in an environment that may differ from the
+        // doctor's.
         for (metric, lacks, found) in [
             ("samovar_sandbox_up", (|it| it == 0) as fn(u64) -> bool, "no sandbox"),
             ("samovar_agents_without_key", |it| it > 0, "an agent that has no key"),
@@ -78,7 +79,7 @@ impl Server {
         report.fault("server", &format!("running, but not ready: {why}"), fix);
     }
 
-    /// A figure without labels from `/metrics`.
+    /// Reads a metric that has no labels from `/metrics`.
     pub async fn metric(&self, name: &str) -> Option<u64> {
         let all = self.get("metrics").send().await.ok()?.text().await.ok()?;
         all.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok())

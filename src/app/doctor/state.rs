@@ -64,7 +64,7 @@ fn folder(data_dir: &Path, report: &mut Report) -> bool {
     true
 }
 
-/// sled writes to a folder just by opening it.
+/// Opens a copy of the embedded store, since sled writes to a folder just by opening it.
 async fn open_a_copy(data_dir: &Path) -> store::Result<store::Counts> {
     let scratch = tempfile::tempdir()?;
     for part in ["format", "sled"].into_iter().filter(|part| data_dir.join(part).exists()) {
@@ -97,7 +97,7 @@ fn left_to_do(dead_letters: u64, is_paused: bool, report: &mut Report) {
     }
 }
 
-/// Some errors bring their own advice.
+/// Reports a store error, with its own advice if it has any.
 fn fault(report: &mut Report, error: &store::Error, fix: &str) {
     match error {
         store::Error::Newer(_) | store::Error::Refused(_) => {

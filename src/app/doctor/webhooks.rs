@@ -1,4 +1,4 @@
-//! Has Gitea send webhooks, and sees whether they arrive. Gitea's API does not tell.
+//! Makes Gitea send webhooks, and checks that they arrive, which Gitea's API does not tell.
 //!
 //! Adding no labels to an issue changes nothing, yet fires the hooks that are really there. Where
 //! the server has yet to add its hook, a trial hook is added, tested and removed.
@@ -55,7 +55,7 @@ pub async fn check(
     }
 }
 
-/// Whoever receives at `listen`.
+/// What receives webhooks at `listen`: the running server, or else the doctor itself.
 enum Receiver<'a> {
     Server(&'a Server),
     Own { received: Arc<Mutex<Arrivals>>, _serving: AbortOnDropHandle<std::io::Result<()>> },
@@ -87,7 +87,7 @@ impl<'a> Receiver<'a> {
         }
     }
 
-    /// What has come since `before`, once that is `enough` or the time is up.
+    /// Returns the arrivals since `before`, once they are `enough` or the time is up.
     async fn wait(
         &self,
         before: &Arrivals,
@@ -101,7 +101,7 @@ impl<'a> Receiver<'a> {
             }
             tokio::select! {
                 () = tokio::time::sleep(Duration::from_millis(100)) => {}
-                // So that the trial hook is still removed.
+                // Catch Ctrl-C, so that the trial hook is still removed.
                 _ = tokio::signal::ctrl_c() => anyhow::bail!("interrupted"),
             }
         }
@@ -187,7 +187,7 @@ impl Probe<'_> {
         Ok(())
     }
 
-    /// Also removes the trial hook of a doctor that was killed.
+    /// Whether the bot's webhook exists. Also removes the trial hook of a doctor that was killed.
     async fn has_hook(&self, repository: &Repository) -> anyhow::Result<bool> {
         let (repo, mut found) = (self.gitea.repo(repository), false);
         for hook in repo.hooks().await? {
@@ -216,7 +216,8 @@ impl Probe<'_> {
         Ok(new?.about_no_issue > 0)
     }
 
-    /// The fix when nothing arrives. A call from here tells a wrong address from Gitea's refusal.
+    /// Suggests a fix when nothing arrives. A call from here tells a wrong address from Gitea's
+    /// refusal to call it.
     async fn way_in(&self, also: &str) -> anyhow::Result<String> {
         let (before, listen) = (self.receiver.received().await?, self.config.listen);
         let client = reqwest::Client::builder();

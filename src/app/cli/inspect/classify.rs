@@ -37,7 +37,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-/// A byte order mark decides. Without one, UTF-16 shows by a zero in every other byte.
+/// Decodes the log by its byte order mark. Without one, a zero in every other byte means UTF-16.
 fn decode(log: &[u8]) -> String {
     let start = &log[..log.len().min(1024)];
     let zeros = |offset| start.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();

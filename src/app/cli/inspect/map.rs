@@ -82,11 +82,11 @@ fn describe(Mention { name, exists, nearest }: &Mention) -> String {
     }
 }
 
-/// The place for `dir` in the user's cache folder, with room made for it.
+/// Returns the cache for `dir` in the user's cache folder, and removes the oldest other ones.
 fn user_cache(dir: &Path) -> Option<PathBuf> {
     let all = dirs::cache_dir()?.join("samovar/map");
     let dir = dir.canonicalize().ok()?;
-    // Someone's home folder may be the repository.
+    // The repository may be the home folder, and no cache is written into a repository.
     if all.starts_with(&dir) {
         return None;
     }
@@ -95,7 +95,7 @@ fn user_cache(dir: &Path) -> Option<PathBuf> {
     others.retain(|other| other.path() != own);
     others.sort_by_cached_key(|other| Reverse(other.metadata().and_then(|m| m.modified()).ok()));
     for stale in others.iter().skip(CACHES_KEPT - 1) {
-        // Another run may have been faster.
+        // Another run may have removed it already.
         fs::remove_dir_all(stale.path()).ok();
     }
     Some(own)
