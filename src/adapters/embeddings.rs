@@ -60,7 +60,7 @@ impl Embeddings {
         &self.settings.model
     }
 
-    /// One vector for each text, in order. The caller sets the time limit.
+    /// Embeds `texts`: one vector for each, in order. The caller sets the time limit.
     pub async fn of(&self, texts: &[String]) -> anyhow::Result<Vec<Vec<f32>>> {
         let Settings { url, model, key } = &self.settings;
         let mut request =

@@ -1,4 +1,4 @@
-//! One outside thing each. An adapter has its own settings type, and knows no task and no store.
+//! One module for each outside system. An adapter has its own settings, and knows no task or store.
 
 pub mod agent;
 pub mod embeddings;

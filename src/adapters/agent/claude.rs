@@ -38,7 +38,7 @@ const VARIABLES: &[(&str, &str)] = &[
     ("CLAUDE_CODE_DISABLE_ATTACHMENTS", "1"),
     ("CLAUDE_CODE_DISABLE_BACKGROUND_TASKS", "1"),
     ("CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC", "1"),
-    // Longer waits are the proxy's and the queue's.
+    // The proxy and the job queue take care of longer waits.
     ("CLAUDE_CODE_MAX_RETRIES", "2"),
     ("DISABLE_AUTOUPDATER", "1"),
     ("DISABLE_ERROR_REPORTING", "1"),
@@ -52,7 +52,7 @@ const ALL_TOOLS: &str = "Read,Grep,Glob,Edit,Write,Bash";
 const TOOL_SUBJECTS: &[&str] = &["command", "file_path", "pattern"];
 const LOGGED_CHARACTERS: usize = 500;
 
-/// `None` for an alias. The suffix asks for a long context, and is no part of the name.
+/// The model's name in the API, or `None` for an alias. `[1m]` only asks for a long context.
 pub fn api_model(model: &str) -> Option<&str> {
     Some(model.trim_end_matches("[1m]")).filter(|name| !ALIASES.contains(name))
 }
@@ -68,7 +68,7 @@ pub async fn run(session: &Session<'_>, log: Log<'_>) -> Reply {
     converse(session, None, &session.request.prompt, log).await.0
 }
 
-/// Also says whether the conversation to resume was unknown.
+/// Runs Claude Code once. The flag is true if it did not know the conversation to resume.
 async fn converse(
     session: &Session<'_>,
     earlier: Option<&Conversation>,
@@ -112,7 +112,8 @@ async fn converse(
     (reply, lost)
 }
 
-/// Claude Code counts list prices, which neither a subscription nor the operator's own follow.
+/// Whether Claude Code's own cost is right. It uses list prices, which do not apply to a
+/// subscription or to prices that the operator has set.
 fn knows_prices(session: &Session) -> bool {
     session.agent.is_billed() && session.agent.settings.prices.is_empty()
 }
@@ -148,7 +149,7 @@ fn arguments(session: &Session, earlier: Option<&Conversation>) -> Vec<String> {
                 add("--allowedTools", &format!("Read(/{}{below})", path.display()));
             }
         }
-        // Root is refused `bypassPermissions`.
+        // Claude Code refuses `bypassPermissions` to root.
         Access::Writable if session.sandbox.runs_as_root() => {
             add("--tools", &ALL_TOOLS);
             add("--permission-mode", &"acceptEdits");
@@ -219,7 +220,7 @@ impl Transcript {
     fn take(&mut self, event: Value, log: Log) {
         match (event["type"].as_str(), event["subtype"].as_str()) {
             (Some("system"), Some("init")) => {
-                // It goes on a command line later.
+                // The id goes on a command line later, so it must not look like a flag.
                 let id = event["session_id"].as_str().filter(|id| !id.starts_with('-'));
                 self.id = id.map(str::to_owned);
             }
@@ -240,7 +241,7 @@ impl Transcript {
     }
 }
 
-/// A block of a message, for the log.
+/// Formats a block of a message for the log.
 fn describe(block: &Value) -> Option<String> {
     let short = |text: &str| text.chars().take(LOGGED_CHARACTERS).collect::<String>();
     match block["type"].as_str()? {

@@ -12,7 +12,7 @@ use super::{
 pub const CLI: Cli = Cli { invoke, read, lost: "no rollout found" };
 pub const CONVERSATIONS: &str = ".codex/sessions";
 
-/// They run other people's code, outlive the run, retry without end or cost more than their tokens.
+/// These features run other people's code, outlive the run, retry without end or cost extra.
 const FEATURES_OFF: &[&str] = &[
     "api_key_model_discovery",
     "apps",
@@ -61,7 +61,7 @@ fn invoke(
             "request_max_retries": 2,
             "stream_max_retries": 2,
         }},
-        // So that its `.codex` folder is not read.
+        // Codex does not read the `.codex` folder of an untrusted project.
         "projects": {session.space.checkout.to_string_lossy(): {"trust_level": "untrusted"}},
         "web_search": "disabled",
     });
@@ -93,7 +93,7 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
             transcript.answer = item["text"].as_str().unwrap_or_default().into();
             transcript.answer.lines().for_each(log);
         }
-        // Neither ends the turn.
+        // Neither kind of error ends the turn.
         ("item.completed", Some("error")) => note(log, "warning", &item["message"]),
         ("error", _) => note(log, "warning", &event["message"]),
         ("turn.completed", _) => transcript.ending = Some(Ending::Finished),

@@ -19,7 +19,7 @@ pub async fn run(session: &Session<'_>, log: Log<'_>) -> Reply {
             work.await
         }
     };
-    // Whether it was stopped or got to its end first is a matter of chance, and must not count.
+    // An overspent run fails, whether or not it happened to finish before it was stopped.
     let overspent = session.agent.is_billed() && session.spending.is_exhausted();
     let result = if overspent { Err(Failure::OutOfBudget) } else { result };
     Reply { result, turns: 0, conversation: None }
@@ -59,7 +59,7 @@ async fn work(session: &Session<'_>, log: Log<'_>) -> Result<String, Failure> {
     Err(last_lines.after_failure().unwrap_or(crash))
 }
 
-/// Scripts write amounts with a dollar sign, a unit, or the decimal comma of their locale.
+/// Parses an amount. Scripts add a dollar sign or a unit, or use their locale's decimal comma.
 fn dollars(amount: &str) -> Option<Usd> {
     let number = amount.split_whitespace().next()?.trim_start_matches('$').replace(',', ".");
     Usd::from_dollars(number.parse().ok()?)

@@ -12,7 +12,7 @@ use super::{
     vendor::{SUBSCRIPTION, Vendor},
 };
 
-/// For a server that asks for no key, since the CLIs insist on one.
+/// The placeholder key for a server that needs none, since the CLIs require one.
 const NO_KEY: &str = "none";
 
 /// A shorter value is a placeholder such as `ollama`, and masking it would garble ordinary text.
@@ -29,7 +29,7 @@ pub struct Credentials {
 }
 
 impl Credentials {
-    /// Moves the key out of `settings.env`. Without one, the inner error says what to set.
+    /// Moves the key out of `settings.env`. If there is none, the inner error says what to set.
     pub fn take(
         settings: &mut Settings,
         environment: impl Fn(&str) -> Option<String>,
@@ -59,7 +59,7 @@ impl Credentials {
         let keyless = vendor == Vendor::OpenAi && address.is_some();
         let placeholder = keyless.then(|| (names[0], NO_KEY.to_owned()));
         let mut keys = own.into_iter().chain(inherited).chain(placeholder);
-        // A subscription is for Claude Code alone.
+        // A subscription token works only with Claude Code.
         let usable = |name| name != SUBSCRIPTION || settings.kind != Kind::Opencode;
         let Some((variable, key)) = keys.find(|&(name, _)| usable(name)) else {
             return Ok(Err(match (settings.kind, vendor) {
@@ -87,7 +87,7 @@ impl Credentials {
         self.variable != SUBSCRIPTION
     }
 
-    /// False for a server that was given none.
+    /// Whether there is a real key, and not the placeholder for a server that needs none.
     pub fn has_key(&self) -> bool {
         self.key.expose_secret() != NO_KEY
     }
@@ -112,7 +112,7 @@ impl Credentials {
         (name, value)
     }
 
-    /// `path` lacks the API's version.
+    /// The API's URL for `path`, which is given without the API's version.
     pub fn url(&self, path: &str, query: Option<&str>) -> Url {
         let mut url = self.vendor.url(&self.base_url, path);
         url.set_query(query);

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt};
 
 use super::{Failure, Settings};
 
-/// Follows the prompt of an agent that takes over a checkout.
+/// Appended to the prompt of a fallback agent that takes over a checkout.
 pub const TAKING_OVER: &str =
     "\n\nAnother agent may have begun this work. Look at `git status` first.";
 
@@ -19,7 +19,7 @@ pub struct PassedOver {
 }
 
 impl PassedOver {
-    /// `None` unless the failure is the vendor's. A wrong key or model is for the operator to mend.
+    /// Returns `None` unless the vendor is at fault. The operator must fix a wrong key or model.
     pub(super) fn after(agent: &str, failure: &Failure, fallback: &str) -> Option<Self> {
         let reason = match failure {
             Failure::Busy { detail, .. } => detail,
@@ -48,10 +48,10 @@ pub fn fallbacks_of<'a>(
 ) -> Result<Vec<&'a str>, String> {
     let mut chain = vec![name];
     while let Some(next) = agents[chain[chain.len() - 1]].fallback.as_deref() {
-        let collaborators = chain.contains(&next);
+        let is_cycle = chain.contains(&next);
         chain.push(next);
         let path = chain.join(" → ");
-        if collaborators {
+        if is_cycle {
             return Err(format!("goes round in a circle: {path}. Remove one `fallback`."));
         }
         if !agents.contains_key(next) {
@@ -61,7 +61,7 @@ pub fn fallbacks_of<'a>(
     Ok(chain.split_off(1))
 }
 
-/// What it means that the fallback `agent` failed too. If any vendor may come back, the task waits.
+/// Combines the failures of all the agents tried. If any vendor may come back, the task waits.
 pub fn failure_of_all(passed_over: &[PassedOver], agent: &str, failure: Failure) -> Failure {
     if passed_over.is_empty() {
         return failure;

@@ -21,7 +21,7 @@ const WRITING_TOOLS: &[&str] = &["replace", "run_shell_command", "write_file"];
 /// The parameter that says most about a tool call, in order of preference.
 const TOOL_SUBJECTS: &[&str] = &["command", "file_path", "pattern", "dir_path"];
 
-/// `None` for an alias.
+/// The model's name in the API, or `None` for an alias.
 pub fn api_model(model: &str) -> Option<&str> {
     let is_alias = model.starts_with("auto") || ALIASES.contains(&model);
     (!is_alias).then(|| model.trim_start_matches("models/"))
@@ -34,11 +34,11 @@ fn invoke(
     prompt: &str,
 ) -> Result<Invocation, Failure> {
     let (mode, tools) = match session.request.access {
-        // Its mode `plan` has a workflow of its own, and ends in a file.
+        // Gemini's mode `plan` is not used: it has a workflow of its own, and ends in a file.
         Access::ReadOnly => ("default", READING_TOOLS.to_vec()),
         Access::Writable => ("yolo", [READING_TOOLS, WRITING_TOOLS].concat()),
     };
-    // The flag takes effect after the settings are read, so the repository's own stay untrusted.
+    // `--skip-trust` takes effect after the settings are read, so the repository's stay untrusted.
     let mut arguments =
         vec!["--output-format", "stream-json", "--skip-trust", "--approval-mode", mode];
     arguments.extend(session.agent.settings.model.iter().flat_map(|model| ["--model", model]));
@@ -79,7 +79,7 @@ fn invoke(
     })
 }
 
-/// Gemini CLI takes a leading slash for a command, and `@name` for files to pull into the prompt.
+/// Escapes the prompt. Gemini CLI takes a leading slash for a command, and `@name` for a file.
 fn literal(prompt: &str) -> String {
     match (prompt.contains('@'), prompt.trim_start().starts_with('/')) {
         (true, _) => format!(
@@ -94,7 +94,7 @@ fn literal(prompt: &str) -> String {
 fn read(transcript: &mut Transcript, event: &Value, log: Log) {
     match event["type"].as_str().unwrap_or_default() {
         "init" => transcript.identify(&event["session_id"]),
-        // It comes in pieces, and is logged once it is whole.
+        // The answer comes in pieces, and is logged once it is whole.
         "message" if event["role"] == "assistant" => {
             transcript.answer += event["content"].as_str().unwrap_or_default();
         }
@@ -113,7 +113,7 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
                 transcript.ending = Some(Ending::CutShort(message.into()));
             }
         }
-        // It reports success however it was stopped, and says nothing of a full context.
+        // The CLI reports success however it was stopped, and says nothing of a full context.
         "result" if event["status"] == "success" => {
             transcript.answer.lines().for_each(log);
             transcript.ending.get_or_insert(match transcript.answer.trim() {

@@ -1,4 +1,4 @@
-//! Runs a CLI that prints events but has no limits of its own, so that the proxy's hold for it.
+//! Runs a CLI that prints events but has no limits of its own, so the proxy enforces them.
 
 use serde_json::Value;
 
@@ -13,10 +13,10 @@ const LOGGED_CHARACTERS: usize = 500;
 
 /// What differs from one such CLI to the next.
 pub struct Cli {
-    /// Takes the id of the conversation to resume, and the prompt.
+    /// Builds the invocation from the id of the conversation to resume, and the prompt.
     pub invoke: fn(&Session, &Proxy, Option<&str>, &str) -> Result<Invocation, Failure>,
     pub read: fn(&mut Transcript, &Value, Log),
-    /// What its standard error says of a conversation that it does not know.
+    /// What the CLI prints when it does not know the conversation to resume.
     pub lost: &'static str,
 }
 
@@ -33,11 +33,11 @@ pub struct Transcript {
     id: Option<String>,
     /// The model's words since its last tool call.
     pub answer: String,
-    /// `None` while it has more to do.
+    /// How the run ended, or `None` while the CLI has more to do.
     pub ending: Option<Ending>,
     /// The next answer is a summary of the conversation, which ends nothing.
     pub summary_due: bool,
-    /// Whether all its errors are of a kind that it gets over. `None` before the first.
+    /// Whether all errors so far were recoverable, which excuses exit code 1. `None` before any.
     pub excuses_exit_1: Option<bool>,
 }
 
@@ -50,7 +50,7 @@ pub enum Ending {
 
 impl Transcript {
     pub fn identify(&mut self, id: &Value) {
-        // It goes on a command line later.
+        // The id goes on a command line later, so it must not look like a flag.
         let id = id.as_str().filter(|id| !id.starts_with('-'));
         self.id = self.id.take().or(id.map(str::to_owned));
     }
@@ -76,7 +76,7 @@ pub async fn run(cli: &Cli, session: &Session<'_>, log: Log<'_>) -> Reply {
         log("The earlier conversation is gone, so a new one starts.");
         (reply, remedy) = converse(cli, session, None, whole, log).await;
     }
-    // One more chance, since the work so far is paid for.
+    // An agent that was cut short gets one more chance, since the work so far is paid for.
     if let (Some(Remedy::GoOn(why)), Err(Failure::Crashed { .. }), Some(conversation)) =
         (remedy, &reply.result, &reply.conversation)
     {
@@ -129,7 +129,7 @@ async fn converse(
         tokio::pin!(work);
         tokio::select! {
             finished = &mut work => finished,
-            // OpenCode for one would go on trying, and hold a worker all the while.
+            // Stop the CLI, since some (OpenCode) would go on trying and hold a worker.
             failure = proxy.hopeless() => {
                 let called_off = session.stop.is_cancelled();
                 session.stop.cancel();

@@ -13,11 +13,11 @@ use crate::{
     support::{classify::classify, text},
 };
 
-/// Of each stream. An error further up is one that the program got over.
+/// How many lines of each stream are kept. The program got over any error further up.
 const KEPT: usize = 5;
 const QUOTED_BYTES: usize = 300;
 
-/// The newest first.
+/// The last lines of each stream, newest first.
 #[derive(Default)]
 pub struct LastLines {
     stdout: VecDeque<String>,
@@ -33,12 +33,12 @@ impl LastLines {
         }
     }
 
-    /// The API's part in an exit code other than 0, if it had one.
+    /// Finds the API error, if any, behind an exit code other than 0.
     pub fn after_failure(&self) -> Option<Failure> {
         self.stderr.iter().chain(&self.stdout).find_map(|line| api_failure(line))
     }
 
-    /// Many a wrapper exits 0 after its model call failed. Then the error is the last thing it said.
+    /// Finds an API error in the very last line, since many wrappers exit 0 after a failed call.
     pub fn after_success(&self) -> Option<Failure> {
         // Narrower than the classifier, since a good answer may well speak of rate limits.
         static API_ERROR: LazyLock<Regex> = LazyLock::new(|| {

@@ -46,7 +46,7 @@ pub const CONVERSATION_FOLDERS: [&str; 4] =
 pub struct Agent {
     name: String,
     settings: Settings,
-    /// Without a key, the variables that could hold one.
+    /// The model's API. If there is no key, the error names the variables that could hold one.
     upstream: Result<Arc<Upstream>, String>,
     /// Its fallback, that one's fallback and so on.
     fallbacks: Vec<Agent>,
@@ -62,7 +62,7 @@ pub enum Access {
 #[derive(Clone)]
 pub struct Request {
     pub access: Access,
-    /// Complete, for a new conversation.
+    /// The complete prompt, for a new conversation.
     pub prompt: String,
     /// The conversation to carry on, and what to say in it. If it is lost, `prompt` is used.
     pub resume: Option<(Conversation, String)>,
@@ -72,7 +72,7 @@ pub struct Request {
     pub allowance: Usd,
     pub timeout: Duration,
     pub env: Vec<(String, String)>,
-    /// Hears of each pause that the run makes for a busy API.
+    /// Receives each pause that the run makes for a busy API.
     pub waits: mpsc::UnboundedSender<Wait>,
 }
 
@@ -89,17 +89,17 @@ pub struct Conversation {
 pub struct Outcome {
     /// The answer. Structured output comes as JSON text.
     pub result: Result<String, Failure>,
-    /// Of this request alone, over all the agents that ran.
+    /// The cost of this request alone, over all the agents that ran.
     pub cost: Usd,
-    /// Zero for an agent that does not tell.
+    /// The number of turns, or zero for an agent that does not tell.
     pub turns: u32,
-    /// `None` for an agent that has none, and for a run that broke off before the model answered.
+    /// The conversation to resume. `None` if the agent keeps none, or the model never answered.
     pub conversation: Option<Conversation>,
-    /// Of the models that were called and have no known price.
+    /// The prices assumed for models that were called and have no known price.
     pub guessed_prices: Vec<GuessedPrice>,
     /// The name of the agent that `result` is from.
     pub agent: String,
-    /// Why that is a fallback. Empty if the agent that was asked has answered.
+    /// The agents that were unavailable before that one. Empty if no fallback was needed.
     pub passed_over: Vec<PassedOver>,
 }
 
@@ -128,19 +128,20 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// The account's credit is used up, or it has reached a spending cap.
+    /// Whether the account's credit is used up, or it has reached a spending cap.
     fn is_out_of_credit(&self) -> bool {
         matches!(self, Self::Refused { detail } if detail.ends_with(proxy::ADD_CREDIT))
     }
 
-    /// The run was ended from outside, so its conversation is sound and can go on.
+    /// Whether the run was ended from outside, so that its conversation is sound and can go on.
     pub fn is_interruption(&self) -> bool {
         matches!(self, Self::Busy { .. } | Self::Stopped)
     }
 }
 
 impl Agent {
-    /// `environment` looks up the bot's variables. A missing key or program fails a run, not this.
+    /// Builds every agent. `environment` looks up the bot's variables. A missing key or program is
+    /// no error here, but fails a run.
     pub fn all(
         settings: &BTreeMap<String, Settings>,
         environment: impl Fn(&str) -> Option<String>,
@@ -198,7 +199,7 @@ impl Agent {
         agent
     }
 
-    /// The model as its API hears it. `None` where the CLI picks one, also from a short name.
+    /// The model's name in the API. `None` where the CLI picks the model, as it does for an alias.
     fn api_model(&self) -> Option<&str> {
         let model = self.settings.model.as_deref()?;
         match self.settings.kind {
@@ -206,7 +207,7 @@ impl Agent {
             Kind::Gemini => gemini::api_model(model),
             Kind::Opencode => Some(opencode::Model::of(&self.settings).ok()?.name),
             Kind::Codex => Some(model),
-            // The program may mean anything by it.
+            // A custom program may mean anything by `model`.
             Kind::Command => None,
         }
     }
@@ -227,7 +228,7 @@ impl Agent {
         self.is_billed() || self.fallbacks.iter().any(Self::is_billed)
     }
 
-    /// False for a subscription, whose calls have no price and so no ceiling.
+    /// Whether calls cost money. Those on a subscription have no price, and so no ceiling.
     pub fn is_billed(&self) -> bool {
         self.upstream.iter().all(|upstream| upstream.credentials.is_billed())
     }

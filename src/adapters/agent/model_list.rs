@@ -7,14 +7,14 @@ use serde_json::Value;
 
 pub struct ModelList {
     names: Vec<String>,
-    /// No further page follows.
+    /// Whether the list is complete, with no further page.
     pub is_whole: bool,
-    /// It can be had without a key.
+    /// Whether the list can be read without a key.
     pub is_public: bool,
 }
 
 impl ModelList {
-    /// An answer in no known form gives an empty list.
+    /// Parses the list. An answer in no known form gives an empty one.
     pub fn read(body: &str, is_public: bool) -> Self {
         let list: Value = serde_json::from_str(body).unwrap_or_default();
         let entries = [&list["data"], &list["models"], &list].into_iter().find_map(Value::as_array);
@@ -28,11 +28,11 @@ impl ModelList {
     }
 
     pub fn has(&self, model: &str) -> bool {
-        // Anthropic lists a model with its date, and Ollama with its tag. Both answer without.
+        // Anthropic lists a model with its date, and Ollama with its tag. Both take the bare name.
         static VERSION: LazyLock<Regex> =
             LazyLock::new(|| Regex::new(r"(?:-\d{8}|[-:]latest)$").expect("a valid pattern"));
         self.names.iter().any(|name| match name.strip_suffix('*') {
-            // A gateway's pattern.
+            // A gateway may list a pattern, such as `openai/*`.
             Some(start) => model.starts_with(start),
             None => name == model || VERSION.replace(name, "") == model.trim_end_matches("-latest"),
         })

@@ -16,14 +16,14 @@ use super::{
 pub const CLI: Cli = Cli { invoke, read, lost: "Session not found" };
 pub const CONVERSATIONS: &str = ".local/share/opencode";
 
-/// What OpenCode asks for unless it knows of a lower limit.
+/// The output limit that OpenCode asks for, unless it knows of a lower one.
 const MOST_OUTPUT_TOKENS: u32 = 32_000;
 
-/// Any other provider is a server that speaks Chat Completions.
+/// The providers with an API of their own. Any other is a server that speaks Chat Completions.
 const PROVIDERS: &[(&str, Vendor)] =
     &[("anthropic", Vendor::Anthropic), ("google", Vendor::Google), ("openai", Vendor::OpenAi)];
 
-/// Each is a variable `OPENCODE_DISABLE_…`.
+/// The features to turn off, each through a variable `OPENCODE_DISABLE_…`.
 const DISABLED: &[&str] = &[
     "AUTOUPDATE",
     "CLAUDE_CODE",
@@ -47,7 +47,7 @@ const TOOL_SUBJECTS: &[&str] = &["command", "filePath", "pattern"];
 pub struct Model<'a> {
     provider: &'a str,
     pub name: &'a str,
-    /// `None` for a server of the operator's choice.
+    /// The provider's vendor, or `None` for a server of the operator's choice.
     pub vendor: Option<Vendor>,
 }
 
@@ -62,7 +62,7 @@ impl<'a> Model<'a> {
         Ok(Self { provider, name, vendor })
     }
 
-    /// `model` as the API hears it, which is without this provider.
+    /// Strips this provider from `model`, which leaves the name in the API.
     pub fn bare<'m>(&self, model: &'m str) -> &'m str {
         let name = model.strip_prefix(self.provider).and_then(|rest| rest.strip_prefix('/'));
         name.filter(|name| !name.is_empty()).unwrap_or(model)
@@ -99,7 +99,7 @@ fn invoke(
         },
     });
     if let Some(context) = session.agent.settings.context_tokens {
-        // It compacts the conversation once that leaves no room for the output.
+        // OpenCode compacts the conversation once that leaves no room for the output.
         let output = (context / 4).min(MOST_OUTPUT_TOKENS);
         provider["models"][model.name]["limit"] = json!({"context": context, "output": output});
     }
@@ -122,11 +122,12 @@ fn invoke(
     env.push(("OPENCODE_EXPERIMENTAL_BASH_DEFAULT_TIMEOUT_MS".into(), "600000".into()));
 
     let model = format!("{provider_name}/{}", model.name);
-    // Its agent `plan` still writes through the shell. With no title, it asks the model for one.
+    // OpenCode's agent `plan` still writes through the shell, so it is not used. Without `--title`,
+    // OpenCode would ask the model for one.
     let mut arguments = vec!["run", "--format", "json", "--pure", "--agent", "build"];
     arguments.extend(["--title", "samovar", "--model", &model]);
     arguments.extend(earlier.iter().flat_map(|id| ["--session", id]));
-    // Unless its kit for plugins seems to be there, it downloads that on every run.
+    // Unless its plugin package seems to be installed, OpenCode downloads it on every run.
     let lock = json!({"packages": {"": {"dependencies": {"@opencode-ai/plugin": "*"}}}});
     Ok(Invocation {
         arguments: arguments.into_iter().map(Into::into).collect(),
@@ -139,7 +140,7 @@ fn invoke(
     })
 }
 
-/// The last rule that matches wins, and `*` comes first.
+/// OpenCode's tool permissions. The last rule that matches wins, and `*` comes first.
 fn permissions(session: &Session) -> Value {
     match session.request.access {
         Access::ReadOnly => {
@@ -198,7 +199,7 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
             }
         }
         "step_finish" if transcript.summary_due => transcript.summary_due = false,
-        // It prints no result, so the end is a step that asks for no tool.
+        // OpenCode prints no result, so the end is a step that asks for no tool.
         "step_finish" if part["reason"] != "tool-calls" => {
             transcript.ending.get_or_insert(match part["reason"].as_str() {
                 Some("stop") => Ending::Finished,
@@ -210,7 +211,7 @@ fn read(transcript: &mut Transcript, event: &Value, log: Log) {
         "error" => {
             let error = &event["error"];
             transcript.fail(error["data"].get("message").unwrap_or(&error["name"]));
-            // It gets over an overflow by summarising, and still exits with 1 at the end.
+            // OpenCode gets over an overflow by summarising, and still exits with 1 at the end.
             let overflowed = error["name"] == "ContextOverflowError";
             transcript.summary_due = overflowed;
             *transcript.excuses_exit_1.get_or_insert(true) &= overflowed;

@@ -19,7 +19,7 @@ pub struct Price {
     input: f64,
     #[serde(deserialize_with = "dollars")]
     output: f64,
-    /// A tenth of `input` unless given.
+    /// The price of cached input. It defaults to a tenth of `input`.
     #[serde(default, deserialize_with = "dollars")]
     cache_read: Option<f64>,
 }
@@ -31,7 +31,7 @@ const fn price(input: f64, output: f64, cache_read: f64) -> Price {
 /// Models, the prompt size from which a price holds, and that price. The first match wins.
 type List = &'static [(&'static [&'static str], u64, Price)];
 
-/// Each name lacks its `claude-`.
+/// Anthropic's prices. The names leave out `claude-`.
 const ANTHROPIC: List = &[
     (&["fable-5-1", "mythos-5-1"], 0, price(10.0, 50.0, 0.25)),
     (&["fable-5", "mythos-5"], 0, price(10.0, 50.0, 1.0)),
@@ -48,7 +48,7 @@ const ANTHROPIC: List = &[
     (&["3-5-haiku"], 0, price(0.8, 4.0, 0.08)),
 ];
 
-/// Each name lacks its `gpt-`. These are the prices of the standard tier.
+/// OpenAI's prices in the standard tier. The names leave out `gpt-`.
 const OPENAI: List = &[
     (&["6-astra"], 272_001, price(20.0, 75.0, 2.0)),
     (&["6-astra"], 0, price(10.0, 50.0, 1.0)),
@@ -83,7 +83,7 @@ const OPENAI: List = &[
     (&["5-pro"], 0, price(15.0, 120.0, 15.0)),
 ];
 
-/// Each name lacks its `gemini-`. These are the prices of the paid tier, without opening offers.
+/// Google's prices in the paid tier, without introductory offers. The names leave out `gemini-`.
 const GOOGLE: List = &[
     (&["4-argon"], 0, price(4.0, 20.0, 0.2)),
     (&["3-8-flash", "3-7-flash", "3-6-flash"], 0, price(1.5, 7.5, 0.15)),
@@ -98,7 +98,7 @@ const GOOGLE: List = &[
     (&["2-5-flash-lite"], 0, price(0.1, 0.4, 0.01)),
 ];
 
-/// Dearer than nearly any model: a wrong guess must stop a run early, not late.
+/// The price assumed for an unknown model. It is high, since a wrong guess must stop a run early.
 const UNKNOWN: Price = price(15.0, 75.0, 1.5);
 
 /// Among the operator's prices, the name for every model that has none of its own.
@@ -126,13 +126,14 @@ pub struct Usage {
 }
 
 impl Usage {
-    /// For an API whose count of the prompt includes the cached part.
+    /// Builds the usage for an API whose count of the prompt includes the cached part.
     pub fn of(prompt: u64, cache_read: u64, cache_write: u64, output: u64) -> Self {
         let input = prompt.saturating_sub(cache_read).saturating_sub(cache_write);
         Self { input, output, cache_read, cache_write, ..Self::default() }
     }
 
-    /// Takes in a `usage` object of the Messages API. Its counts are totals so far, and any may be left out.
+    /// Merges in a `usage` object of the Messages API. Its counts are totals so far, and any may be
+    /// left out.
     pub fn update(&mut self, usage: &Value) {
         for (count, field) in [
             (&mut self.input, "/input_tokens"),
@@ -171,7 +172,7 @@ impl Usage {
     }
 }
 
-/// `None` if the model has a price.
+/// Returns the price that is assumed for the model, or `None` if its price is known.
 pub(super) fn guess(model: &str, own_prices: &BTreeMap<String, Price>) -> Option<GuessedPrice> {
     let Price { input, output, .. } = UNKNOWN;
     let unknown = find(model, 0, own_prices).is_none();

@@ -25,7 +25,7 @@ pub struct Reply {
 }
 
 impl Agent {
-    /// `spent` follows the request's cost as it grows; `log` gets lines for people to read.
+    /// Runs the request. `spent` follows its cost as it grows; `log` gets lines for people to read.
     pub async fn run(
         &self,
         sandbox: &Sandbox,
@@ -59,7 +59,7 @@ impl Agent {
                 agent.reply(session, patience, &mut log).await;
             turns += own;
             guessed_prices.extend(guesses);
-            // A fallback that got nowhere leaves the conversation before it as the one to go on.
+            // If a fallback got nowhere, the earlier agent's conversation is the one to resume.
             if result.is_err() {
                 conversation = conversation.or(interrupted);
             }

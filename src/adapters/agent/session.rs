@@ -35,7 +35,7 @@ pub struct Finished {
 }
 
 impl Session<'_> {
-    /// `defaults` are variables that the operator's own may replace.
+    /// Runs the agent's program. `defaults` are variables that the operator's own may replace.
     pub async fn launch(
         &self,
         arguments: Vec<String>,
@@ -57,7 +57,8 @@ impl Session<'_> {
         self.execute(run, on_line).await
     }
 
-    /// Writes from inside the sandbox, since an earlier run may have left links in its home.
+    /// Writes a file in the agent's home. This runs in the sandbox, since a run may have left
+    /// links.
     pub async fn put_in_home(&self, path: &str, content: String) -> Result<(), Failure> {
         let script = r#"cd && mkdir -p "${0%/*}" && rm -rf "$0" && cat >"$0""#;
         let run = Run {
@@ -113,9 +114,10 @@ impl Session<'_> {
         }
     }
 
-    /// The exit code of a run whose last call to the model went well.
+    /// Returns the exit code, or the API's failure if the last call to the model failed.
     ///
-    /// Gemini CLI exits with the API's status modulo 256, which under bubblewrap looks like a signal.
+    /// Gemini CLI exits with the API's status modulo 256, which under bubblewrap looks like a
+    /// signal.
     pub fn code_without_trouble(&self, finished: &Finished) -> Result<i32, Failure> {
         match (finished.code(), self.trouble()) {
             (Ok(_) | Err(Failure::Crashed { .. }), Some(trouble)) => Err(trouble),

@@ -10,14 +10,14 @@ use super::prices::Price;
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub kind: Kind,
-    /// Empty for the kind's usual program.
+    /// The program and its arguments. If empty, the kind's usual program is run.
     pub command: Vec<String>,
     pub model: Option<String>,
     /// The size of the model's context, where the CLI cannot know it.
     #[serde(deserialize_with = "context_tokens")]
     pub context_tokens: Option<u32>,
     pub env: BTreeMap<String, String>,
-    /// By model name, in place of the built-in prices.
+    /// Prices by model name, which replace the built-in ones.
     pub prices: BTreeMap<String, Price>,
     /// The agent that takes over while this one's vendor is down or out of quota.
     pub fallback: Option<String>,
@@ -46,7 +46,7 @@ impl Kind {
     }
 }
 
-/// A number this small was meant as thousands.
+/// Refuses a number so small that it must have been meant as thousands.
 fn context_tokens<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u32>, D::Error> {
     match u32::deserialize(deserializer)? {
         ..2048 => Err(D::Error::custom("a context has at least 2048 tokens; write 32k as 32768")),

@@ -6,7 +6,7 @@ use crate::support::money::Usd;
 
 #[derive(Clone)]
 pub struct Spending {
-    /// Of the whole request, which may take a run of each fallback.
+    /// The cost of the whole request, which may include a run of each fallback.
     request: watch::Sender<Usd>,
     earlier_runs: Usd,
     limit: Usd,
@@ -23,7 +23,7 @@ impl Spending {
         Self { earlier_runs: self.of_request(), ..self.clone() }
     }
 
-    /// Each source tells its own total, so neither is counted twice and neither can lower it.
+    /// Raises this run's cost to `amount`. Each source gives a total, so nothing is counted twice.
     pub fn at_least(&self, amount: Usd) {
         let amount = self.earlier_runs + amount;
         self.request.send_if_modified(|total| {

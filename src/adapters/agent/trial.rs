@@ -55,7 +55,7 @@ impl Agent {
         let scratch = tempfile::tempdir()?;
         let space = self.widen(&Space::all_in(scratch.path()));
         let (command, env) = (&self.settings.command, Vec::from_iter(self.settings.env.clone()));
-        // There is no telling what a program of the operator's would do, or spend, if started.
+        // A custom program is not started, since there is no telling what it would do or spend.
         if self.settings.kind == Kind::Command {
             let program = sandbox.find(&space, &command[0], env)?;
             return Ok(format!("{} is there; it was not started", program.display()));
@@ -78,7 +78,7 @@ impl Agent {
         }
     }
 
-    /// Tries the key and looks the model up. Gives nothing for an agent that needs no key.
+    /// Tries the key and looks the model up. Returns nothing for an agent that needs no key.
     pub async fn try_api(&self) -> Vec<Trial> {
         let Ok(upstream) = &self.upstream else {
             return Vec::from_iter(self.missing_key().map(|variables| Trial::Failed {

@@ -1,11 +1,11 @@
-//! The model APIs that the proxy can stand before, and the variables that lead to them.
+//! The model APIs that the proxy supports, and the variables that hold their keys and addresses.
 
 use url::Url;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Vendor {
     Anthropic,
-    /// Also any server that speaks its API.
+    /// OpenAI, or any server that speaks its API.
     OpenAi,
     Google,
 }
@@ -13,7 +13,7 @@ pub enum Vendor {
 pub const SUBSCRIPTION: &str = "CLAUDE_CODE_OAUTH_TOKEN";
 
 impl Vendor {
-    /// In the order in which the vendor's own CLI prefers them.
+    /// The variables that may hold the key, in the order in which the vendor's CLI prefers them.
     pub fn key_variables(self) -> &'static [&'static str] {
         match self {
             Self::Anthropic => &["ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_API_KEY", SUBSCRIPTION],
@@ -46,7 +46,7 @@ impl Vendor {
         }
     }
 
-    /// The address of `path`, which lacks the version, under a base written with or without it.
+    /// Joins `base` and `path`, and puts the API's version between them unless `base` has it.
     pub fn url(self, base: &Url, path: &str) -> Url {
         let prefix = base.path().trim_end_matches('/');
         // Servers of OpenAI's kind have versions of their own, as in `/api/paas/v4`.

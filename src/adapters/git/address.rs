@@ -18,7 +18,7 @@ pub type PresentName = Arc<dyn Fn() -> BoxFuture<'static, Result<String>> + Send
 #[derive(Clone)]
 pub(super) struct Address {
     last_known: Arc<Mutex<Origin>>,
-    /// A submodule has none: it is known by its address alone, and only read at one exact commit.
+    /// A submodule has no such look-up: it is known by its address alone, and read at one commit.
     present_name: Option<PresentName>,
 }
 
@@ -27,7 +27,7 @@ impl Address {
         Self { last_known: Arc::new(origin.into()), present_name }
     }
 
-    /// Good enough for what is asked for by its hash.
+    /// The address as last looked up, which is good enough to fetch something by its hash.
     pub fn last_known(&self) -> Origin {
         self.last_known.lock().unwrap().clone()
     }

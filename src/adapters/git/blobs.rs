@@ -4,7 +4,7 @@ use tokio::sync::mpsc;
 
 use super::{Error, Oid, Repository, Result, libgit2};
 
-/// How many blobs are read before they are asked for.
+/// How many blobs are read ahead of the caller.
 const READ_AHEAD: usize = 2;
 
 /// The contents of blobs, in the order asked for. Dropping it stops the reading.

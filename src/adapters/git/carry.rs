@@ -3,14 +3,14 @@
 use super::{Checkout, Error, Oid, Result, error::At, merge::Merge};
 
 impl Checkout {
-    /// What turns `base` into `tree`.
+    /// Returns the binary patch that turns `base` into `tree`.
     pub async fn difference(&self, base: &Oid, tree: &Oid) -> Result<Vec<u8>> {
         self.repository().binary_diff(base, tree).arg("--full-index").run().await
     }
 
-    /// The tree of `base` with a [`difference`](Self::difference) made. Where the same files have
-    /// changed since, the two are merged. `None` if git cannot do that either, as when it no longer
-    /// has the files that the difference was taken from.
+    /// Applies a [`difference`](Self::difference) to `base`, and merges where the same files have
+    /// changed since. Returns `None` if git cannot do that either, as when it no longer has the
+    /// files that the difference was taken from.
     pub async fn apply(&self, base: &Oid, difference: Vec<u8>) -> Result<Option<Merge>> {
         match self.apply_or_merge(base, difference).await {
             Err(Error::Failed(why)) => {

@@ -4,7 +4,7 @@ use super::{Mode, Oid, Repository, Result, lossy, renames, trees};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FileChange {
-    /// Bytes that are not UTF-8 are replaced.
+    /// The path, with bytes that are not UTF-8 replaced.
     pub path: String,
     pub kind: ChangeKind,
     pub old: Option<Version>,
@@ -15,7 +15,7 @@ pub struct FileChange {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ChangeKind {
     Added,
-    /// In content, mode or type.
+    /// The content, mode or type has changed.
     Modified,
     Deleted,
     Renamed {
@@ -31,7 +31,7 @@ pub struct Version {
 }
 
 impl FileChange {
-    /// The path, after the old one if it is a rename.
+    /// The changed path. For a rename, the old one comes first.
     pub fn paths(&self) -> impl Iterator<Item = &str> {
         let from = match &self.kind {
             ChangeKind::Renamed { from } => Some(from.as_str()),

@@ -18,10 +18,10 @@ use super::{
     worktree::{Worktree, edit_index},
 };
 
-/// Call `snapshot` and `restore` only while no other process works in the folder.
+/// A task's working folder. Call `snapshot` and `restore` only while no other process works in it.
 #[derive(Debug)]
 pub struct Checkout {
-    family: WorktreeWithSubmodules,
+    worktrees: WorktreeWithSubmodules,
     index: Mutex<()>,
 }
 
@@ -34,25 +34,25 @@ impl Checkout {
     ) -> Result<Self> {
         let (folder, private) = (empty_folder(folder)?, empty_folder(private)?);
         let top = Worktree::create(mirror.clone(), commit.clone(), folder, private).await?;
-        Ok(Self { family: WorktreeWithSubmodules::gather(top, 0).await?, index: Mutex::new(()) })
+        Ok(Self { worktrees: WorktreeWithSubmodules::gather(top, 0).await?, index: Mutex::new(()) })
     }
 
     pub fn path(&self) -> &Path {
-        &self.family.top.folder
+        &self.worktrees.top.folder
     }
 
     /// What the sandbox must let the agent's git read.
     pub fn readable(&self) -> Vec<PathBuf> {
-        [self.family.lenders(), vec![self.repository().git_dir().join("objects")]].concat()
+        [self.worktrees.lenders(), vec![self.repository().git_dir().join("objects")]].concat()
     }
 
     pub(super) fn tags(&self) -> &[u8] {
-        &self.family.top.tags
+        &self.worktrees.top.tags
     }
 
     /// The mirror's objects, with this checkout's snapshots and commits.
     pub fn repository(&self) -> &Repository {
-        &self.family.top.repository
+        &self.worktrees.top.repository
     }
 
     /// The tree of the files as they are. Ignored files are left out unless the checked-out commit
@@ -60,7 +60,7 @@ impl Checkout {
     pub async fn snapshot(&self) -> Result<Oid> {
         let _index = self.index.lock().await;
         self.forget_interruption().await?;
-        self.family.snapshot().await
+        self.worktrees.snapshot().await
     }
 
     /// Like [`Self::snapshot`], but leaves out what no commit can hold, such as a pipe or a change
@@ -68,22 +68,22 @@ impl Checkout {
     pub async fn salvage(&self) -> Result<Oid> {
         let _index = self.index.lock().await;
         self.forget_interruption().await?;
-        self.family.top.salvage().await
+        self.worktrees.top.salvage().await
     }
 
     /// Makes the folder exactly `tree`, and resets its submodules. The agent's `.git` stays.
     pub async fn restore(&self, tree: &Oid, ignored: Ignored) -> Result<()> {
         let _index = self.index.lock().await;
         self.forget_interruption().await?;
-        self.family.restore(tree, ignored).await
+        self.worktrees.restore(tree, ignored).await
     }
 
-    /// A cancelled call may have left git's lock behind.
+    /// Removes the index lock that a cancelled call may have left behind.
     async fn forget_interruption(&self) -> Result<()> {
         survey::remove(vec![self.repository().git_dir().join("index.lock")]).await
     }
 
-    /// The tree `onto`, with these files and folders as `from` has them or lacks them.
+    /// Returns the tree `onto`, with `paths` (files or folders) as `from` has them or lacks them.
     pub async fn overlay(&self, onto: &Oid, from: &Oid, paths: &[String]) -> Result<Oid> {
         let repository = self.repository();
         let scratch = tempfile::tempdir_in(repository.git_dir()).at(repository.git_dir())?;
@@ -110,7 +110,7 @@ impl Checkout {
         branch: &str,
         lease: Option<&Oid>,
     ) -> Result<()> {
-        let Worktree { mirror, repository, commit: base, .. } = &self.family.top;
+        let Worktree { mirror, repository, commit: base, .. } = &self.worktrees.top;
         Push { mirror, work: repository, base, commit, branch, lease }.run_if(still_wanted).await
     }
 

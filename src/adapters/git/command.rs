@@ -41,14 +41,14 @@ const CONFIG: &[(&str, &str)] = &[
     ("gc.autoDetach", "false"),
 ];
 
-/// With a whole path the standard library can spawn most calls without forking the bot.
+/// The full path of `git`, with which the standard library can spawn it without forking the bot.
 static PROGRAM: LazyLock<PathBuf> = LazyLock::new(|| {
     let path = env::var_os("PATH").unwrap_or_default();
     let mut candidates = env::split_paths(&path).map(|folder| folder.join("git"));
     candidates.find(|git| git.is_absolute() && git.is_file()).unwrap_or("git".into())
 });
 
-/// A last resort. A stalled transfer ends much sooner, by its own limit.
+/// The time limit of one call is a last resort. A stalled transfer has its own, much shorter one.
 const TIME_LIMIT: Duration = Duration::from_secs(60 * 60);
 const LONGEST_COMPLAINT: usize = 2000;
 
@@ -101,7 +101,7 @@ impl Git {
         self
     }
 
-    /// A setting. It travels by environment, which other users cannot read.
+    /// Adds a git setting. It is passed in the environment, which other users cannot read.
     pub fn config(mut self, key: impl Into<String>, value: impl Into<OsString>) -> Self {
         self.config.push((key.into(), value.into()));
         self
@@ -118,7 +118,7 @@ impl Git {
         self
     }
 
-    /// Input of NUL-terminated records.
+    /// Sets the input to NUL-terminated records.
     pub fn records(self, records: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
         let mut input = Vec::new();
         for record in records {
@@ -159,7 +159,7 @@ impl Git {
         Ok(Running { group, _tether: tether, child, action: self.action, secrets: self.secrets })
     }
 
-    /// Runs to the end and gives the standard output.
+    /// Runs to the end and returns the standard output.
     pub async fn run(self) -> Result<Vec<u8>> {
         Ok(self.spawn()?.finish(&[0]).await?.stdout)
     }
@@ -198,7 +198,7 @@ impl Running {
     }
 }
 
-/// Ends git's helpers too when the caller gives up: they hold connections and the token.
+/// Kills git's process group when dropped, since its helpers hold connections and the token.
 struct Group(Option<Pid>);
 
 impl Drop for Group {

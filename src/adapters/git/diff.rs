@@ -8,7 +8,7 @@ use super::{ChangeKind, FileChange, Mode, Oid, Repository, Result, Version, chan
 const LARGEST_TEXT: usize = 64 << 20;
 
 pub struct FileDiff {
-    /// The same as `path`, except in a rename.
+    /// The path before the change. It differs from `path` only in a rename.
     pub old_path: String,
     pub path: String,
     pub is_deleted: bool,
@@ -39,7 +39,7 @@ impl Hunk {
 }
 
 impl Repository {
-    /// Compares contents and not paths, so no `.gitattributes` can hide a change.
+    /// Diffs two commits or trees. It compares raw contents, so no `.gitattributes` hides a change.
     pub async fn diff(&self, from: &Oid, to: &Oid) -> Result<Vec<FileDiff>> {
         let (from, to) = (from.raw(), to.raw());
         self.in_process(move |repository| {
@@ -68,7 +68,7 @@ fn file_diff(repository: &git2::Repository, change: FileChange) -> Result<FileDi
     })
 }
 
-/// Empty where there is no file, and `None` where it is too large.
+/// Reads one side of a change. An absent file is empty, and one that is too large is `None`.
 fn content(repository: &git2::Repository, version: &Option<Version>) -> Result<Option<Vec<u8>>> {
     let Some(file) = version.as_ref().filter(|it| it.mode != Mode::Submodule) else {
         return Ok(Some(Vec::new()));

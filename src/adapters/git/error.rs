@@ -21,7 +21,7 @@ pub enum Error {
     /// The folder holds something that a commit cannot. Whoever put it there can mend that.
     #[error("{0}")]
     Uncommittable(String),
-    /// Nothing has gone astray, and a retry goes to the new name.
+    /// The repository was renamed mid-transfer. Nothing went astray, and a retry uses the new name.
     #[error("the repository was renamed during a transfer")]
     Renamed,
     /// A push went to another repository than the task's. People must hear of it.
@@ -31,10 +31,11 @@ pub enum Error {
     Failed(String),
 }
 
-/// What git, curl and git-lfs say, in lower case. The first row that matches decides.
+/// A kind of error, and the lower-case messages of git, curl and git-lfs that mean it. The first
+/// row that matches decides.
 type Signs = (fn(String) -> Error, &'static [&'static str]);
 const SIGNS: &[Signs] = &[
-    // Whatever a proxy's error page goes on to say.
+    // These statuses come first, so that the text of a proxy's error page does not decide.
     (
         Error::Unreachable,
         &["returned error: 5", "returned error: 408", "returned error: 429", "; http 5"],

@@ -18,7 +18,7 @@ type Changed = (i64, i64);
 #[derive(Debug)]
 pub(super) struct Freshness {
     index: PathBuf,
-    /// When the index last held for all files.
+    /// The index's change time when it last matched all files.
     agreed: Mutex<Option<Changed>>,
 }
 
@@ -27,19 +27,19 @@ impl Freshness {
         Self { index, agreed: Mutex::default() }
     }
 
-    /// Call it once a command has brought the index and the files into step.
+    /// Notes that a command has just brought the index and the files into step.
     pub fn agree(&self) {
         *self.agreed.lock().unwrap() = changed(&self.index);
     }
 
-    /// Tells whether a file below `folder` may have changed since then.
+    /// Returns a test for whether a file below `folder` may have changed since [`Self::agree`].
     pub fn doubt(&self, folder: &Path) -> impl Fn(&[u8]) -> bool + use<> {
         let (agreed, folder) = (*self.agreed.lock().unwrap(), folder.to_owned());
         move |path| changed(&below(&folder, path)).is_none_or(|at| Some(at) >= agreed)
     }
 
-    /// Dates the index ahead, so that the next command has no doubts of its own. If that fails, the
-    /// command only takes longer.
+    /// Dates the index ahead, so that the next git command does not read every file again. If that
+    /// fails, the command only takes longer.
     pub fn reassure_git(&self) {
         let ahead = SystemTime::now() + Duration::from_secs(2);
         fs::File::open(&self.index).and_then(|index| index.set_modified(ahead)).ok();

@@ -19,7 +19,7 @@ pub(super) struct CloneSeed<'a> {
     pub commit: &'a Oid,
     pub mirror: &'a Path,
     pub index: PathBuf,
-    /// Lines of `<id> <ref>`. Builds that ask `git describe` need the tags.
+    /// The tags, as lines of `<id> <ref>`. Builds that ask `git describe` need them.
     pub tags: &'a [u8],
 }
 

@@ -12,7 +12,7 @@ pub struct Commit {
     pub parents: Vec<Oid>,
     pub author: Identity,
     pub committer: Identity,
-    /// The time of writing, as a mail header has it.
+    /// The author date, formatted for a mail header.
     pub date: String,
     pub message: String,
 }

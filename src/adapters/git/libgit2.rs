@@ -42,7 +42,7 @@ pub(super) fn configure() -> Result<()> {
             for level in [ConfigLevel::System, ConfigLevel::XDG, ConfigLevel::Global] {
                 opts::set_search_path(level, "")?;
             }
-            // The owner matters to git because settings can run programs. libgit2 runs none.
+            // git checks the owner because settings can run programs. libgit2 runs none.
             opts::set_verify_owner_validation(false)?;
             // People's clones may use these, and neither changes how an object is read.
             opts::set_extensions(&["partialclone", "refstorage"])?;

@@ -8,7 +8,7 @@ use super::{Oid, Repository, Result, history, lossy, trees};
 pub struct LogEntry {
     pub id: Oid,
     pub message: String,
-    /// A renamed file is here under both names.
+    /// The changed paths. A renamed file is here under both names.
     pub paths: Vec<String>,
 }
 
@@ -21,7 +21,8 @@ impl Repository {
             .await
     }
 
-    /// What reached `head` since then. A merge counts, since the commits that it brings may be older.
+    /// The commits that reached `head` after `since`. Merges count, since what they bring may be
+    /// older.
     pub async fn recent(&self, head: &Oid, limit: usize, since: Timestamp) -> Result<Vec<Oid>> {
         let (head, since) = (head.raw(), since.as_second());
         self.in_process(move |repository| {

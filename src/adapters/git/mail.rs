@@ -47,7 +47,7 @@ fn read(section: &str, format: ObjectFormat) -> Result<PatchedFile> {
     let header = || section.lines().take_while(|line| !line.starts_with("@@ "));
     let notes = header().filter(|line| NOTES.iter().any(|note| line.starts_with(note)));
     let notes = notes.map(str::to_owned).collect();
-    // libgit2 refuses the header of an empty file, and that of a binary one with a space in its name.
+    // libgit2 refuses the header of an empty file, and of a binary one with a space in its name.
     if !section.contains("\n@@ ") {
         let names = header().next().unwrap_or_default();
         let path = names.rsplit_once(" b/").map_or(names, |(_, new)| new).into();

@@ -7,7 +7,7 @@ use super::{
 };
 
 pub struct Merge {
-    /// Conflicts are in it as their markers.
+    /// The merged tree, with conflict markers in the files that conflict.
     pub tree: Oid,
     pub conflicts: Vec<String>,
 }
@@ -34,10 +34,10 @@ impl Repository {
         self.merge_with(self.git("merge-tree"), ours, theirs).await
     }
 
-    /// Makes the change from `old` to `new` in `onto`, whatever their histories. Each is a tree or
-    /// a commit.
+    /// Applies the change from `old` to `new` to `onto`, whatever their histories. Each is a tree
+    /// or a commit.
     pub async fn merge_change(&self, old: &Oid, new: &Oid, onto: &Oid) -> Result<Merge> {
-        // Before 2.40 `merge-tree` cannot be told its base, so the three get a history of their own.
+        // Before 2.40 `merge-tree` cannot be told its base, so the three get their own history.
         let author = Identity { name: "samovar".into(), email: "merge@samovar.invalid".into() };
         let (old, new, onto) =
             tokio::try_join!(self.tree_of(old), self.tree_of(new), self.tree_of(onto))?;

@@ -18,7 +18,7 @@ use super::{
 
 /// Marks a mirror that may hold another repository's objects.
 const TAINTED: &str = "samovar-tainted";
-/// Holds the address of a fetch, until the repository is known to have stayed there.
+/// The file that holds a fetch's address until the repository is known to have stayed there.
 const UNCONFIRMED: &str = "samovar-unconfirmed-fetch";
 
 /// The folder of all mirrors.
@@ -26,7 +26,7 @@ const UNCONFIRMED: &str = "samovar-unconfirmed-fetch";
 pub struct Mirrors {
     folder: PathBuf,
     remote: Remote,
-    /// Each open mirror holds its repository's for reading.
+    /// A lock for each repository, which every open mirror holds for reading.
     users: Arc<Mutex<HashMap<u64, Arc<RwLock<()>>>>>,
 }
 
@@ -45,7 +45,7 @@ impl Mirrors {
         Self { folder, remote, users: Arc::default() }
     }
 
-    /// `None` while the repository's mirror is open. Until it is dropped, none can be opened.
+    /// Locks the mirror so that nobody can open it. Returns `None` while it is open.
     pub fn idle(&self, repo: u64) -> Option<OwnedRwLockWriteGuard<()>> {
         self.users_of(repo).try_write_owned().ok()
     }
@@ -106,10 +106,10 @@ impl Mirror {
         self.repository.git_dir()
     }
 
-    /// Brings `branch` and the tags up to date, and gives the branch's newest commit.
+    /// Brings `branch` and the tags up to date, and returns the branch's newest commit.
     pub async fn fetch(&self, branch: &str) -> Result<Oid> {
         let theirs = branch_ref(branch).ok_or_else(|| Error::NoSuchBranch(branch.into()))?;
-        // By digest, so that a deleted `fix` is never in the way of a new `fix/typo`.
+        // The ref is named by a digest, so that a deleted `fix` never blocks a new `fix/typo`.
         let ours = format!("refs/branches/{}", digest(branch));
         let _writing = self.lock().await?;
         match self.download(&[&format!("+{theirs}:{ours}"), "+refs/tags/*:refs/tags/*"]).await {
@@ -121,7 +121,7 @@ impl Mirror {
         }
     }
 
-    /// The last commit of a pull request, which Gitea keeps when its branch is deleted.
+    /// Fetches the last commit of a pull request, which Gitea keeps when its branch is deleted.
     pub async fn fetch_pull(&self, number: u64) -> Result<Option<Oid>> {
         let name = format!("refs/pull/{number}/head");
         let _writing = self.lock().await?;
@@ -163,7 +163,7 @@ impl Mirror {
     /// The mirror of a submodule, holding `commit`. It lives inside this one, so that no other
     /// repository gets at what only this one may read.
     pub(super) async fn submodule(&self, origin: Origin, commit: &Oid) -> Result<Self> {
-        // Apart, so that what the token once read is out of reach after a move to another owner.
+        // Two folders, so that what the token once read is out of reach after a change of owner.
         let name = if origin.has_token() { "modules" } else { "public-modules" };
         let dir = self.dir().join(name).join(digest(origin.url()));
         let mirror =
@@ -205,13 +205,13 @@ impl Mirror {
         fetched.map(drop)
     }
 
-    /// Has the mirror emptied before its next use. Gives the error to end this use with.
+    /// Marks the mirror to be emptied before its next use. Returns the error that ends this use.
     fn taint(&self) -> Result<Error> {
         fs::rename(self.dir().join(UNCONFIRMED), self.dir().join(TAINTED)).at(self.dir())?;
         Ok(Error::Renamed)
     }
 
-    /// The right to write refs, until the file is dropped or the process dies.
+    /// Takes the lock for writing refs. It lasts until the file is dropped or the process dies.
     async fn lock(&self) -> Result<File> {
         let file = File::create(self.dir().join("samovar-writing")).at(self.dir())?;
         wait_for(|| file.try_lock(), self.dir()).await?;
@@ -220,7 +220,7 @@ impl Mirror {
     }
 }
 
-/// Agents can read a mirror's objects, so it starts anew if some may be another repository's.
+/// Empties a mirror that may hold another repository's objects, since agents can read them.
 async fn empty_if_tainted(dir: &Path) -> Result<()> {
     let mark = dir.join(TAINTED);
     if mark.exists() {
@@ -254,7 +254,7 @@ fn remove_leftovers(dir: &Path) {
                 || name == "packed-refs.new"
                 || (name.starts_with("tmp_") && !folder.starts_with(&refs))
             {
-                // If it stays, git will name it.
+                // If the file cannot be removed, git's own error will name it.
                 let _ = fs::remove_file(entry.path());
             }
         }

@@ -18,7 +18,8 @@ const MISTAKEN: &[&str] =
     &["from ", ">from ", "from:", "subject:", "date:", "[patch]", "---", "diff -", "index: "];
 
 impl Repository {
-    /// The call that prints a patch for `git apply`. The program writes what the program will read.
+    /// Builds the call that prints a patch for `git apply`. It uses the `git` program, not libgit2,
+    /// since that program is what reads the patch.
     pub(super) fn binary_diff(&self, from: &Oid, to: &Oid) -> Git {
         self.git("diff-tree")
             .args(["-r", "--no-ext-diff", "--no-textconv", "--ignore-submodules=none"])

@@ -22,7 +22,7 @@ struct Unconfirmed {
 
 pub(super) struct Push<'a> {
     pub mirror: &'a Mirror,
-    /// Holds the commits of `base..commit`, which the server lacks.
+    /// The repository that holds the commits of `base..commit`, which the server lacks.
     pub work: &'a Repository,
     pub base: &'a Oid,
     pub commit: &'a Oid,
@@ -57,7 +57,7 @@ impl Push<'_> {
         } else {
             Err(self.take_back(&origin, pushed.is_ok()).await)
         };
-        // If it stays, the next push only checks once more.
+        // If the record stays, the next push only checks once more.
         fs::remove_file(record).ok();
         outcome
     }
@@ -85,7 +85,8 @@ impl Push<'_> {
         Ok(self.mirror.remote_branches(self.branch).await?.get(self.branch) == Some(self.commit))
     }
 
-    /// The repository's old name may be another's now. If the commit is there, this removes it.
+    /// Undoes a push that went to another repository under the old name. Returns the error to
+    /// report.
     async fn take_back(&self, old: &Origin, went_through: bool) -> Error {
         let there = self.mirror.branches_at(old, self.branch).await.unwrap_or_default();
         if !went_through && there.get(self.branch) != Some(self.commit) {
@@ -102,7 +103,7 @@ impl Push<'_> {
         ))
     }
 
-    /// `None` stands for no such branch.
+    /// Moves the server's branch from `from` to `to`. `None` means that there is no such branch.
     async fn move_branch(&self, at: &Origin, from: Option<&Oid>, to: Option<&Oid>) -> Result<()> {
         let target = branch_ref(self.branch).ok_or_else(|| {
             Error::Failed(format!("git forbids the branch name {:?}", self.branch))

@@ -14,7 +14,7 @@ use url::Url;
 
 use super::{Error, Result, Source, command::Git, error::At};
 
-/// With a token as the password, Gitea takes any name.
+/// The user name for HTTP. With a token as the password, Gitea takes any.
 const USER: &str = "samovar";
 
 const NETWORK_VARIABLES: &[&str] = &[
@@ -35,7 +35,7 @@ const NETWORK_VARIABLES: &[&str] = &[
 /// The Gitea server.
 #[derive(Clone, Debug)]
 pub struct Remote {
-    /// Its base as the bot reaches it, ending in `/`.
+    /// Gitea's base URL as the bot reaches it, ending in `/`.
     pub url: Url,
     pub token: SecretString,
     pub ca_file: Option<PathBuf>,
@@ -53,7 +53,7 @@ struct Server {
 enum Trust {
     /// The task's repository.
     Task,
-    /// Another repository of its owner.
+    /// Another repository of the same owner.
     Sibling,
     /// Anything else. It is read without the token.
     Stranger,
@@ -214,7 +214,7 @@ impl Origin {
         request.basic_auth(USER, Some(self.server.remote.token.expose_secret()))
     }
 
-    /// Opens the network, and adds the token to requests under `scope`.
+    /// Lets `git` use the network, and adds the token to requests under `scope`.
     fn authorize(&self, git: Git, scope: &str) -> Git {
         let remote = &self.server.remote;
         let mut git = git.env("GIT_ALLOW_PROTOCOL", "http:https");
@@ -238,7 +238,7 @@ impl Origin {
     }
 }
 
-/// The owner and the address of `owner/name`, if it is just that.
+/// Returns the owner and the URL of `owner/name`, or `None` if that is not a valid name.
 fn locate<'a>(base: &Url, full_name: &'a str) -> Option<(&'a str, Url)> {
     let plain = |part: &str| {
         !matches!(part, "" | "." | "..")

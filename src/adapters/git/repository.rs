@@ -44,11 +44,11 @@ impl Mode {
 
 #[derive(Clone, Debug)]
 pub struct Entry {
-    /// Bytes that are not UTF-8 are replaced, so read the content by `id`.
+    /// The path. Bytes that are not UTF-8 are replaced, so read the content by `id`.
     pub path: String,
     pub mode: Mode,
     pub id: Oid,
-    /// In bytes; 0 for a submodule.
+    /// The size in bytes, or 0 for a submodule.
     pub size: u64,
     pub(super) raw_path: Vec<u8>,
 }
@@ -57,7 +57,8 @@ impl Repository {
     /// Opens the repository that `dir` is, or is in.
     pub async fn open(dir: &Path) -> Result<Self> {
         let output = Git::in_folder(dir, "rev-parse")
-            // Git distrusts another user's repository for its settings, and none of them is run.
+            // git distrusts another user's repository because settings can run programs. Here none
+            // is run.
             .config("safe.directory", "*")
             .args(["--path-format=absolute", "--git-dir", "--git-common-dir"])
             .run()
@@ -122,7 +123,7 @@ impl Repository {
         .await
     }
 
-    /// Like [`Self::list`] with every size 0, which spares opening each object.
+    /// Like [`Self::list`] with every size 0, which saves opening each object.
     pub(super) async fn list_names(&self, tree: &Oid) -> Result<Vec<Entry>> {
         let tree = tree.raw();
         self.in_process(move |repository| entries(repository, tree)).await

@@ -1,4 +1,4 @@
-//! Makes the folder what a fresh clone of some work would be, and then the agent's again.
+//! Makes the folder look like a fresh clone for the checks, and gives it back to the agent after.
 
 use std::{fs, io};
 

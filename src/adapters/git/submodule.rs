@@ -13,7 +13,7 @@ use super::{
     worktree::Worktree,
 };
 
-/// Ends a submodule that contains itself.
+/// The most levels of submodules, which ends one that contains itself.
 const DEEPEST: usize = 8;
 
 /// A worktree with the submodules that its commit names.
@@ -24,8 +24,8 @@ pub(super) struct WorktreeWithSubmodules {
 }
 
 impl WorktreeWithSubmodules {
-    /// Fills the submodules of `top`. As with git, one stays empty if `.gitmodules` lacks it or
-    /// says `update = none`.
+    /// Checks out the submodules of `top`. As with git, one stays empty if `.gitmodules` lacks it
+    /// or says `update = none`.
     pub fn gather(top: Worktree, depth: usize) -> BoxFuture<'static, Result<Self>> {
         async move {
             let addresses = addresses(&top).await?;
@@ -33,9 +33,10 @@ impl WorktreeWithSubmodules {
             for entry in top.entries.iter().filter(|entry| entry.mode == Mode::Submodule) {
                 let Some(address) = addresses.get(&entry.path) else { continue };
                 let dir = top.repository.git_dir().join(format!("modules/{}", submodules.len()));
-                let family = Self::child(&top, entry, address, dir, depth).await;
+                let submodule = Self::child(&top, entry, address, dir, depth).await;
                 let context = format!("cannot check out the submodule `{}`", entry.path);
-                submodules.insert(entry.raw_path.clone(), family.map_err(|e| e.within(&context))?);
+                submodules
+                    .insert(entry.raw_path.clone(), submodule.map_err(|e| e.within(&context))?);
             }
             Ok(Self { top, submodules })
         }
@@ -82,7 +83,9 @@ impl WorktreeWithSubmodules {
             for path in &present {
                 let context = format!("in the submodule `{}`", lossy(path));
                 match self.submodules.get(path) {
-                    Some(family) => family.keep_pristine().await.map_err(|e| e.within(&context))?,
+                    Some(submodule) => {
+                        submodule.keep_pristine().await.map_err(|e| e.within(&context))?
+                    }
                     None => self.empty(path).await?,
                 }
             }
@@ -111,9 +114,9 @@ impl WorktreeWithSubmodules {
         async move {
             for path in self.top.restore(tree, ignored).await? {
                 match self.submodules.get(&path) {
-                    Some(family) => {
-                        family.restore(&family.top.commit, ignored).await?;
-                        family.top.seed_clone()?;
+                    Some(submodule) => {
+                        submodule.restore(&submodule.top.commit, ignored).await?;
+                        submodule.top.seed_clone()?;
                     }
                     None => self.empty(&path).await?,
                 }

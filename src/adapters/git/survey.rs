@@ -1,4 +1,4 @@
-//! Walks a folder that the agent has had.
+//! Walks a folder that the agent has worked in.
 //!
 //! git's own walk opens nested repositories and runs their settings, and waits for ever on a pipe
 //! named `.gitignore`. This one follows no link and opens no file.
@@ -107,7 +107,7 @@ impl Surveyor<'_> {
                 }
                 survey.add_new(path, kind);
             }
-            // git is about to read these for the next level.
+            // Stop at a pipe with such a name, since git would read it for the next level.
             if survey.special.iter().any(|path| is_rule_file(path)) {
                 break;
             }
@@ -115,7 +115,7 @@ impl Surveyor<'_> {
         Ok(survey)
     }
 
-    /// Reads folders. Gives the tracked folders in them, and whatever the tree does not have.
+    /// Reads one level of folders. Returns the tracked folders in them, and what the tree lacks.
     async fn read(
         &self,
         level: Vec<RawPath>,
@@ -152,7 +152,7 @@ impl Surveyor<'_> {
         if found.is_empty() {
             return Ok(HashSet::new());
         }
-        // This command refuses literal paths, so `./` keeps a leading colon from meaning more.
+        // This command refuses literal paths, so `./` keeps a leading colon from being magic.
         let git = Git::new(self.git_dir, "check-ignore")
             .work_tree(self.folder)
             .env("GIT_LITERAL_PATHSPECS", "0")

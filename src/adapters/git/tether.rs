@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-/// Linux's, which the `libc` crate leaves out for some targets.
+/// A constant of Linux that the `libc` crate leaves out for some targets.
 const F_SETSIG: libc::c_int = 10;
 
 /// A pipe that nobody writes to. When its writing end closes, the reader's owner gets SIGKILL.
@@ -15,22 +15,22 @@ pub struct Tether {
 }
 
 impl Tether {
-    /// The program must lead its own group. It inherits the reading end.
+    /// Ties the program to this process. It must lead its own group, and inherits the reading end.
     pub fn tie(command: &mut Command) -> io::Result<Self> {
         let (reader, _writer) = io::pipe()?;
         // Done by the child, since the bot may die right after the spawn. Until its `exec` the
         // child holds the writing end too, so no death comes too early to be noticed.
         let own_the_pipe = move || {
             let group = -rustix::process::getpid().as_raw_pid();
-            let orders = [
+            let settings = [
                 (libc::F_SETFD, 0),
                 (libc::F_SETOWN, group),
                 (F_SETSIG, libc::SIGKILL),
                 (libc::F_SETFL, libc::O_ASYNC),
             ];
-            for (order, value) in orders {
+            for (setting, value) in settings {
                 // SAFETY: the descriptor is open, and each of these takes a plain number.
-                unsafe { libc::fcntl(reader.as_raw_fd(), order, value) };
+                unsafe { libc::fcntl(reader.as_raw_fd(), setting, value) };
             }
             Ok(())
         };

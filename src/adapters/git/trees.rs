@@ -18,7 +18,7 @@ pub(super) struct Difference {
     pub new: Option<Version>,
 }
 
-/// What differs between two commits or trees, sorted by path. Without `old`, all of `new` does.
+/// What differs between two commits or trees, sorted by path. Without `old`, that is all of `new`.
 pub(super) fn differences(
     repository: &Repository,
     old: Option<git2::Oid>,
@@ -87,7 +87,7 @@ fn unequal_entries<'t>(
     })
 }
 
-/// `None` for a folder.
+/// The entry's mode and id, or `None` for a folder.
 fn version(entry: &TreeEntry) -> Option<Version> {
     let mode = match entry.filemode() {
         FOLDER => return None,

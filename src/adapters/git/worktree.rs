@@ -91,14 +91,14 @@ impl Worktree {
     /// The tree of those files that a commit can hold.
     pub async fn salvage(&self) -> Result<Oid> {
         let found = self.surveyor(&self.tracked)?.walk(true).await?;
-        // The walk has ended there, and git would wait for ever on it.
+        // The walk has stopped at such a pipe, and git would wait for ever on it.
         if let Some(path) = found.special.iter().find(|path| survey::is_rule_file(path)) {
             return Err(unstorable(path));
         }
         Ok(self.record(&found).await?.0)
     }
 
-    /// Gives the tree of the files found, and the first that git has left out for its name.
+    /// Writes the files found as a tree. Also returns the first whose name git forbids.
     async fn record(&self, found: &Survey) -> Result<(Oid, Option<String>)> {
         let files: HashSet<_> = found.tracked.iter().chain(&found.new_files).collect();
         let indexed = self.doubt_touched_files().await?;
@@ -160,12 +160,12 @@ impl Worktree {
         self.git("write-tree").oid().await
     }
 
-    /// Makes the folder hold `tree`. Gives the tree's submodules, each now without its `.git`.
+    /// Makes the folder hold `tree`. Returns the tree's submodules, each now without its `.git`.
     pub async fn restore(&self, tree: &Oid, ignored: Ignored) -> Result<HashSet<RawPath>> {
         let wanted = Tracked::new(&self.repository.list_names(tree).await?);
         let surveyor = self.surveyor(&wanted)?;
 
-        // First goes whatever git would open or stumble over.
+        // First remove whatever git would open or stumble over.
         let mut found = surveyor.glance().await?;
         while found.special.iter().any(|path| survey::is_rule_file(path)) {
             self.remove(&found.special).await?;
@@ -203,8 +203,8 @@ impl Worktree {
         Ok(())
     }
 
-    /// Has git forget the times and sizes of the files that may have changed, so that it looks at
-    /// their content. Gives all paths of the index.
+    /// Makes git forget the times and sizes of the files that may have changed, so that it reads
+    /// their content. Returns all paths of the index.
     async fn doubt_touched_files(&self) -> Result<Vec<RawPath>> {
         let listing = self.git("ls-files").args(["--stage", "-z"]).run().await?;
         let is_in_doubt = self.freshness.doubt(&self.folder);
@@ -268,7 +268,7 @@ fn unstorable(path: &[u8]) -> Error {
     ))
 }
 
-/// Tells a file that git cannot add from a fault of the bot's.
+/// Turns an error about a file that git cannot add into [`Error::Uncommittable`].
 fn blame_files(error: Error) -> Error {
     let message = error.to_string();
     let signs = ["open(\"", "lstat(\"", "Invalid path", "failed to encode", "BOM is"];

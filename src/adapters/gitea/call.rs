@@ -11,13 +11,13 @@ use super::{Error, Gitea, Repository, Result, names::Addressee};
 use crate::support::{breaker::Breakers, fence::Fence, keyed_semaphore::KeyedSemaphore, metrics};
 
 const AT_ONCE: usize = 32;
-/// So that a repository whose calls hang leaves room for the others.
+/// A limit for each repository, so that one whose calls hang leaves room for the others.
 const AT_ONCE_PER_REPOSITORY: usize = 6;
 
 pub(super) struct Gate {
     all: Semaphore,
     each: KeyedSemaphore<u64>,
-    /// Of each repository, and under `None` of Gitea as a whole.
+    /// A circuit breaker for each repository, and under `None` one for Gitea as a whole.
     breakers: Breakers<Option<u64>>,
 }
 
@@ -39,7 +39,7 @@ pub(super) struct Call<'a> {
 struct Route<'a> {
     gitea: &'a Gitea,
     repo: Option<u64>,
-    /// Whether an answer shows that its repository is well.
+    /// Whether an answer shows that the repository works, and so resets its circuit breaker.
     vouches: bool,
     /// Whether a refused sign-in shows that the bot's token is no good.
     tests_the_token: bool,
@@ -56,13 +56,14 @@ impl<'a> Call<'a> {
         self
     }
 
-    /// For a look-up that works even while all else in the repository hangs.
+    /// Like [`Self::within`], for a look-up that succeeds even while the repository's other calls
+    /// hang, and so must not reset its circuit breaker.
     pub fn about(mut self, repo: u64) -> Self {
         self.route.vouches = false;
         self.within(repo)
     }
 
-    /// For a call whose address has the repository's name `after` that path.
+    /// Marks a call whose URL has the repository's name right `after` that path prefix.
     pub fn addressed_to(self, repository: &Repository, after: &'static str) -> Self {
         let Repository { id, owner, name, .. } = repository;
         let addressee = Addressee { id: *id, written_as: format!("{}/{name}", owner.login), after };
@@ -104,7 +105,7 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Sends it as it is addressed, without waiting for a turn.
+    /// Sends the call without waiting for a permit or looking up the repository's name.
     pub async fn send_at_once(self) -> Result<Response> {
         let (client, request) = self.request.build_split();
         self.route.send(&client, request?).await
@@ -171,8 +172,8 @@ impl Route<'_> {
     }
 }
 
-/// Gitea knows nothing of leases. So the store is asked first, and the clock once more as the
-/// body goes out, since the process may have been frozen while it connected.
+/// Stops a write once the lease is lost, which Gitea cannot know. The store is asked first, and the
+/// clock once more as the body goes out, since the process may have been frozen while it connected.
 async fn check_fence(request: &mut Request, fence: &Fence) -> Result<()> {
     if !fence.confirm().await {
         return Err(Error::Fenced);

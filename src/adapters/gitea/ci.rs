@@ -31,7 +31,8 @@ impl CommitStatus {
         matches!(self.status.as_str(), "failure" | "error")
     }
 
-    /// Gitea has no such state, so Actions, Woodpecker and Drone report a failure in these words.
+    /// Gitea has no cancelled state, so Actions, Woodpecker and Drone report a failure in these
+    /// words.
     fn was_cancelled(&self) -> bool {
         static WORDS: LazyLock<Regex> = LazyLock::new(|| {
             let of_actions = r"Has been cancelled|Canceled after \S+";
@@ -43,7 +44,7 @@ impl CommitStatus {
 }
 
 impl RepoApi<'_> {
-    /// The latest of each context.
+    /// The commit's latest status for each context.
     pub async fn statuses(self, commit: &str) -> Result<Vec<CommitStatus>> {
         #[derive(Deserialize)]
         struct Combined {

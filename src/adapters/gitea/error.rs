@@ -12,7 +12,7 @@ pub enum Error {
     Unreachable(String),
     #[error("Gitea answered {status}: {message}")]
     Server { status: u16, message: String, retry_after: Option<Duration> },
-    /// Usually a renamed repository, whose id still finds it.
+    /// A redirect. It usually means a renamed repository, whose id still finds it.
     #[error("Gitea redirects to {0}")]
     Moved(String),
     #[error("Gitea's answer is not what its API gives: {0}")]
@@ -24,7 +24,7 @@ pub enum Error {
     TokenRefused { status: u16, message: String },
     #[error("the repository was renamed to {0} during the call")]
     Renamed(String),
-    /// It was not asked, because it has just been failing.
+    /// The call was not sent, because recent ones have failed.
     #[error("{}", .0.cause)]
     CircuitOpen(Open),
     #[error("another node may have taken this work over")]
@@ -41,7 +41,7 @@ impl Error {
         let retry_after = backoff::retry_after(response.headers());
         let bytes = response.bytes().await.unwrap_or_default();
         let body: serde_json::Value = serde_json::from_slice(&bytes).unwrap_or_default();
-        // While Gitea restarts, a proxy may answer so. Gitea's own 403 can be bare.
+        // A proxy may answer 403 or 404 while Gitea restarts. Gitea's own 403 can have no body.
         let is_a_proxys =
             body.get("message").is_none() && (status == 404 || status == 403 && !bytes.is_empty());
         let said = body["message"].as_str().filter(|said| !said.is_empty());
@@ -63,7 +63,7 @@ impl Error {
         }
     }
 
-    /// Takes a bad answer, or none, as a refusal, unless it only asks for patience.
+    /// Treats a server error, or no answer, as a refusal. A 429 stays, since it only asks to wait.
     pub fn into_refusal(self) -> Self {
         match self {
             Self::Server { status, message, .. } if status != 429 => {
@@ -90,7 +90,7 @@ impl Error {
         }
     }
 
-    /// Whether Gitea turns the caller away as such, whatever the call.
+    /// Whether Gitea refuses the account itself, whatever the call.
     pub(super) fn is_about_the_account(&self) -> bool {
         let locked = ["This account is", "You must change your password"];
         match self {
@@ -119,11 +119,11 @@ impl From<reqwest::Error> for Error {
     }
 }
 
-/// Refusals that are an answer.
+/// Turns expected refusals into `None`.
 pub trait OptionalResponse<T> {
-    /// `None` where there is no such thing.
+    /// Returns `None` if there is no such thing.
     fn none_if_404(self) -> Result<Option<T>>;
-    /// `None` also where the bot may not ask.
+    /// Returns `None` if there is no such thing, or the bot may not ask.
     fn none_if_denied(self) -> Result<Option<T>>;
 }
 

@@ -20,7 +20,7 @@ impl<'a> IssueApi<'a> {
         json(self.request(Method::GET, &[])).await
     }
 
-    /// Those written or edited `since` then, or all. Oldest first.
+    /// The comments written or edited `since` then, or all of them, oldest first.
     pub async fn comments(self, since: Option<Timestamp>) -> Result<Vec<Comment>> {
         self.unless_missing(unpaged(self.request(Method::GET, &["comments"]).since(since)).await)
             .await
@@ -34,12 +34,12 @@ impl<'a> IssueApi<'a> {
         send(self.request(Method::PATCH, &[]).json(&json!({"state": "closed"}))).await.map(drop)
     }
 
-    /// The issues that it depends on, open or not.
+    /// The issues that this one depends on, open or not.
     pub async fn dependencies(self) -> Result<Vec<Dependency>> {
         Ok(all_pages(|| self.request(Method::GET, &["dependencies"])).await?.items)
     }
 
-    /// Gives the issue's labels afterwards. An unknown label is dropped without an error.
+    /// Adds a label, and returns the issue's labels. An unknown one is dropped without an error.
     pub async fn add_label(self, id: u64) -> Result<Vec<Label>> {
         unpaged(self.request(Method::POST, &["labels"]).json(&json!({"labels": [id]}))).await
     }
@@ -48,7 +48,8 @@ impl<'a> IssueApi<'a> {
         send(self.request(Method::DELETE, &["labels", &id.to_string()])).await.map(drop)
     }
 
-    /// The timeline and the comments of a missing issue answer 500, which no retry mends.
+    /// Turns a 500 into a 404 if the issue is gone, since its timeline and comments then answer
+    /// 500.
     pub(super) async fn unless_missing<T>(self, listed: Result<T>) -> Result<T> {
         if let Err(Error::Server { status: 500, .. }) = listed {
             self.get().await?;

@@ -34,8 +34,8 @@ struct Search<'a> {
 }
 
 impl RepoApi<'_> {
-    /// `None` for another CI's status, and wherever the forge keeps the log from the bot. A status's
-    /// link is never followed, since any writer can set it.
+    /// Fetches the log behind a status. Returns `None` for another CI's status, or if the forge
+    /// keeps the log from the bot. A status's link is never followed, since any writer can set it.
     pub async fn job_log(self, commit: &str, status: &CommitStatus) -> Option<Vec<u8>> {
         let link = LINK.captures(&status.target_url)?;
         let search = Search { repo: self, commit, status, run: &link[1], job: &link[2] };
@@ -61,8 +61,8 @@ impl RepoApi<'_> {
 }
 
 impl Search<'_> {
-    /// Where the link has the run's number and not its id, only the list of all jobs helps. Older
-    /// versions give that to owners alone.
+    /// Finds the job's id in Gitea. If the link has the run's number and not its id, only the list
+    /// of all jobs helps. Older versions give that to owners alone.
     async fn id_in_gitea(&self) -> Option<u64> {
         #[derive(Deserialize)]
         struct Jobs {
@@ -82,7 +82,7 @@ impl Search<'_> {
         None
     }
 
-    /// From Forgejo 16. Its jobs name no commit, but its runs can be searched by one.
+    /// Finds the job's id in Forgejo 16 or later. Its jobs name no commit, but its runs do.
     async fn id_in_forgejo(&self) -> Option<u64> {
         #[derive(Deserialize)]
         struct Runs {

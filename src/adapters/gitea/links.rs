@@ -18,7 +18,8 @@ impl Gitea {
         }
     }
 
-    /// `link` as people can open it. One with HTTPS was made for a proxy that people use too.
+    /// Rewrites `link` to `ROOT_URL`. An HTTPS one stays: it came through a proxy that people use
+    /// too.
     pub fn public_link(&self, link: &str) -> String {
         match (Url::parse(link), self.connection.root.get()) {
             (Ok(url), Some(root)) if url.scheme() == "http" => {

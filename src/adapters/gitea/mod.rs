@@ -66,9 +66,10 @@ pub struct Gitea {
 struct Connection {
     base: Url,
     token: SecretString,
-    /// Follows no redirect: after a rename, one would turn a POST into a GET that succeeds.
+    /// The API client follows no redirect: after a rename, a POST would become a GET that succeeds.
     api: reqwest::Client,
-    /// Follows them to object storage, and drops the token when the host changes.
+    /// The download client follows redirects to object storage, and drops the token at another
+    /// host.
     files: reqwest::Client,
     gate: Gate,
     names: Names,
@@ -134,7 +135,7 @@ impl Gitea {
         Ok(account)
     }
 
-    /// True from a call that Gitea refused the bot's token for, until [`Self::me`] succeeds.
+    /// Turns true when Gitea refuses the bot's token, and false again once [`Self::me`] succeeds.
     pub fn token_refused(&self) -> watch::Receiver<bool> {
         self.connection.token_refused.subscribe()
     }

@@ -1,7 +1,8 @@
 //! Keeps each call on the repository that it is meant for.
 //!
 //! Gitea's routes take a name, and after a rename the old one can pass to another repository, even
-//! a public one. So a name is looked up by id before it is used, and again if the call took a while.
+//! a public one. So a name is looked up by id before it is used, and again if the call took a
+//! while.
 
 use std::{sync::Mutex, time::Instant};
 
@@ -14,8 +15,9 @@ use super::*;
 pub(super) const API_PATH: &str = "api/v1/repos/";
 pub(super) const PAGE_PATH: &str = "";
 
-/// How long a name is believed. Renaming a repository and creating another takes Gitea longer than
-/// the first, which holds for whatever could do harm: a write, a transfer, and a "not found".
+/// How long a looked-up name is trusted. `STRICT` is less than Gitea needs to rename a repository
+/// and create another. It applies to whatever could do harm: a write, a transfer, and a "not
+/// found".
 const STRICT: Duration = Duration::from_millis(50);
 const FOR_READING: Duration = Duration::from_secs(1);
 const MOST_KEPT: usize = 1000;
@@ -23,17 +25,17 @@ const MOST_KEPT: usize = 1000;
 /// Each repository's name, by its id.
 pub(super) struct Names(Mutex<LruCache<u64, KnownName>>);
 
-/// Gitea had that name at some moment between the two times.
+/// A looked-up name. The repository had it at some moment between the two times.
 struct KnownName {
     name: String,
     asked: Instant,
     answered: Instant,
 }
 
-/// How recent a sighting must be to spare a look-up.
+/// How recent a known name must be to save a look-up.
 #[derive(Clone, Copy)]
 enum Within {
-    /// Before a call, which can follow a look-up no sooner than its answer.
+    /// Counted from the look-up's answer. This applies before a call, which cannot start sooner.
     Answered(Duration),
     Asked(Duration),
 }
@@ -88,7 +90,8 @@ impl Gitea {
         Ok(repository)
     }
 
-    /// For a call that has its turn already, and would wait for ever for a second one.
+    /// Looks the name up without a permit, for a call that holds one and would deadlock on a
+    /// second.
     async fn name_in_turn(&self, id: u64, within: Within) -> Result<String> {
         match self.connection.names.recent(id, within) {
             Some(name) => Ok(name),
@@ -115,7 +118,7 @@ impl Addressee {
 
         let answer = send(request).await;
         let age = match &answer {
-            // A missing issue ends a task, while most settings files are missing.
+            // A 404 for an issue ends a task, so it is checked strictly. One for a file is routine.
             Err(Error::Refused { status: 404, .. }) if !rest.starts_with("/raw/") => STRICT,
             Ok(_) | Err(Error::Refused { .. }) => age,
             Err(Error::Moved(_)) => Duration::ZERO,
@@ -132,8 +135,8 @@ impl Addressee {
     }
 }
 
-/// Gitea deletes a comment only through its own repository, so this does nothing unless the comment
-/// went to the one that has taken the old name.
+/// Deletes a comment that went to another repository under the old name. Gitea deletes a comment
+/// only through its own repository, so this does nothing to one that went to the right place.
 async fn take_back(gitea: &Gitea, old_name: &str, comment: u64) {
     let path = format!("repos/{old_name}/issues/comments/{comment}");
     let call = gitea.request(Method::DELETE, &Vec::from_iter(path.split('/')));

@@ -39,7 +39,7 @@ impl Gitea {
         Self { person: Some(grant.access_token.clone().into()), ..self.clone() }
     }
 
-    /// Whether the token's owner may read both its code and its issues.
+    /// Whether the token's owner may read both the repository's code and its issues.
     pub async fn can_read(&self, repo: u64) -> Result<bool> {
         let found = self.repository(repo).await.none_if_denied()?;
         let Some(Repository { owner, name, .. }) = found.filter(|it| it.permissions.pull) else {

@@ -11,11 +11,11 @@ pub(super) const PAGE: usize = 50;
 /// All pages of a list.
 pub struct Listing<T> {
     pub items: Vec<T>,
-    /// Gitea's own clock when it gave the first.
+    /// Gitea's own time when it returned the first page.
     pub at: Timestamp,
 }
 
-/// For a list that comes as an array.
+/// Reads all pages of a list that comes as an array.
 pub(super) async fn all_pages<'a, T: DeserializeOwned>(
     request: impl Fn() -> Call<'a>,
 ) -> Result<Listing<T>> {
@@ -24,7 +24,7 @@ pub(super) async fn all_pages<'a, T: DeserializeOwned>(
     Ok(Listing { items: items.into_iter().flatten().collect(), at })
 }
 
-/// For a list that `unwrap` takes out of each answer.
+/// Reads all pages of a list that `unwrap` takes out of each answer.
 pub(super) async fn all_pages_of<'a, Page: DeserializeOwned, T>(
     request: impl Fn() -> Call<'a>,
     unwrap: impl Fn(Page) -> Vec<T>,
@@ -46,12 +46,13 @@ pub(super) async fn all_pages_of<'a, Page: DeserializeOwned, T>(
     Ok(Listing { items, at: at.unwrap_or_else(Timestamp::now) })
 }
 
-/// For a list that Gitea never cuts into pages.
+/// Reads a list that Gitea never cuts into pages.
 pub(super) async fn unpaged<T: DeserializeOwned>(request: Call<'_>) -> Result<Vec<T>> {
     Ok(with_gaps(request).await?.into_iter().flatten().collect())
 }
 
-/// Gitea writes `null` for an empty list, and for an item that it fails to load.
+/// Reads a list and keeps its gaps. Gitea writes `null` for an empty list, and for an item that it
+/// fails to load.
 pub(super) async fn with_gaps<T: DeserializeOwned>(request: Call<'_>) -> Result<Vec<Option<T>>> {
     Ok(json::<Option<_>>(request).await?.unwrap_or_default())
 }

@@ -19,8 +19,8 @@ impl Gitea {
             .version)
     }
 
-    /// No call lists a token's scopes, but Gitea checks them before it looks for what a call
-    /// names. Nothing can be named `-`.
+    /// Finds the scopes that the token lacks. No call lists them, but Gitea checks them before it
+    /// looks for what a call names. Nothing can be named `-`, so these calls change nothing.
     pub async fn lacking_scopes(&self) -> Result<Vec<&'static str>> {
         let post = |kind| self.request(Method::POST, &["repos", "-", "-", kind]).json(&json!({}));
         let calls = [
@@ -44,7 +44,7 @@ impl Gitea {
 }
 
 impl RepoApi<'_> {
-    /// Gitea checks the right before it finds that the label has no name.
+    /// Whether the bot may create labels. Gitea checks the right before it rejects the empty label.
     pub async fn may_label(self) -> Result<bool> {
         match send(self.request(Method::POST, &["labels"]).json(&json!({}))).await {
             Err(error) if error.refusal() == Some(422) => Ok(true),
@@ -52,7 +52,7 @@ impl RepoApi<'_> {
         }
     }
 
-    /// Whether it may list the `issues` or the `pulls`.
+    /// Whether the bot may list the `issues` or the `pulls`.
     pub async fn may_see(self, kind: &str) -> Result<bool> {
         let request = self.request(Method::GET, &[kind]).query(&[("type", kind), ("limit", "1")]);
         Ok(send(request).await.none_if_denied()?.is_some())

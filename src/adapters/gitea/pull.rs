@@ -29,7 +29,7 @@ impl<'a> PullApi<'a> {
         send(self.request(Method::PATCH, &[]).json(&json!({"state": "closed"}))).await.map(drop)
     }
 
-    /// A renamed file is here under both names.
+    /// The changed files. A renamed one is here under both names.
     pub async fn files(self) -> Result<Vec<String>> {
         #[derive(Deserialize)]
         struct File {

@@ -13,10 +13,10 @@ use super::*;
 /// How many empty pages are read in search of an entry that another list names.
 const MOST_EMPTY_PAGES: usize = 400;
 
-/// An issue, and a part of its timeline that was read before it.
+/// An issue, and the timeline entries that were fetched just before it.
 pub struct Timeline {
     pub issue: Issue,
-    /// Oldest first.
+    /// The entries, oldest first.
     pub entries: Vec<TimelineEntry>,
 }
 
@@ -55,7 +55,7 @@ impl Pages<'_> {
     /// Reads on until the first empty page behind the entry `wanted`.
     async fn read_through(&mut self, wanted: u64) -> Result<()> {
         let (issue, since, mut page) = (self.issue, self.since, self.last_filled);
-        // Side by side, since these two are nearly always all there is.
+        // Two pages are fetched at once, since they are nearly always all there is.
         let (first, mut current) = tokio::try_join!(
             issue.timeline_page(since, page),
             issue.timeline_page(since, page + 1)
@@ -80,7 +80,7 @@ impl Pages<'_> {
         }
     }
 
-    /// Says whether the page had no room for more.
+    /// Adds a page's entries, and returns whether it was full.
     fn add(&mut self, page: Vec<Option<TimelineEntry>>) -> bool {
         let is_full = page.len() >= PAGE;
         self.entries.extend(page.into_iter().flatten().map(|entry| (entry.id, entry)));

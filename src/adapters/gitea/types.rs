@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 
 #[derive(Clone, Debug, Default, Deserialize)]
 pub struct User {
-    /// Negative for deleted users and for Actions.
+    /// The id is negative for deleted users and for Actions.
     pub id: i64,
     pub login: String,
     #[serde(default)]
@@ -41,7 +41,7 @@ pub struct Repository {
     pub created_at: Timestamp,
     #[serde(default)]
     pub object_format_name: String,
-    /// The bot's own.
+    /// The rights of the account that asked.
     #[serde(default, deserialize_with = "or_default")]
     pub permissions: Permissions,
 }
@@ -167,7 +167,7 @@ pub struct PullRequest {
     pub number: u64,
     pub state: State,
     pub merged: bool,
-    /// False also for a draft, and while Gitea is still checking.
+    /// Whether it can be merged. False also for a draft, and while Gitea is still checking.
     pub mergeable: bool,
     pub head: Side,
     pub base: Side,
@@ -221,7 +221,7 @@ pub struct InlineComment {
     pub body: String,
     pub path: String,
     pub diff_hunk: String,
-    /// The line in the new code, and in the old. One of them is 0.
+    /// The line in the new code. `original_position` is the one in the old, and one of them is 0.
     pub position: u64,
     pub original_position: u64,
     pub resolver: Option<User>,
@@ -259,7 +259,7 @@ pub struct Hook {
     pub config: BTreeMap<String, String>,
 }
 
-/// Gitea writes `null` for many an empty thing.
+/// Reads `null` as the default, since Gitea writes it for many empty things.
 pub(super) fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(
     from: D,
 ) -> Result<T, D::Error> {

@@ -16,7 +16,7 @@ const LEAVE_ROOT: &str = "--unshare-user --uid 65534 --gid 65534";
 const PRIVATE_FOLDERS: [(&str, &str); 4] =
     [("--proc", "/proc"), ("--dev", "/dev"), ("--tmpfs", "/tmp"), ("--tmpfs", "/var/tmp")];
 
-/// The words that go before the program's own.
+/// Builds the command line that goes before the program's own.
 pub fn command(bwrap: PathBuf, view: &View, folder: &Path) -> Vec<OsString> {
     let mut words = vec![bwrap.into_os_string()];
     words.extend(ISOLATION.split(' ').map(OsString::from));
@@ -55,7 +55,7 @@ pub fn command(bwrap: PathBuf, view: &View, folder: &Path) -> Vec<OsString> {
             add("--symlink", &[target, link]);
         }
     }
-    // A write there should fail, not seem to work and vanish.
+    // Make the covering folders read-only: a write there should fail, not seem to work and vanish.
     for cover in covers {
         add("--remount-ro", &[cover]);
     }

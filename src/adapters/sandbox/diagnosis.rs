@@ -5,16 +5,16 @@ use std::{fs, path::Path};
 #[derive(Debug, PartialEq)]
 pub struct Cause {
     pub found: &'static str,
-    /// One or more whole sentences.
+    /// What to do about it, in whole sentences.
     pub fix: &'static str,
     /// Whether Landlock is the usual choice there, so that nobody needs a warning.
     pub is_expected: bool,
 }
 
 struct Rule {
-    /// bubblewrap's message has one of these.
+    /// The rule applies if bubblewrap's message contains one of these.
     said: &'static [&'static str],
-    /// And this holds for the file system under the given root.
+    /// This must also be true of the file system under the given root.
     holds: fn(&Path) -> bool,
     cause: Cause,
 }
@@ -22,7 +22,7 @@ struct Rule {
 /// The steps at which a namespace is refused, or turns out to have no rights.
 const REFUSED: &[&str] = &["namespace", "uid map", "make / slave", "mount proc"];
 
-/// The first that fits counts.
+/// The known causes. The first rule that fits counts.
 const RULES: &[Rule] = &[
     Rule {
         said: &["`bwrap` is not installed"],
@@ -116,7 +116,7 @@ const RULES: &[Rule] = &[
     },
 ];
 
-/// `said` is the error of a trial run, and `root` is `/`.
+/// Finds the cause of `said`, the error of a trial run. `root` is `/` except in tests.
 pub fn of_bubblewrap(said: &str, root: &Path) -> Option<&'static Cause> {
     let fits = |rule: &&Rule| rule.said.iter().any(|it| said.contains(it)) && (rule.holds)(root);
     RULES.iter().find(fits).map(|rule| &rule.cause)

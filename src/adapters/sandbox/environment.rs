@@ -20,7 +20,7 @@ const FIXED: &[(&str, &str)] = &[
     ("TERM", "dumb"),
 ];
 
-/// Passed on, and what they name is readable.
+/// Variables for CA certificates. They are passed on, and what they name is made readable.
 pub const CERTIFICATES: &[&str] = &[
     "CARGO_HTTP_CAINFO",
     "CURL_CA_BUNDLE",
@@ -33,10 +33,10 @@ pub const CERTIFICATES: &[&str] = &[
     "SSL_CERT_FILE",
 ];
 
-/// Passed on in both letter cases. Without them nothing could be downloaded.
+/// Proxy variables, passed on in both letter cases. Without them nothing could be downloaded.
 const PROXIES: &[&str] = &["ALL_PROXY", "HTTPS_PROXY", "HTTP_PROXY"];
 
-/// Passed on unless they hold a URL with a login.
+/// Variables that are passed on unless they hold a URL with a login.
 const PREFERENCES: &[&str] = &[
     "COREPACK_DEFAULT_TO_LATEST",
     "COREPACK_NPM_REGISTRY",
@@ -57,7 +57,7 @@ const PREFERENCES: &[&str] = &[
     "npm_config_registry",
 ];
 
-/// Downloads, each under its name in the repository's cache. Build output stays in the checkout.
+/// Variables that send downloads to the repository's cache. Build output stays in the checkout.
 const CACHES: &[(&str, &str)] = &[
     ("BUN_INSTALL_CACHE_DIR", "bun"),
     ("CARGO_HOME", "cargo"),

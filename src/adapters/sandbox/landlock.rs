@@ -38,7 +38,7 @@ enum Right {
     List,
     Read,
     Write,
-    /// Files by name, without listing them. Python's `multiprocessing` needs it.
+    /// Using files by name, without listing them. Python's `multiprocessing` needs this.
     Semaphores,
 }
 
@@ -84,7 +84,7 @@ impl Rules {
         }
     }
 
-    /// Gives the function that confines the process which calls it.
+    /// Returns a function that confines the process which calls it.
     pub fn prepare(&self) -> io::Result<impl FnMut() -> io::Result<()> + use<>> {
         let ruleset = self.ruleset().map_err(|error| {
             io::Error::other(format!("this kernel lacks Landlock 3 or forbids its use ({error})"))

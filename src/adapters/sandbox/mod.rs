@@ -101,7 +101,7 @@ pub struct Space {
 
 pub struct Run {
     pub command: Vec<String>,
-    /// Added to the clean environment, and winning over it.
+    /// Variables that are added to the clean environment, and override it.
     pub env: Vec<(String, String)>,
     pub stdin: Vec<u8>,
     pub timeout: Duration,
@@ -122,7 +122,7 @@ pub struct Exit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Exited(i32),
-    /// Also a run killed for having too many processes, which its standard error then says.
+    /// Killed by a signal, or for having too many processes, which its standard error then says.
     Signalled(i32),
     TimedOut,
     TooMuchOutput,
@@ -284,7 +284,7 @@ impl Sandbox {
 }
 
 impl Space {
-    /// For a trial, which needs no folders apart.
+    /// Uses one folder for everything, which is enough for a trial run.
     pub fn all_in(folder: &Path) -> Self {
         let [checkout, home, temp, cache] = [folder; 4].map(PathBuf::from);
         Self { checkout, writable: true, home, temp, cache, read: Vec::new() }
@@ -294,7 +294,7 @@ impl Space {
         [&self.checkout, &self.home, &self.temp, &self.cache]
     }
 
-    /// The same space, named so that it is found from inside the checkout too.
+    /// The same space with absolute paths, which also work from inside the checkout.
     fn absolute(&self) -> io::Result<Self> {
         let mut space = self.clone();
         for folder in [&mut space.checkout, &mut space.home, &mut space.temp, &mut space.cache] {

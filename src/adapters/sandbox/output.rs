@@ -20,7 +20,7 @@ impl<F: FnMut(Stream, &str)> Output<F> {
         Self { on_line, pending: Default::default(), bytes: 0, lines: 0 }
     }
 
-    /// From here on, output is dropped.
+    /// Whether the output is over its limit, after which the rest is dropped.
     pub fn is_too_much(&self) -> bool {
         self.bytes > MAX_BYTES || self.lines > MAX_LINES
     }

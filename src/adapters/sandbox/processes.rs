@@ -11,7 +11,7 @@ pub struct Process {
     pub group: Pid,
 }
 
-/// Parents come before their children. In a subreaper, orphans are among them.
+/// Lists this process's descendants, parents first. In a subreaper, orphans are among them.
 pub fn descendants() -> Vec<Process> {
     let mut children: HashMap<Pid, Vec<Process>> = HashMap::new();
     for entry in fs::read_dir("/proc").into_iter().flatten().flatten() {
@@ -28,7 +28,7 @@ pub fn descendants() -> Vec<Process> {
     found
 }
 
-/// One sweep. A process forked meanwhile may be left for the next.
+/// Kills the descendants in one sweep. A process forked meanwhile may be left for the next.
 pub fn kill_descendants() {
     for process in descendants() {
         // A group is killed at one stroke, so forking does not outrun it. An error means that

@@ -36,7 +36,7 @@ const NAMED_BY: &[&str] = &["CONTAINER_HOST", "DOCKER_HOST", "SSH_AUTH_SOCK"];
 /// On x86-64 each system call has a second number, with this bit set.
 const X32: i64 = 0x4000_0000;
 
-/// Judges by permissions alone, and connects to nothing.
+/// Whether any such socket can be reached. It goes by permissions, and connects to nothing.
 pub fn any_leads_out(host: &Host) -> bool {
     let uid = geteuid().as_raw().to_string();
     let known = WAYS_OUT.iter().map(|path| path.replace("{uid}", &uid));

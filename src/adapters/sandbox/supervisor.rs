@@ -1,8 +1,8 @@
 //! The process between the bot and a run: starts the program, and ends all that it started.
 //!
-//! Its standard input is a socket to the bot, which sends the orders and the program's input,
+//! Its standard input is a socket to the bot, which sends the [`Orders`] and the program's input,
 //! each after its length. One more byte asks for a stop. The socket's end means that the bot has
-//! died or lost interest. The supervisor answers with one report.
+//! died or lost interest. The supervisor answers with one [`Report`].
 
 use std::{
     ffi::OsString,
@@ -28,7 +28,7 @@ pub const NAME: &str = "samovar-supervisor";
 /// How long an interrupted program has to report and leave.
 pub const GRACE: Duration = Duration::from_secs(3);
 
-/// Counted here because the kernel's own limit is per user and spares root.
+/// The supervisor counts processes itself, since the kernel's limit is per user and exempts root.
 const MAX_PROCESSES: usize = 1024;
 const GLANCE_EVERY: Duration = Duration::from_millis(25);
 const COUNT_EVERY: Duration = Duration::from_secs(2);
@@ -43,7 +43,7 @@ pub struct Orders {
 
 #[derive(Serialize, Deserialize)]
 pub enum Confinement {
-    /// The command starts with bubblewrap's.
+    /// The command line already starts with bubblewrap.
     Bubblewrap,
     Landlock(landlock::Rules),
     None,
@@ -101,7 +101,7 @@ fn receive(bot: &mut UnixStream) -> io::Result<Vec<u8>> {
 }
 
 fn start(orders: &Orders) -> io::Result<Child> {
-    // In its own session, the supervisor is spared by what kills the bot's process group.
+    // In its own session, the supervisor survives whatever kills the bot's process group.
     process::setsid()?;
     process::set_child_subreaper(Some(process::getpid()))?;
     process::set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
@@ -126,7 +126,7 @@ fn start(orders: &Orders) -> io::Result<Child> {
     unsafe { command.pre_exec(in_child) }.spawn()
 }
 
-/// A handler, unlike an ignored signal, is not handed down to the program.
+/// Ignores signals with an empty handler, which unlike `SIG_IGN` the program does not inherit.
 fn withstand_signals() {
     extern "C" fn carry_on(_: libc::c_int) {}
     for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGPIPE, libc::SIGQUIT, libc::SIGTERM] {
@@ -155,7 +155,7 @@ fn supervise(
     let events = listen(program, bot)?;
 
     let killed = Report::Signalled(libc::SIGKILL);
-    let mut counts = ThreadCount { counted: Instant::now(), threads: 0 };
+    let mut thread_count = ThreadCount { counted: Instant::now(), threads: 0 };
     let mut deadline = None;
     while deadline.is_none_or(|deadline| Instant::now() < deadline) {
         match events.recv_timeout(GLANCE_EVERY) {
@@ -165,7 +165,7 @@ fn supervise(
                 deadline = Some(Instant::now() + GRACE);
             }
             Ok(Event::Abandoned) | Err(RecvTimeoutError::Disconnected) => break,
-            Err(RecvTimeoutError::Timeout) if counts.is_over_the_limit() => {
+            Err(RecvTimeoutError::Timeout) if thread_count.is_over_the_limit() => {
                 processes::kill_descendants();
                 eprintln!("\nsamovar: killed for running more than {MAX_PROCESSES} processes");
                 break;
@@ -200,14 +200,14 @@ fn listen(program: Pid, mut bot: UnixStream) -> io::Result<Receiver<Event>> {
 
 fn report(status: WaitStatus, wrapped: bool) -> Report {
     match status.exit_status() {
-        // bubblewrap tells of a signal as a shell does.
+        // bubblewrap reports a signal as a shell does: 128 plus its number.
         Some(code @ 129..=192) if wrapped => Report::Signalled(code - 128),
         Some(code) => Report::Exited(code),
         None => Report::Signalled(status.terminating_signal().unwrap_or(libc::SIGKILL)),
     }
 }
 
-/// Does what Ctrl-C would. bubblewrap itself is spared: it would kill the program unheard.
+/// Does what Ctrl-C would. bubblewrap is skipped: it would kill the program before that can report.
 fn interrupt(program: Pid, wrapped: bool) {
     let inner = || processes::descendants().into_iter().find(|it| it.parent == program);
     let group = wrapped.then(inner).flatten().map_or(program, |inner| inner.group);
@@ -220,7 +220,7 @@ struct ThreadCount {
 }
 
 impl ThreadCount {
-    /// Counts now and then, and at once when the machine's threads multiply.
+    /// Counts the run's processes now and then, and at once when the machine's threads multiply.
     fn is_over_the_limit(&mut self) -> bool {
         let threads = processes::on_the_machine().unwrap_or(0);
         if threads < self.threads + MAX_PROCESSES / 16 && self.counted.elapsed() < COUNT_EVERY {
@@ -231,7 +231,7 @@ impl ThreadCount {
     }
 }
 
-/// Kills until no child is left, however the supervision ended.
+/// When dropped, kills until no child is left, however the supervision ended.
 struct Sweep;
 
 impl Drop for Sweep {

@@ -66,7 +66,7 @@ impl Machine {
         futures::future::join_all(modes.iter().map(|&mode| Self::start(mode))).await
     }
 
-    /// A text that starts with `#!` becomes a program.
+    /// Writes a file. One that starts with `#!` is made executable.
     pub fn write(&self, name: &str, text: &str) -> PathBuf {
         let path = self.root.path().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();

@@ -15,7 +15,7 @@ use super::{environment::CERTIFICATES, view::SYSTEM};
 struct Toolchain {
     /// The variable that names its folder.
     variable: Option<&'static str>,
-    /// Whether a run gets that variable. Those that also name a cache point elsewhere.
+    /// Whether a run gets that variable. It does not if the variable also names a cache.
     exported: bool,
     /// The usual folder, in the operator's home unless absolute.
     usual: &'static str,
@@ -69,7 +69,7 @@ const TOOLCHAINS: &[Toolchain] = &[
     at(".local").only(&["bin", "lib", "pipx/venvs", "share/pipx/venvs"]).programs("bin"),
 ];
 
-/// A folder that holds one of these beside its `bin` is one installation, needed as a whole.
+/// A folder that holds one of these beside its `bin` is an installation, needed as a whole.
 const SIGNS_OF_AN_INSTALLATION: &[&str] =
     &["Cellar", "conda-meta", "include", "lib", "libexec", "pkg/tool", "pyvenv.cfg"];
 
@@ -129,7 +129,7 @@ impl Host {
         exported.filter_map(|(toolchain, folder)| Some((toolchain.variable?, folder)))
     }
 
-    /// Everything that runs may read besides the system.
+    /// Everything that a run may read besides the system.
     pub fn toolchains(&self) -> Vec<PathBuf> {
         let mut paths = Vec::new();
         for (toolchain, folder) in self.installed() {

@@ -42,7 +42,7 @@ const FORGES: &[&str] = &["/etc/forgejo", "/etc/gitea", "/opt/forgejo", "/opt/gi
 const SEARCHED_FOR_PRIVATE_FILES: &[(&str, u8)] =
     &[("/etc", 4), ("/usr/local/etc", 3), ("/opt", 2)];
 
-/// As many as Linux follows in one path.
+/// The most links to follow in one path, as in Linux.
 const MAX_LINKS: u8 = 40;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,10 +52,10 @@ pub enum Access {
     Write,
 }
 
-/// The rule for the longest path wins, and of two for one path the later.
+/// The access to each path. The rule for the longest path wins, and of two for one path the later.
 #[derive(Debug, Default)]
 pub struct View {
-    /// By real path, so parents come before their children.
+    /// The rules, keyed by real path, so that parents come before their children.
     pub rules: BTreeMap<PathBuf, Access>,
     /// The symbolic links on the way to what was granted, each with its target.
     pub links: BTreeMap<PathBuf, PathBuf>,
@@ -80,7 +80,7 @@ impl View {
         view
     }
 
-    /// Paths that do not exist are passed over.
+    /// Sets the access to `paths`. Those that do not exist are skipped.
     pub fn grant(&mut self, paths: impl IntoIterator<Item: AsRef<Path>>, access: Access) {
         for path in paths {
             if let Some(real) = self.follow(path.as_ref()) {

@@ -19,7 +19,8 @@ use super::{
 /// A supervisor that takes longer to end a run is stuck, and must not hold a worker for ever.
 const PATIENCE: Duration = supervisor::GRACE.saturating_mul(10);
 
-/// The output ends with the supervisor, unless a process has escaped by killing it.
+/// How long to read on after the supervisor has failed. A process that escaped by killing it could
+/// keep the output open.
 const LAST_OUTPUT: Duration = Duration::from_secs(2);
 
 pub async fn run(

@@ -11,11 +11,11 @@ use super::{Error, Result, Telegram, counted};
 #[serde(rename_all = "snake_case")]
 pub enum Chat {
     Id(i64),
-    /// The one that the settings give by its @name.
+    /// The chat that the settings give by its @name.
     Named,
 }
 
-/// Each chat numbers its own messages, so an id alone does not name one.
+/// Names one message. Each chat numbers its own, so an id alone is not enough.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MessageRef {
     pub chat: Chat,
@@ -51,13 +51,13 @@ impl Telegram {
         Ok(self.chat())
     }
 
-    /// Fails unless the bot sees its chat. Gives that chat.
+    /// Returns the bot's chat, and fails if the bot cannot see it.
     pub async fn find_chat(&self) -> Result<Chat> {
         self.call(|chat| self.bot.get_chat(self.recipient(chat))).await?;
         self.current_chat().await
     }
 
-    /// Takes note of an upgrade, and says whether it was that of the configured chat.
+    /// Notes an upgrade to a supergroup, and returns whether it was that of the configured chat.
     pub(super) fn follow(&self, group: Chat, supergroup: i64) -> bool {
         let is_ours = group == self.configured_chat();
         if is_ours && self.supergroup.set(supergroup).is_ok() {

@@ -37,7 +37,8 @@ pub fn unless_refused<T>(result: Result<Option<T>>) -> Result<Option<T>> {
     result
 }
 
-/// The library drops the status, but a description begins with its name.
+/// Whether the error is a 4xx. The library drops the status, but the description begins with its
+/// name.
 fn is_refusal(description: &str) -> bool {
     ["Bad Request", "Unauthorized", "Forbidden", "Not Found", "Request Entity Too Large"]
         .iter()

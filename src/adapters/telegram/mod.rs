@@ -47,7 +47,7 @@ pub struct Settings {
 pub struct Telegram {
     bot: Bot,
     chat_setting: String,
-    /// Set once that chat is known to have been upgraded.
+    /// The supergroup's id, once the configured chat is known to have been upgraded.
     supergroup: Arc<OnceLock<i64>>,
     topic: Option<ThreadId>,
     /// One call at a time, so that a flood wait holds back all of them.
@@ -58,9 +58,9 @@ pub struct Telegram {
 #[derive(Default)]
 pub struct Outgoing<'a> {
     pub html: &'a str,
-    /// The label of each, and the data that pressing it sends.
+    /// Each button's label, and the data that pressing it sends.
     pub buttons: Vec<(&'a str, String)>,
-    /// A reply goes to that message's topic.
+    /// The message to reply to. The reply goes to that message's topic.
     pub reply_to: Option<MessageRef>,
     pub silent: bool,
 }
@@ -94,7 +94,7 @@ impl Telegram {
         Self { fence: Some(fence.clone()), ..self.clone() }
     }
 
-    /// Gives the message, if the receipt can be read.
+    /// Sends the message. Returns `None` if it was sent but Telegram's receipt cannot be read.
     pub async fn send(&self, message: Outgoing<'_>) -> Result<Option<MessageRef>> {
         let Outgoing { html, buttons, reply_to, silent } = message;
         let button = |(label, data)| InlineKeyboardButton::callback(label, data);
@@ -117,8 +117,8 @@ impl Telegram {
         Ok(self.call(request).await?.map(|(chat, sent)| MessageRef { chat, id: sent.id.0 }))
     }
 
-    /// Also takes its buttons away. For a message from before an upgrade it sends a new one,
-    /// since nobody writes in the old group any more.
+    /// Replaces a message's text and removes its buttons. For a message from before an upgrade to a
+    /// supergroup it sends a new one, since nobody writes in the old group any more.
     pub async fn edit(&self, message: MessageRef, html: &str) -> Result<Option<MessageRef>> {
         if message.chat != self.chat() {
             return self.send(Outgoing { silent: true, ..Outgoing::new(html) }).await;
@@ -156,7 +156,7 @@ impl Telegram {
         self.call(request).await.map(|_| None)
     }
 
-    /// Sends what `request` makes for the bot's chat. Gives that chat and the receipt.
+    /// Sends what `request` makes for the bot's chat. Returns that chat and the receipt.
     async fn call<R: Request<Err = RequestError>>(
         &self,
         request: impl Fn(Chat) -> R,
@@ -177,7 +177,7 @@ impl Telegram {
                 }
                 Err(RequestError::MigrateToChatId(to))
                     if self.follow(chat, to.0) && self.chat() != chat => {}
-                // It was done, and only the receipt is of a shape that the library does not know.
+                // The call succeeded. Only the receipt has a shape that the library does not know.
                 Err(RequestError::InvalidJson { raw, .. }) if is_receipt(&raw) => break Ok(None),
                 answer => break answer.map(|receipt| Some((chat, receipt))).map_err(Error::from),
             }

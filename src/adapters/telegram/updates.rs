@@ -7,7 +7,7 @@ use teloxide_core::{
 
 use super::{Chat, MessageRef, Result, Telegram, counted};
 
-/// Below the HTTP client's own time limit.
+/// How long a poll waits. It must stay below the HTTP client's own time limit.
 const LONG_POLL_SECONDS: u32 = 10;
 
 pub struct Incoming {
@@ -35,7 +35,7 @@ impl Telegram {
         Ok(read)
     }
 
-    /// The bot's own, which commands in a group may end in.
+    /// The bot's user name, which commands in a group may end in.
     pub async fn name(&self) -> Result<String> {
         Ok(counted(self.bot.get_me().await.map_err(Into::into))?.user.username.unwrap_or_default())
     }
@@ -64,7 +64,7 @@ impl Telegram {
         if let Some(supergroup) = message.migrate_to_chat_id() {
             self.follow(Chat::Id(message.chat.id.0), supergroup.0);
         }
-        // A forwarded command is somebody's quote.
+        // A forwarded message is only a quote, and never a command.
         let Some(text) = message.text().filter(|_| message.forward_origin().is_none()) else {
             return Ok(None);
         };
@@ -81,7 +81,7 @@ impl Telegram {
         Ok(Some(Content::Message { message, text: text.into(), reply_to }))
     }
 
-    /// `None` unless it is the configured chat, or the supergroup that this has become.
+    /// Returns the chat if it is the configured one, or the supergroup that this has become.
     async fn recognise(&self, chat: &types::Chat) -> Result<Option<Chat>> {
         let (configured, seen) = (self.configured_chat(), Chat::Id(chat.id.0));
         if configured == Chat::Named {

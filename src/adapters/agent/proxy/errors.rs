@@ -19,7 +19,7 @@ pub const SHOULD_RETRY: &str = "x-should-retry";
 pub const ADD_CREDIT: &str = " Add credit to the account, or raise its limit.";
 pub const CHECK_KEY: &str = " Check the agent's key, and restart the bot after changing it.";
 
-/// A code or words in an error, and the cap that they tell of. The first match wins.
+/// A code or words in an error, and the spending cap that they mean. The first match wins.
 ///
 /// Most come with 429, and OpenAI's in the very words that Google has for a passing rate limit.
 const SPENDING_CAPS: &[(&str, &str)] = &[
@@ -36,14 +36,14 @@ const SPENDING_CAPS: &[(&str, &str)] = &[
     ("organization_usage_limit_exceeded", "the monthly spending cap of its usage tier"),
     ("billing_hard_limit_reached", "its monthly spending cap"),
 ];
-/// The same for prepaid credit, of which the vendor's own message says enough.
+/// Codes or words that mean that prepaid credit is used up. The vendor's message says enough.
 const NO_CREDIT: &[&str] = &[
     "credit_balance_exhausted",
     "insufficient_quota",
     "prepayment credits are depleted",
     "redit balance",
 ];
-/// Within a stream, these tell a bad request from a bad moment.
+/// Within a stream, these codes mean a bad request, and not a busy API.
 const BAD_REQUEST_CODES: &[&str] = &["context_length_exceeded", "invalid_prompt"];
 
 /// What an error status of the model's API means.
@@ -63,7 +63,7 @@ pub fn api_failure(status: u16, retry_after: Option<Duration>, message: &str) ->
     Failure::Refused { detail: detail + advice }
 }
 
-/// If the error is about money, which no wait brings back: the sentences that say so.
+/// Returns the advice for an error about a spending cap or credit, which waiting does not fix.
 pub fn spending_cap(error: &str) -> Option<String> {
     match SPENDING_CAPS.iter().find(|(sign, _)| error.contains(sign)) {
         Some((_, cap)) => Some(format!(" The account has reached {cap}.{ADD_CREDIT}")),
@@ -71,7 +71,7 @@ pub fn spending_cap(error: &str) -> Option<String> {
     }
 }
 
-/// A whole answer, which a gateway may have sent as a page and not as JSON.
+/// Reads the failure from an error response, which a gateway may send as a page and not as JSON.
 pub fn of_answer(status: u16, headers: &HeaderMap, body: &[u8]) -> Failure {
     let json: Value = serde_json::from_slice(body).unwrap_or_default();
     let error = &json.get(0).unwrap_or(&json)["error"];
@@ -89,7 +89,7 @@ pub fn of_first_event(start: &[u8]) -> Option<Failure> {
     wire::error_in(&serde_json::from_slice(data).ok()?).map(of_event)
 }
 
-/// An error that came after the status 200.
+/// Reads the failure from an error event, which comes after the status 200.
 pub fn of_event(error: &Value) -> Failure {
     let usual = if has_code(error, BAD_REQUEST_CODES) { 400 } else { 529 };
     let own = error["code"].as_u64().filter(|code| (400..600).contains(code));

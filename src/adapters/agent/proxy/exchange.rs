@@ -24,7 +24,7 @@ use crate::adapters::agent::Failure;
 const RETURNED: &[&str] =
     &["anthropic-ratelimit-", "content-type", "request-id", "retry-after", SHOULD_RETRY];
 
-/// A gateway has given up on the vendor, which may still finish the call and bill it.
+/// These statuses mean that a gateway gave up on the vendor, which may still bill the call.
 const GATEWAY_TIMEOUTS: [u16; 2] = [504, 524];
 
 pub enum Next {
@@ -93,7 +93,7 @@ impl Exchange {
         Next::Respond((status, headers, body).into_response())
     }
 
-    /// An overload may also come after the status 200, in place of the first event.
+    /// Relays a streamed answer. An overload may come after the status 200, as the first event.
     async fn pass_on_stream(self, headers: HeaderMap, answer: reqwest::Response) -> Next {
         let mut chunks = answer.bytes_stream();
         let first = chunks.next().await;
@@ -173,7 +173,7 @@ impl Exchange {
         }
     }
 
-    /// The API never began to work on the call, so it is free, and safe to send again.
+    /// Handles a call that the API never began to work on, so that it is free and safe to resend.
     fn fail_unpaid(self, failure: Failure, mut answer: Response) -> Next {
         if failure.is_out_of_credit() {
             answer.headers_mut().insert(SHOULD_RETRY, HeaderValue::from_static("false"));
@@ -193,7 +193,8 @@ impl Exchange {
         Next::TryAgainAfter(pause)
     }
 
-    /// A run that has had no answer yet has nothing to lose, and gives its worker back.
+    /// Returns how long to wait before resending the call, if at all. A run that has had no answer
+    /// yet has nothing to lose, so it fails and frees its worker.
     fn pause_after(&self, failure: &Failure) -> Option<Duration> {
         let Failure::Busy { retry_after, detail } = failure else { return None };
         if self.meter.is_none() || self.shared.calls.borrow().answered == 0 {
@@ -202,7 +203,7 @@ impl Exchange {
         self.shared.patience.pause(self.tries, self.sent.elapsed(), *retry_after, detail)
     }
 
-    /// Gateways quote a key that they refuse.
+    /// Masks the real key, since gateways quote a key that they refuse.
     fn mask(&self, bytes: &[u8]) -> Vec<u8> {
         let text = String::from_utf8_lossy(bytes);
         match self.shared.upstream.credentials.secret() {

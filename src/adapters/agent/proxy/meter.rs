@@ -14,11 +14,11 @@ use crate::{
     support::money::Usd,
 };
 
-/// For a call whose usage never came. Both err on the dear side.
+/// These rates estimate a call whose usage never came. Both err on the expensive side.
 const BYTES_PER_TOKEN: u64 = 3;
 /// Thinking is paid for but need not be sent, so time is all there is to go by.
 const TOKENS_PER_SECOND: u64 = 100;
-/// Images make a request large without making it long.
+/// Caps the estimate of the prompt, since images add many bytes but few tokens.
 const MOST_PROMPT_TOKENS: u64 = 200_000;
 
 pub struct Meter {
@@ -29,7 +29,7 @@ pub struct Meter {
     started: Instant,
     usage: Usage,
     streamed_bytes: u64,
-    /// Whether `usage` is the API's last word.
+    /// Whether `usage` is the API's final count.
     complete: bool,
 }
 
@@ -66,7 +66,7 @@ impl Meter {
         })
     }
 
-    /// The API has taken the call on, which makes it a turn.
+    /// Counts a turn, once the API has accepted the call.
     pub fn begin(&self) {
         let guess = self.shared.upstream.guessed_price(&self.asked.model);
         self.shared.calls.send_modify(|calls| {
@@ -75,12 +75,12 @@ impl Meter {
         });
     }
 
-    /// The API never began to work on the call.
+    /// Charges nothing, since the API never began to work on the call.
     pub fn waive(mut self) {
         self.complete = true;
     }
 
-    /// Takes one streamed event, or a whole message.
+    /// Reads the usage from one streamed event, or from a whole message.
     pub fn read(&mut self, json: &[u8]) {
         let Ok(event) = serde_json::from_slice::<Value>(json) else { return };
         // Gemini streams a list unless it is asked for events.
@@ -89,7 +89,7 @@ impl Meter {
             self.complete |= self.asked.wire.count(event, &mut self.usage);
             if let Some(error) = wire::error_in(event) {
                 self.shared.fail(errors::of_event(error));
-                // Nothing was begun, unless a usage or some output came first.
+                // The call is free, unless a usage or some output came before the error.
                 self.complete |= self.usage.prompt() == 0 && self.streamed_bytes == 0;
             }
         }

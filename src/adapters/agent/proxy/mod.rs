@@ -72,12 +72,12 @@ impl Upstream {
         Ok(Self { credentials, prices, client })
     }
 
-    /// `None` if the model has a price, or its calls are not billed.
+    /// Returns the price assumed for the model, or `None` if it is known or calls are not billed.
     pub fn guessed_price(&self, model: &str) -> Option<GuessedPrice> {
         prices::guess(model, &self.prices).filter(|_| self.credentials.is_billed())
     }
 
-    /// A call for the list of models, which costs nothing. It has no key yet.
+    /// Builds the free call that lists the models. The caller adds the key.
     pub fn list_models(&self) -> reqwest::RequestBuilder {
         let call = |query| self.client.get(self.credentials.url("/models", query));
         match self.credentials.vendor {
@@ -102,7 +102,7 @@ struct Shared {
     /// The cost of the finished calls. A call holds the lock until its own is known, so calls
     /// made side by side cannot all slip under the allowance.
     metered: Arc<Mutex<Usd>>,
-    /// For a CLI that cannot limit its turns itself.
+    /// The limit on turns, for a CLI that cannot enforce one itself.
     max_turns: Option<u32>,
     patience: Patience,
     calls: watch::Sender<Calls>,
@@ -113,7 +113,7 @@ struct Shared {
 #[derive(Default)]
 struct Calls {
     answered: u32,
-    /// Why the last one failed, if it did.
+    /// Why the last call failed, if it did.
     trouble: Option<Failure>,
     failures_in_a_row: u32,
     /// Why the proxy is holding a call back, if it is.
@@ -170,7 +170,7 @@ impl Proxy {
         ]
     }
 
-    /// With the API's version.
+    /// The proxy's base URL, including the API's version.
     pub fn api_url(&self) -> String {
         format!("http://{}{}", self.address, self.shared.upstream.credentials.vendor.version())
     }
@@ -203,7 +203,7 @@ impl Proxy {
         calls.trouble.clone().expect("only trouble is hopeless")
     }
 
-    /// Cuts off a call under way, and waits until it is counted. Gives the prices that it guessed.
+    /// Cuts off a call under way, and waits until it is counted. Returns the guessed prices.
     pub async fn close(self) -> Vec<GuessedPrice> {
         self.shared.closed.cancel();
         let _ = tokio::time::timeout(SETTLE_TIMEOUT, self.shared.metered.lock()).await;

@@ -6,9 +6,9 @@ use tokio::sync::mpsc;
 
 use crate::support::backoff;
 
-/// How long one run may wait in all. Longer waits are the queue's, where they hold no worker.
+/// How long one run may wait in all. Longer waits happen in the queue, and hold no worker.
 pub const PATIENCE: Duration = Duration::from_mins(5);
-/// The same, where a fallback stands ready.
+/// How long a run may wait in all if a fallback agent stands ready.
 pub const PATIENCE_BEFORE_FALLBACK: Duration = Duration::from_mins(1);
 /// How long a CLI must be told to wait for an answer to begin, so that the proxy gives up first.
 pub const ANSWER_TIMEOUT: Duration = PATIENCE.saturating_add(super::SILENCE_TIMEOUT);
@@ -35,7 +35,7 @@ impl Patience {
         Self { left: total.into(), waits }
     }
 
-    /// The pause after a failed try that `took` so long, or `None` if too little patience is left.
+    /// Returns the pause after a failed try that `took` so long, or `None` if it may wait no more.
     pub fn pause(
         &self,
         earlier_tries: u32,

@@ -21,7 +21,7 @@ use crate::adapters::agent::Failure;
 
 const KEY_HEADERS: [&str; 3] = ["x-api-key", "x-goog-api-key", "authorization"];
 
-/// Without `accept-encoding`, the answer comes as plain text that the meter can read.
+/// Headers that are dropped. Without `accept-encoding`, the meter can read the answer as text.
 const NOT_SENT: &[&str] = &[
     "accept-encoding",
     "connection",

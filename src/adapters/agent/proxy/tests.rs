@@ -166,7 +166,7 @@ async fn an_api_out_of_reach_is_busy_and_free() {
     assert_eq!(proxy.shared.spending.total(), Usd::ZERO);
 }
 
-/// Before `model`, for an agent of this kind whose every model costs $3 and $15.
+/// Starts a proxy to `model`, for an agent of this kind whose every model costs $3 and $15.
 async fn proxy_of(kind: &str, model: &Model, allowance: f64, max_turns: Option<u32>) -> Proxy {
     let url = &model.url;
     let agent = agent(&format!(

@@ -1,4 +1,4 @@
-//! The calls that each API is open to, and where its answers tell of tokens and errors.
+//! The calls that the proxy allows for each API, and where the answers hold tokens and errors.
 
 use std::sync::LazyLock;
 
@@ -33,9 +33,9 @@ const ALLOWED: &[(Vendor, &str, Option<Wire>)] = &[
 
 /// A call that may be passed on.
 pub struct Route<'a> {
-    /// Without the API's version.
+    /// The path without the API's version.
     pub path: &'a str,
-    /// `None` for a call that is free.
+    /// The call's format, or `None` if it is free.
     wire: Option<Wire>,
     model: Option<&'a str>,
 }
@@ -59,7 +59,7 @@ impl<'a> Route<'a> {
         Some(Self { path, wire, model })
     }
 
-    /// `None` for a call that is free, and an error for one that cannot be metered.
+    /// Parses the request. Returns `None` for a free call, and fails if it cannot be metered.
     pub fn asked(&self, body: &[u8]) -> Result<Option<Asked>, &'static str> {
         #[derive(Deserialize)]
         struct Body {
@@ -83,7 +83,7 @@ impl<'a> Route<'a> {
 }
 
 impl Wire {
-    /// Takes in the tokens of one event or whole answer, and says whether they are the last word.
+    /// Reads the token counts of one event or whole answer. Returns whether they are final.
     pub fn count(self, event: &Value, usage: &mut Usage) -> bool {
         let number = |counts: &Value, field: &str| {
             counts.pointer(field).and_then(Value::as_u64).unwrap_or(0)
@@ -131,7 +131,7 @@ impl Wire {
                 event["candidates"].get(0).is_none_or(|it| it["finishReason"].is_string()),
             ),
         };
-        // No call is without a prompt, so this is a server that does not count.
+        // Every call has a prompt, so zero means that this server does not count tokens.
         let prompt = number(counts, prompt);
         if prompt == 0 {
             return false;

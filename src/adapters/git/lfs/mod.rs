@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use super::{Mirror, Oid, Repository, Result, command::Git, lossy};
 
-/// git-lfs looks for each file in its working folder, and is misled by another of that name.
+/// git-lfs runs in this empty folder, since a file of the same name in its own would mislead it.
 pub(super) const EMPTY_FOLDER: &str = "lfs/empty";
 const LONGEST_POINTER: usize = 1024;
 

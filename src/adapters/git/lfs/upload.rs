@@ -20,7 +20,7 @@ struct Batch {
     objects: Vec<Object>,
 }
 
-/// Without actions, the server has it already.
+/// One object in the batch API's answer. Without actions, the server has it already.
 #[derive(Deserialize)]
 struct Object {
     oid: String,
@@ -106,7 +106,7 @@ async fn send(request: RequestBuilder) -> Result<Response> {
     }
 }
 
-/// The address is left out, because a signed one is a credential.
+/// Wraps a transfer error without its URL, because a signed one is a credential.
 fn broken(error: reqwest::Error) -> Error {
     let error = anyhow::Error::new(error.without_url());
     Error::Unreachable(format!("an LFS upload failed: {error:#}"))

@@ -26,7 +26,7 @@ pub struct Server {
     pub url: Url,
     /// The paths of the requests that carried credentials.
     pub authorized: Arc<Mutex<Vec<String>>>,
-    /// While set, the answer to everything.
+    /// While this is set, every request is answered with that status.
     pub outage: Arc<Mutex<Option<StatusCode>>>,
 }
 
