@@ -10,7 +10,7 @@ use crate::{
     support::text,
 };
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const TRIAL_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub enum Trial {
     Passed(String),
@@ -64,7 +64,7 @@ impl Agent {
             command: [&command[..], &["--version".into()]].concat(),
             env,
             stdin: Vec::new(),
-            timeout: PATIENCE,
+            timeout: TRIAL_TIMEOUT,
         };
         let mut said = String::new();
         let hear = |_, line: &str| said.extend([line, " "]);
@@ -138,7 +138,7 @@ async fn try_key(upstream: &Upstream) -> Result<(Trial, ModelList), Trial> {
             fix: "For a ceiling, set ANTHROPIC_API_KEY instead.".into(),
         });
     }
-    let call = |(name, key)| upstream.list_models().header(name, key).timeout(PATIENCE).send();
+    let call = |(name, key)| upstream.list_models().header(name, key).timeout(TRIAL_TIMEOUT).send();
     let answer = call(credentials.header()).await.map_err(|error| {
         let cause = anyhow::Error::new(error.without_url()).root_cause().to_string();
         Trial::Failed {

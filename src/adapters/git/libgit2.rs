@@ -2,7 +2,7 @@
 
 use std::{path::Path, sync::OnceLock};
 
-use git2::{ConfigLevel, RepositoryOpenFlags, opts};
+use git2::{ConfigLevel, ErrorClass, ErrorCode, RepositoryOpenFlags, opts};
 
 use super::{Error, Oid, Repository, Result};
 
@@ -58,7 +58,9 @@ pub(super) fn configure() -> Result<()> {
 
 impl From<git2::Error> for Error {
     fn from(error: git2::Error) -> Self {
-        Self::Failed(format!("cannot read the repository: {}", error.message()))
+        let is_missing = (error.class(), error.code()) == (ErrorClass::Odb, ErrorCode::NotFound);
+        let cause = if is_missing { "an object is missing" } else { "cannot read the repository" };
+        Self::Failed(format!("{cause}: {}", error.message()))
     }
 }
 

@@ -17,7 +17,7 @@ use super::{
 };
 
 /// A supervisor that takes longer to end a run is stuck, and must not hold a worker for ever.
-const PATIENCE: Duration = supervisor::GRACE.saturating_mul(10);
+const STOP_TIMEOUT: Duration = supervisor::GRACE.saturating_mul(10);
 
 /// How long to read on after the supervisor has failed. A process that escaped by killing it could
 /// keep the output open.
@@ -56,7 +56,7 @@ pub async fn run(
             },
             status = child.wait(), if running => {
                 running = false;
-                let wait = if status?.success() { PATIENCE } else { LAST_OUTPUT };
+                let wait = if status?.success() { STOP_TIMEOUT } else { LAST_OUTPUT };
                 alarm.as_mut().reset(Instant::now() + wait);
             }
             () = stop.cancelled(), if running && cut_short.is_none() => {
@@ -71,7 +71,7 @@ pub async fn run(
         reason = reason.or(output.is_too_much().then_some(Ending::TooMuchOutput));
         if cut_short.is_none() && reason.is_some() {
             cut_short = reason;
-            alarm.as_mut().reset(Instant::now() + PATIENCE);
+            alarm.as_mut().reset(Instant::now() + STOP_TIMEOUT);
             // The supervisor may have finished meanwhile.
             let _ = socket.write_all(&[0]).await;
         }

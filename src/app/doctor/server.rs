@@ -9,7 +9,7 @@ use tokio::net::TcpListener;
 use super::Report;
 use crate::{app::config::Config, inputs::sync::arrivals::Arrivals, services::store::FolderLock};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Server {
     pub is_running: bool,
@@ -92,6 +92,6 @@ impl Server {
     }
 
     fn get(&self, path: &str) -> RequestBuilder {
-        self.client.get(format!("http://{}/{path}", self.address)).timeout(PATIENCE)
+        self.client.get(format!("http://{}/{path}", self.address)).timeout(ANSWER_TIMEOUT)
     }
 }

@@ -23,7 +23,7 @@ use crate::{
 };
 
 const PART: &str = "webhooks";
-const PATIENCE: Duration = Duration::from_secs(10);
+const DELIVERY_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub async fn check(
     config: &Config,
@@ -93,7 +93,7 @@ impl<'a> Receiver<'a> {
         before: &Arrivals,
         enough: impl Fn(&Arrivals) -> bool,
     ) -> anyhow::Result<Arrivals> {
-        let end = Instant::now() + PATIENCE;
+        let end = Instant::now() + DELIVERY_TIMEOUT;
         loop {
             let new = self.received().await?.since(before);
             if enough(&new) || Instant::now() > end {
@@ -222,7 +222,7 @@ impl Probe<'_> {
         let (before, listen) = (self.receiver.received().await?, self.config.listen);
         let client = reqwest::Client::builder();
         let client = if is_loopback(&self.url) { client.no_proxy() } else { client };
-        let _ = client.build()?.post(self.url.clone()).timeout(PATIENCE).send().await;
+        let _ = client.build()?.post(self.url.clone()).timeout(DELIVERY_TIMEOUT).send().await;
         let allow = format!(
             "Gitea refuses private addresses: add `ALLOWED_HOST_LIST = external, {}` to its app.ini, under [security] from Gitea 1.27 and else under [webhook], and restart it.{also}",
             self.url.host_str().unwrap_or_default().trim_matches(['[', ']'])

@@ -1,7 +1,8 @@
 //! Posts each comment once, and keeps the one status comment up to date.
 
-use std::{collections::HashMap, sync::Mutex};
+use std::sync::Mutex;
 
+use hashlink::LruCache;
 use serde_json::json;
 
 use super::{
@@ -17,8 +18,13 @@ use crate::{
 };
 
 /// Caches the id of each task's status comment, so that an update need not list the comments.
-#[derive(Default)]
-pub struct StatusComments(Mutex<HashMap<TaskId, u64>>);
+pub struct StatusComments(Mutex<LruCache<TaskId, u64>>);
+
+impl Default for StatusComments {
+    fn default() -> Self {
+        Self(Mutex::new(LruCache::new(10_000)))
+    }
+}
 
 pub struct Comments<'a> {
     pub outbox: &'a Outbox,

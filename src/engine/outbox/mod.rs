@@ -34,7 +34,7 @@ use crate::{
 
 const AT_ONCE_PER_REPOSITORY: usize = 4;
 /// After this many failures in a row (a few minutes), people are told. Later, retries slow down.
-const PATIENCE: u32 = 12;
+const FAILURES_BEFORE_ALERT: u32 = 12;
 
 pub struct Outbox {
     store: Store,
@@ -103,14 +103,14 @@ impl Outbox {
                 }
                 Err(failure) => failure,
             };
-            let longest = Duration::from_secs(if failures < PATIENCE * 2 { 30 } else { 900 });
+            let longest = Duration::from_secs(if failures < FAILURES_BEFORE_ALERT * 2 { 30 } else { 900 });
             let asked = if let Failure::Retryable { after, .. } = failure { after } else { None };
             let wait = backoff::delay(failures, Duration::from_millis(250), longest, asked);
             tracing::warn!("cannot deliver; will try again in {wait:.1?}: {failure}");
             failures += 1;
             // The operator hears of a refused token once, and not for each task.
             let is_known = self.forge.is_token_refused();
-            if failures == PATIENCE && queue.service == Service::Gitea && !is_known {
+            if failures == FAILURES_BEFORE_ALERT && queue.service == Service::Gitea && !is_known {
                 let stuck = Event::Undelivered { detail: format!("{failure}. I keep trying") };
                 // If the store is what fails, the log above is all that can be done.
                 self.store.apply(queue.task, vec![stuck]).await.ok();

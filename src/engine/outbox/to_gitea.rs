@@ -2,7 +2,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Failure, Outbox, PATIENCE, comments::Comments, pulls::Description, wording};
+use super::{Failure, Outbox, FAILURES_BEFORE_ALERT, comments::Comments, pulls::Description, wording};
 use crate::{
     adapters::gitea::{self, Repository, State},
     model::{Approval, Effect, Event, Message, Pull, Status, Task},
@@ -34,7 +34,7 @@ pub async fn deliver(
     let is_accessible = repository.is_ok();
     // It is not the last try if other calls to the repository fail too.
     let last_try = match &repository {
-        Ok(repository) if *own_failures >= PATIENCE => outbox
+        Ok(repository) if *own_failures >= FAILURES_BEFORE_ALERT => outbox
             .forge
             .gitea
             .repo(repository)

@@ -22,7 +22,7 @@ use crate::{
 const KEY_PREFIX: &str = "order/";
 /// How long the leader may take over a command. The sender waits a little longer (`WAIT`), so that
 /// no command takes effect after it has given up.
-const PATIENCE: Duration = Duration::from_secs(15);
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
 const WAIT: Duration = Duration::from_secs(20);
 /// The sender of a command this old is gone, even if the clocks of two nodes differ.
 const ABANDONED: SignedDuration = SignedDuration::from_secs(60);
@@ -114,7 +114,7 @@ impl ForwardedCommand {
         let via = Via::Dashboard { words: self.words.clone() };
         let request =
             Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
-        match timeout(PATIENCE, relay(sync, request)).await {
+        match timeout(ANSWER_TIMEOUT, relay(sync, request)).await {
             Ok(Ok(refusal)) => refusal.map_or(Verdict::Done, Verdict::Refused),
             Ok(Err(error)) => {
                 tracing::warn!("cannot carry out a command from the dashboard: {error:#}");

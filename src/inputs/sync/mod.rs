@@ -51,7 +51,7 @@ const GATHERING: Duration = Duration::from_millis(1);
 const STORM: usize = 16;
 const CALM: Duration = Duration::from_millis(250);
 /// After this many failed reads in a row of one issue, people are told.
-const PATIENCE: u32 = 10;
+const FAILURES_BEFORE_ALERT: u32 = 10;
 /// How often to search for repositories and labelled issues that no recent change points to.
 const SWEEP_INTERVAL: Duration = Duration::from_mins(15);
 
@@ -235,7 +235,7 @@ impl GiteaSync {
         if !self.forge.is_token_refused()
             && self.store.task(id).await?.as_ref().is_some_and(Task::is_open)
             && *self.failures.lock().unwrap().entry(id).and_modify(|n| *n += 1).or_insert(1)
-                == PATIENCE
+                == FAILURES_BEFORE_ALERT
         {
             let detail = format!("I cannot read it, and keep trying. {error:#}");
             self.store.apply(id, vec![Event::Undelivered { detail }]).await?;

@@ -27,7 +27,7 @@ use crate::{
 
 const FRESH: Duration = Duration::from_secs(1);
 /// How long to wait for the store's counts. The other metrics matter most while it hangs.
-const PATIENCE: Duration = Duration::from_secs(3);
+const STORE_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]
 pub struct Health {
@@ -66,7 +66,7 @@ fn metrics_route(health: Health) -> MethodRouter {
             Some(fresh) => fresh,
             None => {
                 let counts =
-                    timeout(PATIENCE, health.store.counts()).await.ok().and_then(Result::ok);
+                    timeout(STORE_TIMEOUT, health.store.counts()).await.ok().and_then(Result::ok);
                 (Instant::now(), counts)
             }
         };

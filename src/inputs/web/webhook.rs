@@ -31,7 +31,7 @@ const LARGEST: usize = 8 << 20;
 const ROOM: usize = 2 * LARGEST;
 /// A body up to this size, as nearly every real one is, never waits behind a large one.
 const SMALL: usize = 64 << 10;
-const PATIENCE: Duration = Duration::from_secs(10);
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Webhooks {
     pub store: Store,
@@ -71,16 +71,16 @@ async fn receive(
     if announced > Some(LARGEST) {
         // Drain the body, or a caller that is still sending would get a reset and no answer.
         let discard = body.into_data_stream().take_while(|part| std::future::ready(part.is_ok()));
-        tokio::spawn(timeout(PATIENCE, discard.count()));
+        tokio::spawn(timeout(BODY_TIMEOUT, discard.count()));
         return Err(Problem::TOO_LARGE);
     }
     let _room = match announced.unwrap_or(LARGEST) {
         ..=SMALL => None,
         bytes => Some(
-            timeout(PATIENCE, room.acquire_many(bytes as u32)).await.map_err(|_| Problem::BUSY)?,
+            timeout(BODY_TIMEOUT, room.acquire_many(bytes as u32)).await.map_err(|_| Problem::BUSY)?,
         ),
     };
-    let body = timeout(PATIENCE, read(body, announced)).await.map_err(|_| Problem::TOO_SLOW)??;
+    let body = timeout(BODY_TIMEOUT, read(body, announced)).await.map_err(|_| Problem::TOO_SLOW)??;
     let webhook = webhook::read(headers, &body, secret.expose_secret());
     arrivals.lock().unwrap().count(&webhook);
     match webhook {

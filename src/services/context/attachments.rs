@@ -11,7 +11,6 @@ use crate::{
 
 const LARGEST: usize = 10 << 20;
 const MOST: usize = 20;
-const IMAGE_SIGNATURES: [&[u8]; 4] = [b"\x89PNG\r\n", b"\xFF\xD8\xFF", b"GIF8", b"RIFF"];
 
 #[derive(Serialize, Deserialize)]
 pub struct Attachment {
@@ -57,7 +56,7 @@ impl<'a> Collector<'a> {
             Err(error) => return Err(error.into()),
             Ok(None) => Err(format!("it is over {} MiB", LARGEST >> 20)),
             Ok(Some(content))
-                if IMAGE_SIGNATURES.iter().any(|start| content.starts_with(start)) =>
+                if is_image(&content) =>
             {
                 Ok(content)
             }
@@ -86,5 +85,22 @@ fn file_name(name: &str) -> String {
         // An agent takes these for instructions as soon as it reads a file beside them.
         "AGENTS.MD" | "CLAUDE.MD" | "GEMINI.MD" => format!("attached-{name}"),
         _ => name.into(),
+    }
+}
+
+/// Whether it is a PNG, JPEG, GIF or WebP file. Sound and video files start with `RIFF` too.
+fn is_image(content: &[u8]) -> bool {
+    let is_webp = content.starts_with(b"RIFF") && content.get(8..12) == Some(b"WEBP");
+    is_webp || [&b"\x89PNG\r\n"[..], b"\xFF\xD8\xFF", b"GIF8"].iter().any(|it| content.starts_with(it))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sound_file_is_no_image() {
+        assert!(is_image(b"RIFF\x24\0\0\0WEBPVP8 ") && is_image(b"GIF89a"));
+        assert!(!is_image(b"RIFF\x24\0\0\0WAVEfmt ") && !is_image(b"RIFF"));
     }
 }

@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// How long each source of evidence may take.
-const PATIENCE: Duration = Duration::from_secs(15);
+const SOURCE_TIMEOUT: Duration = Duration::from_secs(15);
 /// Room in the prompt for the best files and their signatures.
 const OUTLINE_BYTES: usize = 8000;
 /// How much of the issue the files are ranked against.
@@ -150,7 +150,7 @@ async fn consult<T>(
     job: &Job,
     source: impl Future<Output = Result<T, impl Into<anyhow::Error>>>,
 ) -> Result<T, Observation> {
-    let read = job.meter.stop.run_until_cancelled(tokio::time::timeout(PATIENCE, source)).await;
+    let read = job.meter.stop.run_until_cancelled(tokio::time::timeout(SOURCE_TIMEOUT, source)).await;
     read.and_then(Result::ok).ok_or(Observation::TimedOut)?.map_err(|error| {
         let why = job.quotable(&format!("{:#}", error.into()));
         tracing::warn!("a source of evidence failed: {why}");

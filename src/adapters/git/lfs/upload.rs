@@ -12,7 +12,7 @@ use serde_json::json;
 use crate::adapters::git::{Error, Result, address::Address, error::At, remote::Origin};
 
 const MEDIA_TYPE: &str = "application/vnd.git-lfs+json";
-const PATIENCE: Duration = Duration::from_secs(120);
+const STALL_TIMEOUT: Duration = Duration::from_secs(120);
 const SLOWEST_BYTES_PER_SECOND: u64 = 20_000;
 
 #[derive(Deserialize)]
@@ -64,7 +64,7 @@ pub(super) async fn upload(address: &Address, files: &[PathBuf]) -> Result<()> {
             address.confirm(origin).await?;
             let request = (action.request(&client, Method::PUT, origin))
                 .header(header::CONTENT_LENGTH, size)
-                .timeout(PATIENCE + Duration::from_secs(size / SLOWEST_BYTES_PER_SECOND))
+                .timeout(STALL_TIMEOUT + Duration::from_secs(size / SLOWEST_BYTES_PER_SECOND))
                 .body(tokio::fs::File::open(file).await.at(file)?);
             send(request).await?;
         }
@@ -87,7 +87,7 @@ impl Action {
 
 fn with_json(request: RequestBuilder, body: serde_json::Value) -> RequestBuilder {
     (request.header(header::ACCEPT, MEDIA_TYPE).header(header::CONTENT_TYPE, MEDIA_TYPE))
-        .timeout(PATIENCE)
+        .timeout(STALL_TIMEOUT)
         .body(body.to_string())
 }
 

@@ -15,7 +15,7 @@ use crate::{
 
 /// How long to wait for embeddings. It leaves time for the search by words within the memory's own
 /// time limit.
-const PATIENCE: Duration = Duration::from_secs(10);
+const SEARCH_TIMEOUT: Duration = Duration::from_secs(10);
 const BATCH: usize = 16;
 /// How many characters are embedded. Small models read no further, and some servers refuse more.
 const TEXT_LENGTH: usize = 1000;
@@ -44,7 +44,7 @@ impl Search<'_> {
         body: &str,
         past_tasks: &[PastTask],
     ) -> anyhow::Result<Vec<Option<f64>>> {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + SEARCH_TIMEOUT;
         let texts =
             Vec::from_iter([passage(title, body)].into_iter().chain(UNRELATED.map(Into::into)));
         let vectors = timeout_at(deadline, self.embeddings.of(&texts))

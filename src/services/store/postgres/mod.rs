@@ -24,7 +24,7 @@ const CONNECTIONS: u32 = 8;
 const CALL_LIMIT: Duration = Duration::from_secs(30);
 /// How long a call is retried. A restart or a failover within this time goes unnoticed, if the
 /// leases last.
-const PATIENCE: Duration = Duration::from_secs(15);
+const RETRY_WINDOW: Duration = Duration::from_secs(15);
 
 pub struct Postgres {
     pool: PgPool,
@@ -49,7 +49,7 @@ impl Postgres {
                     .map_err(io::Error::other)?)
             })
         });
-        let patience = PATIENCE.min(term);
+        let patience = RETRY_WINDOW.min(term);
         let pool = pool.acquire_timeout(patience).connect_lazy_with(options);
         let (outgoing, to_send) = mpsc::channel(BACKLOG);
         let background = [
