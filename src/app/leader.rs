@@ -72,7 +72,7 @@ impl Leader {
     }
 
     async fn lead(&self, lease: &Lease, retire: &CancellationToken) -> anyhow::Result<()> {
-        if lease.can_pass_on() {
+        if lease.can_change_hands() {
             tracing::info!("this node now leads");
         }
         // Another leader may have created labels since this node cached them.
@@ -94,9 +94,9 @@ impl Leader {
 
     /// Starts the leader's parts. None stores or sends anything once `lease` has passed on.
     fn start_parts(&self, lease: &Lease) -> JoinSet<()> {
-        let (store, forge) = (self.store.under(lease), self.forge.fenced(&lease.fence()));
+        let (store, forge) = (self.store.fenced_by(lease), self.forge.fenced(&lease.fence()));
         let (night, notifier) =
-            (self.night.under(lease), self.notifier.as_ref().map(|it| it.under(lease)));
+            (self.night.fenced_by(lease), self.notifier.as_ref().map(|it| it.fenced_by(lease)));
         let settings = self.sync_settings.clone();
         let sync =
             Arc::new(GiteaSync::new(store.clone(), forge.clone(), settings, lease.lost().clone()));

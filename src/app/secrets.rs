@@ -8,7 +8,7 @@ use super::config::Config;
 use crate::{
     adapters::agent::Agent,
     services::store::Store,
-    support::{files::write_whole, text::secrets::Secrets},
+    support::{files::write_atomically, text::secrets::Secrets},
 };
 
 /// Collects every value that must be masked. `generated` are those that the settings may lack.
@@ -54,7 +54,7 @@ pub async fn or_generated(
         secret = store.agree_on(name, &secret).await?;
     }
     if own.as_deref().map(str::trim) != Some(&secret) {
-        write_whole(&file, secret.as_bytes())
+        write_atomically(&file, secret.as_bytes())
             .with_context(|| format!("cannot write {}", file.display()))?;
     }
     Ok(secret.into())

@@ -37,7 +37,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut config = Config::load(args.config.as_deref(), &environment)?;
     log::start(config.json_log, environment.get("SAMOVAR_LOG"));
     let (drain, abort) = on_signals()?;
-    FolderLock::let_go(&config.data_dir).await;
+    FolderLock::wait_for_release(&config.data_dir).await;
     let folder = data::lock_folder(&mut config)?;
     Workspaces::new(&config.data_dir).clear_all().await;
     let Some(store) = drain.run_until_cancelled(open_store(&config, &folder)).await else {
@@ -113,7 +113,7 @@ async fn open_store(config: &Config, folder: &FolderLock) -> anyhow::Result<Stor
             opened => break opened?,
         }
     };
-    store.require_fit(&config.data_dir).await?;
+    store.require_usable(&config.data_dir).await?;
     Ok(store)
 }
 

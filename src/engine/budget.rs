@@ -165,7 +165,7 @@ impl Meter {
     }
 
     /// Says why an agent that started at the reading `before` ran out of money.
-    pub async fn why_broke(&self, before: &Reading) -> Halt {
+    pub async fn out_of_money(&self, before: &Reading) -> Halt {
         match (self.why_stopped().await, self.record(Usd::ZERO).await) {
             // Running it again on the same allowance could go on for ever.
             (Halt::Interrupted, Ok(now))

@@ -37,9 +37,9 @@ pub struct JobRunner {
 
 impl JobRunner {
     /// Returns a runner that stores and posts nothing once `lease` has passed to another node.
-    pub(super) fn under(&self, lease: &Lease) -> Self {
-        let budgets = Budgets { night: self.budgets.night.under(lease), ..self.budgets };
-        let (store, forge) = (self.store.under(lease), self.forge.fenced(&lease.fence()));
+    pub(super) fn fenced_by(&self, lease: &Lease) -> Self {
+        let budgets = Budgets { night: self.budgets.night.fenced_by(lease), ..self.budgets };
+        let (store, forge) = (self.store.fenced_by(lease), self.forge.fenced(&lease.fence()));
         Self { store, forge, budgets, ..self.clone() }
     }
 

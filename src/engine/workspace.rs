@@ -9,7 +9,7 @@ use super::Halt;
 use crate::{
     adapters::{
         git::{self, Checkout, Mirror, Oid},
-        sandbox::Space,
+        sandbox::RunFolders,
     },
     model::TaskId,
     support::files::remove_folder,
@@ -95,26 +95,26 @@ impl Workspace {
     }
 
     /// The agent's sandbox folders. Its home lasts for the job, and holds its conversation.
-    pub fn for_agent(&self, writable: bool) -> io::Result<Space> {
-        let mut space = self.space("agent", writable)?;
-        space.read.push(self.issue_files());
-        Ok(space)
+    pub fn for_agent(&self, writable: bool) -> io::Result<RunFolders> {
+        let mut folders = self.folders("agent", writable)?;
+        folders.read.push(self.issue_files());
+        Ok(folders)
     }
 
     /// The checks' sandbox folders. They get an empty home each time and their own cache, so that
     /// nothing the agent left can sway a check.
-    pub async fn for_checks(&self) -> io::Result<Space> {
+    pub async fn for_checks(&self) -> io::Result<RunFolders> {
         remove_folder(self.folder.join("checks")).await?;
-        self.space("checks", true)
+        self.folders("checks", true)
     }
 
-    fn space(&self, name: &str, writable: bool) -> io::Result<Space> {
+    fn folders(&self, name: &str, writable: bool) -> io::Result<RunFolders> {
         let (home, temp) =
             (self.folder.join(name).join("home"), self.folder.join(name).join("tmp"));
         let cache = self.caches.join(name);
         [&home, &temp, &cache].into_iter().try_for_each(fs::create_dir_all)?;
         let read = self.checkout.readable();
-        Ok(Space { checkout: self.checkout.path().into(), writable, home, temp, cache, read })
+        Ok(RunFolders { checkout: self.checkout.path().into(), writable, home, temp, cache, read })
     }
 }
 

@@ -10,7 +10,7 @@ use super::{
     budget::{Limits, Spent},
     command::Mistake,
     options::Flow,
-    past_task::Finish,
+    past_task::TaskEnd,
 };
 use crate::support::money::GuessedPrice;
 
@@ -22,7 +22,7 @@ pub enum Effect {
     },
     /// Sets the status label and edits the status comment.
     ShowStatus {
-        card: Card,
+        card: StatusCard,
     },
     /// Removes the status label and the status comment.
     ClearStatus,
@@ -58,7 +58,7 @@ pub enum Effect {
         pull: u64,
     },
     Remember {
-        finish: Finish,
+        finish: TaskEnd,
     },
     /// Adds an event to the task's timeline.
     Record {
@@ -76,7 +76,7 @@ pub enum Effect {
 
 /// A snapshot of a task's progress, as the status comment shows it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Card {
+pub struct StatusCard {
     pub status: Status,
     /// The attempt under way or next. `None` while planning.
     pub attempt: Option<u32>,
@@ -183,7 +183,7 @@ pub enum Message {
 pub enum Reply {
     Help,
     Status {
-        card: Box<Card>,
+        card: Box<StatusCard>,
     },
     NoTask,
     NotAllowed {
@@ -230,7 +230,7 @@ pub enum News {
     },
     /// Answers a command from Telegram. `reply` is `None` if the command was carried out.
     Answer {
-        asker: Asker,
+        asker: ReplyTarget,
         reply: Option<Reply>,
     },
     Delivered {
@@ -281,7 +281,7 @@ pub enum Decision {
 /// Where in Telegram an answer goes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Asker {
+pub enum ReplyTarget {
     Button(String),
     Message(i32),
 }

@@ -4,12 +4,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Asker, BlobId, Cancellation, Delivery, Draft, File, IssueFacts, Kept, Pull, Stop,
+    BlobId, Cancellation, Delivery, Draft, File, IssueFacts, Kept, Pull, ReplyTarget, Stop,
     TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
     past_task::{FailedCheck, Remark},
-    review::Condition,
+    review::HeadStatus,
 };
 use crate::support::money::GuessedPrice;
 
@@ -25,9 +25,9 @@ pub enum Event {
         thread: u64,
         entry: u64,
         at: Timestamp,
-        acts: Vec<Act>,
+        acts: Vec<ThreadAction>,
     },
-    Relayed(Relay),
+    Relayed(RelayedCommand),
     /// A trigger is gone from the issue, whether or not the timeline says so.
     Withdrawn(Trigger),
     /// `samovar-auto` is gone, and the task waits a moment for another label.
@@ -64,7 +64,7 @@ pub enum Event {
     PullRefused {
         detail: String,
     },
-    PullRead(Condition),
+    PullRead(HeadStatus),
     PullClosed {
         number: u64,
         merged: bool,
@@ -86,17 +86,17 @@ pub enum Event {
 pub const OPERATOR: &str = "the operator";
 
 #[derive(Clone, Debug)]
-pub enum Via {
+pub enum CommandSource {
     /// `update` is Telegram's id for it. The same update twice in a row counts once.
-    Telegram { update: u32, asker: Asker },
+    Telegram { update: u32, asker: ReplyTarget },
     /// The dashboard or the API. `words` are the command's argument as it was given.
     Dashboard { words: String },
 }
 
 /// A command from outside Gitea.
 #[derive(Clone, Debug)]
-pub struct Relay {
-    pub via: Via,
+pub struct RelayedCommand {
+    pub via: CommandSource,
     pub at: Timestamp,
     pub by: Person,
     /// The number of the plan that the command is meant for, if any.
@@ -106,7 +106,7 @@ pub struct Relay {
 
 /// What a timeline entry means.
 #[derive(Clone, Debug)]
-pub enum Act {
+pub enum ThreadAction {
     Triggered {
         by: Person,
         trigger: Trigger,

@@ -63,7 +63,7 @@ pub struct Remark {
 
 /// The part of a [`PastTask`] that comes from the task's record, as it stood at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Finish {
+pub struct TaskEnd {
     pub ending: Ending,
     pub document: Option<BlobId>,
     pub approved: bool,

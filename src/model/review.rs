@@ -53,7 +53,7 @@ pub enum Request {
 
 /// The CI results and conflicts of a pull request's head commit.
 #[derive(Clone, Debug)]
-pub struct Condition {
+pub struct HeadStatus {
     pub pull: u64,
     pub head: String,
     /// The contexts of the commit statuses that failed.
@@ -80,7 +80,7 @@ pub struct Point {
 
 /// A commit status that failed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct RedStatus {
+pub struct FailedStatus {
     pub context: String,
     pub description: String,
     /// The hint and the excerpt of its log, where Gitea offers one.
@@ -91,7 +91,7 @@ pub struct RedStatus {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FollowUp {
     pub points: Vec<Point>,
-    pub red: Vec<RedStatus>,
+    pub red: Vec<FailedStatus>,
     /// The base branch, if it was to be merged in, and the files that conflict.
     pub merge: Option<(String, Vec<String>)>,
     /// The conflicting files in which git had to pick one side, and which the agent left that way.

@@ -275,7 +275,7 @@ impl Task {
 
     /// Whether the task must be polled, because it waits for something that does not change the
     /// issue's update time: CI, a conflict or a blocking issue.
-    pub fn is_watched(&self) -> bool {
+    pub fn needs_polling(&self) -> bool {
         match &self.stage {
             Stage::Working { job } => matches!(job.activity, Activity::Behind { .. }),
             Stage::InReview | Stage::Stopped { over_budget: false, .. } => self.pull.is_open(),

@@ -71,10 +71,22 @@ impl Bot {
 
     /// Makes its git fail whenever these words are among the arguments.
     pub fn break_git(&self, words: &str) {
+        self.intercept_git(words, "echo 'fatal: broken' >&2; exit 128");
+    }
+
+    /// Deletes an object from its repositories whenever git has run with these words.
+    /// The id `$printed` is the one that git printed.
+    pub fn lose_object_after_git(&self, words: &str, id: &str) {
+        let data = self.data_dir();
+        let lose = format!(r#"id={id}; find {data:?} -path "*/objects/??/${{id#??}}" -delete"#);
+        self.intercept_git(words, &format!(r#"printed=$($git "$@"); {lose}; echo $printed; exit"#));
+    }
+
+    fn intercept_git(&self, words: &str, script: &str) {
         let git = self.programs.join("git");
         let real = fs::read_link(&git).unwrap();
         let script = format!(
-            "#!/bin/sh\ncase \"$*\" in *'{words}'*) echo 'fatal: broken' >&2; exit 128; esac\nexec {} \"$@\"\n",
+            "#!/bin/sh\ngit={}\ncase \"$*\" in *'{words}'*) {script}; esac\nexec $git \"$@\"\n",
             real.display()
         );
         fs::rename(&git, self.programs.join("sound-git")).unwrap();

@@ -79,7 +79,7 @@ async fn converse(
     let lead = if prompt.trim_start().starts_with('/') { "Your task:\n\n" } else { "" };
     let mut env =
         Vec::from_iter(VARIABLES.iter().map(|&(name, value)| (name.into(), value.into())));
-    env.push(("CLAUDE_CODE_TMPDIR".into(), session.space.temp.display().to_string()));
+    env.push(("CLAUDE_CODE_TMPDIR".into(), session.folders.temp.display().to_string()));
     for name in ["API_TIMEOUT_MS", "CLAUDE_STREAM_FIRST_BYTE_TIMEOUT_MS"] {
         env.push((name.into(), ANSWER_TIMEOUT.as_millis().to_string()));
     }
@@ -119,10 +119,10 @@ fn knows_prices(session: &Session) -> bool {
 }
 
 fn arguments(session: &Session, earlier: Option<&Conversation>) -> Vec<String> {
-    let Session { request, space, .. } = session;
+    let Session { request, folders, .. } = session;
     let mut words: Vec<String> = FLAGS.iter().map(|&flag| flag.into()).collect();
     let mut add = |flag: &str, value: &dyn ToString| words.extend([flag.into(), value.to_string()]);
-    add("--add-dir", &space.checkout.display());
+    add("--add-dir", &folders.checkout.display());
     add("--max-turns", &request.max_turns);
     if knows_prices(session) {
         add("--max-budget-usd", &session.spending.allowance().dollars());
@@ -144,7 +144,7 @@ fn arguments(session: &Session, earlier: Option<&Conversation>) -> Vec<String> {
             add("--tools", &READING_TOOLS);
             add("--permission-mode", &"dontAsk");
             // Not `--add-dir`, or an attachment named CLAUDE.md would become instructions.
-            for path in &space.read {
+            for path in &folders.read {
                 let below = if path.is_dir() { "/**" } else { "" };
                 add("--allowedTools", &format!("Read(/{}{below})", path.display()));
             }

@@ -62,7 +62,7 @@ fn invoke(
             "stream_max_retries": 2,
         }},
         // Codex does not read the `.codex` folder of an untrusted project.
-        "projects": {session.space.checkout.to_string_lossy(): {"trust_level": "untrusted"}},
+        "projects": {session.folders.checkout.to_string_lossy(): {"trust_level": "untrusted"}},
         "web_search": "disabled",
     });
     if let Some(tokens) = session.agent.settings.context_tokens {

@@ -44,7 +44,7 @@ fn invoke(
     arguments.extend(session.agent.settings.model.iter().flat_map(|model| ["--model", model]));
     arguments.extend(earlier.iter().flat_map(|id| ["--resume", id]));
 
-    let readable = Vec::from_iter(session.space.read.iter().filter(|path| path.is_dir()));
+    let readable = Vec::from_iter(session.folders.read.iter().filter(|path| path.is_dir()));
     let settings = json!({
         "advanced": {"ignoreLocalEnv": true},
         "context": {

@@ -130,7 +130,7 @@ async fn converse(
         tokio::select! {
             finished = &mut work => finished,
             // Stop the CLI, since some (OpenCode) would go on trying and hold a worker.
-            failure = proxy.hopeless() => {
+            failure = proxy.fatal_failure() => {
                 let called_off = session.stop.is_cancelled();
                 session.stop.cancel();
                 let _ = work.await;

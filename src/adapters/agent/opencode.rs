@@ -80,7 +80,7 @@ fn invoke(
     earlier: Option<&str>,
     prompt: &str,
 ) -> Result<Invocation, Failure> {
-    if let Some(path) = plugins(&session.space.checkout) {
+    if let Some(path) = plugins(&session.folders.checkout) {
         return Err(Failure::Refused {
             detail: format!(
                 "OpenCode would run the repository's own plugins from `{path}`, and cannot be \
@@ -145,7 +145,7 @@ fn permissions(session: &Session) -> Value {
     match session.request.access {
         Access::ReadOnly => {
             let mut outside = json!({"*": "deny"});
-            for path in &session.space.read {
+            for path in &session.folders.read {
                 outside[format!("{}/*", path.display())] = "allow".into();
             }
             json!({

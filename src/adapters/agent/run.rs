@@ -8,12 +8,12 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Access, Agent, Conversation, Failure, GuessedPrice, Kind, Outcome, PassedOver, Request, claude,
     codex, command, fallback, gemini, headless, opencode,
-    proxy::{self, Patience, Proxy},
+    proxy::{self, Proxy, WaitBudget},
     session::{Log, Session},
     spending::Spending,
 };
 use crate::{
-    adapters::sandbox::{Sandbox, Space},
+    adapters::sandbox::{RunFolders, Sandbox},
     support::money::Usd,
 };
 
@@ -29,7 +29,7 @@ impl Agent {
     pub async fn run(
         &self,
         sandbox: &Sandbox,
-        space: &Space,
+        folders: &RunFolders,
         mut request: Request,
         stop: &CancellationToken,
         spent: &watch::Sender<Usd>,
@@ -44,19 +44,19 @@ impl Agent {
             let session = Session {
                 agent,
                 sandbox,
-                space: &agent.widen(space),
+                folders: &agent.widen(folders),
                 request: &request,
                 stop: stop.child_token(),
                 started,
                 spending: &spending,
                 proxy: None,
             };
-            let patience = match fallbacks.len() {
-                0 => proxy::PATIENCE,
-                _ => proxy::PATIENCE_BEFORE_FALLBACK,
+            let wait_budget = match fallbacks.len() {
+                0 => proxy::WAIT_BUDGET,
+                _ => proxy::WAIT_BUDGET_BEFORE_FALLBACK,
             };
             let (Reply { result, turns: own, mut conversation }, guesses) =
-                agent.reply(session, patience, &mut log).await;
+                agent.reply(session, wait_budget, &mut log).await;
             turns += own;
             guessed_prices.extend(guesses);
             // If a fallback got nowhere, the earlier agent's conversation is the one to resume.
@@ -92,18 +92,18 @@ impl Agent {
     }
 
     /// Makes the script readable in a command such as `["python3", "/srv/agent.py"]`.
-    pub(super) fn widen(&self, space: &Space) -> Space {
-        let mut space = space.clone();
+    pub(super) fn widen(&self, folders: &RunFolders) -> RunFolders {
+        let mut folders = folders.clone();
         let scripts = self.settings.command[1..].iter().map(PathBuf::from);
-        space.read.extend(scripts.filter(|path| path.is_absolute() && path.is_file()));
-        space
+        folders.read.extend(scripts.filter(|path| path.is_absolute() && path.is_file()));
+        folders
     }
 
     /// One run of this agent alone, behind a proxy of its own.
     async fn reply(
         &self,
         session: Session<'_>,
-        patience: Duration,
+        wait_budget: Duration,
         log: Log<'_>,
     ) -> (Reply, Vec<GuessedPrice>) {
         let cli = match self.settings.kind {
@@ -113,8 +113,8 @@ impl Agent {
             Kind::Claude | Kind::Command => None,
         };
         let max_turns = cli.map(|_| session.request.max_turns);
-        let patience = Patience::new(patience, session.request.waits.clone());
-        let proxy = match self.start_proxy(session.spending, max_turns, patience).await {
+        let wait_budget = WaitBudget::new(wait_budget, session.request.waits.clone());
+        let proxy = match self.start_proxy(session.spending, max_turns, wait_budget).await {
             Ok(proxy) => proxy,
             Err(failure) => {
                 return (Reply { result: Err(failure), turns: 0, conversation: None }, Vec::new());
@@ -144,14 +144,15 @@ impl Agent {
         &self,
         spending: &Spending,
         max_turns: Option<u32>,
-        patience: Patience,
+        wait_budget: WaitBudget,
     ) -> Result<Option<Proxy>, Failure> {
         if self.is_billed() && spending.is_exhausted() {
             return Err(Failure::OutOfBudget);
         }
         match &self.upstream {
             Ok(upstream) => {
-                match Proxy::start(upstream.clone(), spending.clone(), max_turns, patience).await {
+                match Proxy::start(upstream.clone(), spending.clone(), max_turns, wait_budget).await
+                {
                     Ok(proxy) => Ok(Some(proxy)),
                     Err(error) => Err(Failure::Crashed {
                         detail: format!("cannot listen on loopback for the agent's calls: {error}"),

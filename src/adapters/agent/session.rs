@@ -7,7 +7,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Agent, Conversation, Failure, Request, proxy::Proxy, spending::Spending};
 use crate::{
-    adapters::sandbox::{Ending, Run, Sandbox, Space, Stream},
+    adapters::sandbox::{Ending, Run, RunFolders, Sandbox, Stream},
     support::money::Usd,
 };
 
@@ -20,7 +20,7 @@ pub type Log<'a> = &'a mut (dyn FnMut(&str) + Send);
 pub struct Session<'a> {
     pub agent: &'a Agent,
     pub sandbox: &'a Sandbox,
-    pub space: &'a Space,
+    pub folders: &'a RunFolders,
     pub request: &'a Request,
     /// Cancelling it stops this session only.
     pub stop: CancellationToken,
@@ -100,7 +100,7 @@ impl Session<'_> {
             }
             on_line(stream, line);
         };
-        match self.sandbox.run(self.space, run, &self.stop, on_line).await {
+        match self.sandbox.run(self.folders, run, &self.stop, on_line).await {
             Ok(exit) => Ok(Finished { ending: exit.ending, stderr }),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Failure::Refused {
                 detail: format!(

@@ -63,7 +63,7 @@ impl Bench {
         fn sendable<T: Send>(future: T) -> T {
             future
         }
-        let Machine { sandbox, space, .. } = &self.machine;
+        let Machine { sandbox, folders, .. } = &self.machine;
         let (stop, spent) = (CancellationToken::new(), watch::Sender::default());
         let log = |line: &str| {
             println!("{line}");
@@ -71,7 +71,7 @@ impl Bench {
                 stop.cancel();
             }
         };
-        let outcome = sendable(agent.run(sandbox, space, request, &stop, &spent, log)).await;
+        let outcome = sendable(agent.run(sandbox, folders, request, &stop, &spent, log)).await;
         assert_eq!(outcome.cost, *spent.borrow());
         outcome
     }
@@ -83,7 +83,7 @@ impl Bench {
     }
 
     fn read(&self, name: &str) -> String {
-        std::fs::read_to_string(self.machine.space.checkout.join(name)).unwrap()
+        std::fs::read_to_string(self.machine.folders.checkout.join(name)).unwrap()
     }
 }
 
@@ -321,7 +321,7 @@ async fn the_real_claude_code_works_in_every_mode() {
         assert_eq!((&edit.result, edit.cost), (&Ok("done".into()), usd(0.024)));
         assert_eq!(bench.read("a.txt"), "bye\n");
         assert!(!bench.read("env").contains(KEY) && last_call().contains("the whole task"));
-        assert!(!machine.space.checkout.join("hooked").exists());
+        assert!(!machine.folders.checkout.join("hooked").exists());
 
         model.script(vec![Turn::tool("StructuredOutput", json!({"summary": 1})); 5]);
         let unusable = bench.run(&claude, planning()).await;

@@ -6,7 +6,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Agent, GuessedPrice, Kind, model_list::ModelList, proxy::Upstream};
 use crate::{
-    adapters::sandbox::{Ending, Run, Sandbox, Space},
+    adapters::sandbox::{Ending, Run, RunFolders, Sandbox},
     support::text,
 };
 
@@ -53,11 +53,11 @@ impl Agent {
 
     async fn start_idly(&self, sandbox: &Sandbox) -> io::Result<String> {
         let scratch = tempfile::tempdir()?;
-        let space = self.widen(&Space::all_in(scratch.path()));
+        let folders = self.widen(&RunFolders::all_in(scratch.path()));
         let (command, env) = (&self.settings.command, Vec::from_iter(self.settings.env.clone()));
         // A custom program is not started, since there is no telling what it would do or spend.
         if self.settings.kind == Kind::Command {
-            let program = sandbox.find(&space, &command[0], env)?;
+            let program = sandbox.find(&folders, &command[0], env)?;
             return Ok(format!("{} is there; it was not started", program.display()));
         }
         let run = Run {
@@ -68,7 +68,7 @@ impl Agent {
         };
         let mut said = String::new();
         let hear = |_, line: &str| said.extend([line, " "]);
-        let exit = sandbox.run(&space, run, &CancellationToken::new(), hear).await?;
+        let exit = sandbox.run(&folders, run, &CancellationToken::new(), hear).await?;
         let (program, said) = (&command[0], text::clip(said.trim(), 300));
         match exit.ending {
             Ending::Exited(0) => Ok(format!("`{program}` runs in the sandbox: {said}")),

@@ -43,7 +43,7 @@ impl Checkout {
 
     /// What the sandbox must let the agent's git read.
     pub fn readable(&self) -> Vec<PathBuf> {
-        [self.worktrees.lenders(), vec![self.repository().git_dir().join("objects")]].concat()
+        [self.worktrees.alternates(), vec![self.repository().git_dir().join("objects")]].concat()
     }
 
     pub(super) fn tags(&self) -> &[u8] {

@@ -15,7 +15,7 @@ use tokio::{
     process::{Child, Command},
 };
 
-use super::{Error, Oid, Result, lossy, tether::Tether};
+use super::{Error, Oid, Result, death_pipe::DeathPipe, lossy};
 
 const ENVIRONMENT: &[(&str, &str)] = &[
     ("LC_ALL", "C"),
@@ -141,8 +141,8 @@ impl Git {
         );
         let stdin = if self.input.is_some() { Stdio::piped() } else { Stdio::null() };
         self.command.stdin(stdin).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let tether = may_linger
-            .then(|| Tether::tie(self.command.as_std_mut()))
+        let death_pipe = may_linger
+            .then(|| DeathPipe::tie(self.command.as_std_mut()))
             .transpose()
             .map_err(|error| Error::Failed(format!("cannot run git: {error}")))?;
         let mut child =
@@ -156,7 +156,13 @@ impl Git {
             tokio::spawn(async move { stdin.write_all(&input).await });
         }
         let group = Group(child.id().and_then(|id| Pid::from_raw(id.cast_signed())));
-        Ok(Running { group, _tether: tether, child, action: self.action, secrets: self.secrets })
+        Ok(Running {
+            group,
+            _tether: death_pipe,
+            child,
+            action: self.action,
+            secrets: self.secrets,
+        })
     }
 
     /// Runs to the end and returns the standard output.
@@ -171,7 +177,7 @@ impl Git {
 
 pub(super) struct Running {
     group: Group,
-    _tether: Option<Tether>,
+    _tether: Option<DeathPipe>,
     pub child: Child,
     action: &'static str,
     secrets: Vec<String>,

@@ -11,6 +11,7 @@ mod changes;
 mod checkout;
 mod command;
 mod commit;
+mod death_pipe;
 mod diff;
 mod error;
 mod freshness;
@@ -32,7 +33,6 @@ mod submodule;
 mod survey;
 #[cfg(test)]
 mod tests;
-mod tether;
 mod trees;
 mod worktree;
 

@@ -133,10 +133,10 @@ impl WorktreeWithSubmodules {
     }
 
     /// The object folders that the agent's `.git` directories borrow from.
-    pub fn lenders(&self) -> Vec<PathBuf> {
+    pub fn alternates(&self) -> Vec<PathBuf> {
         let own = [self.top.mirror.dir().join("objects"), self.top.repository.lfs_objects.clone()];
         let own = own.into_iter().filter(|folder| folder.is_dir());
-        own.chain(self.submodules.values().flat_map(Self::lenders)).collect()
+        own.chain(self.submodules.values().flat_map(Self::alternates)).collect()
     }
 }
 

@@ -76,7 +76,7 @@ pub(super) struct Surveyor<'a> {
 impl Surveyor<'_> {
     /// Lists the tree's own folders, without entering others or asking what is ignored.
     /// Folders that their owner has locked are opened again.
-    pub async fn glance(&self) -> Result<Survey> {
+    pub async fn list_shallow(&self) -> Result<Survey> {
         let mut survey = Survey::default();
         let mut level = vec![RawPath::new()];
         while !level.is_empty() {

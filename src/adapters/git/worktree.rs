@@ -166,10 +166,10 @@ impl Worktree {
         let surveyor = self.surveyor(&wanted)?;
 
         // First remove whatever git would open or stumble over.
-        let mut found = surveyor.glance().await?;
+        let mut found = surveyor.list_shallow().await?;
         while found.special.iter().any(|path| survey::is_rule_file(path)) {
             self.remove(&found.special).await?;
-            found = surveyor.glance().await?;
+            found = surveyor.list_shallow().await?;
         }
         let inner = found.submodules.iter().map(|path| [path, &b"/.git"[..]].concat());
         let mut doomed: Vec<_> = inner.chain(found.repositories).collect();

@@ -7,7 +7,7 @@ use reqwest::{Body, Client, Request, RequestBuilder, Response, header, multipart
 use serde::Serialize;
 use tokio::sync::Semaphore;
 
-use super::{Error, Gitea, Repository, Result, names::Addressee};
+use super::{Error, Gitea, Repository, Result, names::RepoInPath};
 use crate::support::{breaker::Breakers, fence::Fence, keyed_semaphore::KeyedSemaphore, metrics};
 
 const AT_ONCE: usize = 32;
@@ -30,7 +30,7 @@ impl Default for Gate {
 
 pub(super) struct Call<'a> {
     request: RequestBuilder,
-    addressee: Option<Addressee>,
+    addressee: Option<RepoInPath>,
     route: Route<'a>,
 }
 
@@ -66,7 +66,8 @@ impl<'a> Call<'a> {
     /// Marks a call whose URL has the repository's name right `after` that path prefix.
     pub fn addressed_to(self, repository: &Repository, after: &'static str) -> Self {
         let Repository { id, owner, name, .. } = repository;
-        let addressee = Addressee { id: *id, written_as: format!("{}/{name}", owner.login), after };
+        let addressee =
+            RepoInPath { id: *id, written_as: format!("{}/{name}", owner.login), after };
         Self { addressee: Some(addressee), ..self.within(*id) }
     }
 

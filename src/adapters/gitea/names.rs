@@ -64,7 +64,7 @@ impl Names {
 }
 
 /// Where a call's address names its repository.
-pub(super) struct Addressee {
+pub(super) struct RepoInPath {
     pub id: u64,
     pub written_as: String,
     pub after: &'static str,
@@ -92,7 +92,7 @@ impl Gitea {
 
     /// Looks the name up without a permit, for a call that holds one and would deadlock on a
     /// second.
-    async fn name_in_turn(&self, id: u64, within: Within) -> Result<String> {
+    async fn name_without_permit(&self, id: u64, within: Within) -> Result<String> {
         match self.connection.names.recent(id, within) {
             Some(name) => Ok(name),
             None => Ok(self.repository_from(id, Call::send_at_once).await?.full_name),
@@ -100,7 +100,7 @@ impl Gitea {
     }
 }
 
-impl Addressee {
+impl RepoInPath {
     /// Has `send` take the request to the repository's present name, and fails if that name has
     /// changed by the time of the answer.
     pub async fn reach<F: Future<Output = Result<Response>>>(
@@ -110,7 +110,7 @@ impl Addressee {
         send: impl FnOnce(Request) -> F,
     ) -> Result<Response> {
         let age = if request.method().is_safe() { FOR_READING } else { STRICT };
-        let name = gitea.name_in_turn(self.id, Within::Answered(age)).await?;
+        let name = gitea.name_without_permit(self.id, Within::Answered(age)).await?;
         let start = format!("{}{}", gitea.connection.base.path(), self.after);
         let rest = request.url().path()[start.len() + self.written_as.len()..].to_owned();
         request.url_mut().set_path(&format!("{start}{name}{rest}"));
@@ -124,7 +124,7 @@ impl Addressee {
             Err(Error::Moved(_)) => Duration::ZERO,
             Err(_) => return answer,
         };
-        let name_afterwards = gitea.name_in_turn(self.id, Within::Asked(age)).await?;
+        let name_afterwards = gitea.name_without_permit(self.id, Within::Asked(age)).await?;
         if name_afterwards == name {
             return answer;
         }

@@ -6,7 +6,7 @@ use std::{
     fs,
 };
 
-use super::{Space, toolchains::Host};
+use super::{RunFolders, toolchains::Host};
 
 const FIXED: &[(&str, &str)] = &[
     ("CI", "true"),
@@ -80,7 +80,7 @@ const CACHES: &[(&str, &str)] = &[
 
 pub fn clean(
     host: &Host,
-    space: &Space,
+    folders: &RunFolders,
     extra: Vec<(String, String)>,
 ) -> BTreeMap<OsString, OsString> {
     let mut env = BTreeMap::new();
@@ -90,7 +90,7 @@ pub fn clean(
     let inherited = |name: &str| Some((name.to_owned(), host.variable(name)?));
 
     FIXED.iter().for_each(|(name, value)| set(name, value));
-    CACHES.iter().for_each(|(name, folder)| set(name, &space.cache.join(folder)));
+    CACHES.iter().for_each(|(name, folder)| set(name, &folders.cache.join(folder)));
     host.toolchain_variables().for_each(|(name, folder)| set(name, &folder));
     let preferences = PREFERENCES.iter().filter_map(|name| inherited(name));
     let preferences = preferences.filter(|(_, value)| !has_login(value));
@@ -108,14 +108,14 @@ pub fn clean(
     certificates.chain(preferences).chain(proxies).for_each(|(name, value)| set(&name, &value));
 
     set("PATH", &host.path);
-    set("HOME", &space.home);
-    set("TMPDIR", &space.temp);
+    set("HOME", &folders.home);
+    set("TMPDIR", &folders.temp);
     // Java heeds neither HOME nor TMPDIR.
     let java = format!(
         r#"-Duser.home="{}" -Djava.io.tmpdir="{}" -Dmaven.repo.local="{}""#,
-        space.home.display(),
-        space.temp.display(),
-        space.cache.join("maven/repository").display(),
+        folders.home.display(),
+        folders.temp.display(),
+        folders.cache.join("maven/repository").display(),
     );
     set("JAVA_TOOL_OPTIONS", &java);
     // Programs from `pip install --user` look for their modules under HOME.

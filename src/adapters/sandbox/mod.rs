@@ -31,7 +31,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use diagnosis::Cause;
 pub use supervisor::intercept;
-use supervisor::{Confinement, Orders};
+use supervisor::{Confinement, Launch};
 use toolchains::Host;
 use view::{Access, View};
 
@@ -89,7 +89,7 @@ impl Unavailable {
 
 /// The folders of one run. They exist, and have the same paths inside.
 #[derive(Clone, Debug)]
-pub struct Space {
+pub struct RunFolders {
     pub checkout: PathBuf,
     /// Whether the checkout may be changed.
     pub writable: bool,
@@ -196,7 +196,7 @@ impl Sandbox {
     /// the kind `NotFound`. Dropping the future kills the run.
     pub async fn run(
         &self,
-        space: &Space,
+        folders: &RunFolders,
         mut run: Run,
         stop: &CancellationToken,
         on_line: impl FnMut(Stream, &str) + Send,
@@ -206,59 +206,60 @@ impl Sandbox {
             return Ok(Exit { ending: Ending::Stopped, took: Duration::ZERO });
         }
         let (stdin, timeout) = (std::mem::take(&mut run.stdin), run.timeout);
-        let (sandbox, space) = (self.clone(), space.absolute()?);
-        let orders = tokio::task::spawn_blocking(move || sandbox.orders(&space, run)).await??;
-        let ending = watch::run(&orders, &stdin, timeout, stop, on_line).await?;
+        let (sandbox, folders) = (self.clone(), folders.absolute()?);
+        let launch = tokio::task::spawn_blocking(move || sandbox.launch(&folders, run)).await??;
+        let ending = watch::run(&launch, &stdin, timeout, stop, on_line).await?;
         Ok(Exit { ending, took: started.elapsed() })
     }
 
     /// The program that a run with these variables would start under this name.
     pub fn find(
         &self,
-        space: &Space,
+        folders: &RunFolders,
         name: &str,
         env: Vec<(String, String)>,
     ) -> io::Result<PathBuf> {
-        let env = environment::clean(&self.host, space, env);
+        let env = environment::clean(&self.host, folders, env);
         let path = env.get(&OsString::from("PATH")).cloned().unwrap_or_default();
-        toolchains::find_program(name, &path, &space.checkout)
+        toolchains::find_program(name, &path, &folders.checkout)
     }
 
-    fn orders(&self, space: &Space, run: Run) -> io::Result<Orders> {
-        let env = environment::clean(&self.host, space, run.env);
+    fn launch(&self, folders: &RunFolders, run: Run) -> io::Result<Launch> {
+        let env = environment::clean(&self.host, folders, run.env);
         let (name, arguments) = (run.command.split_first())
             .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "the command is empty"))?;
         let path = env.get(&OsString::from("PATH")).cloned().unwrap_or_default();
-        let program = toolchains::find_program(name, &path, &space.checkout)?;
+        let program = toolchains::find_program(name, &path, &folders.checkout)?;
         let mut command = vec![program.clone().into_os_string()];
         command.extend(arguments.iter().map(OsString::from));
 
         let confinement = match self.method {
             Method::Bubblewrap => {
                 let bwrap = toolchains::find_program("bwrap", &self.host.path, Path::new("/"))?;
-                let view = self.view(space, &program);
-                command.splice(..0, bubblewrap::command(bwrap, &view, &space.checkout));
+                let view = self.view(folders, &program);
+                command.splice(..0, bubblewrap::command(bwrap, &view, &folders.checkout));
                 Confinement::Bubblewrap
             }
-            Method::Landlock => {
-                Confinement::Landlock(landlock::Rules::new(&self.view(space, &program), &self.host))
-            }
+            Method::Landlock => Confinement::Landlock(landlock::Rules::new(
+                &self.view(folders, &program),
+                &self.host,
+            )),
             Method::Off => Confinement::None,
         };
-        let folder = space.checkout.clone().into();
-        Ok(Orders { command, env: env.into_iter().collect(), folder, confinement })
+        let folder = folders.checkout.clone().into();
+        Ok(Launch { command, env: env.into_iter().collect(), folder, confinement })
     }
 
-    fn view(&self, space: &Space, program: &Path) -> View {
+    fn view(&self, folders: &RunFolders, program: &Path) -> View {
         let mut view = View::of_system(&self.host);
         // An earlier run may have made a program in the space a link to anything.
-        if !space.folders().iter().any(|folder| program.starts_with(folder)) {
+        if !folders.all().iter().any(|folder| program.starts_with(folder)) {
             view.grant(self.host.needs_of(program), Access::Read);
         }
-        view.grant(self.read.iter().chain(&space.read), Access::Read);
-        view.grant(space.folders(), Access::Write);
-        if !space.writable {
-            view.grant([&space.checkout], Access::Read);
+        view.grant(self.read.iter().chain(&folders.read), Access::Read);
+        view.grant(folders.all(), Access::Write);
+        if !folders.writable {
+            view.grant([&folders.checkout], Access::Read);
         }
         view.grant(&self.hidden, Access::Hidden);
         view
@@ -266,7 +267,7 @@ impl Sandbox {
 
     async fn probe(&self) -> io::Result<()> {
         let scratch = tempfile::tempdir()?;
-        let space = Space { writable: false, ..Space::all_in(scratch.path()) };
+        let folders = RunFolders { writable: false, ..RunFolders::all_in(scratch.path()) };
         let run = Run {
             command: ["/bin/sh", "-c", ":"].map(String::from).into(),
             env: Vec::new(),
@@ -274,7 +275,8 @@ impl Sandbox {
             timeout: Duration::from_secs(60),
         };
         let mut said = String::new();
-        let exit = self.run(&space, run, &CancellationToken::new(), |_, line| said += line).await?;
+        let exit =
+            self.run(&folders, run, &CancellationToken::new(), |_, line| said += line).await?;
         match exit.ending {
             Ending::Exited(0) => Ok(()),
             ending if said.is_empty() => Err(io::Error::other(format!("a trial run: {ending:?}"))),
@@ -283,27 +285,29 @@ impl Sandbox {
     }
 }
 
-impl Space {
+impl RunFolders {
     /// Uses one folder for everything, which is enough for a trial run.
     pub fn all_in(folder: &Path) -> Self {
         let [checkout, home, temp, cache] = [folder; 4].map(PathBuf::from);
         Self { checkout, writable: true, home, temp, cache, read: Vec::new() }
     }
 
-    fn folders(&self) -> [&PathBuf; 4] {
+    fn all(&self) -> [&PathBuf; 4] {
         [&self.checkout, &self.home, &self.temp, &self.cache]
     }
 
-    /// The same space with absolute paths, which also work from inside the checkout.
+    /// The same folders with absolute paths, which also work from inside the checkout.
     fn absolute(&self) -> io::Result<Self> {
-        let mut space = self.clone();
-        for folder in [&mut space.checkout, &mut space.home, &mut space.temp, &mut space.cache] {
+        let mut folders = self.clone();
+        for folder in
+            [&mut folders.checkout, &mut folders.home, &mut folders.temp, &mut folders.cache]
+        {
             if !folder.is_dir() {
                 let message = format!("the run's folder {} is missing", folder.display());
                 return Err(io::Error::other(message));
             }
             *folder = std::path::absolute(&folder)?;
         }
-        Ok(space)
+        Ok(folders)
     }
 }

@@ -1,6 +1,6 @@
 //! The process between the bot and a run: starts the program, and ends all that it started.
 //!
-//! Its standard input is a socket to the bot, which sends the [`Orders`] and the program's input,
+//! Its standard input is a socket to the bot, which sends the [`Launch`] and the program's input,
 //! each after its length. One more byte asks for a stop. The socket's end means that the bot has
 //! died or lost interest. The supervisor answers with one [`Report`].
 
@@ -30,11 +30,11 @@ pub const GRACE: Duration = Duration::from_secs(3);
 
 /// The supervisor counts processes itself, since the kernel's limit is per user and exempts root.
 const MAX_PROCESSES: usize = 1024;
-const GLANCE_EVERY: Duration = Duration::from_millis(25);
+const CHECK_EVERY: Duration = Duration::from_millis(25);
 const COUNT_EVERY: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, Deserialize)]
-pub struct Orders {
+pub struct Launch {
     pub command: Vec<OsString>,
     pub env: Vec<(OsString, OsString)>,
     pub folder: OsString,
@@ -70,23 +70,23 @@ pub fn intercept() -> Option<ExitCode> {
 
 fn serve() -> io::Result<()> {
     let mut bot = UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
-    let orders: Orders = serde_json::from_slice(&receive(&mut bot)?)?;
+    let launch: Launch = serde_json::from_slice(&receive(&mut bot)?)?;
     let input = receive(&mut bot)?;
-    let report = match start(&orders) {
+    let report = match start(&launch) {
         Ok(child) => {
             let _sweep = Sweep;
-            supervise(child, input, bot.try_clone()?, &orders.confinement)?
+            supervise(child, input, bot.try_clone()?, &launch.confinement)?
         }
         Err(error) if error.kind() == io::ErrorKind::NotFound => Report::NotStarted {
             missing: true,
             why: format!(
                 "the interpreter that `{}` names is missing, or its first line ends in CRLF",
-                orders.command[0].display()
+                launch.command[0].display()
             ),
         },
         Err(error) => Report::NotStarted {
             missing: false,
-            why: format!("cannot start `{}`: {error}", orders.command[0].display()),
+            why: format!("cannot start `{}`: {error}", launch.command[0].display()),
         },
     };
     bot.write_all(&serde_json::to_vec(&report)?)
@@ -100,7 +100,7 @@ fn receive(bot: &mut UnixStream) -> io::Result<Vec<u8>> {
     Ok(message)
 }
 
-fn start(orders: &Orders) -> io::Result<Child> {
+fn start(launch: &Launch) -> io::Result<Child> {
     // In its own session, the supervisor survives whatever kills the bot's process group.
     process::setsid()?;
     process::set_child_subreaper(Some(process::getpid()))?;
@@ -108,10 +108,10 @@ fn start(orders: &Orders) -> io::Result<Child> {
     withstand_signals();
     close_inherited_files_on_exec();
 
-    let mut command = Command::new(&orders.command[0]);
-    command.args(&orders.command[1..]).current_dir(&orders.folder).stdin(Stdio::piped());
-    command.env_clear().envs(orders.env.iter().cloned());
-    let mut confine = match &orders.confinement {
+    let mut command = Command::new(&launch.command[0]);
+    command.args(&launch.command[1..]).current_dir(&launch.folder).stdin(Stdio::piped());
+    command.env_clear().envs(launch.env.iter().cloned());
+    let mut confine = match &launch.confinement {
         Confinement::Landlock(rules) => Some(rules.prepare()?),
         Confinement::Bubblewrap | Confinement::None => None,
     };
@@ -158,7 +158,7 @@ fn supervise(
     let mut thread_count = ThreadCount { counted: Instant::now(), threads: 0 };
     let mut deadline = None;
     while deadline.is_none_or(|deadline| Instant::now() < deadline) {
-        match events.recv_timeout(GLANCE_EVERY) {
+        match events.recv_timeout(CHECK_EVERY) {
             Ok(Event::Ended(status)) => return Ok(report(status, wrapped)),
             Ok(Event::Stop) => {
                 interrupt(program, wrapped);

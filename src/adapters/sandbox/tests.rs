@@ -27,7 +27,7 @@ const LONG: Duration = Duration::from_secs(120);
 pub struct Machine {
     root: tempfile::TempDir,
     pub sandbox: Sandbox,
-    pub space: Space,
+    pub folders: RunFolders,
 }
 
 impl Machine {
@@ -38,7 +38,7 @@ impl Machine {
             fs::create_dir_all(root.path().join(name)).unwrap();
             root.path().join(name)
         };
-        let space = Space {
+        let folders = RunFolders {
             checkout: folder("etc/data/checkout"),
             writable: true,
             home: folder("etc/data/home"),
@@ -59,7 +59,7 @@ impl Machine {
         let host = Host::survey(variables.map(|(name, value)| (name.into(), value.into())).into());
         let hidden = [folder("etc/data"), root.path().join("etc/samovar.toml")];
         let sandbox = Sandbox::on(host, mode, &[folder("etc")], &hidden).await;
-        Self { sandbox: sandbox.unwrap_or_else(|error| panic!("{error}")), root, space }
+        Self { sandbox: sandbox.unwrap_or_else(|error| panic!("{error}")), root, folders }
     }
 
     async fn each(modes: &[Mode]) -> Vec<Self> {
@@ -93,7 +93,7 @@ impl Machine {
             "stop me" => stop.cancel(),
             line => lines.push(line.chars().take(500).collect()),
         };
-        let exit = self.sandbox.run(&self.space, run, &stop, on_line).await?;
+        let exit = self.sandbox.run(&self.folders, run, &stop, on_line).await?;
         Ok((exit.ending, lines))
     }
 
@@ -107,7 +107,7 @@ impl Machine {
 
     /// Whether a process of `LEAVE_CHILDREN` still holds its lock.
     fn has_survivors(&self) -> bool {
-        fs::File::open(self.space.temp.join("lock")).unwrap().try_lock().is_err()
+        fs::File::open(self.folders.temp.join("lock")).unwrap().try_lock().is_err()
     }
 }
 
@@ -138,8 +138,8 @@ async fn the_environment_holds_nothing_of_the_bot() {
     for machine in Machine::each(ALL).await {
         let (_, env) = machine.sh("env").await;
         assert!(!env.concat().contains("decoy-token"), "{env:?}");
-        assert!(env.contains(&format!("HOME={}", machine.space.home.display())));
-        assert!(env.contains(&format!("CARGO_HOME={}/cargo", machine.space.cache.display())));
+        assert!(env.contains(&format!("HOME={}", machine.folders.home.display())));
+        assert!(env.contains(&format!("CARGO_HOME={}/cargo", machine.folders.cache.display())));
     }
     for machine in Machine::each(CONFINING).await {
         assert!(!machine.can(&format!("cat /proc/{}/environ", std::process::id())).await);
@@ -182,7 +182,7 @@ async fn only_the_space_is_writable() {
         for place in ["etc", "etc/data", "etc/data/mirror", "operator", "operator/.cargo/bin"] {
             assert!(!machine.can(&format!(r#"echo >"$ROOT/{place}/new""#)).await, "{place}");
         }
-        machine.space.writable = false;
+        machine.folders.writable = false;
         assert!(machine.can("ls").await);
         assert!(!machine.can("echo >new").await);
     }
@@ -203,7 +203,7 @@ async fn a_program_linked_into_the_home_starts_without_opening_the_home() {
         assert!(lines.contains(&"started".into()) && !lines.contains(&"decoy".into()), "{lines:?}");
 
         // A link that a run could have planted opens nothing.
-        symlink(&real, machine.space.checkout.join("planted")).unwrap();
+        symlink(&real, machine.folders.checkout.join("planted")).unwrap();
         let result = machine.run(run(Path::new("./planted"))).await;
         assert!(!result.is_ok_and(|(_, lines)| lines.contains(&"started".into())));
     }
@@ -242,7 +242,7 @@ async fn dropping_a_run_ends_it() {
     for machine in Machine::each(ALL).await {
         let (started, never) = (CancellationToken::new(), CancellationToken::new());
         let run = machine.shell(&format!("{LEAVE_CHILDREN}; echo started; wait"));
-        let run = machine.sandbox.run(&machine.space, run, &never, |_, _| {
+        let run = machine.sandbox.run(&machine.folders, run, &never, |_, _| {
             assert!(machine.has_survivors());
             started.cancel();
         });

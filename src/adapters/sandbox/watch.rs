@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Ending, Stream,
     output::Output,
-    supervisor::{self, Orders, Report},
+    supervisor::{self, Launch, Report},
 };
 
 /// A supervisor that takes longer to end a run is stuck, and must not hold a worker for ever.
@@ -24,14 +24,14 @@ const STOP_TIMEOUT: Duration = supervisor::GRACE.saturating_mul(10);
 const LAST_OUTPUT: Duration = Duration::from_secs(2);
 
 pub async fn run(
-    orders: &Orders,
+    launch: &Launch,
     stdin: &[u8],
     timeout: Duration,
     stop: &CancellationToken,
     on_line: impl FnMut(Stream, &str) + Send,
 ) -> io::Result<Ending> {
     let (mut child, mut socket) = start_supervisor()?;
-    for message in [&serde_json::to_vec(orders)?, stdin] {
+    for message in [&serde_json::to_vec(launch)?, stdin] {
         socket.write_all(&message.len().to_ne_bytes()).await?;
         socket.write_all(message).await?;
     }

@@ -13,7 +13,7 @@ use tokio::io::AsyncWriteExt;
 use super::control::Server;
 use crate::{
     app::config::Config,
-    services::store::{self, Checked, FolderLock, Store},
+    services::store::{self, FolderLock, Store, VerifiedExport},
 };
 
 #[derive(clap::Args)]
@@ -83,14 +83,14 @@ pub async fn export(Args { file, server }: Args) -> anyhow::Result<ExitCode> {
     }
     out.flush().await.with_context(cannot_write)?;
     out.get_ref().sync_all().await.with_context(cannot_write)?;
-    let checked = Checked::read(draft.path()).await.context("the export is not whole")?;
+    let checked = VerifiedExport::read(draft.path()).await.context("the export is not whole")?;
     draft.persist(&file).with_context(cannot_write)?;
     println!("Exported {} to {}.", checked.summary, file.display());
     Ok(ExitCode::SUCCESS)
 }
 
 pub async fn import(Args { file, server }: Args) -> anyhow::Result<ExitCode> {
-    let (config, checked) = (server.config()?, Checked::read(&file).await?);
+    let (config, checked) = (server.config()?, VerifiedExport::read(&file).await?);
     open_directly(config).await?.import(&checked).await?;
     println!("Imported {}.", checked.summary);
     Ok(ExitCode::SUCCESS)

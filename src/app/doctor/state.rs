@@ -71,7 +71,7 @@ async fn open_a_copy(data_dir: &Path) -> store::Result<store::Counts> {
         copy(&data_dir.join(part), &scratch.path().join(part))?;
     }
     let store = Store::embedded(FolderLock::take(scratch.path())?)?;
-    store.require_fit(data_dir).await?;
+    store.require_usable(data_dir).await?;
     store.counts().await
 }
 

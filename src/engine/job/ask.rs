@@ -92,14 +92,14 @@ impl Job {
             self.agent.handovers.lock().unwrap().add(Handover {
                 from,
                 to,
-                why: self.quotable(&reason),
+                why: self.safe_to_post(&reason),
             });
         }
         let (breakers, name) = (&self.agent.runner.breakers, &self.agent.name);
         match &outcome.result {
             // One model's `Retry-After` need not hold for another, so only this job obeys it.
             Err(Failure::Busy { detail, .. }) => {
-                breakers.failed(name.clone(), self.quotable(detail), None)
+                breakers.failed(name.clone(), self.safe_to_post(detail), None)
             }
             _ => breakers.succeeded(name),
         }
@@ -108,15 +108,15 @@ impl Job {
             Ok(answer) => Ok(AgentAnswer::Given(redact(&answer))),
             Err(Failure::OutOfTurns) => Ok(AgentAnswer::OutOfTurns),
             Err(Failure::BadAnswer { detail }) => {
-                Ok(AgentAnswer::Malformed(self.quotable(&detail)))
+                Ok(AgentAnswer::Malformed(self.safe_to_post(&detail)))
             }
             Err(Failure::Stopped | Failure::OutOfTime) => Err(self.meter.why_stopped().await),
-            Err(Failure::OutOfBudget) => Err(self.meter.why_broke(&before).await),
+            Err(Failure::OutOfBudget) => Err(self.meter.out_of_money(&before).await),
             Err(Failure::Busy { retry_after, detail }) => {
-                Err(Halt::Postpone { after: retry_after, reason: self.quotable(&detail) })
+                Err(Halt::Postpone { after: retry_after, reason: self.safe_to_post(&detail) })
             }
             Err(Failure::Refused { detail }) => {
-                Err(Stop::AgentRefused { detail: self.quotable(&detail) }.into())
+                Err(Stop::AgentRefused { detail: self.safe_to_post(&detail) }.into())
             }
             // The saved conversation is removed by now, so the next run starts afresh.
             Err(Failure::Crashed { .. }) if is_restored && outcome.turns == 0 => {
@@ -124,13 +124,13 @@ impl Job {
                 Err(Halt::Postpone { after: None, reason })
             }
             Err(Failure::Crashed { detail }) => {
-                Err(Stop::AgentCrashed { detail: self.quotable(&detail) }.into())
+                Err(Stop::AgentCrashed { detail: self.safe_to_post(&detail) }.into())
             }
         }
     }
 
     async fn report_guesses(&self, guesses: Vec<GuessedPrice>) {
-        let masked = |it: GuessedPrice| GuessedPrice { model: self.quotable(&it.model), ..it };
+        let masked = |it: GuessedPrice| GuessedPrice { model: self.safe_to_post(&it.model), ..it };
         if !guesses.is_empty() {
             let news = JobUpdate::PricesGuessed(guesses.into_iter().map(masked).collect());
             // An error is ignored, since the run's own result must still be handled.
@@ -147,12 +147,12 @@ impl Job {
         mut waits: mpsc::UnboundedReceiver<Wait>,
         priced: bool,
     ) -> Result<agent::Outcome, Halt> {
-        let space = workspace.for_agent(phase.access == Access::Writable)?;
+        let folders = workspace.for_agent(phase.access == Access::Writable)?;
         let stop = self.meter.stop.child_token();
         let (spent, mut so_far) = watch::channel(Usd::ZERO);
         let began = Instant::now();
         let ((taken, mut steps), mut steps_left) = (mpsc::unbounded_channel(), MOST_STEPS);
-        let run = self.agent.program.run(&self.sandbox, &space, request, &stop, &spent, |line| {
+        let run = self.agent.program.run(&self.sandbox, &folders, request, &stop, &spent, |line| {
             self.log.line(line);
             if let Some((tool, subject)) = log::step(line).filter(|_| steps_left > 0) {
                 steps_left -= 1;
@@ -171,7 +171,7 @@ impl Job {
                 }
                 Some(Wait { pause, reason }) = waits.recv() => {
                     self.meter.stopwatch.pause_for(pause);
-                    let news = format!("{} Trying again in {pause:.0?}.", self.quotable(&reason));
+                    let news = format!("{} Trying again in {pause:.0?}.", self.safe_to_post(&reason));
                     tracing::warn!("{news}");
                     self.log.line(&news);
                     continue;

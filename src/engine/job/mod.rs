@@ -147,7 +147,7 @@ impl Job {
 
     /// Schedules `write` for after the workspace is removed, since that may be what fills the disk.
     /// It is given the job's number, and runs even if the job was called off.
-    pub fn write_last(&self, write: impl FnOnce(u32) -> LastWrite) {
+    pub fn write_after_cleanup(&self, write: impl FnOnce(u32) -> LastWrite) {
         *self.last_write.lock().unwrap() = Some(write(self.number));
     }
 
@@ -205,7 +205,7 @@ impl Job {
     }
 
     /// Masks secrets in an agent's words and shortens them, so that they can be posted.
-    pub fn quotable(&self, words: &str) -> String {
+    pub fn safe_to_post(&self, words: &str) -> String {
         self.quotable_within(words, 4000)
     }
 

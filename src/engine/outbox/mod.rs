@@ -103,7 +103,8 @@ impl Outbox {
                 }
                 Err(failure) => failure,
             };
-            let longest = Duration::from_secs(if failures < FAILURES_BEFORE_ALERT * 2 { 30 } else { 900 });
+            let longest =
+                Duration::from_secs(if failures < FAILURES_BEFORE_ALERT * 2 { 30 } else { 900 });
             let asked = if let Failure::Retryable { after, .. } = failure { after } else { None };
             let wait = backoff::delay(failures, Duration::from_millis(250), longest, asked);
             tracing::warn!("cannot deliver; will try again in {wait:.1?}: {failure}");

@@ -2,7 +2,9 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Failure, Outbox, FAILURES_BEFORE_ALERT, comments::Comments, pulls::Description, wording};
+use super::{
+    FAILURES_BEFORE_ALERT, Failure, Outbox, comments::Comments, pulls::Description, wording,
+};
 use crate::{
     adapters::gitea::{self, Repository, State},
     model::{Approval, Effect, Event, Message, Pull, Status, Task},

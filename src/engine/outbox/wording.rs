@@ -6,7 +6,7 @@ use super::{Outbox, forms::Text};
 use crate::{
     adapters::gitea::{OptionalResponse, RepoApi, State},
     model::{
-        Approval, Card, File, Message, Proposal, Reply, Stage, Status, Task, Trigger,
+        Approval, File, Message, Proposal, Reply, Stage, Status, StatusCard, Task, Trigger,
         plan::{Plan, PlanDocument},
         report::Report,
         review::FollowUp,
@@ -21,7 +21,7 @@ const COMFORTABLE_LINES: usize = 50;
 /// A longer list is cut, and the rest is only counted.
 const MOST_LISTED: usize = 100;
 
-pub fn card(outbox: &Outbox, task: &Task, card: &Card) -> String {
+pub fn card(outbox: &Outbox, task: &Task, card: &StatusCard) -> String {
     let window = outbox.night.settings.window.to_string();
     let context =
         json!({"card": card, "window": window, "plan_not_shown": is_plan_not_shown(task, card)});
@@ -29,7 +29,7 @@ pub fn card(outbox: &Outbox, task: &Task, card: &Card) -> String {
 }
 
 /// A card is delivered after its plan, so a plan that is not posted by then was given up.
-fn is_plan_not_shown(task: &Task, card: &Card) -> bool {
+fn is_plan_not_shown(task: &Task, card: &StatusCard) -> bool {
     let is_unposted = matches!(task.stage, Stage::AwaitingApproval { posted: None, .. });
     is_unposted && card.status == Status::AwaitingApproval && task.waiting_plan() == Some(card.plan)
 }

@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 use super::JobRunner;
 use crate::{
     model::{Task, TaskId},
-    services::store::{self, Capacity, Lease, Next},
+    services::store::{self, Capacity, Lease, NextJob},
     support::money::Usd,
 };
 
@@ -96,9 +96,11 @@ impl Pool {
             let (capacity, now) =
                 (Capacity { running, by_night: night > Some(Usd::ZERO) }, Timestamp::now());
             match store.claim_job(&capacity, now).await? {
-                Next::Claimed(task, leases) => self.start(&task, leases),
-                Next::NoneBefore(due) => return Ok(Some(now.duration_until(due).unsigned_abs())),
-                Next::None => break,
+                NextJob::Claimed(task, leases) => self.start(&task, leases),
+                NextJob::NoneBefore(due) => {
+                    return Ok(Some(now.duration_until(due).unsigned_abs()));
+                }
+                NextJob::None => break,
             }
         }
         Ok(None)

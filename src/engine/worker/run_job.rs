@@ -22,7 +22,7 @@ pub fn work(
     leases: Vec<Lease>,
     cancel: CancellationToken,
 ) -> impl Future<Output = TaskId> + use<> {
-    let (runner, node, id) = (runner.under(&leases[0]), node.name.clone(), task.id);
+    let (runner, node, id) = (runner.fenced_by(&leases[0]), node.name.clone(), task.id);
     let span = tracing::info_span!("job", task = %id, repo = task.issue.repo, number);
     let job_run = async move {
         let lost = leases.iter().map(|lease| Box::pin(lease.lost().cancelled()));

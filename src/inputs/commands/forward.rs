@@ -13,7 +13,7 @@ use crate::{
     adapters::gitea::User,
     inputs::sync::GiteaSync,
     model::{
-        Reply, TaskId, Via,
+        CommandSource, Reply, TaskId,
         command::{self, Command, Mistake},
     },
     services::store::{self, Notice, Store},
@@ -111,7 +111,7 @@ impl ForwardedCommand {
             Err(mistake) => return Verdict::Refused(Reply::Mistake { mistake }),
         };
         let user = self.user.clone().map(|(id, login)| User { id, login, ..User::default() });
-        let via = Via::Dashboard { words: self.words.clone() };
+        let via = CommandSource::Dashboard { words: self.words.clone() };
         let request =
             Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
         match timeout(ANSWER_TIMEOUT, relay(sync, request)).await {

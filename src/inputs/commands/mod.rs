@@ -7,13 +7,13 @@ use std::sync::Arc;
 use crate::{
     adapters::gitea::User,
     inputs::sync::{GiteaSync, Thread},
-    model::{OPERATOR, Person, Relay, Reply, TaskId, Via, command::Command},
+    model::{CommandSource, OPERATOR, Person, RelayedCommand, Reply, TaskId, command::Command},
 };
 
 pub struct Request<'a> {
     /// The sender, or `None` for whoever has the admin token.
     pub user: Option<&'a User>,
-    pub via: Via,
+    pub via: CommandSource,
     pub task: TaskId,
     /// The number of the plan that the sender was shown.
     pub plan: Option<u32>,
@@ -32,9 +32,9 @@ pub async fn relay(sync: &Arc<GiteaSync>, request: Request<'_>) -> anyhow::Resul
     let (permission, settings) = sync.forge.permission_in(user, task.repo).await?;
     let command =
         sync.forge.policy.check_command(settings.as_ref().ok(), settings.as_ref().err(), command);
-    let (_turn, crowded) = sync.room_for(task).await?;
+    let (_turn, crowded) = sync.check_task_limit(task).await?;
     let command = command.and_then(|it| crowded.filter(|_| it.opens_a_task()).map_or(Ok(it), Err));
     let by = Person { login: user.map_or(OPERATOR, |user| &user.login).into(), permission };
     let (at, plan) = (jiff::Timestamp::now(), plan.filter(|_| is_for_a_plan));
-    Ok(sync.store.apply_command(task, Relay { via, at, by, plan, command }).await?)
+    Ok(sync.store.apply_command(task, RelayedCommand { via, at, by, plan, command }).await?)
 }

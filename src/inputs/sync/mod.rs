@@ -245,7 +245,7 @@ impl GiteaSync {
 
     /// Checks the repository's limit of open tasks, and returns the refusal if this task may not
     /// open. The answer holds for as long as the permit is kept.
-    pub async fn room_for(
+    pub async fn check_task_limit(
         &self,
         id: TaskId,
     ) -> store::Result<(OwnedSemaphorePermit, Option<Mistake>)> {

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     adapters::gitea::{self, Issue, OptionalResponse, RepoApi, Repository, State, Timeline},
     model::{
-        Act, Cancellation, Event, IssueFacts, Permission, Stage, Task, TaskId, Trigger,
+        Cancellation, Event, IssueFacts, Permission, Stage, Task, TaskId, ThreadAction, Trigger,
         command::{Command, Mistake},
     },
     services::forge::{self, Forge, labels},
@@ -44,11 +44,13 @@ pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
     }
 
     // Most issues do not concern the bot, and get no record.
-    let asks = |act: &Act| matches!(act, Act::Triggered { .. } | Act::Commanded { .. });
+    let asks = |act: &ThreadAction| {
+        matches!(act, ThreadAction::Triggered { .. } | ThreadAction::Commanded { .. })
+    };
     let is_request =
         |event: &Event| matches!(event, Event::EntryRead { acts, .. } if acts.iter().any(asks));
     if events.iter().any(is_request) {
-        let (_turn, crowded) = sync.room_for(id).await?;
+        let (_turn, crowded) = sync.check_task_limit(id).await?;
         for event in &mut events {
             if let (Event::EntryRead { acts, .. }, Some(why)) = (event, &crowded) {
                 acts.iter_mut().for_each(|act| refuse_opening(act, why));
@@ -65,12 +67,14 @@ pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
 }
 
 /// Turns what would open a task into the reason why it cannot.
-fn refuse_opening(act: &mut Act, why: &Mistake) {
+fn refuse_opening(act: &mut ThreadAction, why: &Mistake) {
     match act {
-        Act::Triggered { by, .. } if by.permission == Permission::Allowed => {
-            *act = Act::Commanded { by: by.clone(), command: Err(why.clone()) };
+        ThreadAction::Triggered { by, .. } if by.permission == Permission::Allowed => {
+            *act = ThreadAction::Commanded { by: by.clone(), command: Err(why.clone()) };
         }
-        Act::Commanded { command, .. } if command.as_ref().is_ok_and(Command::opens_a_task) => {
+        ThreadAction::Commanded { command, .. }
+            if command.as_ref().is_ok_and(Command::opens_a_task) =>
+        {
             *command = Err(why.clone());
         }
         _ => {}
@@ -200,7 +204,7 @@ impl IssueReader<'_> {
             labels::TRIGGERS.into_iter().map(|(trigger, ..)| trigger).chain([Trigger::Assignment]);
         // Deleting a label leaves no timeline entry, so what is absent counts as gone too.
         let gone = Vec::from_iter(all.filter(|it| !present.contains(it) || taken_off.contains(it)));
-        let is_replacement = |act: &Act| matches!(act, Act::Triggered { by, trigger, .. } if by.permission == Permission::Allowed && !gone.contains(trigger));
+        let is_replacement = |act: &ThreadAction| matches!(act, ThreadAction::Triggered { by, trigger, .. } if by.permission == Permission::Allowed && !gone.contains(trigger));
         let is_replaced = (events.iter()).any(
             |event| matches!(event, Event::EntryRead { acts, .. } if acts.iter().any(is_replacement)),
         );

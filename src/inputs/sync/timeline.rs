@@ -9,7 +9,7 @@ use crate::{
         EntryKind, Issue, OptionalResponse, Repository, Review, TimelineEntry, User,
     },
     model::{
-        Act, Event, Permission, Person, Trigger,
+        Event, Permission, Person, ThreadAction, Trigger,
         command::{self, Command, Mistake},
     },
     services::{
@@ -120,10 +120,14 @@ impl<'a> Reader<'a> {
         Ok(events)
     }
 
-    async fn acts(&mut self, thread: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
+    async fn acts(
+        &mut self,
+        thread: u64,
+        entry: &TimelineEntry,
+    ) -> anyhow::Result<Vec<ThreadAction>> {
         if entry.user.id == self.forge.me().id {
             let plan = Marker::of(&entry.body).and_then(|marker| marker.plan_number());
-            return Ok(Vec::from_iter(plan.map(|plan| Act::PlanPosted { plan })));
+            return Ok(Vec::from_iter(plan.map(|plan| ThreadAction::PlanPosted { plan })));
         }
         Ok(match (entry.kind, trigger_change(self.forge, entry)) {
             (_, Some((trigger, true))) => {
@@ -135,14 +139,16 @@ impl<'a> Reader<'a> {
                         _ => triggers.insert(trigger),
                     };
                 }
-                vec![Act::Triggered { by, trigger, in_doubt }]
+                vec![ThreadAction::Triggered { by, trigger, in_doubt }]
             }
             (_, Some((trigger, false))) => {
                 self.taken_off.insert(trigger);
                 Vec::new()
             }
-            (EntryKind::Close, _) => vec![Act::Closed],
-            (EntryKind::Reopen, _) if thread != self.issue.number => vec![Act::PullReopened],
+            (EntryKind::Close, _) => vec![ThreadAction::Closed],
+            (EntryKind::Reopen, _) if thread != self.issue.number => {
+                vec![ThreadAction::PullReopened]
+            }
             (EntryKind::Review, _) => self.review(thread, entry).await?,
             (EntryKind::Comment, _) => self.commands(entry).await?,
             _ => Vec::new(),
@@ -150,7 +156,11 @@ impl<'a> Reader<'a> {
     }
 
     /// Returns what a review asks of the bot. The follow-up job reads its inline comments later.
-    async fn review(&mut self, pull: u64, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
+    async fn review(
+        &mut self,
+        pull: u64,
+        entry: &TimelineEntry,
+    ) -> anyhow::Result<Vec<ThreadAction>> {
         let api = self.forge.gitea.repo(self.repository).pull(pull);
         let review = api.review(entry.review_id).await.none_if_404()?;
         if !review.as_ref().is_some_and(Review::asks_for_changes) {
@@ -160,7 +170,7 @@ impl<'a> Reader<'a> {
             }
             return Ok(acts);
         }
-        Ok(vec![Act::AskedForChanges {
+        Ok(vec![ThreadAction::AskedForChanges {
             by: self.person(&entry.user).await?,
             review: entry.review_id,
         }])
@@ -172,7 +182,7 @@ impl<'a> Reader<'a> {
         &mut self,
         pull: u64,
         entry: &TimelineEntry,
-    ) -> anyhow::Result<Option<Act>> {
+    ) -> anyhow::Result<Option<ThreadAction>> {
         let pull = self.forge.gitea.repo(self.repository).pull(pull);
         let mut comments =
             pull.inline_comments(entry.review_id).await.none_if_404()?.unwrap_or_default();
@@ -183,7 +193,7 @@ impl<'a> Reader<'a> {
             return Ok(None);
         }
         let by = self.person(&entry.user).await?;
-        Ok(Some(Act::Commanded {
+        Ok(Some(ThreadAction::Commanded {
             by,
             command: self.forge.policy.check_command(
                 self.settings.as_ref(),
@@ -193,7 +203,7 @@ impl<'a> Reader<'a> {
         }))
     }
 
-    async fn commands(&mut self, entry: &TimelineEntry) -> anyhow::Result<Vec<Act>> {
+    async fn commands(&mut self, entry: &TimelineEntry) -> anyhow::Result<Vec<ThreadAction>> {
         let mut commands = command::parse(&entry.body, &self.forge.me().login);
         if commands.is_empty() {
             return Ok(Vec::new());
@@ -203,7 +213,7 @@ impl<'a> Reader<'a> {
             commands = vec![Err(Mistake::Edited)];
         }
         let by = self.person(&entry.user).await?;
-        let act = |command: Result<_, _>| Act::Commanded {
+        let act = |command: Result<_, _>| ThreadAction::Commanded {
             by: by.clone(),
             command: command.and_then(|it| {
                 self.forge.policy.check_command(self.settings.as_ref(), self.problem.as_ref(), it)

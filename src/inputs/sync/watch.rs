@@ -4,7 +4,7 @@ use futures::StreamExt;
 
 use crate::{
     adapters::gitea::{PullRequest, Repository, State},
-    model::{Event, Task, TaskId, review::Condition},
+    model::{Event, Task, TaskId, review::HeadStatus},
     services::{
         forge::{self, Forge},
         store::Store,
@@ -31,7 +31,7 @@ pub async fn all(store: &Store, forge: &Forge, repo: u64) {
 }
 
 async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
-    let Some(task) = store.task(id).await?.filter(Task::is_watched) else { return Ok(()) };
+    let Some(task) = store.task(id).await?.filter(Task::needs_polling) else { return Ok(()) };
     let repository = forge.gitea.repository(id.repo).await?;
     let event = match task.pull.open() {
         Some(pull) => {
@@ -40,7 +40,7 @@ async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
                 return Ok(());
             }
             let statuses = forge.gitea.repo(&repository).statuses(&pull.head.sha).await?;
-            Event::PullRead(Condition {
+            Event::PullRead(HeadStatus {
                 failed: statuses
                     .iter()
                     .filter(|it| it.has_failed())

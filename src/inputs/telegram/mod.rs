@@ -21,7 +21,7 @@ use crate::{
         night::NightCycle,
         sync::GiteaSync,
     },
-    model::{Asker, Permission, Status, Task, Via},
+    model::{CommandSource, Permission, ReplyTarget, Status, Task},
     services::notifier::{Address, Notifier},
     support::backoff,
 };
@@ -83,7 +83,11 @@ impl TelegramCommands {
         let (asker, address, chat_command) = match content {
             Content::Press { id, data } => {
                 let Some((address, command)) = Address::of_button(&data) else { return Ok(()) };
-                (Asker::Button(id), Some(address), ChatCommand::OfTask { named: None, command })
+                (
+                    ReplyTarget::Button(id),
+                    Some(address),
+                    ChatCommand::OfTask { named: None, command },
+                )
             }
             Content::Message { message, text, reply_to } => {
                 let address = match reply_to {
@@ -97,7 +101,7 @@ impl TelegramCommands {
                 if let Err(error) = self.notifier.remember_command(message).await {
                     tracing::warn!("cannot note a command from Telegram: {error}");
                 }
-                (Asker::Message(message.id), address, chat_command)
+                (ReplyTarget::Message(message.id), address, chat_command)
             }
         };
         // A failure is not retried: a command must not take effect after its sender has given up.
@@ -120,7 +124,7 @@ impl TelegramCommands {
         &self,
         update: u32,
         user: u64,
-        asker: &Asker,
+        asker: &ReplyTarget,
         address: Option<Address>,
         chat_command: ChatCommand,
     ) -> anyhow::Result<Option<Value>> {
@@ -143,7 +147,7 @@ impl TelegramCommands {
             ChatCommand::Help => json!({"code": "help"}),
             ChatCommand::Overview => self.overview(&user).await?,
             ChatCommand::Pause(_) | ChatCommand::Night(_)
-                if forge.where_commands(&user).await?.is_none() =>
+                if forge.repo_commanded_by(&user).await?.is_none() =>
             {
                 json!({"code": "not_allowed", "standing": Permission::NoWriter})
             }
@@ -162,7 +166,7 @@ impl TelegramCommands {
                 let Some(address) = self.find(named, address).await? else {
                     return Ok(Some(json!({"code": "which_task"})));
                 };
-                let via = Via::Telegram { update, asker: asker.clone() };
+                let via = CommandSource::Telegram { update, asker: asker.clone() };
                 let Address { task, plan } = address;
                 relay(&self.sync, Request { user: Some(&user), via, task, plan, command }).await?;
                 return Ok(None);

@@ -8,7 +8,7 @@ use super::Problem;
 
 const LARGEST_BODY: usize = 64 << 10;
 
-pub type Given = HashMap<String, String>;
+pub type Params = HashMap<String, String>;
 
 pub async fn body(body: Body) -> Result<Bytes, Problem> {
     tokio::time::timeout(Duration::from_secs(10), axum::body::to_bytes(body, LARGEST_BODY))
@@ -18,13 +18,13 @@ pub async fn body(body: Body) -> Result<Bytes, Problem> {
 }
 
 /// Parses a query or a form. An empty field counts as not given.
-pub fn fields(encoded: &[u8]) -> Given {
+pub fn fields(encoded: &[u8]) -> Params {
     url::form_urlencoded::parse(encoded).into_owned().filter(|it| !it.1.trim().is_empty()).collect()
 }
 
 /// Parses `fields` as numbers of at least `least`. One that is not given is `None`.
 pub fn numbers<const N: usize>(
-    given: &Given,
+    given: &Params,
     fields: [&'static str; N],
     least: u64,
 ) -> Result<[Option<u64>; N], Problem> {

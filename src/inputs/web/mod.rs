@@ -2,11 +2,11 @@
 
 mod api;
 mod auth;
-mod board;
 mod health;
 mod input;
 mod pages;
 mod problem;
+mod task_index;
 mod watch;
 mod webhook;
 
@@ -18,8 +18,8 @@ use url::Url;
 pub use self::{auth::AdminToken, health::Health, webhook::Webhooks};
 use self::{
     auth::{RightsCache, Sessions},
-    board::Board,
     problem::Problem,
+    task_index::TaskIndex,
 };
 use crate::{
     adapters::gitea::Application,
@@ -48,7 +48,7 @@ pub struct Web {
     night_cycle: NightCycle,
     secrets: Secrets,
     sessions: Sessions,
-    board: Board,
+    task_index: TaskIndex,
     known: RightsCache,
 }
 
@@ -61,7 +61,8 @@ impl Web {
         secrets: Secrets,
         admin_token: AdminToken,
     ) -> Self {
-        let (board, sessions) = (Board::new(&store), Sessions::new(store.clone(), admin_token));
+        let (task_index, sessions) =
+            (TaskIndex::new(&store), Sessions::new(store.clone(), admin_token));
         Self {
             settings,
             store,
@@ -69,7 +70,7 @@ impl Web {
             night_cycle,
             secrets,
             sessions,
-            board,
+            task_index,
             known: RightsCache::default(),
         }
     }

@@ -114,7 +114,7 @@ impl From<gitea::Error> for Problem {
 
 /// Marks an error response that is an HTML page, so that [`frame`] keeps its body.
 #[derive(Clone)]
-pub struct Shown;
+pub struct HtmlError;
 
 /// This sets only the status. [`frame`] writes the body, since it knows the request's id.
 impl IntoResponse for Problem {
@@ -134,7 +134,7 @@ pub async fn frame(request: Request, next: Next) -> Response {
     let answer = AssertUnwindSafe(next.run(request)).catch_unwind().instrument(within);
     let mut response = answer.await.unwrap_or_else(|_| Problem::INTERNAL.into_response());
     let status = response.status();
-    if status.as_u16() >= 400 && response.extensions().get::<Shown>().is_none() {
+    if status.as_u16() >= 400 && response.extensions().get::<HtmlError>().is_none() {
         // An error from axum itself is replaced, since it would show internals.
         let foreign = if status.is_client_error() {
             Problem::invalid(vec![("request", "cannot be read")])

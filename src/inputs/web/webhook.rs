@@ -77,10 +77,13 @@ async fn receive(
     let _room = match announced.unwrap_or(LARGEST) {
         ..=SMALL => None,
         bytes => Some(
-            timeout(BODY_TIMEOUT, room.acquire_many(bytes as u32)).await.map_err(|_| Problem::BUSY)?,
+            timeout(BODY_TIMEOUT, room.acquire_many(bytes as u32))
+                .await
+                .map_err(|_| Problem::BUSY)?,
         ),
     };
-    let body = timeout(BODY_TIMEOUT, read(body, announced)).await.map_err(|_| Problem::TOO_SLOW)??;
+    let body =
+        timeout(BODY_TIMEOUT, read(body, announced)).await.map_err(|_| Problem::TOO_SLOW)??;
     let webhook = webhook::read(headers, &body, secret.expose_secret());
     arrivals.lock().unwrap().count(&webhook);
     match webhook {

@@ -20,7 +20,7 @@ pub(super) enum Channel {
     },
     /// `plan` is the one that the button or the reply belongs to.
     Outside {
-        via: Via,
+        via: CommandSource,
         plan: Option<u32>,
     },
 }
@@ -46,11 +46,11 @@ impl Step {
             (Ok(_), Channel::Comment { entry, .. }) => Effect::React { comment: *entry },
             (Ok(command), Channel::Outside { via, plan }) => {
                 let (words, from_dashboard) = match via {
-                    Via::Telegram { asker, .. } => {
+                    CommandSource::Telegram { asker, .. } => {
                         self.tell(News::Answer { asker: asker.clone(), reply: None });
                         (command.words().into(), false)
                     }
-                    Via::Dashboard { words } => {
+                    CommandSource::Dashboard { words } => {
                         self.refusal = None;
                         (words.clone(), true)
                     }
@@ -242,8 +242,10 @@ impl Step {
                 let message = Message::Reply { to: to.login.clone(), reply };
                 self.effects.push(Effect::Say { thread: *thread, message, files: Vec::new() });
             }
-            Channel::Outside { via: Via::Dashboard { .. }, .. } => self.refusal = Some(reply),
-            Channel::Outside { via: Via::Telegram { asker, .. }, .. } => {
+            Channel::Outside { via: CommandSource::Dashboard { .. }, .. } => {
+                self.refusal = Some(reply)
+            }
+            Channel::Outside { via: CommandSource::Telegram { asker, .. }, .. } => {
                 self.tell(News::Answer { asker: asker.clone(), reply: Some(reply) })
             }
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::*;
-use crate::model::review::{Condition, MOST_REPAIRS, Request};
+use crate::model::review::{HeadStatus, MOST_REPAIRS, Request};
 
 impl Step {
     /// Adds a request for a follow-up. It starts at once if nothing else is under way.
@@ -63,10 +63,10 @@ impl Step {
     }
 
     /// While a job runs the head is about to move, so only an idle pull request is judged.
-    pub(super) fn judge_condition(&mut self, condition: Condition) {
-        let Condition { pull, head, failed, passed, conflicts } = condition;
-        let is_idle =
-            self.task.is_watched() && self.task.pull.latest().is_some_and(|it| it.number == pull);
+    pub(super) fn judge_condition(&mut self, condition: HeadStatus) {
+        let HeadStatus { pull, head, failed, passed, conflicts } = condition;
+        let is_idle = self.task.needs_polling()
+            && self.task.pull.latest().is_some_and(|it| it.number == pull);
         let Some(review) = self.task.pull.review_mut().filter(|_| is_idle) else { return };
         review.conflicting_head.take_if(|_| conflicts == Some(false));
         let is_known = |(of, contexts): &(String, BTreeSet<String>)| {

@@ -1,7 +1,7 @@
 //! What a task notes for its repository's memory.
 
 use super::*;
-use crate::model::past_task::Finish;
+use crate::model::past_task::TaskEnd;
 
 /// How many failed checks, and how many remarks, a task keeps. Older ones go, so that its record
 /// stays small.
@@ -53,7 +53,7 @@ impl Step {
             (None, None)
         };
         let finish =
-            Finish { ending, document, approved, pull, report, failed_checks, remarks, spent };
+            TaskEnd { ending, document, approved, pull, report, failed_checks, remarks, spent };
         self.effects.push(Effect::Remember { finish });
     }
 }

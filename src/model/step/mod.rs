@@ -1,6 +1,8 @@
 //! The state machine. This file dispatches events, and queues, cancels and stops a task's work.
 
 mod commands;
+#[cfg(test)]
+mod examples;
 mod follow_ups;
 mod jobs;
 mod memory;
@@ -224,9 +226,9 @@ impl Step {
         self.effects.push(Effect::Tell { news });
     }
 
-    fn card(&self) -> Option<Card> {
+    fn card(&self) -> Option<StatusCard> {
         let job = self.task.job();
-        Some(Card {
+        Some(StatusCard {
             status: self.task.status()?,
             attempt: self.task.contract().map(|contract| contract.failed_attempts + 1),
             postponed: job.and_then(|job| match &job.activity {
@@ -249,7 +251,7 @@ impl Step {
     }
 
     /// The card without its running totals, which alone are not worth an edit.
-    fn outline(&self) -> Option<Card> {
-        self.card().map(|card| Card { spent: Spent::default(), ..card })
+    fn outline(&self) -> Option<StatusCard> {
+        self.card().map(|card| StatusCard { spent: Spent::default(), ..card })
     }
 }

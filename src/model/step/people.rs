@@ -16,7 +16,13 @@ const MOST_REFUSALS: u32 = 20;
 const COMMANDS_PER_MINUTE: u32 = 30;
 
 impl Step {
-    pub(super) fn entry_read(&mut self, thread: u64, entry: u64, at: Timestamp, acts: Vec<Act>) {
+    pub(super) fn entry_read(
+        &mut self,
+        thread: u64,
+        entry: u64,
+        at: Timestamp,
+        acts: Vec<ThreadAction>,
+    ) {
         let on_issue = thread == self.task.id.issue;
         let last_handled = if on_issue {
             &mut self.task.handled.issue_entry
@@ -33,23 +39,23 @@ impl Step {
                 channel: Channel::Comment { thread, entry },
             };
             match act {
-                Act::Triggered { by, trigger, in_doubt }
+                ThreadAction::Triggered { by, trigger, in_doubt }
                     if by.permission == Permission::Allowed =>
                 {
                     self.triggered(&from(&by), trigger, at, in_doubt);
                 }
-                Act::Triggered { by, .. } => self.refuse(&from(&by), by.permission, true),
-                Act::Commanded { by, command } if by.permission == Permission::Allowed => {
+                ThreadAction::Triggered { by, .. } => self.refuse(&from(&by), by.permission, true),
+                ThreadAction::Commanded { by, command } if by.permission == Permission::Allowed => {
                     self.commanded_at(at, &from(&by), command);
                 }
-                Act::Commanded { by, command } => {
+                ThreadAction::Commanded { by, command } => {
                     let is_chat =
                         matches!(command, Ok(Command::Assent) | Err(Mistake::Mistyped { .. }));
                     if !is_chat && self.task.stage != Stage::Idle {
                         self.refuse(&from(&by), by.permission, false);
                     }
                 }
-                Act::AskedForChanges { by, review } => match by.permission {
+                ThreadAction::AskedForChanges { by, review } => match by.permission {
                     Permission::Allowed => {
                         self.request(Request::Review { id: review, by: by.login })
                     }
@@ -57,21 +63,28 @@ impl Step {
                     Permission::NoWriter => {}
                     permission => self.refuse(&from(&by), permission, false),
                 },
-                Act::Closed => self.cancel(Cancellation::IssueClosed),
-                Act::PullReopened => self.pull_reopened(),
-                Act::PlanPosted { plan } => self.plan_posted(plan, entry),
+                ThreadAction::Closed => self.cancel(Cancellation::IssueClosed),
+                ThreadAction::PullReopened => self.pull_reopened(),
+                ThreadAction::PlanPosted { plan } => self.plan_posted(plan, entry),
             }
         }
     }
 
-    pub(super) fn relayed(&mut self, Relay { via, at, by, plan, command }: Relay) {
+    pub(super) fn relayed(
+        &mut self,
+        RelayedCommand { via, at, by, plan, command }: RelayedCommand,
+    ) {
         match via {
-            Via::Telegram { update, .. } if self.task.handled.telegram_update == Some(update) => {
+            CommandSource::Telegram { update, .. }
+                if self.task.handled.telegram_update == Some(update) =>
+            {
                 return;
             }
-            Via::Telegram { update, .. } => self.task.handled.telegram_update = Some(update),
+            CommandSource::Telegram { update, .. } => {
+                self.task.handled.telegram_update = Some(update)
+            }
             // This refusal stands unless the command runs, so that a skipped one is no success.
-            Via::Dashboard { .. } => {
+            CommandSource::Dashboard { .. } => {
                 let mistake = Mistake::TooManyCommands { limit: COMMANDS_PER_MINUTE };
                 self.refusal = Some(Reply::Mistake { mistake });
             }

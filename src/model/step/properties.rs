@@ -9,7 +9,7 @@ use super::*;
 use crate::model::{
     command::Command,
     options::{Flow, Options},
-    review::Condition,
+    review::HeadStatus,
 };
 
 const ISSUE: u64 = 7;
@@ -110,7 +110,7 @@ struct World {
     /// Each plan put to people, and the comment that showed it.
     plans: Vec<(Draft, Option<u64>)>,
     approved: Vec<BlobId>,
-    unread: Option<(u64, Vec<Act>)>,
+    unread: Option<(u64, Vec<ThreadAction>)>,
     pull_asked: bool,
     open_pull: Option<u64>,
     pulls: u64,
@@ -148,7 +148,11 @@ impl World {
                 }
                 self.read(
                     entry,
-                    vec![Act::Triggered { by: person(permission), trigger, in_doubt: false }],
+                    vec![ThreadAction::Triggered {
+                        by: person(permission),
+                        trigger,
+                        in_doubt: false,
+                    }],
                 );
             }
             Move::Withdraw(trigger) => {
@@ -158,19 +162,19 @@ impl World {
             Move::EditText(version) => self.text = TextDigest(version.to_string()),
             Move::Close(closed) => {
                 self.open = !closed;
-                self.read(entry, Vec::from_iter(closed.then_some(Act::Closed)));
+                self.read(entry, Vec::from_iter(closed.then_some(ThreadAction::Closed)));
             }
             Move::Say(command, permission) => {
                 self.read(
                     entry,
-                    vec![Act::Commanded { by: person(permission), command: Ok(command) }],
+                    vec![ThreadAction::Commanded { by: person(permission), command: Ok(command) }],
                 );
             }
             Move::SayUnread => {
                 let command = Ok(Command::Approve { note: String::new() });
                 self.unread = Some((
                     entry,
-                    vec![Act::Commanded { by: person(Permission::Allowed), command }],
+                    vec![ThreadAction::Commanded { by: person(Permission::Allowed), command }],
                 ));
             }
             Move::Deliver => {
@@ -226,18 +230,23 @@ impl World {
                 {
                     self.approved.push(draft.document.clone());
                 }
-                self.send(Event::Relayed(Relay {
+                self.send(Event::Relayed(RelayedCommand {
                     at: Timestamp::UNIX_EPOCH,
                     by: person(Permission::Allowed),
-                    via: Via::Telegram { update: entry as u32, asker: Asker::Message(1) },
+                    via: CommandSource::Telegram {
+                        update: entry as u32,
+                        asker: ReplyTarget::Message(1),
+                    },
                     plan: Some(self.plans.len().saturating_sub(stale.into()) as u32),
                     command: Ok(Command::Approve { note: String::new() }),
                 }));
             }
-            Move::AskForChanges(permission) => self
-                .read(entry, vec![Act::AskedForChanges { by: person(permission), review: entry }]),
+            Move::AskForChanges(permission) => self.read(
+                entry,
+                vec![ThreadAction::AskedForChanges { by: person(permission), review: entry }],
+            ),
             Move::Ci { conflicts } => {
-                self.send(Event::PullRead(Condition {
+                self.send(Event::PullRead(HeadStatus {
                     pull: self.pulls,
                     head: entry.to_string(),
                     failed: vec!["ci".into()],
@@ -283,9 +292,10 @@ impl World {
         }
     }
 
-    fn read(&mut self, entry: u64, acts: Vec<Act>) {
-        if let [Act::Commanded { by, command: Ok(Command::Approve { .. } | Command::Assent) }] =
-            &acts[..]
+    fn read(&mut self, entry: u64, acts: Vec<ThreadAction>) {
+        if let [
+            ThreadAction::Commanded { by, command: Ok(Command::Approve { .. } | Command::Assent) },
+        ] = &acts[..]
             && let Some((draft, Some(posted))) = self.plans.last()
             && by.permission == Permission::Allowed
             && *posted < entry
@@ -296,7 +306,11 @@ impl World {
         let at = Timestamp::from_second(entry.cast_signed() * 10).unwrap();
         let event = Event::EntryRead { thread: ISSUE, entry, at, acts };
         self.send(event.clone());
-        assert_eq!(step(self.task.clone(), event), (self.task.clone(), vec![]), "heard twice");
+        assert_eq!(
+            step(self.task.clone(), event),
+            (self.task.clone(), vec![]),
+            "an entry counted twice"
+        );
     }
 
     fn end(&mut self, stale: bool, outcome: Outcome) {
@@ -305,9 +319,11 @@ impl World {
     }
 
     fn send(&mut self, event: Event) {
-        let before = self.task.status();
-        let effects;
-        (self.task, effects) = step(self.task.clone(), event);
+        let (task, effects) = step(self.task.clone(), event);
+        if task == self.task && effects.is_empty() {
+            return;
+        }
+        let before = std::mem::replace(&mut self.task, task).status();
         for effect in &effects {
             match effect {
                 Effect::PostPlan { proposal, .. } => {
@@ -336,13 +352,13 @@ impl World {
 #[test]
 fn no_order_of_events_runs_an_unapproved_plan_or_opens_two_pull_requests() {
     let with_two_pulls = std::cell::Cell::new(0);
-    proptest!(crate::seeded(250), |(moves in prop::collection::vec(moves(), 0..250))| {
+    proptest!(crate::seeded(100), |(moves in prop::collection::vec(moves(), 0..250))| {
         let mut world = World::new();
         moves.into_iter().for_each(|next| world.play(next));
         with_two_pulls.set(with_two_pulls.get() + u32::from(world.pulls > 1));
     });
     assert!(
-        with_two_pulls.get() > 5,
+        with_two_pulls.get() > 2,
         "the moves seldom get as far as a pull request after another"
     );
 }

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     adapters::{
         git::{self, Oid, Repository},
-        sandbox::{Ending, Run, Sandbox, Space},
+        sandbox::{Ending, Run, RunFolders, Sandbox},
     },
     model::report::{Check, CheckFailure, CheckName, CheckRun},
     services::repo_settings::Verify,
@@ -89,18 +89,18 @@ impl Runner<'_> {
     pub async fn run(
         &self,
         check: &Check,
-        space: &Space,
+        folders: &RunFolders,
         mut log: impl FnMut(&str) + Send,
     ) -> io::Result<Verdict> {
         let command = in_shell(&check.command);
         let run = Run { command, env: Vec::new(), stdin: Vec::new(), timeout: self.timeout };
         let mut output = String::new();
-        let checkout = format!("{}/", space.checkout.display());
+        let checkout = format!("{}/", folders.checkout.display());
         let on_line = |_, line: &str| {
             log(line);
             output.extend([&line.replace(&checkout, ""), "\n"]);
         };
-        let exit = self.sandbox.run(space, run, self.stop, on_line).await?;
+        let exit = self.sandbox.run(folders, run, self.stop, on_line).await?;
         let ending = match exit.ending {
             Ending::Exited(0) => {
                 return Ok(Verdict::Passed(CheckRun { check: check.clone(), took: exit.took }));

@@ -55,11 +55,7 @@ impl<'a> Collector<'a> {
             Err(error) if error.refusal().is_some() => Err(error.to_string()),
             Err(error) => return Err(error.into()),
             Ok(None) => Err(format!("it is over {} MiB", LARGEST >> 20)),
-            Ok(Some(content))
-                if is_image(&content) =>
-            {
-                Ok(content)
-            }
+            Ok(Some(content)) if is_image(&content) => Ok(content),
             Ok(Some(content)) => match as_text(&content) {
                 Some(text) => Ok(self.secrets.redact(&visible::characters(&text)).into_bytes()),
                 None => Err("it is neither text nor an image".into()),
@@ -91,7 +87,8 @@ fn file_name(name: &str) -> String {
 /// Whether it is a PNG, JPEG, GIF or WebP file. Sound and video files start with `RIFF` too.
 fn is_image(content: &[u8]) -> bool {
     let is_webp = content.starts_with(b"RIFF") && content.get(8..12) == Some(b"WEBP");
-    is_webp || [&b"\x89PNG\r\n"[..], b"\xFF\xD8\xFF", b"GIF8"].iter().any(|it| content.starts_with(it))
+    is_webp
+        || [&b"\x89PNG\r\n"[..], b"\xFF\xD8\xFF", b"GIF8"].iter().any(|it| content.starts_with(it))
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ pub use self::issue::IssueText;
 use crate::{
     adapters::git::{self, Mode, Oid, Repository},
     model::{Guidance, report::Check},
-    support::{files::write_whole, templates, text},
+    support::{files::write_atomically, templates, text},
 };
 
 const GUIDE_BYTES: usize = 60_000;
@@ -57,7 +57,7 @@ impl PromptContext {
         let cuts = limits::apply(&mut context);
         if !cuts.is_empty() {
             let path = self.issue.folder().join("prompt.md");
-            let written = write_whole(&path, Prompt::fill(template, uncut).whole.as_bytes())
+            let written = write_atomically(&path, Prompt::fill(template, uncut).whole.as_bytes())
                 .inspect_err(|error| tracing::warn!("cannot write the uncut prompt: {error}"));
             let note = json!({"cuts": cuts, "path": written.is_ok().then_some(path)});
             context["shortened"] = templates::render("prompts/shortened.md", &note).into();

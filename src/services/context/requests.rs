@@ -8,7 +8,7 @@ use crate::{
     adapters::gitea::{self, InlineComment, OptionalResponse, Repository},
     model::{
         Permission,
-        review::{Point, RedStatus, Request, Review},
+        review::{FailedStatus, Point, Request, Review},
     },
     services::{
         checks::preflight,
@@ -102,7 +102,7 @@ impl Requests<'_> {
         Ok(points)
     }
 
-    pub async fn red_statuses(&self, head: &str) -> anyhow::Result<Vec<RedStatus>> {
+    pub async fn red_statuses(&self, head: &str) -> anyhow::Result<Vec<FailedStatus>> {
         static TIMESTAMP: LazyLock<Regex> =
             LazyLock::new(|| Regex::new(r"(?m)^\d{4}-\d\d-\d\dT[\d:.]+Z ").unwrap());
 
@@ -118,7 +118,7 @@ impl Requests<'_> {
             };
             let short = |words: &str| text::clip(&inert::one_line(words), 300).into();
             let log = tokio::task::spawn_blocking(|| log.map(digest)).await?;
-            red.push(RedStatus {
+            red.push(FailedStatus {
                 context: short(&status.context),
                 description: short(&status.description),
                 log,

@@ -17,7 +17,7 @@ impl Forge {
 
     /// A served repository in which `user` may command. Whoever has one may also pause the pool
     /// and run the night.
-    pub async fn where_commands(&self, user: &User) -> gitea::Result<Option<u64>> {
+    pub async fn repo_commanded_by(&self, user: &User) -> gitea::Result<Option<u64>> {
         let all = self.gitea.my_repositories().await?.into_iter();
         let served = all.filter(|it| self.policy.repos.admit(&it.full_name)).map(|it| it.id);
         let ask = |repo| async move { Ok(self.may_command(user, repo).await?.then_some(repo)) };

@@ -55,8 +55,8 @@ impl Night {
     }
 
     /// The same night, but it stores nothing once `lease` has passed to another node.
-    pub fn under(&self, lease: &Lease) -> Self {
-        Self { store: self.store.under(lease), ..self.clone() }
+    pub fn fenced_by(&self, lease: &Lease) -> Self {
+        Self { store: self.store.fenced_by(lease), ..self.clone() }
     }
 
     /// What night jobs may still spend, or `None` by day.

@@ -12,7 +12,7 @@ use tokio::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 pub use self::addresses::Address;
 use crate::{
     adapters::telegram::{self, MessageRef, Outgoing, Telegram},
-    model::Asker,
+    model::ReplyTarget,
     services::store::{self, Lease, Store},
     support::{templates, text::secrets::Secrets},
 };
@@ -39,8 +39,8 @@ impl Notifier {
     }
 
     /// The same notifier, but it sends and stores nothing once `lease` has passed to another node.
-    pub fn under(&self, lease: &Lease) -> Self {
-        let (telegram, store) = (self.telegram.fenced(&lease.fence()), self.store.under(lease));
+    pub fn fenced_by(&self, lease: &Lease) -> Self {
+        let (telegram, store) = (self.telegram.fenced(&lease.fence()), self.store.fenced_by(lease));
         Self { telegram, store, ..self.clone() }
     }
 
@@ -59,13 +59,13 @@ impl Notifier {
     }
 
     /// Answers a command. `answer` has a `code` that `telegram/answer.html` knows.
-    pub async fn answer(&self, asker: &Asker, answer: &Value) -> telegram::Result<()> {
+    pub async fn answer(&self, asker: &ReplyTarget, answer: &Value) -> telegram::Result<()> {
         let html = self.render("telegram/answer.html", answer);
         let sent = match asker {
-            Asker::Button(id) => {
+            ReplyTarget::Button(id) => {
                 self.telegram.answer_press(id, &html, answer["code"] != "done").await
             }
-            Asker::Message(id) => {
+            ReplyTarget::Message(id) => {
                 // A store in trouble must not keep back the answer that says so.
                 let reply_to = recent::find(&self.store, *id).await.unwrap_or_default();
                 self.telegram.send(Outgoing { reply_to, ..Outgoing::new(&html) }).await

@@ -48,7 +48,7 @@ pub struct Summary {
 }
 
 /// An export that was read to its end and is whole.
-pub struct Checked {
+pub struct VerifiedExport {
     path: PathBuf,
     pub summary: Summary,
 }
@@ -77,7 +77,7 @@ impl Store {
     }
 
     /// Imports an export, but only into a store with no task, so that nothing is overwritten.
-    pub async fn import(&self, export: &Checked) -> Result<()> {
+    pub async fn import(&self, export: &VerifiedExport) -> Result<()> {
         if !self.backend.held().await?.is_empty() {
             return Err(Error::Refused("a samovar runs on this database. Stop every node".into()));
         }
@@ -119,7 +119,7 @@ impl Store {
     }
 }
 
-impl Checked {
+impl VerifiedExport {
     pub async fn read(path: &Path) -> Result<Self> {
         let (mut lines, mut summary) = (Reader::open(path).await?, Summary::default());
         while let Some(line) = lines.next().await? {

@@ -62,10 +62,10 @@ impl Lease {
             let lease = to_renew.clone();
             async move { lease.confirm().await }.boxed()
         };
-        Fence::new(move || to_read.holds(), confirm, self.can_pass_on())
+        Fence::new(move || to_read.holds(), confirm, self.can_change_hands())
     }
 
-    pub fn can_pass_on(&self) -> bool {
+    pub fn can_change_hands(&self) -> bool {
         self.0.term.is_some()
     }
 

@@ -34,7 +34,7 @@ use serde::de::DeserializeOwned;
 use tokio::sync::{broadcast, watch};
 
 pub use self::{
-    archive::Checked,
+    archive::VerifiedExport,
     backend::{Cosine, Vector, cosine},
     blobs::Blobs,
     counts::Counts,
@@ -45,7 +45,7 @@ pub use self::{
     notices::Notice,
     outbox::{DeadLetter, OutboxEntry},
     outbox_queues::{OutboxQueue, Service},
-    queue::{Capacity, Next},
+    queue::{Capacity, NextJob},
     timeline::Entry,
 };
 use self::{
@@ -91,7 +91,7 @@ impl Store {
     }
 
     /// Refuses a half-imported store, and an empty database beside an embedded store in `data_dir`.
-    pub async fn require_fit(&self, data_dir: &Path) -> Result<()> {
+    pub async fn require_usable(&self, data_dir: &Path) -> Result<()> {
         let is_new_database = self.term.is_some() && !self.has_tasks().await?;
         fit_to_serve(self.is_half_imported().await?, is_new_database.then_some(data_dir))
     }
@@ -110,7 +110,7 @@ impl Store {
     }
 
     /// The same store, but it takes no change once `lease` has passed to another.
-    pub fn under(&self, lease: &Lease) -> Self {
+    pub fn fenced_by(&self, lease: &Lease) -> Self {
         Self { claim: Some(lease.claim().clone()), ..self.clone() }
     }
 

@@ -27,7 +27,7 @@ pub struct Capacity {
 }
 
 /// The outcome of looking at the queue.
-pub enum Next {
+pub enum NextJob {
     Claimed(Box<Task>, Vec<Lease>),
     NoneBefore(Timestamp),
     None,
@@ -56,18 +56,18 @@ pub(super) fn lease_of(task: TaskId) -> String {
 
 impl Store {
     /// Leases the most urgent job that is due. The job's lease comes first, then any night lease.
-    pub async fn claim_job(&self, capacity: &Capacity, now: Timestamp) -> Result<Next> {
+    pub async fn claim_job(&self, capacity: &Capacity, now: Timestamp) -> Result<NextJob> {
         loop {
             let (candidates, soonest) = self.candidates(capacity, now).await?;
             let names = Vec::from_iter(candidates.iter().map(QueueEntry::lease));
             let lease = if names.is_empty() { None } else { self.lease(&names).await? };
             let Some(lease) = lease else {
-                return Ok(soonest.map_or(Next::None, Next::NoneBefore));
+                return Ok(soonest.map_or(NextJob::None, NextJob::NoneBefore));
             };
             let entry = candidates.iter().find(|entry| entry.lease() == lease.claim().name);
             match self.take_up(entry.expect("one of the names"), now).await {
                 Ok(Some((task, night))) => {
-                    return Ok(Next::Claimed(
+                    return Ok(NextJob::Claimed(
                         task.into(),
                         [lease].into_iter().chain(night).collect(),
                     ));

@@ -8,7 +8,7 @@ use super::{
     queue::QueueEntry, tally::Tally, timeline,
 };
 use crate::{
-    model::{self, Effect, Event, Relay, Reply, Status, Task, TaskId, TimelineEvent},
+    model::{self, Effect, Event, RelayedCommand, Reply, Status, Task, TaskId, TimelineEvent},
     support::{metrics, money::Usd},
 };
 
@@ -43,7 +43,11 @@ impl Store {
     }
 
     /// Applies a command from outside Gitea. Gives the reason if one from the dashboard is refused.
-    pub async fn apply_command(&self, id: TaskId, command: Relay) -> Result<Option<Reply>> {
+    pub async fn apply_command(
+        &self,
+        id: TaskId,
+        command: RelayedCommand,
+    ) -> Result<Option<Reply>> {
         let mut refusal = None;
         self.apply_and_answer(id, vec![Event::Relayed(command)], &mut refusal).await?;
         Ok(refusal)
@@ -172,7 +176,7 @@ impl Store {
         Ok(self.get(&keys::open_count(repo)).await?.unwrap_or(0))
     }
 
-    /// The tasks for which [`Task::is_watched`] holds, of one repository or of all.
+    /// The tasks for which [`Task::needs_polling`] holds, of one repository or of all.
     pub async fn watched(&self, repo: Option<u64>) -> Result<Vec<TaskId>> {
         self.task_ids(Scan::of(&keys::of_repo(keys::WATCHED, repo))).await
     }
@@ -282,6 +286,6 @@ fn indexes(task: &Task) -> Vec<(String, serde_json::Value)> {
     let queued = QueueEntry::of(task).map(|entry| (keys::queue(task), serde_json::json!(entry)));
     let listed = task.status().map(|_| under(keys::LISTED));
     let open = task.is_open().then(|| under(keys::OPEN));
-    let watched = task.is_watched().then(|| under(keys::WATCHED));
+    let watched = task.needs_polling().then(|| under(keys::WATCHED));
     [queued, listed, open, watched].into_iter().flatten().collect()
 }

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// A checkout of the base and the issue as it now is, ready for the agent to study.
-pub struct Study {
+pub struct Briefing {
     pub workspace: Workspace,
     pub brief: Brief,
     pub prompt_context: PromptContext,
@@ -22,7 +22,7 @@ pub struct Study {
     pub checks: Checks,
 }
 
-impl Study {
+impl Briefing {
     pub async fn begin(job: &Job, guidance: &[Guidance]) -> Result<Self, Halt> {
         let issue = job.forge.gitea.repo(&job.repository).issue(job.id.issue).get().await?;
         let (base, mirror) = (base_branch(job, &issue), job.forge.mirror(&job.repository).await?);

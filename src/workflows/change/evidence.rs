@@ -150,9 +150,10 @@ async fn consult<T>(
     job: &Job,
     source: impl Future<Output = Result<T, impl Into<anyhow::Error>>>,
 ) -> Result<T, Observation> {
-    let read = job.meter.stop.run_until_cancelled(tokio::time::timeout(SOURCE_TIMEOUT, source)).await;
+    let read =
+        job.meter.stop.run_until_cancelled(tokio::time::timeout(SOURCE_TIMEOUT, source)).await;
     read.and_then(Result::ok).ok_or(Observation::TimedOut)?.map_err(|error| {
-        let why = job.quotable(&format!("{:#}", error.into()));
+        let why = job.safe_to_post(&format!("{:#}", error.into()));
         tracing::warn!("a source of evidence failed: {why}");
         Observation::Failed { why: text::clip(&why, 200).into() }
     })

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{
-    briefing::{Study, as_json},
+    briefing::{Briefing, as_json},
     evidence, flow,
 };
 use crate::{
@@ -30,8 +30,8 @@ pub async fn run(
     embeddings: Option<&Embeddings>,
 ) -> Result<Outcome, Halt> {
     let blobs = &job.store.blobs;
-    let Study { workspace, brief, prompt_context, issue, checks } =
-        Study::begin(job, &request.guidance).await?;
+    let Briefing { workspace, brief, prompt_context, issue, checks } =
+        Briefing::begin(job, &request.guidance).await?;
     let previous = match &request.previous {
         Some(document) => Some(blobs.load::<PlanDocument>(job.id, document).await?.plan),
         None => None,
@@ -98,7 +98,7 @@ async fn obtain(job: &Job, workspace: &Workspace, prompt: Prompt) -> Result<Plan
         .ask(workspace, &PLAN, &repair_prompt(&prompt, &answer, &problem), &mut conversation)
         .await?;
     read(repaired)
-        .map_err(|(_, problem)| Stop::UnusablePlan { detail: job.quotable(&problem) }.into())
+        .map_err(|(_, problem)| Stop::UnusablePlan { detail: job.safe_to_post(&problem) }.into())
 }
 
 /// Builds the prompt that asks again after `answer` held no usable plan.

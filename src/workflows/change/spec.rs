@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{briefing::Study, evidence};
+use super::{briefing::Briefing, evidence};
 use crate::{
     adapters::{agent::Access, embeddings::Embeddings},
     engine::{AgentAnswer, Halt, Job, Phase},
@@ -19,7 +19,7 @@ pub async fn run(
     guidance: &[Guidance],
     embeddings: Option<&Embeddings>,
 ) -> Result<Outcome, Halt> {
-    let Study { workspace, brief, prompt_context, .. } = Study::begin(job, guidance).await?;
+    let Briefing { workspace, brief, prompt_context, .. } = Briefing::begin(job, guidance).await?;
     let (_, outline) = evidence::gather(job, &workspace, &brief, embeddings).await;
     let turns = job.turns(&SPEC);
     let prompt =

@@ -10,14 +10,20 @@ async fn evidence(world: &World) -> String {
     evidence_in(&plan_for(world, "Division by zero crashes", "In `divide()`.").await)
 }
 
+/// The evidence when an object of the repository goes missing once its files are checked out.
+async fn evidence_without(world: &World, revision: &str) -> String {
+    let id = world.repo.checkout().await.sh(&format!("git rev-parse {revision}")).await;
+    world.bot.lose_object_after_git("read-tree", id.trim());
+    evidence(world).await.replace(id.trim(), "[id]")
+}
+
 #[tokio::test]
 async fn the_repo_map() {
     let world = World::with_repo("calculator").await;
-    world.bot.break_git("cat-file --batch");
-    assert_snapshot!(evidence(&world).await, @r"
+    assert_snapshot!(evidence_without(&world, "HEAD:src/divide.py").await, @r"
     <details><summary>Reality signal: 100 of 100, from 1 of 4 sources</summary>
 
-    - **Repo map**: failed: `git cat-file printed something unexpected`. Its weight goes to the rest.
+    - **Repo map**: failed: `an object is missing: object not found - no match for id ([id])`. Its weight goes to the rest.
     - **Recent commits**: no likely files are known, and no recent commit is about this issue. Its weight goes to the rest.
     - **Open PRs** (1.00, weight 1.00): there are none.
     - **Memory**: no similar task has finished here. Its weight goes to the rest.
@@ -27,12 +33,12 @@ async fn the_repo_map() {
 #[tokio::test]
 async fn the_recent_commits() {
     let world = World::with_repo("calculator").await;
-    world.bot.break_git("--since");
-    assert_snapshot!(evidence(&world).await, @r"
+    world.repo.push("main", "echo moved > NEWS").await;
+    assert_snapshot!(evidence_without(&world, "HEAD~^{tree}").await, @r"
     <details><summary>Reality signal: 100 of 100, from 2 of 4 sources</summary>
 
     - **Repo map** (1.00, weight 0.73): all that the issue names exists: `divide`.
-    - **Recent commits**: failed: `git rev-list failed: fatal: broken`. Its weight goes to the rest.
+    - **Recent commits**: failed: `an object is missing: object not found - no match for id ([id])`. Its weight goes to the rest.
     - **Open PRs** (1.00, weight 0.27): there are none.
     - **Memory**: no similar task has finished here. Its weight goes to the rest.
     ");

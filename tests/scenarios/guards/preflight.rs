@@ -123,7 +123,7 @@ async fn a_file_that_the_agent_needs_is_put_to_the_people_even_under_auto() {
 #[tokio::test]
 async fn a_guard_that_cannot_run_blocks() {
     let world = World::with_repo("calculator").await;
-    world.bot.break_git("--topo-order");
+    world.bot.lose_object_after_git("commit-tree", "$printed");
     let issue = world.approved_issue().await;
     let blocked = issue.ends("blocked").await;
     assert_eq!(world.repo.branches().await.len(), 1);

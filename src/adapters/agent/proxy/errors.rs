@@ -9,7 +9,7 @@ use axum::{
 };
 use serde_json::{Value, json};
 
-use super::wire;
+use super::protocol;
 use crate::adapters::agent::Failure;
 
 /// Unless this header is `false`, Claude Code tries again, whatever the status.
@@ -86,7 +86,7 @@ pub fn of_answer(status: u16, headers: &HeaderMap, body: &[u8]) -> Failure {
 /// The error that a stream begins with, if it does.
 pub fn of_first_event(start: &[u8]) -> Option<Failure> {
     let data = start.split(|&byte| byte == b'\n').find_map(|line| line.strip_prefix(b"data:"))?;
-    wire::error_in(&serde_json::from_slice(data).ok()?).map(of_event)
+    protocol::error_in(&serde_json::from_slice(data).ok()?).map(of_event)
 }
 
 /// Reads the failure from an error event, which comes after the status 200.

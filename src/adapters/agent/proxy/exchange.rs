@@ -200,7 +200,7 @@ impl Exchange {
         if self.meter.is_none() || self.shared.calls.borrow().answered == 0 {
             return None;
         }
-        self.shared.patience.pause(self.tries, self.sent.elapsed(), *retry_after, detail)
+        self.shared.wait_budget.pause(self.tries, self.sent.elapsed(), *retry_after, detail)
     }
 
     /// Masks the real key, since gateways quote a key that they refuse.

@@ -7,7 +7,7 @@ use tokio::sync::OwnedMutexGuard;
 
 use super::{
     Shared, errors,
-    wire::{self, Asked},
+    protocol::{self, Asked},
 };
 use crate::{
     adapters::agent::{Failure, prices::Usage},
@@ -85,9 +85,9 @@ impl Meter {
         let Ok(event) = serde_json::from_slice::<Value>(json) else { return };
         // Gemini streams a list unless it is asked for events.
         for event in event.as_array().map_or(std::slice::from_ref(&event), Vec::as_slice) {
-            self.streamed_bytes += self.asked.wire.output_bytes(event);
-            self.complete |= self.asked.wire.count(event, &mut self.usage);
-            if let Some(error) = wire::error_in(event) {
+            self.streamed_bytes += self.asked.protocol.output_bytes(event);
+            self.complete |= self.asked.protocol.count(event, &mut self.usage);
+            if let Some(error) = protocol::error_in(event) {
                 self.shared.fail(errors::of_event(error));
                 // The call is free, unless a usage or some output came before the error.
                 self.complete |= self.usage.prompt() == 0 && self.streamed_bytes == 0;

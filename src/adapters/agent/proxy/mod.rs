@@ -3,11 +3,11 @@
 mod errors;
 mod exchange;
 mod meter;
-mod patience;
+mod protocol;
 mod relay;
 #[cfg(test)]
 mod tests;
-mod wire;
+mod wait_budget;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -35,7 +35,7 @@ use super::{
 };
 use crate::support::money::{GuessedPrice, Usd};
 pub use errors::{ADD_CREDIT, CHECK_KEY, api_failure, spending_cap};
-pub use patience::{ANSWER_TIMEOUT, PATIENCE, PATIENCE_BEFORE_FALLBACK, Patience, Wait};
+pub use wait_budget::{ANSWER_TIMEOUT, WAIT_BUDGET, WAIT_BUDGET_BEFORE_FALLBACK, Wait, WaitBudget};
 
 /// The API's own limit on a request.
 const MAX_BODY: usize = 32 << 20;
@@ -104,7 +104,7 @@ struct Shared {
     metered: Arc<Mutex<Usd>>,
     /// The limit on turns, for a CLI that cannot enforce one itself.
     max_turns: Option<u32>,
-    patience: Patience,
+    wait_budget: WaitBudget,
     calls: watch::Sender<Calls>,
     closed: CancellationToken,
 }
@@ -136,7 +136,7 @@ impl Proxy {
         upstream: Arc<Upstream>,
         spending: Spending,
         max_turns: Option<u32>,
-        patience: Patience,
+        wait_budget: WaitBudget,
     ) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let address = listener.local_addr()?;
@@ -146,7 +146,7 @@ impl Proxy {
             spending,
             metered: Arc::default(),
             max_turns,
-            patience,
+            wait_budget,
             calls: watch::Sender::default(),
             closed: CancellationToken::new(),
         });
@@ -190,8 +190,8 @@ impl Proxy {
     }
 
     /// Returns once it is no use for the agent to try again in this run.
-    pub async fn hopeless(&self) -> Failure {
-        let hopeless = |calls: &Calls| match &calls.trouble {
+    pub async fn fatal_failure(&self) -> Failure {
+        let fatal_failure = |calls: &Calls| match &calls.trouble {
             None => false,
             Some(Failure::OutOfBudget | Failure::OutOfTurns) => true,
             Some(failure) if failure.is_out_of_credit() => true,
@@ -199,7 +199,7 @@ impl Proxy {
             Some(_) => calls.failures_in_a_row >= MOST_FAILURES_IN_A_ROW,
         };
         let mut calls = self.shared.calls.subscribe();
-        let calls = calls.wait_for(hopeless).await.expect("`self` holds the sender");
+        let calls = calls.wait_for(fatal_failure).await.expect("`self` holds the sender");
         calls.trouble.clone().expect("only trouble is hopeless")
     }
 

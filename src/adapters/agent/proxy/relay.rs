@@ -15,7 +15,7 @@ use super::{
     errors::refusal,
     exchange::{Exchange, Next},
     meter::Meter,
-    wire::Route,
+    protocol::Route,
 };
 use crate::adapters::agent::Failure;
 

@@ -11,8 +11,8 @@ use tokio::sync::mpsc;
 use super::*;
 use crate::adapters::agent::tests::{KEY, agent, usd};
 
-fn no_patience() -> Patience {
-    Patience::new(Duration::ZERO, mpsc::unbounded_channel().0)
+fn no_patience() -> WaitBudget {
+    WaitBudget::new(Duration::ZERO, mpsc::unbounded_channel().0)
 }
 
 async fn proxy(variable: &str, base_url: &str, allowance: f64) -> Proxy {
@@ -277,9 +277,9 @@ fn a_spending_cap_is_named_and_a_rate_limit_in_like_words_is_waited_for() {
 
 #[test]
 fn cached_tokens_are_cheaper_and_thinking_counts_as_output() {
-    use wire::Wire::*;
+    use protocol::Protocol::*;
     let prices = toml::from_str("m = { input = 10, output = 100, cache_read = 1 }").unwrap();
-    for (wire, event) in [
+    for (protocol, event) in [
         (
             Responses,
             json!({"response": {"usage": {
@@ -302,7 +302,7 @@ fn cached_tokens_are_cheaper_and_thinking_counts_as_output() {
         ),
     ] {
         let mut usage = Default::default();
-        assert!(wire.count(&event, &mut usage), "{wire:?}");
-        assert_eq!(usage.cost("m", &prices), usd(0.0096), "{wire:?}");
+        assert!(protocol.count(&event, &mut usage), "{protocol:?}");
+        assert_eq!(usage.cost("m", &prices), usd(0.0096), "{protocol:?}");
     }
 }

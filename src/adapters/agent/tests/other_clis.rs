@@ -203,7 +203,7 @@ async fn opencode_does_not_start_where_the_repository_has_plugins() {
         let result =
             bench.play("opencode", "touch started", request(Access::ReadOnly)).await.result;
         assert!(matches!(result, Err(Failure::Refused { detail }) if detail.contains("plugins")));
-        assert!(!bench.machine.space.checkout.join("started").exists());
+        assert!(!bench.machine.folders.checkout.join("started").exists());
     }
 }
 

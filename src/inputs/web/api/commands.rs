@@ -7,7 +7,7 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{ApiResult, Done, done, openapi::Described, tasks::Named};
+use super::{ApiResult, Done, done, openapi::Described, tasks::RequestedTask};
 use crate::{
     inputs::{
         commands::forward::{Action, ForwardedCommand, Verdict},
@@ -92,27 +92,27 @@ impl<T: JsonSchema> Described for Body<T> {
     }
 }
 
-pub(super) async fn approve(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
+pub(super) async fn approve(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Approve, words).await.and(done("Approved."))
 }
 
-pub(super) async fn revise(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
+pub(super) async fn revise(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Revise, words).await.and(done("A revision is on its way."))
 }
 
-pub(super) async fn reject(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
+pub(super) async fn reject(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Reject, words).await.and(done("Rejected."))
 }
 
-pub(super) async fn cancel(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
+pub(super) async fn cancel(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Cancel, words).await.and(done("Cancelled."))
 }
 
-pub(super) async fn retry(task: Named, Body(words): Body<Words>) -> ApiResult<Done> {
+pub(super) async fn retry(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
     send(task, Action::Retry, words).await.and(done("It is back in the queue."))
 }
 
-pub(super) async fn set(task: Named, Body(settings): Body<Settings>) -> ApiResult<Done> {
+pub(super) async fn set(task: RequestedTask, Body(settings): Body<Settings>) -> ApiResult<Done> {
     let (settings, mut pairs) = (json!(settings), Vec::new());
     for (key, value) in settings.as_object().into_iter().flatten().filter(|it| !it.1.is_null()) {
         let value = value.as_str().map_or(value.to_string(), |text| text.trim().into());
@@ -126,7 +126,11 @@ pub(super) async fn set(task: Named, Body(settings): Body<Settings>) -> ApiResul
     send(task, Action::Set, words).await.and(done("Saved."))
 }
 
-async fn send(Named { viewer, task }: Named, action: Action, words: Words) -> Result<(), Problem> {
+async fn send(
+    RequestedTask { viewer, task }: RequestedTask,
+    action: Action,
+    words: Words,
+) -> Result<(), Problem> {
     // The leader checks again. This check keeps unauthorized requests away from it and the store.
     viewer.require(Right::Command(task.id.repo)).await?;
     if words.plan.is_none() && matches!(action, Action::Approve | Action::Reject) {

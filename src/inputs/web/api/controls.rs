@@ -83,7 +83,7 @@ pub async fn dead_letters(viewer: Viewer) -> ApiResult<DeadLetters> {
             });
         }
     }
-    Ok(Json(DeadLetters { dead_letters, is_partial: viewer.is_missing_some() }))
+    Ok(Json(DeadLetters { dead_letters, is_partial: viewer.has_unchecked_repos() }))
 }
 
 pub(super) async fn retry_dead_letter(viewer: Viewer, Path(id): Path<String>) -> ApiResult<Done> {
@@ -148,7 +148,7 @@ pub(super) async fn stop_night(viewer: Viewer) -> ApiResult<Done> {
 }
 
 async fn steer(viewer: &Viewer, deed: &str) -> Result<(), Problem> {
-    viewer.require(Right::Steer).await.map(|()| note(viewer, deed))
+    viewer.require(Right::ControlPool).await.map(|()| note(viewer, deed))
 }
 
 /// Logs who did what. These actions belong to no issue, so the log is their only record.

@@ -4,7 +4,7 @@ use axum::Json;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{ApiResult, tasks::Named};
+use super::{ApiResult, tasks::RequestedTask};
 use crate::{
     adapters::git::{self, Hunk, LineKind},
     support::text,
@@ -30,7 +30,7 @@ struct FileDiff {
     lines: Vec<String>,
 }
 
-pub async fn diff(Named { viewer, task }: Named) -> ApiResult<Diff> {
+pub async fn diff(RequestedTask { viewer, task }: RequestedTask) -> ApiResult<Diff> {
     let Some(patch) = &task.outputs.patch else { return Ok(Json(Diff::default())) };
     let patch = viewer.web().store.blobs.get(task.id, patch).await?;
     let diff = shown(&String::from_utf8_lossy(&patch)).unwrap_or_else(|error| {

@@ -12,8 +12,8 @@ use crate::{
     inputs::web::{
         Problem, Web,
         auth::Viewer,
-        board::Summary,
-        input::{self, Given},
+        input::{self, Params},
+        task_index::Summary,
     },
     model::{Priority, Status},
 };
@@ -54,9 +54,9 @@ pub struct TaskPage {
 }
 
 impl Filter {
-    pub fn of(query: &Given) -> Result<Self, Problem> {
+    pub fn of(query: &Params) -> Result<Self, Problem> {
         fn named<T: DeserializeOwned>(
-            query: &Given,
+            query: &Params,
             field: &'static str,
             how: &'static str,
         ) -> Result<Option<T>, Problem> {
@@ -118,7 +118,7 @@ pub async fn show(viewer: Viewer, filter: Filter) -> ApiResult<TaskPage> {
             page,
             limit,
             total,
-            is_partial: viewer.is_missing_some(),
+            is_partial: viewer.has_unchecked_repos(),
         }));
     }
     let repos = viewer.repos().await?;
@@ -133,5 +133,5 @@ pub async fn show(viewer: Viewer, filter: Filter) -> ApiResult<TaskPage> {
     let tasks = admitted().skip(skip).take(limit as usize).map(|it| Summary::clone(it)).collect();
     let total =
         if admits_all { repos.values().map(|it| it.tasks).sum() } else { admitted().count() };
-    Ok(Json(TaskPage { tasks, page, limit, total, is_partial: viewer.is_missing_some() }))
+    Ok(Json(TaskPage { tasks, page, limit, total, is_partial: viewer.has_unchecked_repos() }))
 }

@@ -9,7 +9,7 @@ use super::ApiResult;
 use crate::{
     inputs::web::{
         auth::{Right, Viewer},
-        board::Summary,
+        task_index::Summary,
     },
     model::Status,
 };
@@ -96,7 +96,7 @@ pub async fn show(viewer: Viewer) -> ApiResult<Overview> {
         queued: of(&[Status::Queued]).0,
         waiting,
         tasks: tasks.len(),
-        is_partial: viewer.is_missing_some(),
+        is_partial: viewer.has_unchecked_repos(),
         running_tasks,
         waiting_tasks,
         today: days[days.len() - 1].clone(),
@@ -112,6 +112,6 @@ pub async fn show(viewer: Viewer) -> ApiResult<Overview> {
             cost_usd: spent.filter(|_| is_admin).map(|it| it.dollars()),
             max_cost_usd: web.night_cycle.night.settings.cost.dollars(),
         },
-        may_steer: viewer.has_right_if_known(Right::Steer).await?,
+        may_steer: viewer.has_right_if_known(Right::ControlPool).await?,
     }))
 }

@@ -23,8 +23,8 @@ use crate::{
     inputs::web::{
         Problem, Web,
         auth::{Right, Viewer},
-        board::Summary,
-        input::{Given, numbers},
+        input::{Params, numbers},
+        task_index::Summary,
         watch::Watch,
     },
     model::{
@@ -37,7 +37,7 @@ use crate::{
 const NO_TASK: Problem = Problem::not_found("There is no such task.");
 
 /// The task that the route names, if the viewer may see it. To others it does not exist.
-pub struct Named {
+pub struct RequestedTask {
     pub viewer: Viewer,
     pub task: Task,
 }
@@ -71,8 +71,8 @@ pub struct Detail {
     logs: Vec<u32>,
 }
 
-impl Named {
-    pub async fn by_route(viewer: Viewer, route: &Given) -> Result<Self, Problem> {
+impl RequestedTask {
+    pub async fn by_route(viewer: Viewer, route: &Params) -> Result<Self, Problem> {
         let [issue] = numbers(route, ["issue"], 1)?;
         let repo = format!("{}/{}", route["owner"], route["name"]);
         let task = viewer.web().store.task_named(&repo, issue.unwrap_or_default()).await?;
@@ -83,7 +83,11 @@ impl Named {
     /// Loads the task again for a page that is already open, using the cached right.
     pub async fn again(viewer: Viewer, id: TaskId) -> Result<Self, Problem> {
         let task = viewer.web().store.task(id).await?.ok_or(NO_TASK)?;
-        viewer.had(Right::Read(id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
+        viewer
+            .has_cached(Right::Read(id.repo))
+            .await?
+            .then_some(Self { viewer, task })
+            .ok_or(NO_TASK)
     }
 
     /// Lists the task's patches, under names that are safe in a header and in a shell.
@@ -106,21 +110,21 @@ impl Named {
     }
 }
 
-impl FromRequestParts<Arc<Web>> for Named {
+impl FromRequestParts<Arc<Web>> for RequestedTask {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
         let viewer = Viewer::from_request_parts(parts, web).await?;
-        let route = Path::<Given>::from_request_parts(parts, web).await;
+        let route = Path::<Params>::from_request_parts(parts, web).await;
         Self::by_route(viewer, &route.map_err(|_| Problem::NO_ROUTE)?.0).await
     }
 }
 
-impl Described for Named {}
+impl Described for RequestedTask {}
 impl Described for HeaderMap {}
 
-pub async fn show(named: Named) -> ApiResult<Detail> {
-    let Named { viewer, task } = &named;
+pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
+    let RequestedTask { viewer, task } = &named;
     let store = &viewer.web().store;
     let document: Option<PlanDocument> = match task.latest_plan() {
         Some(document) => Some(store.blobs.load(task.id, &document).await?),
@@ -139,7 +143,7 @@ pub async fn show(named: Named) -> ApiResult<Detail> {
         limits: task.spending.limits.map(Settings::of_limits).unwrap_or_default(),
         patches: named.patches().into_iter().map(|file| file.name).collect(),
         commands: commands(task),
-        may_command: viewer.had(Right::Command(task.id.repo)).await?,
+        may_command: viewer.has_cached(Right::Command(task.id.repo)).await?,
         timeline: store.timeline(task.id, 0).await?,
         logs: store.logs(task.id).await?.into_iter().map(|(job, _)| job).collect(),
     }))
@@ -165,7 +169,10 @@ fn commands(task: &Task) -> Vec<&'static str> {
 }
 
 /// Streams the task's timeline. A notice only says when to read, so a lost one loses no entry.
-pub async fn events(Named { viewer, task }: Named, headers: HeaderMap) -> Result<Events, Problem> {
+pub async fn events(
+    RequestedTask { viewer, task }: RequestedTask,
+    headers: HeaderMap,
+) -> Result<Events, Problem> {
     let seen = headers.get("last-event-id").and_then(|it| it.to_str().ok()?.trim().parse().ok());
     let (start, id) = ((Watch::new(viewer), seen.unwrap_or(0)), task.id);
     let batches = stream::unfold(start, move |(mut watch, seen)| async move {
@@ -176,14 +183,17 @@ pub async fn events(Named { viewer, task }: Named, headers: HeaderMap) -> Result
                 return Some((stream::iter(entries), (watch, seen)));
             }
             watch.next(|notice| notice == Notice::Task(id)).await.ok()?;
-            watch.viewer.had(Right::Read(id.repo)).await.ok().filter(|may| *may)?;
+            watch.viewer.has_cached(Right::Read(id.repo)).await.ok().filter(|may| *may)?;
         }
     });
     let event = |it: Entry| Event::default().id(it.serial.to_string()).data(json!(it).to_string());
     Ok(Events(batches.flatten().map(event).boxed()))
 }
 
-pub async fn log(Named { viewer, task }: Named, Path(route): Path<Given>) -> Result<Text, Problem> {
+pub async fn log(
+    RequestedTask { viewer, task }: RequestedTask,
+    Path(route): Path<Params>,
+) -> Result<Text, Problem> {
     let [job] = numbers(&route, ["job"], 1)?;
     let job = job.and_then(|job| job.try_into().ok()).unwrap_or(0);
     let content = viewer.web().store.log(task.id, job).await?;
@@ -191,11 +201,11 @@ pub async fn log(Named { viewer, task }: Named, Path(route): Path<Given>) -> Res
     Ok(Text { content, file_name: None })
 }
 
-pub async fn patch(named: Named) -> Result<Text, Problem> {
+pub async fn patch(named: RequestedTask) -> Result<Text, Problem> {
     named.download(named.patches().last()).await
 }
 
-pub async fn one_patch(named: Named, Path(route): Path<Given>) -> Result<Text, Problem> {
+pub async fn one_patch(named: RequestedTask, Path(route): Path<Params>) -> Result<Text, Problem> {
     let [number] = numbers(&route, ["number"], 1)?;
     named.download(named.patches().get(number.unwrap_or(1) as usize - 1)).await
 }

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::ApiResult;
-use crate::inputs::web::{auth::Viewer, board::Summary};
+use crate::inputs::web::{auth::Viewer, task_index::Summary};
 
 #[derive(Serialize, JsonSchema)]
 pub struct Workers {

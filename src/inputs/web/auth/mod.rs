@@ -24,7 +24,7 @@ use self::session::Session;
 pub use self::{session::Sessions, sign_in::routes};
 use super::{
     Problem, Web,
-    board::{Lines, Repos},
+    task_index::{Lines, Repos},
 };
 use crate::{adapters::gitea::User, support::keyed_semaphore::KeyedSemaphore};
 use tokio::sync::MappedMutexGuard;
@@ -38,7 +38,7 @@ pub enum Right {
     Read(u64),
     Command(u64),
     /// The right to pause the pool, and to start or stop the night.
-    Steer,
+    ControlPool,
 }
 
 /// What Gitea last said of each session's rights.
@@ -65,7 +65,7 @@ pub struct Viewer {
     web: Arc<Web>,
     pub session: Option<Session>,
     /// Whether something was left out because Gitea did not say if the viewer may see it.
-    misses_some: Arc<AtomicBool>,
+    unchecked_repos: Arc<AtomicBool>,
 }
 
 impl FromRequestParts<Arc<Web>> for Viewer {
@@ -73,7 +73,7 @@ impl FromRequestParts<Arc<Web>> for Viewer {
 
     async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
         let header = |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok());
-        let viewer = |session| Self { web: web.clone(), session, misses_some: Arc::default() };
+        let viewer = |session| Self { web: web.clone(), session, unchecked_repos: Arc::default() };
         if web.sessions.admin_token.is_in(&parts.headers) {
             return Ok(viewer(None));
         }
@@ -105,7 +105,7 @@ impl Viewer {
 
     /// Locks the summaries of all tasks, also those that the viewer may not see.
     pub async fn lines(&self) -> Result<MappedMutexGuard<'_, Lines>, Problem> {
-        Ok(self.web.board.read(&self.web.store).await?)
+        Ok(self.web.task_index.read(&self.web.store).await?)
     }
 
     /// The repositories that have tasks and that the viewer may read.
@@ -122,32 +122,32 @@ impl Viewer {
     }
 
     /// Whether the viewer has `right`, from the cache if Gitea was asked a short while ago.
-    pub async fn had(&self, right: Right) -> Result<bool, Problem> {
+    pub async fn has_cached(&self, right: Right) -> Result<bool, Problem> {
         match self.recall(right) {
             Some(has) => Ok(has),
             None => self.has(right).await,
         }
     }
 
-    /// Like [`Self::had`], but no answer counts as no: one failing repository must not break a
+    /// Like [`Self::has_cached`], but no answer counts as no: one failing repository must not break a
     /// list.
     pub async fn has_right_if_known(&self, right: Right) -> Result<bool, Problem> {
-        match self.had(right).await {
+        match self.has_cached(right).await {
             Err(problem) if problem.status == 503 => {
-                self.misses_some.store(true, Ordering::Relaxed);
+                self.unchecked_repos.store(true, Ordering::Relaxed);
                 Ok(false)
             }
             answer => answer,
         }
     }
 
-    pub fn is_missing_some(&self) -> bool {
-        self.misses_some.load(Ordering::Relaxed)
+    pub fn has_unchecked_repos(&self) -> bool {
+        self.unchecked_repos.load(Ordering::Relaxed)
     }
 
     /// Whether something was left out since the last call.
-    pub fn has_missed_some(&self) -> bool {
-        self.misses_some.swap(false, Ordering::Relaxed)
+    pub fn take_unchecked_repos(&self) -> bool {
+        self.unchecked_repos.swap(false, Ordering::Relaxed)
     }
 
     /// Returns the cached right. It is refreshed early, in the background, so no live event waits.
@@ -169,7 +169,7 @@ impl Viewer {
             Right::Read(repo) => self.can_read(session, repo).await?,
             Right::Command(repo) => self.web.forge.may_command(&user, repo).await?,
             // Reading with their own token shows that the account and its grant still hold.
-            Right::Steer => match self.web.forge.where_commands(&user).await? {
+            Right::ControlPool => match self.web.forge.repo_commanded_by(&user).await? {
                 Some(repo) => self.can_read(session, repo).await?,
                 None => false,
             },

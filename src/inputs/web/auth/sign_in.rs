@@ -23,7 +23,7 @@ use crate::{
     adapters::gitea::{self, Application, Grant, User},
     inputs::web::{
         Problem, Web,
-        input::{self, Given},
+        input::{self, Params},
         pages::{base, render},
     },
 };
@@ -39,7 +39,7 @@ pub fn routes() -> Router<Arc<Web>> {
         .route("/login/callback", get(from_gitea))
 }
 
-async fn show(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
+async fn show(State(web): State<Arc<Web>>, Query(query): Query<Params>) -> Response {
     form(&web, next(&query), None)
 }
 
@@ -55,7 +55,7 @@ async fn with_token(State(web): State<Arc<Web>>, headers: HeaderMap, body: Body)
     form(&web, next(&given), Some(problem))
 }
 
-async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Response {
+async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Params>) -> Response {
     let (web, secret, next) = (&web, session::random(), next(&query));
     let Some(((application, callback), mut url)) = application(web).zip(authorize_url(web)) else {
         let why = "Signing in with Gitea is not set up, or Gitea has not answered yet.";
@@ -77,7 +77,7 @@ async fn to_gitea(State(web): State<Arc<Web>>, Query(query): Query<Given>) -> Re
 
 async fn from_gitea(
     State(web): State<Arc<Web>>,
-    Query(query): Query<Given>,
+    Query(query): Query<Params>,
     headers: HeaderMap,
 ) -> Response {
     let (web, field) = (&web, |name: &str| query.get(name).map_or("", String::as_str));
@@ -147,7 +147,7 @@ fn state_and_verifier(secret: &str) -> [String; 2] {
     ["state", "verifier"].map(|purpose| hex::encode(session::derive(purpose, secret)))
 }
 
-fn next(given: &Given) -> &str {
+fn next(given: &Params) -> &str {
     within_the_dashboard(given.get("next").map_or("", String::as_str))
 }
 

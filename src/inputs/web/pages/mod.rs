@@ -21,29 +21,29 @@ use super::{
         self, controls,
         list::{self, Filter, Sort},
         overview,
-        tasks::{self, Named},
+        tasks::{self, RequestedTask},
         workers,
     },
     auth::Viewer,
-    input::{self, Given},
+    input::{self, Params},
 };
 use crate::model::TaskId;
 
 enum Page {
     Overview,
-    Tasks(Given),
+    Tasks(Params),
     Task(TaskId),
     Workers,
 }
 
 pub fn routes() -> Router<Arc<Web>> {
-    let page = |page: fn(Given) -> Page| {
+    let page = |page: fn(Params) -> Page| {
         get(move |web, uri: Uri, viewer: Result<Viewer, Problem>| async move {
             let asked = viewer.map(|viewer| (viewer, page(query(&uri))));
             show(web, uri, asked).await
         })
     };
-    let task = |web, uri, named: Result<Named, Problem>| {
+    let task = |web, uri, named: Result<RequestedTask, Problem>| {
         show(web, uri, named.map(|it| (it.viewer, Page::Task(it.task.id))))
     };
     Router::new()
@@ -59,7 +59,7 @@ pub fn base(web: &Web) -> &str {
     web.settings.url.as_ref().map_or("", |url| url.path().trim_end_matches('/'))
 }
 
-fn query(uri: &Uri) -> Given {
+fn query(uri: &Uri) -> Params {
     input::fields(uri.query().unwrap_or_default().as_bytes())
 }
 
@@ -111,15 +111,16 @@ impl Page {
                 ("tasks.html", json!({"it": it, "query": query, "kept": kept, "repos": repos}))
             }
             Self::Task(id) => {
-                let Named { task, .. } = Named::again(asker(), *id).await?;
-                let diff = api::diff(Named { viewer: asker(), task: task.clone() }).await?.0;
-                let it = tasks::show(Named { viewer: asker(), task }).await?.0;
+                let RequestedTask { task, .. } = RequestedTask::again(asker(), *id).await?;
+                let diff =
+                    api::diff(RequestedTask { viewer: asker(), task: task.clone() }).await?.0;
+                let it = tasks::show(RequestedTask { viewer: asker(), task }).await?.0;
                 let agents = &web.forge.policy.agents;
                 ("task.html", json!({"it": it, "diff": diff, "agents": agents}))
             }
             Self::Workers => ("workers.html", json!(workers::show(asker()).await?.0)),
         };
-        context["is_partial"] = viewer.has_missed_some().into();
+        context["is_partial"] = viewer.take_unchecked_repos().into();
         context["base"] = base(web).into();
         context["viewer"] = json!(controls::Identity::of(viewer));
         Ok((template, context))

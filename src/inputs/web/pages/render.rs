@@ -13,7 +13,7 @@ use regex::{Captures, Regex};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    inputs::web::{Problem, problem::Shown},
+    inputs::web::{Problem, problem::HtmlError},
     support::{money::Usd, templates},
 };
 
@@ -76,7 +76,7 @@ pub fn answer(name: &str, mut context: serde_json::Value, problem: Option<Proble
         let (id, content) = (&found[1], &found[2]);
         format!("<div id=\"{id}\" data-stamp=\"{}\">{content}</div>", stamp(content))
     });
-    (status.unwrap_or_default(), Extension(Shown), Html(html.into_owned())).into_response()
+    (status.unwrap_or_default(), Extension(HtmlError), Html(html.into_owned())).into_response()
 }
 
 /// Returns the id and the content of each live region in `html`.

@@ -21,7 +21,7 @@ use super::{
     backend::{Backend, Claim, Cosine, Scan, Stored, Transaction, Vector},
     notices::Inbox,
 };
-use crate::support::files::write_whole;
+use crate::support::files::write_atomically;
 
 /// The lock that gives a data folder to one process at a time, whichever store it uses.
 #[derive(Clone)]
@@ -39,7 +39,7 @@ impl FolderLock {
 
     /// Waits briefly for the lock to be free: a child that a killed bot was just starting shares it
     /// for a moment.
-    pub async fn let_go(path: &Path) {
+    pub async fn wait_for_release(path: &Path) {
         for _ in (0..60).take_while(|_| Self::is_taken(path)) {
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
@@ -74,7 +74,7 @@ impl Embedded {
         match files::read(&format_file)?.as_deref().map(serde_json::from_slice).transpose()? {
             Some(..=FORMAT) => {}
             Some(newer) => return Err(Error::Newer(newer)),
-            None => write_whole(&format_file, format!("{FORMAT}\n").as_bytes())?,
+            None => write_atomically(&format_file, format!("{FORMAT}\n").as_bytes())?,
         }
         let records = Arc::new(Mutex::new(Records::open(folder.path.join("sled"))?));
         Ok(Self { records, leases: Mutex::default(), removing: Arc::default(), inbox, folder })
@@ -176,7 +176,7 @@ impl Backend for Embedded {
         let removing = self.removing.clone();
         self.with_file(path, move |path| {
             let _no_removal = removing.read();
-            write_whole(files::with_folder(path)?, &content)
+            write_atomically(files::with_folder(path)?, &content)
         })
         .await
     }

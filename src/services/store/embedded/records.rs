@@ -12,7 +12,7 @@ use crate::{
         Error, Result,
         backend::{Edit, Scan, Transaction},
     },
-    support::files::write_whole,
+    support::files::write_atomically,
 };
 
 const CACHE_BYTES: u64 = 4 << 20;
@@ -136,7 +136,7 @@ impl Records {
         let (current, file) = (Generation { number, bytes }, self.folder.join(CURRENT));
         let json = serde_json::to_vec(&current)?;
         // A write that fails in its very last step has still taken effect.
-        write_whole(&file, &json).or_else(|error| {
+        write_atomically(&file, &json).or_else(|error| {
             if fs::read(&file).is_ok_and(|it| it == json) { Ok(()) } else { Err(error) }
         })?;
         (self.current, self.db) = (current, Some(fresh));

@@ -28,7 +28,7 @@ const RETRY_WINDOW: Duration = Duration::from_secs(15);
 
 pub struct Postgres {
     pool: PgPool,
-    patience: Duration,
+    retry_window: Duration,
     outgoing: mpsc::Sender<Notice>,
     _background: [AbortOnDropHandle<()>; 2],
 }
@@ -49,14 +49,19 @@ impl Postgres {
                     .map_err(io::Error::other)?)
             })
         });
-        let patience = RETRY_WINDOW.min(term);
-        let pool = pool.acquire_timeout(patience).connect_lazy_with(options);
+        let retry_window = RETRY_WINDOW.min(term);
+        let pool = pool.acquire_timeout(retry_window).connect_lazy_with(options);
         let (outgoing, to_send) = mpsc::channel(BACKLOG);
         let background = [
             tokio::spawn(notify::send(pool.clone(), to_send)),
             tokio::spawn(notify::listen(pool.clone(), inbox)),
         ];
-        Ok(Self { pool, patience, outgoing, _background: background.map(AbortOnDropHandle::new) })
+        Ok(Self {
+            pool,
+            retry_window,
+            outgoing,
+            _background: background.map(AbortOnDropHandle::new),
+        })
     }
 
     /// Retries `call` while PostgreSQL is unavailable. Calls must be safe to repeat, so a commit
@@ -68,7 +73,7 @@ impl Postgres {
         let (start, mut failures) = (Instant::now(), 0);
         loop {
             match within_limit(call()).await {
-                Err(error) if error.is_retryable() && start.elapsed() < self.patience => {
+                Err(error) if error.is_retryable() && start.elapsed() < self.retry_window => {
                     let (first, longest) = (Duration::from_millis(20), Duration::from_secs(1));
                     tokio::time::sleep(backoff::delay(failures, first, longest, None)).await;
                     failures += 1;

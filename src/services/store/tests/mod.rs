@@ -9,7 +9,9 @@ use jiff::Timestamp;
 use kit::postgres::Postgres;
 
 use super::*;
-use crate::model::{Act, Event, IssueFacts, Permission, Person, Priority, TaskId, Trigger};
+use crate::model::{
+    Event, IssueFacts, Permission, Person, Priority, TaskId, ThreadAction, Trigger,
+};
 
 const TERM: Duration = Duration::from_secs(60);
 
@@ -77,7 +79,7 @@ async fn label(store: &Store, issue: u64, priority: Priority, second: i64) -> Ta
             thread: issue,
             entry: 1,
             at: Timestamp::from_second(second).unwrap(),
-            acts: vec![Act::Triggered { by, trigger: Trigger::Label, in_doubt: false }],
+            acts: vec![ThreadAction::Triggered { by, trigger: Trigger::Label, in_doubt: false }],
         },
     ];
     store.apply(id, events).await.unwrap();
@@ -112,7 +114,7 @@ async fn a_lease_lasts_while_it_is_renewed_and_then_runs_out() {
 
     forty_minutes_pass();
     assert!(other.lease(&names).await.unwrap().is_some());
-    assert!(matches!(one.under(&lease).set_note("a", &1).await, Err(Error::Fenced)));
+    assert!(matches!(one.fenced_by(&lease).set_note("a", &1).await, Err(Error::Fenced)));
     assert!(!lease.confirm().await);
 }
 

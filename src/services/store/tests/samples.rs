@@ -17,7 +17,7 @@ async fn each_format_reads_whole() {
     for format in 1..=FORMAT {
         let folder = tempfile::tempdir().unwrap();
         let store = embedded(folder.path());
-        store.import(&Checked::read(&export(format)).await.unwrap()).await.unwrap();
+        store.import(&VerifiedExport::read(&export(format)).await.unwrap()).await.unwrap();
         // What is read below must have outlasted the collector.
         for _ in 0..2 {
             store.collect_garbage(Duration::ZERO, Timestamp::UNIX_EPOCH).await.unwrap();
@@ -29,7 +29,7 @@ async fn each_format_reads_whole() {
         let capacity = Capacity { running: Vec::new(), by_night: false };
         assert!(matches!(
             store.claim_job(&capacity, Timestamp::now()).await,
-            Ok(Next::Claimed(..))
+            Ok(NextJob::Claimed(..))
         ));
         for queue in store.outbox_queues().await.unwrap() {
             while let Some(entry) = store.next_outbox_entry(queue).await.unwrap() {

@@ -20,7 +20,7 @@ pub fn news(news: JobUpdate) -> Vec<Event> {
 pub async fn claim(store: &Store) -> Option<(TaskId, Lease)> {
     let capacity = Capacity { running: Vec::new(), by_night: false };
     match store.claim_job(&capacity, Timestamp::now()).await.unwrap() {
-        Next::Claimed(task, mut leases) => Some((task.id, leases.remove(0))),
+        NextJob::Claimed(task, mut leases) => Some((task.id, leases.remove(0))),
         _ => None,
     }
 }
@@ -39,7 +39,7 @@ pub async fn jobs_come_by_priority_then_age_and_to_one_claimer_each(store: Store
     }
     let capacity = Capacity { running: Vec::new(), by_night: false };
     let next = store.claim_job(&capacity, Timestamp::now()).await.unwrap();
-    assert!(matches!(next, Next::NoneBefore(due) if due == until));
+    assert!(matches!(next, NextJob::NoneBefore(due) if due == until));
 
     join_all(held.iter().map(|(_, lease)| lease.release())).await;
     let claims = join_all((0..8).map(|_| claim(&store))).await;
@@ -69,7 +69,7 @@ pub async fn changes_at_one_moment_all_count(store: Store) {
 pub async fn a_lease_that_has_passed_on_stores_nothing_but_spending(store: Store) {
     label(&store, 1, Priority::Low, 1).await;
     let (task, lease) = claim(&store).await.unwrap();
-    let stale = store.under(&lease);
+    let stale = store.fenced_by(&lease);
     stale.apply(task, news(JobUpdate::Running)).await.unwrap();
     lease.release().await;
     let _successor = claim(&store).await.unwrap();
@@ -155,7 +155,7 @@ pub async fn a_broken_import_can_be_repeated(store: Store) {
         (tempfile::tempdir().unwrap(), std::fs::read(samples::export(FORMAT)).unwrap());
     let file = folder.path().join("export");
     std::fs::write(&file, &whole).unwrap();
-    let checked = Checked::read(&file).await.unwrap();
+    let checked = VerifiedExport::read(&file).await.unwrap();
     std::fs::write(&file, &whole[..whole.len() - 200]).unwrap();
     assert!(store.import(&checked).await.is_err() && store.is_half_imported().await.unwrap());
 

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{
     Assignment, Candidate,
-    by_products::Maker,
+    by_products::MadeBy,
     check_runner::{CheckRunner, Subject, wait_out_outage},
     early_end::report_unsaved,
     feedback::Feedback,
@@ -141,9 +141,9 @@ async fn run_setup(candidate: &mut Candidate<'_>) -> Result<Option<CheckFailure>
     if setup.is_empty() {
         return Ok(None);
     }
-    let space = candidate.assignment.workspace.for_agent(true)?;
-    let results = runner.run(&setup, &space, Subject::Work).await?;
-    candidate.note_by_products(Maker::Setup).await?;
+    let folders = candidate.assignment.workspace.for_agent(true)?;
+    let results = runner.run(&setup, &folders, Subject::Work).await?;
+    candidate.note_by_products(MadeBy::Setup).await?;
     Ok(results.err().map(|failure| *failure))
 }
 

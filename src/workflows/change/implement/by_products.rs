@@ -10,7 +10,7 @@ use crate::{
 
 /// Which commands have just run.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Maker {
+pub enum MadeBy {
     Setup,
     Checks,
 }
@@ -58,7 +58,7 @@ impl ByProducts {
         &mut self,
         checkout: &Checkout,
         tree: &Oid,
-        maker: Maker,
+        maker: MadeBy,
     ) -> git::Result<BTreeSet<String>> {
         let snapshot = match checkout.snapshot().await {
             // A test may have left a socket, for instance. It goes with the next restore.
@@ -73,7 +73,7 @@ impl ByProducts {
                 }
                 ChangeKind::Modified | ChangeKind::Deleted => rewritten.insert(change.path.clone()),
             };
-            if maker == Maker::Setup {
+            if maker == MadeBy::Setup {
                 self.of_setup.insert(change.path, change.new);
             }
         }

@@ -8,7 +8,7 @@ use std::{
 
 use super::{
     Assignment,
-    by_products::{ByProducts, Maker},
+    by_products::{ByProducts, MadeBy},
     feedback::Feedback,
     progress::{Checkpoint, Progress, unless_damaged},
     publish::Push,
@@ -106,7 +106,7 @@ impl<'a> Candidate<'a> {
 
     /// What the agent said of its latest run, fit to be posted.
     pub fn last_account(&self) -> String {
-        self.assignment.job.quotable(self.progress.accounts.last().map_or("", String::as_str))
+        self.assignment.job.safe_to_post(self.progress.accounts.last().map_or("", String::as_str))
     }
 
     /// Takes the agent's work from the folder, less the by-products and less what was changed since
@@ -137,7 +137,7 @@ impl<'a> Candidate<'a> {
 
     /// Notes what the commands that just ran left in the folder. Returns the tracked files that
     /// they rewrote.
-    pub async fn note_by_products(&mut self, maker: Maker) -> git::Result<BTreeSet<String>> {
+    pub async fn note_by_products(&mut self, maker: MadeBy) -> git::Result<BTreeSet<String>> {
         self.by_products.note(&self.assignment.workspace.checkout, &self.tree, maker).await
     }
 

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Assignment, Candidate, commits};
 use crate::{
-    adapters::{git::Oid, sandbox::Space},
+    adapters::{git::Oid, sandbox::RunFolders},
     engine::{Halt, log},
     model::{
         TimelineEvent,
@@ -125,7 +125,7 @@ impl<'a> CheckRunner<'a> {
     pub async fn run(
         &self,
         checks: &[Check],
-        space: &Space,
+        folders: &RunFolders,
         subject: Subject,
     ) -> Result<Results, Halt> {
         let job = self.assignment.job;
@@ -136,7 +136,7 @@ impl<'a> CheckRunner<'a> {
         for check in checks {
             job.log.line(&format!("$ {}", check.command));
             let began = std::time::Instant::now();
-            let verdict = runner.run(check, space, |line| job.log.line(line)).await?;
+            let verdict = runner.run(check, folders, |line| job.log.line(line)).await?;
             job.disk.require_room()?;
             let ran = (!matches!(verdict, Verdict::Stopped)).then(|| TimelineEvent::CheckRan {
                 check: check.name,

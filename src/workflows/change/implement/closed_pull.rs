@@ -60,7 +60,7 @@ impl StartingPoint {
             Some(commit) => commit,
             None => git.merge_base(&head, &base_head).await?,
         };
-        self.in_play = changed_paths(git, &fork, &head).await?;
+        self.allowed_paths = changed_paths(git, &fork, &head).await?;
 
         let conflicts = if squashed {
             let merge = git.merge_change(&fork, &head, &base_head).await?;
@@ -72,7 +72,7 @@ impl StartingPoint {
             (self.start, self.old, self.parents) = (head.clone(), fork, vec![head]);
             self.merge_base_in(job, git, base_head).await?
         };
-        self.in_play.extend(conflicts.clone());
+        self.allowed_paths.extend(conflicts.clone());
         self.closed = Some(ClosedPull { number, report, conflicts, squashed });
         Ok(())
     }

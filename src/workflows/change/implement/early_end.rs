@@ -31,8 +31,9 @@ pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
     }
     let job = candidate.assignment.job;
     match candidate.checkpoint().await {
-        Ok(checkpoint) => job
-            .write_last(|number| checkpoint.store_last(job.store.clone(), job.id, number).boxed()),
+        Ok(checkpoint) => job.write_after_cleanup(|number| {
+            checkpoint.store_last(job.store.clone(), job.id, number).boxed()
+        }),
         Err(fault) if !candidate.is_saved() => {
             report_unsaved(job, fault.cause().unwrap_or_default()).await
         }
@@ -45,7 +46,7 @@ pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
 pub async fn report_unsaved(job: &Job, why: &str) {
     tracing::error!("cannot save the agent's work: {why}");
     // An error is ignored, since the job is already ending for another reason.
-    job.report(JobUpdate::NotSaved(job.quotable(why))).await.ok();
+    job.report(JobUpdate::NotSaved(job.safe_to_post(why))).await.ok();
 }
 
 async fn partial_patch(candidate: &Candidate<'_>) -> Result<Option<File>, Halt> {

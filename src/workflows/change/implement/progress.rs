@@ -133,7 +133,7 @@ mod tests {
     use super::*;
     use crate::{
         model::{Stage, Work},
-        services::store::{Checked, FORMAT, FolderLock, Store},
+        services::store::{FORMAT, FolderLock, Store, VerifiedExport},
     };
 
     #[tokio::test]
@@ -143,7 +143,7 @@ mod tests {
             let store = Store::embedded(FolderLock::take(folder.path()).unwrap()).unwrap();
             let export =
                 format!("{}/fixtures/stored/{format}/export.jsonl", env!("CARGO_MANIFEST_DIR"));
-            store.import(&Checked::read(export.as_ref()).await.unwrap()).await.unwrap();
+            store.import(&VerifiedExport::read(export.as_ref()).await.unwrap()).await.unwrap();
             for _ in 0..2 {
                 store
                     .collect_garbage(std::time::Duration::ZERO, jiff::Timestamp::UNIX_EPOCH)

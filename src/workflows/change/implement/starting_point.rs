@@ -27,7 +27,7 @@ pub(super) struct StartingPoint {
     /// The parents of the new commit. The first is the branch's current head.
     pub parents: Vec<Oid>,
     /// The paths that may change besides the plan's files.
-    pub in_play: Vec<String>,
+    pub allowed_paths: Vec<String>,
     pub pull: Option<OnPull>,
     /// The earlier pull request whose work `start` holds.
     pub closed: Option<ClosedPull>,
@@ -59,13 +59,13 @@ impl StartingPoint {
             starting_point
         };
         // Only an approved plan lets the agent change protected files.
-        starting_point.in_play.retain(|path| !preflight::is_protected(path));
+        starting_point.allowed_paths.retain(|path| !preflight::is_protected(path));
         Ok(starting_point)
     }
 
     fn at(base: String, head: Oid, old: Oid) -> Self {
         let (start, parents) = (head.clone(), vec![head]);
-        Self { base, start, old, parents, in_play: Vec::new(), pull: None, closed: None }
+        Self { base, start, old, parents, allowed_paths: Vec::new(), pull: None, closed: None }
     }
 
     /// The existing branch that a push would add to.
@@ -131,7 +131,7 @@ impl StartingPoint {
             (job.fetch(mirror, &report.branch).await?, job.fetch(mirror, &base).await?);
         let mut starting_point =
             Self::at(base, head.clone(), git.merge_base(&head, &base_head).await?);
-        let mut in_play = changed_paths(git, &starting_point.old, &head).await?;
+        let mut allowed_paths = changed_paths(git, &starting_point.old, &head).await?;
 
         let mut asked = FollowUp::default();
         let requests = Requests {
@@ -143,7 +143,7 @@ impl StartingPoint {
         };
         if review.taken.iter().any(Request::is_rebase) {
             let conflicts = starting_point.merge_base_in(job, git, base_head).await?;
-            in_play.extend(conflicts.clone());
+            allowed_paths.extend(conflicts.clone());
             asked.merge = Some((starting_point.base.clone(), conflicts));
         } else if review.taken.iter().any(|request| request.by().is_some()) {
             // The points are read only once, since the agent's answers refer to their numbers.
@@ -151,7 +151,7 @@ impl StartingPoint {
                 progress.points = read_points(job, &requests, review).await?;
             }
             asked.points.clone_from(&progress.points);
-            in_play.extend(asked.points.iter().filter_map(|point| point.path.clone()));
+            allowed_paths.extend(asked.points.iter().filter_map(|point| point.path.clone()));
             let short =
                 |words: &str| text::clip(&preflight::mask(&inert::one_line(words)), 300).into();
             let remarks = asked
@@ -163,7 +163,7 @@ impl StartingPoint {
         if review.taken.contains(&Request::Repair) {
             asked.red = requests.red_statuses(head.as_str()).await?;
         }
-        Ok(Self { in_play, pull: Some(OnPull { report, asked }), ..starting_point })
+        Ok(Self { allowed_paths, pull: Some(OnPull { report, asked }), ..starting_point })
     }
 }
 

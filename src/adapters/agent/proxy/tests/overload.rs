@@ -4,13 +4,13 @@ use futures::FutureExt;
 
 use super::*;
 
-async fn patient_proxy(url: &str, patience: Duration) -> (Proxy, mpsc::UnboundedReceiver<Wait>) {
+async fn patient_proxy(url: &str, wait_budget: Duration) -> (Proxy, mpsc::UnboundedReceiver<Wait>) {
     let agent =
         agent(&format!("env = {{ ANTHROPIC_API_KEY = '{KEY}', ANTHROPIC_BASE_URL = '{url}' }}"));
     let spending = Spending::new(watch::Sender::default(), usd(1.0));
     let (pauses, waits) = mpsc::unbounded_channel();
-    let patience = Patience::new(patience, pauses);
-    (Proxy::start(agent.upstream.unwrap(), spending, None, patience).await.unwrap(), waits)
+    let wait_budget = WaitBudget::new(wait_budget, pauses);
+    (Proxy::start(agent.upstream.unwrap(), spending, None, wait_budget).await.unwrap(), waits)
 }
 
 fn busy(status: u16, seconds: &str) -> Turn {
@@ -28,7 +28,7 @@ async fn once_a_call_is_paid_for_an_overload_is_waited_for_and_costs_nothing() {
         busy(429, "1"),
         hello(),
     ]);
-    let (proxy, waits) = patient_proxy(&model.url, PATIENCE).await;
+    let (proxy, waits) = patient_proxy(&model.url, WAIT_BUDGET).await;
     for status in [529, 200, 200] {
         assert_eq!(call(&proxy, false).await.status(), status);
     }
@@ -40,7 +40,7 @@ async fn once_a_call_is_paid_for_an_overload_is_waited_for_and_costs_nothing() {
 async fn a_gateway_timeout_counts_and_is_not_sent_again() {
     let model = Model::start().await;
     model.script([Turn::text("hello"), busy(504, "1")]);
-    let (proxy, waits) = patient_proxy(&model.url, PATIENCE).await;
+    let (proxy, waits) = patient_proxy(&model.url, WAIT_BUDGET).await;
     for status in [200, 504] {
         assert_eq!(call(&proxy, false).await.status(), status);
     }
@@ -51,7 +51,7 @@ async fn a_gateway_timeout_counts_and_is_not_sent_again() {
 async fn an_overload_in_place_of_the_first_event_is_waited_for() {
     let model = Model::start().await;
     model.script([Turn::text("one"), Turn::overloaded_stream(), Turn::text("two")]);
-    let (proxy, _) = patient_proxy(&model.url, PATIENCE).await;
+    let (proxy, _) = patient_proxy(&model.url, WAIT_BUDGET).await;
     for text in ["one", "two"] {
         assert!(call(&proxy, true).await.text().await.unwrap().contains(text));
     }
@@ -63,10 +63,10 @@ async fn a_long_wait_a_cap_and_a_refusal_are_passed_on_at_once() {
     let cap = busy(429, "1").code("project_spend_limit_exceeded");
     let model = Model::start().await;
     model.script([Turn::text("hello"), cap, Turn::error(400, "No"), busy(429, "3600")]);
-    let (proxy, waits) = patient_proxy(&model.url, PATIENCE).await;
+    let (proxy, waits) = patient_proxy(&model.url, WAIT_BUDGET).await;
     call(&proxy, false).await;
     assert_eq!(call(&proxy, false).await.headers()["x-should-retry"], "false");
-    assert!(proxy.hopeless().now_or_never().is_some_and(|it| it.is_out_of_credit()));
+    assert!(proxy.fatal_failure().now_or_never().is_some_and(|it| it.is_out_of_credit()));
     for status in [400, 429] {
         assert_eq!(call(&proxy, false).await.status(), status);
     }
@@ -89,7 +89,7 @@ async fn a_refused_connection_is_waited_for_until_the_run_ends() {
     let reserved = tokio::net::TcpSocket::new_v4().unwrap();
     reserved.bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
     let url = format!("http://{}", reserved.local_addr().unwrap());
-    let (proxy, mut waits) = patient_proxy(&url, PATIENCE).await;
+    let (proxy, mut waits) = patient_proxy(&url, WAIT_BUDGET).await;
     proxy.shared.calls.send_modify(|calls| calls.answered = 1);
     let spending = proxy.shared.spending.clone();
     let held =

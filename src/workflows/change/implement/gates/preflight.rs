@@ -62,7 +62,7 @@ pub async fn is_fit_to_show(assignment: &Assignment<'_>, commit: &Oid) -> git::R
 
 async fn violations(assignment: &Assignment<'_>, commit: &Oid) -> git::Result<Vec<Violation>> {
     let Assignment { job, contract, document, starting_point, .. } = assignment;
-    let allowed = [&document.plan.files_to_touch[..], &starting_point.in_play].concat();
+    let allowed = [&document.plan.files_to_touch[..], &starting_point.allowed_paths].concat();
     let rules = Rules {
         bot: Some(&job.forge.identity()),
         plan: Some(&allowed),

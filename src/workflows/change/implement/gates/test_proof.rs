@@ -80,8 +80,8 @@ async fn prove(candidate: &Candidate<'_>, tests: &TestChanges) -> Result<Option<
     for path in &tests.inline_tests {
         all_there &= graft(candidate, path).await?;
     }
-    let space = assignment.workspace.for_checks().await?;
-    match runner.run(&checks, &space, Subject::BaseWithNewTests).await? {
+    let folders = assignment.workspace.for_checks().await?;
+    match runner.run(&checks, &folders, Subject::BaseWithNewTests).await? {
         Ok(_) if all_there => Ok(Some(Proof::PassesEitherWay)),
         Ok(_) => not_run("some sit in the same file as the code and cannot be parted from it."),
         Err(failure) if failure.cut_short => {

@@ -20,7 +20,7 @@ use crate::{
         flow,
         implement::{
             Assignment,
-            by_products::Maker,
+            by_products::MadeBy,
             check_runner::{CheckRunner, Results, Subject},
         },
     },
@@ -68,7 +68,7 @@ async fn run_all(candidate: &mut Candidate<'_>, findings: &mut Findings) -> Resu
     let additions = unplanned_additions(candidate).await?;
     let results =
         runner.run(&checks, &assignment.workspace.for_checks().await?, Subject::Work).await?;
-    findings.rewritten = Vec::from_iter(candidate.note_by_products(Maker::Checks).await?);
+    findings.rewritten = Vec::from_iter(candidate.note_by_products(MadeBy::Checks).await?);
 
     // A new file is a by-product if the checks rewrite it, and recreate it when it is gone.
     let written_again =
@@ -80,7 +80,7 @@ async fn run_all(candidate: &mut Candidate<'_>, findings: &mut Findings) -> Resu
             && suspects.iter().all(|path| assignment.written_at(path).is_some())
         {
             candidate.slim_down_to(lean);
-            findings.rewritten = Vec::from_iter(candidate.note_by_products(Maker::Checks).await?);
+            findings.rewritten = Vec::from_iter(candidate.note_by_products(MadeBy::Checks).await?);
             return Ok(Ok(passed));
         }
     }

@@ -10,11 +10,11 @@ use std::{
 const F_SETSIG: libc::c_int = 10;
 
 /// A pipe that nobody writes to. When its writing end closes, the reader's owner gets SIGKILL.
-pub struct Tether {
+pub struct DeathPipe {
     _writer: PipeWriter,
 }
 
-impl Tether {
+impl DeathPipe {
     /// Ties the program to this process. It must lead its own group, and inherits the reading end.
     pub fn tie(command: &mut Command) -> io::Result<Self> {
         let (reader, _writer) = io::pipe()?;
@@ -60,11 +60,11 @@ mod tests {
         };
         // SAFETY: it makes only system calls.
         unsafe { command.pre_exec(await_the_death) };
-        let tether = Tether::tie(&mut command).unwrap();
+        let death_pipe = DeathPipe::tie(&mut command).unwrap();
         let program = std::thread::spawn(move || command.status().unwrap());
 
         bot.read_exact(&mut [0]).unwrap();
-        drop(tether);
+        drop(death_pipe);
         bot.write_all(&[0]).unwrap();
         assert_eq!(program.join().unwrap().signal(), Some(libc::SIGKILL));
     }

@@ -7,11 +7,11 @@ use tokio::sync::mpsc;
 use crate::support::backoff;
 
 /// How long one run may wait in all. Longer waits happen in the queue, and hold no worker.
-pub const PATIENCE: Duration = Duration::from_mins(5);
+pub const WAIT_BUDGET: Duration = Duration::from_mins(5);
 /// How long a run may wait in all if a fallback agent stands ready.
-pub const PATIENCE_BEFORE_FALLBACK: Duration = Duration::from_mins(1);
+pub const WAIT_BUDGET_BEFORE_FALLBACK: Duration = Duration::from_mins(1);
 /// How long a CLI must be told to wait for an answer to begin, so that the proxy gives up first.
-pub const ANSWER_TIMEOUT: Duration = PATIENCE.saturating_add(super::SILENCE_TIMEOUT);
+pub const ANSWER_TIMEOUT: Duration = WAIT_BUDGET.saturating_add(super::SILENCE_TIMEOUT);
 
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
@@ -24,12 +24,12 @@ pub struct Wait {
     pub reason: String,
 }
 
-pub struct Patience {
+pub struct WaitBudget {
     left: Mutex<Duration>,
     waits: mpsc::UnboundedSender<Wait>,
 }
 
-impl Patience {
+impl WaitBudget {
     /// Each pause is announced on `waits` as it begins.
     pub fn new(total: Duration, waits: mpsc::UnboundedSender<Wait>) -> Self {
         Self { left: total.into(), waits }
@@ -59,10 +59,11 @@ mod tests {
 
     #[test]
     fn it_lasts_for_minutes_and_no_longer() {
-        let patience = Patience::new(PATIENCE, mpsc::unbounded_channel().0);
-        let pauses = (0..).map_while(|tries| patience.pause(tries, Duration::ZERO, None, "busy"));
+        let wait_budget = WaitBudget::new(WAIT_BUDGET, mpsc::unbounded_channel().0);
+        let pauses =
+            (0..).map_while(|tries| wait_budget.pause(tries, Duration::ZERO, None, "busy"));
         let waited: Duration = pauses.sum();
-        assert!((PATIENCE - LONGEST_PAUSE..=PATIENCE).contains(&waited), "{waited:?}");
-        assert_eq!(patience.pause(0, Duration::ZERO, None, "busy"), None);
+        assert!((WAIT_BUDGET - LONGEST_PAUSE..=WAIT_BUDGET).contains(&waited), "{waited:?}");
+        assert_eq!(wait_budget.pause(0, Duration::ZERO, None, "busy"), None);
     }
 }

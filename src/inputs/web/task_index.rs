@@ -114,7 +114,7 @@ impl Lines {
     }
 }
 
-pub struct Board(Arc<Mutex<Kept>>);
+pub struct TaskIndex(Arc<Mutex<Kept>>);
 
 struct Kept {
     lines: Lines,
@@ -123,7 +123,7 @@ struct Kept {
     stale: Option<BTreeSet<TaskId>>,
 }
 
-impl Board {
+impl TaskIndex {
     pub fn new(store: &Store) -> Self {
         let kept = Kept { lines: Lines::default(), notices: store.notices(), stale: None };
         let (kept, mut bell) = (Arc::new(Mutex::new(kept)), store.notices());

@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::adapters::agent::{prices::Usage, vendor::Vendor};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wire {
+pub enum Protocol {
     Messages,
     Responses,
     ChatCompletions,
@@ -18,15 +18,15 @@ pub enum Wire {
 
 /// The vendor, the call, and the format of one that is paid for. `*` is a model's name.
 /// Batches and files would escape the meter.
-const ALLOWED: &[(Vendor, &str, Option<Wire>)] = &[
-    (Vendor::Anthropic, "POST /messages", Some(Wire::Messages)),
+const ALLOWED: &[(Vendor, &str, Option<Protocol>)] = &[
+    (Vendor::Anthropic, "POST /messages", Some(Protocol::Messages)),
     (Vendor::Anthropic, "POST /messages/count_tokens", None),
     (Vendor::Anthropic, "GET /models", None),
-    (Vendor::OpenAi, "POST /responses", Some(Wire::Responses)),
-    (Vendor::OpenAi, "POST /chat/completions", Some(Wire::ChatCompletions)),
+    (Vendor::OpenAi, "POST /responses", Some(Protocol::Responses)),
+    (Vendor::OpenAi, "POST /chat/completions", Some(Protocol::ChatCompletions)),
     (Vendor::OpenAi, "GET /models", None),
-    (Vendor::Google, "POST /models/*:generateContent", Some(Wire::Gemini)),
-    (Vendor::Google, "POST /models/*:streamGenerateContent", Some(Wire::Gemini)),
+    (Vendor::Google, "POST /models/*:generateContent", Some(Protocol::Gemini)),
+    (Vendor::Google, "POST /models/*:streamGenerateContent", Some(Protocol::Gemini)),
     (Vendor::Google, "POST /models/*:countTokens", None),
     (Vendor::Google, "GET /models", None),
 ];
@@ -36,14 +36,14 @@ pub struct Route<'a> {
     /// The path without the API's version.
     pub path: &'a str,
     /// The call's format, or `None` if it is free.
-    wire: Option<Wire>,
+    protocol: Option<Protocol>,
     model: Option<&'a str>,
 }
 
 /// What the meter needs of a request.
 #[derive(Clone)]
 pub struct Asked {
-    pub wire: Wire,
+    pub protocol: Protocol,
     pub model: String,
     pub max_tokens: Option<u64>,
 }
@@ -55,8 +55,8 @@ impl<'a> Route<'a> {
         let path = path.strip_prefix(vendor.version())?;
         let model = MODEL.captures(path).and_then(|it| it.get(1)).map(|it| it.as_str());
         let call = format!("{method} {}", MODEL.replace(path, "/models/*:"));
-        let &(.., wire) = ALLOWED.iter().find(|it| it.0 == vendor && it.1 == call)?;
-        Some(Self { path, wire, model })
+        let &(.., protocol) = ALLOWED.iter().find(|it| it.0 == vendor && it.1 == call)?;
+        Some(Self { path, protocol, model })
     }
 
     /// Parses the request. Returns `None` for a free call, and fails if it cannot be metered.
@@ -70,19 +70,20 @@ impl<'a> Route<'a> {
             background: Option<bool>,
         }
         const NO_MODEL: &str = "the request is not JSON with one `model`";
-        let Some(wire) = self.wire else { return Ok(None) };
+        let Some(protocol) = self.protocol else { return Ok(None) };
         let body: Body = serde_json::from_slice(body).map_err(|_| NO_MODEL)?;
         if body.background == Some(true) {
             return Err("a call in the background cannot be metered");
         }
-        let model = if wire == Wire::Gemini { self.model.map(Into::into) } else { body.model };
+        let model =
+            if protocol == Protocol::Gemini { self.model.map(Into::into) } else { body.model };
         let max_tokens =
             body.max_tokens.max(body.max_completion_tokens).max(body.max_output_tokens);
-        Ok(Some(Asked { wire, model: model.ok_or(NO_MODEL)?, max_tokens }))
+        Ok(Some(Asked { protocol, model: model.ok_or(NO_MODEL)?, max_tokens }))
     }
 }
 
-impl Wire {
+impl Protocol {
     /// Reads the token counts of one event or whole answer. Returns whether they are final.
     pub fn count(self, event: &Value, usage: &mut Usage) -> bool {
         let number = |counts: &Value, field: &str| {
