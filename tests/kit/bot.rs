@@ -75,7 +75,7 @@ impl Bot {
     }
 
     /// Deletes an object from its repositories whenever git has run with these words.
-    /// The id `$printed` is the one that git printed.
+    /// `id` is a word of the shell, in which `$printed` is what git printed.
     pub fn lose_object_after_git(&self, words: &str, id: &str) {
         let data = self.data_dir();
         let lose = format!(r#"id={id}; find {data:?} -path "*/objects/??/${{id#??}}" -delete"#);

@@ -79,5 +79,9 @@ impl Oid {
 
 /// The tree that `id` is, or that the commit `id` has.
 pub(super) fn tree(repository: &git2::Repository, id: git2::Oid) -> Result<git2::Tree<'_>> {
-    Ok(repository.find_object(id, None)?.peel_to_tree()?)
+    // Peeling a commit would hide that its tree is missing behind an error about types.
+    Ok(match repository.find_object(id, None)?.into_commit() {
+        Ok(commit) => commit.tree()?,
+        Err(object) => object.peel_to_tree()?,
+    })
 }

@@ -5,6 +5,8 @@ use std::{
     os::unix::fs::{PermissionsExt, symlink},
 };
 
+use futures::future::join_all;
+
 use super::*;
 
 /// Lets the test program be its own supervisor, as `main` lets the real one.
@@ -63,7 +65,7 @@ impl Machine {
     }
 
     async fn each(modes: &[Mode]) -> Vec<Self> {
-        futures::future::join_all(modes.iter().map(|&mode| Self::start(mode))).await
+        join_all(modes.iter().map(|&mode| Self::start(mode))).await
     }
 
     /// Writes a file. One that starts with `#!` is made executable.
@@ -223,18 +225,20 @@ async fn a_socket_that_leads_out_is_closed() {
 
 #[tokio::test]
 async fn no_process_outlives_its_run() {
-    let checks = Machine::each(ALL).await.into_iter().map(async |machine| {
-        for (last, timeout, expected) in [
-            ("exit 0", LONG, Ending::Exited(0)),
-            ("echo stop me; wait", LONG, Ending::Stopped),
-            ("wait", Duration::from_secs(2), Ending::TimedOut),
-        ] {
+    let endings = [
+        ("exit 0", LONG, Ending::Exited(0)),
+        ("echo stop me; wait", LONG, Ending::Stopped),
+        ("wait", Duration::from_secs(2), Ending::TimedOut),
+    ];
+    let checks = endings.map(async |(last, timeout, expected)| {
+        join_all(Machine::each(ALL).await.into_iter().map(async |machine| {
             let run = Run { timeout, ..machine.shell(&format!("{LEAVE_CHILDREN}; {last}")) };
             assert_eq!(machine.run(run).await.unwrap().0, expected);
             assert!(!machine.has_survivors(), "{last} in {}", machine.sandbox.name());
-        }
+        }))
+        .await
     });
-    futures::future::join_all(checks).await;
+    join_all(checks).await;
 }
 
 #[tokio::test]
@@ -268,9 +272,10 @@ async fn output_and_processes_are_limited() {
     let machine = Machine::start(Mode::Off).await;
     assert_eq!(machine.sh("yes >&2").await.0, Ending::TooMuchOutput);
     assert_eq!(machine.sh("cat /dev/zero").await.0, Ending::TooMuchOutput);
-    for machine in Machine::each(ALL).await {
+    let checks = Machine::each(ALL).await.into_iter().map(async |machine| {
         let (ending, lines) = machine.sh("for _ in $(seq 1100); do sleep 300 & done; wait").await;
         assert_eq!(ending, Ending::Signalled(libc::SIGKILL));
         assert_eq!(lines.last().unwrap(), "samovar: killed for running more than 1024 processes");
-    }
+    });
+    join_all(checks).await;
 }

@@ -123,7 +123,10 @@ async fn a_file_that_the_agent_needs_is_put_to_the_people_even_under_auto() {
 #[tokio::test]
 async fn a_guard_that_cannot_run_blocks() {
     let world = World::with_repo("calculator").await;
-    world.bot.lose_object_after_git("commit-tree", "$printed");
+    // The first commit is for the checks. The next is for preflight, and goes missing.
+    let after_the_first =
+        format!("$(mkdir {:?} 2>&- || echo $printed)", world.bot.dir.join("first"));
+    world.bot.lose_object_after_git("commit-tree", &after_the_first);
     let issue = world.approved_issue().await;
     let blocked = issue.ends("blocked").await;
     assert_eq!(world.repo.branches().await.len(), 1);

@@ -39,9 +39,7 @@ fn go_tests_only_where_go_would_find_tests() {
     build: go build -o /dev/null ./...
     test: go test ./...
     ");
-    assert_snapshot!(detected(&["go.mod", "a.go", "vendor/modules.txt", "vendor/x/x_test.go", "tool/go.mod", "tool/t_test.go"]), @r"
-    build: go build -o /dev/null ./...
-    ");
+    assert_snapshot!(detected(&["go.mod", "a.go", "vendor/modules.txt", "vendor/x/x_test.go", "tool/go.mod", "tool/t_test.go"]), @"build: go build -o /dev/null ./...");
     assert!(detected(&["go.work", "a/go.mod", "a/a_test.go"]).contains("go test $(go list -m"));
 }
 
