@@ -45,7 +45,7 @@ struct Args {
 
 struct Run {
     wall: f64,
-    /// Of the program and its children.
+    /// The CPU time of the program and its children.
     cpu: f64,
     megabytes: f64,
     printed: String,

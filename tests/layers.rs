@@ -7,7 +7,7 @@ use std::{
 
 use proc_macro2::{TokenStream, TokenTree};
 
-/// From the bottom up.
+/// The layers, from the bottom up.
 const LAYERS: [&str; 8] =
     ["support", "model", "adapters", "services", "engine", "workflows", "inputs", "app"];
 

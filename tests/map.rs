@@ -14,7 +14,7 @@ use tempfile::TempDir;
 struct Home(TempDir);
 
 impl Home {
-    /// With 25 files that are about nothing.
+    /// A repository with 25 files that are about nothing.
     fn new() -> Self {
         let home = Self(tempfile::tempdir().unwrap());
         fs::create_dir_all(home.path("shop/src")).unwrap();

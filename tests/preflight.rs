@@ -274,6 +274,14 @@ fn a_file_may_not_grow_past_a_megabyte() {
 }
 
 #[test]
+fn a_large_file_may_be_renamed_and_edited() {
+    let repo = Repo::new();
+    let lines = (0..17 << 10).map(|line| format!("{line:1023}\n"));
+    repo.write("old", String::from_iter(lines)).base();
+    assert_eq!(repo.sh("mv old new; echo more >>new").commit().violations(&[]), NOTHING);
+}
+
+#[test]
 fn every_commit_must_be_the_bots() {
     let repo = Repo::new();
     assert_eq!(repo.commit().violations(&["--author", "bot <bot>"]), NOTHING);

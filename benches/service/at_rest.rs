@@ -61,7 +61,7 @@ async fn polling() -> World {
     world
 }
 
-/// From halfway between two polls.
+/// Watches the resting bot, starting halfway between two polls.
 async fn watch(world: &World) -> Rest {
     world.front.sees_again("/issues/search").await;
     sleep(POLL / 2).await;

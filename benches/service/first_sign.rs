@@ -21,7 +21,7 @@ pub async fn run() {
     world.relay.set(Delivery::Withheld);
     world.bot.set("poll_interval", "1h");
     world.bot.start().await;
-    // Or a job's calls would mix with those that are counted.
+    // The pause keeps a job's calls apart from those that are counted.
     world.bot.control(&["pause"]).await;
     world.front.spoil_all("", Fault::Slow(DISTANCE));
 

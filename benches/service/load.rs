@@ -22,7 +22,7 @@ pub struct Load {
     pub sent: u32,
 }
 
-/// On one thread, which also waits for the sockets.
+/// Sends the request over and over from one thread, which also waits for the sockets.
 pub async fn flood(address: &str, request: &[u8]) -> Load {
     let (address, request) = (address.to_owned(), request.to_vec());
     let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();

@@ -18,7 +18,7 @@ pub fn median<T: Ord>(mut values: Vec<T>) -> T {
     values.swap_remove(values.len() / 2)
 }
 
-/// For the parts where a real Gitea would only take the cores.
+/// A world on the stand-in, for the parts where a real Gitea would only take the cores.
 pub async fn on_stand_in() -> World {
     World::before_start_at(Site { make: Make::GiteaStandIn, ..Site::default() }).await
 }
@@ -27,7 +27,7 @@ pub fn forge_of(world: &World) -> &'static str {
     if world.is_real() { "real Gitea" } else { "stand-in" }
 }
 
-/// Until the bot has left the forge alone for a moment.
+/// Waits until the bot has left the forge alone for a moment.
 pub async fn quiet(world: &World) {
     let mut seen = usize::MAX;
     while std::mem::replace(&mut seen, world.front.calls("").len()) != seen {
@@ -46,7 +46,7 @@ pub fn resident_megabytes(process: Pid) -> f64 {
     line.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1024.0 / 1e6
 }
 
-/// In steps of 10 ms.
+/// The CPU time that a process has used, in steps of 10 ms.
 pub fn cpu_time(process: Pid) -> Duration {
     let stat = fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
     let user_and_system = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);

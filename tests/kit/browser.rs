@@ -14,7 +14,7 @@ use super::postgres::unused_port;
 use super::wait::{wait_for, wait_until, within_deadline};
 use super::{loopback, shell};
 
-/// As WebDriver spells them.
+/// Keys, as WebDriver spells them.
 pub const ENTER: &str = "\u{e007}";
 pub const TAB: &str = "\u{e004}";
 
@@ -23,13 +23,13 @@ const DOWNLOADS: &str = "Downloads";
 
 pub struct Browser {
     driver: Child,
-    /// Of the driver, and then of its session.
+    /// The driver's address, and once it has started, its session's.
     url: String,
     dir: TempDir,
 }
 
 impl Browser {
-    /// With the driver that `CHROMEDRIVER_BIN` names, or the one on the `PATH`.
+    /// Starts the driver that `CHROMEDRIVER_BIN` names, or the one on the `PATH`.
     pub async fn start() -> Self {
         let path = std::env::var_os("PATH").unwrap_or_default();
         let mut usual = std::env::split_paths(&path).map(|it| it.join("chromedriver"));
@@ -54,11 +54,12 @@ impl Browser {
             "download.default_directory": this.dir.path().join(DOWNLOADS),
             "credentials_enable_service": false, "profile.password_manager_leak_detection": false,
         });
-        let wishes = json!({
+        let options = json!({
             "goog:chromeOptions": {"args": arguments, "prefs": prefs},
             "goog:loggingPrefs": {"browser": "SEVERE"},
         });
-        let session = this.call("/session", json!({"capabilities": {"alwaysMatch": wishes}})).await;
+        let session =
+            this.call("/session", json!({"capabilities": {"alwaysMatch": options}})).await;
         this.url += &format!("/session/{}", session["sessionId"].as_str().unwrap());
         this
     }
@@ -143,12 +144,12 @@ impl Browser {
         self.devtools("Emulation.setEmulatedMedia", features).await;
     }
 
-    /// Of the whole page.
+    /// Saves a screenshot of the whole page.
     pub async fn photograph(&self, file: &Path) {
         let size = "const { scrollWidth: width, scrollHeight: height } = document.documentElement;
             return { x: 0, y: 0, scale: 1, width, height }";
-        let wishes = json!({"captureBeyondViewport": true, "clip": self.run(size).await});
-        let picture = self.devtools("Page.captureScreenshot", wishes).await;
+        let options = json!({"captureBeyondViewport": true, "clip": self.run(size).await});
+        let picture = self.devtools("Page.captureScreenshot", options).await;
         fs::write(file, BASE64_STANDARD.decode(picture["data"].as_str().unwrap()).unwrap())
             .unwrap();
     }

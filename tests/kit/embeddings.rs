@@ -32,7 +32,7 @@ impl Embeddings {
         Self::serve("topics".into(), None).await
     }
 
-    /// In front of the model `EMBEDDINGS_MODEL` at `EMBEDDINGS_URL`.
+    /// Passes calls on to the model `EMBEDDINGS_MODEL` at `EMBEDDINGS_URL`.
     pub async fn real() -> Self {
         let [url, model] = ["EMBEDDINGS_URL", "EMBEDDINGS_MODEL"]
             .map(|name| std::env::var(name).unwrap_or_else(|_| panic!("set {name}")));

@@ -26,9 +26,9 @@ use super::wait::wait_until;
 
 #[derive(Clone, Copy)]
 pub enum Fault {
-    /// Answer so, without asking the forge.
+    /// Answer with this status, without asking the forge.
     Status(u16),
-    /// The same, and ask for another try at once.
+    /// Answer with this status, and ask for another try at once.
     Hurried(u16),
     /// Answer 413 if the request's body has more bytes than this, as nginx does.
     SizeLimit(usize),

@@ -28,8 +28,8 @@ pub struct PgBouncer {
     process: Child,
 }
 
-/// For a server that cannot pick its own. It lies below those that the system hands out, so no
-/// other server of the kit takes it meanwhile.
+/// A port for a server that cannot pick its own. It lies below those that the system hands out, so
+/// no other server of the kit takes it meanwhile.
 pub fn unused_port() -> u16 {
     let ports =
         std::iter::repeat_with(|| 10_000 + (uuid::Uuid::new_v4().as_u128() % 20_000) as u16);
@@ -37,7 +37,7 @@ pub fn unused_port() -> u16 {
 }
 
 impl Postgres {
-    /// From the folder that `POSTGRES_BIN` names, or else Debian's or one on `PATH`.
+    /// Starts the PostgreSQL in `POSTGRES_BIN`, or else Debian's or one on `PATH`.
     pub fn start() -> Self {
         let debian = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
         let path = std::env::var_os("PATH").unwrap_or_default();
@@ -47,7 +47,7 @@ impl Postgres {
         Self::start_from(programs.expect("install PostgreSQL, or set POSTGRES_BIN"))
     }
 
-    /// With the programs in this folder.
+    /// Starts the PostgreSQL whose programs are in this folder.
     pub fn start_from(programs: PathBuf) -> Self {
         let dir = tempfile::Builder::new().prefix("samovar-postgres-").tempdir().unwrap();
         let mut this = Self { programs, port: unused_port(), process: None, dir };
@@ -77,7 +77,7 @@ impl Postgres {
         if done.status.success() { Ok(text(&done.stdout)) } else { Err(text(&done.stderr)) }
     }
 
-    /// As in a crash: no goodbye to anyone, and a recovery at the next start.
+    /// Stops the server as a crash does: no client is told, and the next start must recover.
     pub fn halt(&mut self) {
         if let Some(mut process) = self.process.take() {
             kill_process(Pid::from_child(&process), Signal::QUIT).unwrap();

@@ -18,7 +18,7 @@ pub enum Delivery {
     /// Kept back: lost, unless the scenario has them delivered late.
     Withheld,
     Repeated,
-    /// With Forgejo's headers and none of Gitea's.
+    /// Webhooks arrive with Forgejo's headers and none of Gitea's.
     AsForgejo,
 }
 

@@ -1,4 +1,4 @@
-//! As little of an Actions runner as ends a job with a given log.
+//! A minimal Actions runner, which ends a job with a given log.
 
 use serde_json::{Value, json};
 

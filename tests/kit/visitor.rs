@@ -13,7 +13,7 @@ use super::{World, loopback};
 
 #[derive(Clone)]
 pub struct Visitor {
-    /// Of a node.
+    /// The address of the node that is visited.
     pub address: String,
     pub csrf_token: String,
     cookies: BTreeMap<String, String>,

@@ -48,7 +48,7 @@ pub struct Site {
     /// The folder of `fixtures/repos` that the repository holds and is named after.
     pub sample: &'static str,
     pub default_branch: &'static str,
-    /// Such as `/git`.
+    /// The path that Gitea is served under, such as `/git`.
     pub sub_path: &'static str,
     pub private_ca: bool,
     /// Whether the forge's `ROOT_URL` is an address at which the bot cannot reach it.

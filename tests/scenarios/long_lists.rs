@@ -87,7 +87,7 @@ async fn more_than_a_page_of_repositories() {
 }
 
 #[tokio::test]
-async fn every_revision_of_a_long_conversation_is_heard() {
+async fn every_revision_of_a_long_conversation_is_read() {
     let world = World::with_repo("calculator").await;
     let issue = world.labelled_issue().await;
     for round in 1..=6 {
@@ -113,12 +113,12 @@ async fn a_long_discussion_is_read_once() {
     issue.settle().await;
 
     assert_eq!(world.front.calls("GET .*/issues/1/timeline.*page=3&").len(), 1);
-    // For the prompt, and to find its own comments.
+    // The bot lists them once for the prompt, and once to find its own.
     assert_eq!(world.front.calls(r"GET .*/issues/1/comments\??$").len(), 2);
 }
 
 #[tokio::test]
-async fn a_review_behind_pages_of_line_comments_is_heard() {
+async fn a_review_behind_pages_of_line_comments_is_read() {
     let world = World::with_repo("calculator").await;
     let pull = world.approved_issue().await.pull_request().await;
     world.agent.once(Phase::Implement, "echo '# Checked' >> src/divide.py");

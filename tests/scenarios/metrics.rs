@@ -8,7 +8,7 @@ use kit::telegram::Health;
 use kit::wait::wait_for;
 use kit::{World, loopback};
 
-/// As a stranger would, with no token.
+/// Reads the metrics as a stranger would, with no token.
 async fn scrape(world: &World) -> String {
     let url = format!("{}/metrics", world.bot.address.lock().unwrap().as_ref().unwrap());
     let answer = loopback::client().get(url).send().await.unwrap().error_for_status().unwrap();

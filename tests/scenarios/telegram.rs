@@ -64,8 +64,8 @@ async fn telegram_being_down_delays_no_task_and_it_hears_later() {
     assert!(world.telegram.calls() > 0);
 
     world.telegram.set(Health::Up);
-    let heard = async || {
+    let arrived = async || {
         world.telegram.messages().iter().any(|it| it.html.contains(&pull.conversation.url))
     };
-    wait_until("the news of the pull request", heard).await;
+    wait_until("the news of the pull request", arrived).await;
 }

@@ -48,7 +48,7 @@ pub struct Agent {
     settings: Settings,
     /// The model's API. If there is no key, the error names the variables that could hold one.
     upstream: Result<Arc<Upstream>, String>,
-    /// Its fallback, that one's fallback and so on.
+    /// The agents that take over from this one, in order.
     fallbacks: Vec<Agent>,
 }
 

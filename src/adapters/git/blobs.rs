@@ -1,31 +1,46 @@
 //! Reads many blobs, one at a time.
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 
 use super::{Error, Oid, Repository, Result, libgit2};
 
 /// How many blobs are read ahead of the caller.
 const READ_AHEAD: usize = 2;
+/// Nothing is read ahead of a larger blob, so that only one such is in memory.
+const LARGEST_READ_AHEAD: usize = 4 << 20;
 
 /// The contents of blobs, in the order asked for. Dropping it stops the reading.
 pub struct Blobs {
-    contents: mpsc::Receiver<Result<Vec<u8>>>,
+    contents: mpsc::Receiver<(Result<Vec<u8>>, InUse)>,
     remaining: usize,
+    latest: Option<InUse>,
 }
+
+/// Dropped when the caller is done with a blob.
+type InUse = oneshot::Sender<()>;
 
 impl Repository {
     pub fn blobs<'a>(&self, ids: impl IntoIterator<Item = &'a Oid>) -> Blobs {
         let ids: Vec<_> = ids.into_iter().map(Oid::raw).collect();
-        let (git_dir, remaining) = (self.git_dir().to_owned(), ids.len());
+        let (git_dir, remaining) = (self.common_dir.clone(), ids.len());
         let (sender, contents) = mpsc::channel(READ_AHEAD);
+        let hand_over = move |content: Result<Vec<u8>>| {
+            let is_large = content.as_ref().is_ok_and(|it| it.len() > LARGEST_READ_AHEAD);
+            let (in_use, done) = oneshot::channel();
+            let is_wanted = sender.blocking_send((content, in_use)).is_ok();
+            if is_large {
+                done.blocking_recv().ok();
+            }
+            is_wanted && !sender.is_closed()
+        };
         tokio::task::spawn_blocking(move || match libgit2::open(&git_dir) {
             Ok(repository) => {
                 let read = |id| Ok(repository.find_blob(id)?.content().to_vec());
-                ids.into_iter().all(|id| sender.blocking_send(read(id)).is_ok())
+                ids.into_iter().map(read).all(hand_over)
             }
-            Err(error) => sender.blocking_send(Err(error)).is_ok(),
+            Err(error) => hand_over(Err(error)),
         });
-        Blobs { contents, remaining }
+        Blobs { contents, remaining, latest: None }
     }
 
     /// The size of each blob in bytes.
@@ -42,9 +57,11 @@ impl Repository {
 impl Blobs {
     pub async fn next(&mut self) -> Result<Option<Vec<u8>>> {
         let Some(remaining) = self.remaining.checked_sub(1) else { return Ok(None) };
-        self.remaining = remaining;
+        (self.remaining, self.latest) = (remaining, None);
         // An early end must not pass for the last blob: the scan for secrets would skip the rest.
-        let cut_off = || Err(Error::Failed("reading the repository's files was cut off".into()));
-        self.contents.recv().await.unwrap_or_else(cut_off).map(Some)
+        let cut_off = || Error::Failed("reading the repository's files was cut off".into());
+        let (content, in_use) = self.contents.recv().await.ok_or_else(cut_off)?;
+        self.latest = Some(in_use);
+        content.map(Some)
     }
 }

@@ -11,6 +11,7 @@ pub struct FileDiff {
     /// The path before the change. It differs from `path` only in a rename.
     pub old_path: String,
     pub path: String,
+    /// Whether the path is gone, or a link or a submodule has replaced its file.
     pub is_deleted: bool,
     pub hunks: Vec<Hunk>,
 }
@@ -59,10 +60,12 @@ fn file_diff(repository: &git2::Repository, change: FileChange) -> Result<FileDi
         }
         _ => Vec::new(),
     };
+    let is_file = |side: &Option<Version>| side.as_ref().is_some_and(|it| it.mode.is_file());
     let old_path = change.paths().next().unwrap_or_default().to_owned();
     Ok(FileDiff {
         old_path,
-        is_deleted: change.kind == ChangeKind::Deleted,
+        is_deleted: change.kind == ChangeKind::Deleted
+            || is_file(&change.old) && !is_file(&change.new),
         path: change.path,
         hunks,
     })

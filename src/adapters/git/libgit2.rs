@@ -19,7 +19,7 @@ impl Repository {
         &self,
         read: impl FnOnce(&git2::Repository) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let git_dir = self.git_dir().to_owned();
+        let git_dir = self.common_dir.clone();
         super::blocking(move || read(&open(&git_dir)?)).await
     }
 }

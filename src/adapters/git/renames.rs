@@ -7,7 +7,8 @@ use git2::{Delta, DiffFindOptions, DiffOptions, Repository};
 use super::{ChangeKind, FileChange, Result, libgit2};
 
 /// libgit2 compares two files in the bot's memory, so larger ones count only if they are equal.
-const LARGEST_COMPARED: usize = 16 << 20;
+/// Preflight lets no larger file be edited.
+const LARGEST_COMPARED: usize = 256 << 20;
 
 /// The positions of a deletion and of the addition that it became.
 type Rename = (usize, usize);

@@ -14,6 +14,8 @@ use super::{
 #[derive(Clone, Debug)]
 pub struct Repository {
     git_dir: PathBuf,
+    /// What libgit2 opens. In a linked worktree it would miss that the clone is shallow.
+    pub(super) common_dir: PathBuf,
     pub(super) lfs_objects: PathBuf,
 }
 
@@ -67,11 +69,11 @@ impl Repository {
         let output = lossy(&output);
         let (own, common) = (output.trim_end_matches('\n').split_once('\n'))
             .ok_or_else(|| Error::unreadable_output("rev-parse"))?;
-        Ok(Self::at(own.into(), Path::new(common)))
+        Ok(Self { common_dir: common.into(), ..Self::at(own.into(), Path::new(common)) })
     }
 
     pub(super) fn at(git_dir: PathBuf, lfs_home: &Path) -> Self {
-        Self { git_dir, lfs_objects: lfs_home.join("lfs/objects") }
+        Self { common_dir: git_dir.clone(), git_dir, lfs_objects: lfs_home.join("lfs/objects") }
     }
 
     pub(super) fn git_dir(&self) -> &Path {

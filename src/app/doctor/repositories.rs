@@ -123,7 +123,7 @@ impl Visit<'_> {
         } else {
             return Ok(true);
         };
-        let bot = &self.me.login;
+        let (bot, html_url) = (&self.me.login, self.gitea.public_link(html_url));
         self.report.fault(
             full_name,
             &format!("{bot} may not {lacks}"),

@@ -46,12 +46,12 @@ pub async fn watch_token(
 
 /// Tells Telegram of the `refusal`, or of its end, unless a node has done so.
 async fn announce(store: &Store, notifier: Option<&Notifier>, refusal: Option<&str>) {
-    let (Some(notifier), Ok(told)) = (notifier, store.note::<bool>(NOTE).await) else {
+    let (Some(notifier), Ok(notified)) = (notifier, store.note::<bool>(NOTE).await) else {
         return;
     };
     let is_refused = refusal.is_some();
-    if told.unwrap_or(false) == is_refused
-        || store.swap_note(NOTE, told.as_ref(), &is_refused).await.ok() != Some(true)
+    if notified.unwrap_or(false) == is_refused
+        || store.swap_note(NOTE, notified.as_ref(), &is_refused).await.ok() != Some(true)
     {
         return;
     }

@@ -50,7 +50,7 @@ pub enum Action {
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Verdict {
+pub enum CommandOutcome {
     Done,
     Refused(Reply),
     /// Gitea or the leader did not answer, and nothing was done.
@@ -65,11 +65,11 @@ struct Envelope {
     command: ForwardedCommand,
     at: Timestamp,
     taken: bool,
-    verdict: Option<Verdict>,
+    verdict: Option<CommandOutcome>,
 }
 
 impl ForwardedCommand {
-    pub async fn send(self, store: &Store) -> store::Result<Verdict> {
+    pub async fn send(self, store: &Store) -> store::Result<CommandOutcome> {
         let name = format!("{KEY_PREFIX}{}", uuid::Uuid::new_v4().simple());
         let envelope =
             Envelope { command: self, at: Timestamp::now(), taken: false, verdict: None };
@@ -84,12 +84,12 @@ impl ForwardedCommand {
         if timeout(WAIT, until(|envelope| envelope.taken)).await.is_err()
             && store.swap_local(&name, Some(&envelope), None, None).await?
         {
-            return Ok(Verdict::NotDone);
+            return Ok(CommandOutcome::NotDone);
         }
         let answered = timeout(WAIT, until(|envelope| envelope.verdict.is_some())).await;
         // If this fails, the leader removes the record later.
         store.remove_local(&name, None).await.ok();
-        Ok(answered.ok().and_then(|envelope| envelope.verdict).unwrap_or(Verdict::Unknown))
+        Ok(answered.ok().and_then(|envelope| envelope.verdict).unwrap_or(CommandOutcome::Unknown))
     }
 
     fn command(&self) -> Result<Command, Mistake> {
@@ -105,22 +105,26 @@ impl ForwardedCommand {
         })
     }
 
-    async fn carry_out(&self, sync: &Arc<GiteaSync>) -> Verdict {
+    async fn carry_out(&self, sync: &Arc<GiteaSync>) -> CommandOutcome {
         let command = match self.command() {
             Ok(command) => command,
-            Err(mistake) => return Verdict::Refused(Reply::Mistake { mistake }),
+            Err(mistake) => return CommandOutcome::Refused(Reply::Mistake { mistake }),
         };
         let user = self.user.clone().map(|(id, login)| User { id, login, ..User::default() });
         let via = CommandSource::Dashboard { words: self.words.clone() };
         let request =
             Request { user: user.as_ref(), via, task: self.task, plan: self.plan, command };
         match timeout(ANSWER_TIMEOUT, relay(sync, request)).await {
-            Ok(Ok(refusal)) => refusal.map_or(Verdict::Done, Verdict::Refused),
+            Ok(Ok(refusal)) => refusal.map_or(CommandOutcome::Done, CommandOutcome::Refused),
             Ok(Err(error)) => {
                 tracing::warn!("cannot carry out a command from the dashboard: {error:#}");
-                if error.is::<store::Error>() { Verdict::Unknown } else { Verdict::NotDone }
+                if error.is::<store::Error>() {
+                    CommandOutcome::Unknown
+                } else {
+                    CommandOutcome::NotDone
+                }
             }
-            Err(_) => Verdict::Unknown,
+            Err(_) => CommandOutcome::Unknown,
         }
     }
 }

@@ -30,7 +30,7 @@ pub struct Reader<'a> {
     first_start: Timestamp,
     /// The triggers that were last taken off, or put on by somebody who may not.
     pub taken_off: BTreeSet<Trigger>,
-    /// Those of `taken_off` that were put on by somebody who may not.
+    /// The triggers in `taken_off` that somebody without the right had put on.
     pub refused: BTreeSet<Trigger>,
 }
 

@@ -71,7 +71,7 @@ impl Checks {
     }
 }
 
-pub enum Verdict {
+pub enum CheckOutcome {
     Passed(CheckRun),
     Failed(Box<CheckFailure>),
     Stopped,
@@ -91,7 +91,7 @@ impl Runner<'_> {
         check: &Check,
         folders: &RunFolders,
         mut log: impl FnMut(&str) + Send,
-    ) -> io::Result<Verdict> {
+    ) -> io::Result<CheckOutcome> {
         let command = in_shell(&check.command);
         let run = Run { command, env: Vec::new(), stdin: Vec::new(), timeout: self.timeout };
         let mut output = String::new();
@@ -103,9 +103,12 @@ impl Runner<'_> {
         let exit = self.sandbox.run(folders, run, self.stop, on_line).await?;
         let ending = match exit.ending {
             Ending::Exited(0) => {
-                return Ok(Verdict::Passed(CheckRun { check: check.clone(), took: exit.took }));
+                return Ok(CheckOutcome::Passed(CheckRun {
+                    check: check.clone(),
+                    took: exit.took,
+                }));
             }
-            Ending::Stopped => return Ok(Verdict::Stopped),
+            Ending::Stopped => return Ok(CheckOutcome::Stopped),
             Ending::Exited(status) => format!("exited with status {status}"),
             Ending::Signalled(signal) => format!("was killed by signal {signal}"),
             Ending::TimedOut => {
@@ -135,7 +138,7 @@ impl Runner<'_> {
                 format!("The command {}. Look for a hang or an endless loop.", failure.ending);
             (failure.hard, failure.errors) = (false, [failure.ending.clone()].into());
         }
-        Ok(Verdict::Failed(failure.into()))
+        Ok(CheckOutcome::Failed(failure.into()))
     }
 }
 

@@ -101,7 +101,7 @@ impl Store {
         Ok(unused)
     }
 
-    /// Those of one task's blobs that are not `named`, nor named in a blob that is, and so on.
+    /// The blobs of one task that cannot be reached from `named`, not even through other blobs.
     async fn unreachable(
         &self,
         mut files: Vec<Stored>,

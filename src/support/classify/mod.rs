@@ -27,7 +27,7 @@ pub enum Severity {
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Diagnosis {
-    /// Such as `python.import`, or `unknown`.
+    /// The kind of failure, such as `python.import`, or `unknown`.
     pub class: &'static str,
     pub severity: Severity,
     /// One line that names the file, line, symbol or test.

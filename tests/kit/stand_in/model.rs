@@ -25,7 +25,7 @@ pub struct Gitea {
     pub entries: BTreeMap<Id, Entry>,
     pub assets: Vec<Asset>,
     pub hooks: BTreeMap<Id, Hook>,
-    /// As with the default `ALLOWED_HOST_LIST`.
+    /// Whether webhooks to loopback are refused, as the default `ALLOWED_HOST_LIST` does.
     pub refuses_loopback: bool,
     pub is_forgejo: bool,
     pub has_log_api: bool,
@@ -100,7 +100,7 @@ pub struct Repo {
     pub private: bool,
     pub archived: bool,
     pub created: i64,
-    /// By commit and context.
+    /// Commit statuses, by commit and context.
     pub statuses: HashMap<String, BTreeMap<String, Value>>,
     /// Each with its log.
     pub jobs: Vec<(Value, String)>,

@@ -18,7 +18,7 @@ impl Gitea {
         self.pull(pull).reviews.iter().find(|(review, _)| review["id"] == id).ok_or_else(not_found)
     }
 
-    /// In no order.
+    /// Lists a review's inline comments in no order, as Gitea does.
     pub fn inline_comments(&self, pull: Id, id: Id) -> Answer {
         ok(self.find_review(pull, id)?.1.iter().rev().cloned().collect())
     }

@@ -151,7 +151,7 @@ impl Gitea {
     }
 }
 
-/// Not a 404, which a client could take for Gitea's own answer.
+/// Answers an unknown route. It is no 404, which a client could take for Gitea's own answer.
 fn unknown(call: &Call) -> Reply {
     error(501, &format!("the stand-in Gitea lacks {} {}", call.method, call.uri.path()))
 }

@@ -22,7 +22,7 @@ pub const CHAT: i64 = -100_123;
 pub const SUPERGROUP: i64 = -1_000_000_000_456;
 pub const TOPIC: u64 = 9000;
 
-/// In UTF-16 code units, after the markup is taken out.
+/// Telegram counts UTF-16 code units, after the markup is taken out.
 const LONGEST_TEXT: usize = 4096;
 
 #[derive(Clone, Copy, Default, PartialEq)]

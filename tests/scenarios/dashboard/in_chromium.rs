@@ -145,7 +145,7 @@ async fn a_maintainer_signs_in_watches_approves_and_takes_the_patch() {
     browser.shows(".account", "Admin").await;
 }
 
-/// From the time that an entry was stamped with, just before it was stored, until the page had it.
+/// Records how long each entry took from its time stamp until the page showed it.
 async fn note_latencies(browser: &Browser, world: &World) {
     let Some(folder) = report() else { return };
     let (watch, task) = (

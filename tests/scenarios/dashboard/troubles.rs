@@ -10,7 +10,8 @@ use kit::visitor::{Visitor, read_until};
 use kit::wait::wait_for;
 use kit::{World, assert_has};
 
-/// With a planned task in the usual repository, and one in a repository hidden from the outsider.
+/// A world with a planned task in the usual repository, and one in a repository that is hidden
+/// from the outsider.
 async fn two_repositories(telegram: Health) -> (World, String) {
     let world = World::before_start().await;
     let address = world.allow_sign_in().await;

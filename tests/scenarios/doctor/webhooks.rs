@@ -7,7 +7,7 @@ use kit::World;
 use kit::person::BOT;
 use kit::world::{Site, WEBHOOK_SECRET};
 
-/// Also gives the bot's address.
+/// A world in which Gitea can reach the bot, and the bot's address.
 async fn reachable_world(site: Site) -> (World, String) {
     let (world, url) = (World::before_start_at(site).await, unused_url());
     world.bot.set("listen", url.trim_start_matches("http://"));

@@ -32,7 +32,7 @@ async fn a_task_comes_back_with_its_errors_their_fix_and_the_fate_of_its_pull_re
         .once(Phase::Implement, "sed -i /absent/d src/divide.py; echo 'I dropped the import.'");
     let issue = world.approved_issue().await;
     let pull = issue.pull_request().await;
-    // Or a follow-up could start before the merge.
+    // The pause keeps a follow-up from starting before the merge.
     world.bot.control(&["pause"]).await;
     let review = json!({"event": "REQUEST_CHANGES", "body": "Too terse"});
     world.maintainer().call("POST", "pulls/2/reviews", review).await;

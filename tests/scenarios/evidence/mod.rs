@@ -12,7 +12,7 @@ async fn plan_for(world: &World, title: &str, body: &str) -> Comment {
     world.maintainer().open_issue(title).body(body).label("samovar").await.plan().await
 }
 
-/// From the score to the last source's line.
+/// The plan's lines from the score to the last source.
 fn evidence_in(plan: &Comment) -> String {
     let lines = plan.body.lines().skip_while(|line| !line.contains("Reality signal"));
     let lines: Vec<_> = lines.collect();

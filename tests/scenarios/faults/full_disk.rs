@@ -64,7 +64,7 @@ fn on_a_full_disk(script: &str) -> String {
     format!(r#"exec 9>"$TMPDIR/x"; rm "$TMPDIR/x"; yes >&9 2>&- || true; {script}; sleep 20"#)
 }
 
-/// With this store, nothing but the job itself meets the full disk.
+/// A world whose store is elsewhere, so that only the job meets the full disk.
 async fn with_postgres(postgres: &Postgres) -> (World, SmallDisk) {
     let world = World::before_start().await;
     world.bot.set("database_url", postgres.url());

@@ -38,7 +38,7 @@ async fn no_call_is_made_in_a_wait_that_gitea_asked_for() {
 }
 
 #[tokio::test]
-async fn a_gitea_that_is_down_is_spared_most_calls() {
+async fn a_gitea_that_is_down_gets_few_calls() {
     let world = World::before_start().await;
     world.bot.set("poll_interval", "10ms");
     world.bot.start().await;

@@ -144,7 +144,7 @@ async fn cancel_keeps_what_the_agent_has_written() {
     world.agent.once(Phase::Implement, LOOK);
     let issue = world.approved_issue().await;
     world.agent.told().await;
-    // In one comment, so that the next job is queued before the first has ended.
+    // Both are in one comment, so that the next job is queued before the first has ended.
     issue.command("/cancel\n/retry").await;
     assert_eq!(world.agent.told().await, BOTH_CHANGED);
     issue.next("result").await.assert_says(&["Cancelled", "goes on from the work so far"]);

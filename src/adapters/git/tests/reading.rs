@@ -120,6 +120,25 @@ async fn a_partial_clone_and_a_linked_worktree_open() {
 }
 
 #[tokio::test]
+async fn a_linked_worktree_of_a_shallow_clone_has_its_history() {
+    let script = r#"commit one; commit two; commit three
+        git clone -q --depth 2 "file://$PWD" shallow; git -C shallow worktree add -q ../linked"#;
+    let (folder, _) = clone_with("sha1", script).await;
+    let linked = Repository::open(&folder.path().join("linked")).await.unwrap();
+    let head = linked.rev_parse("@").await.unwrap();
+    assert_eq!(linked.ancestors(&head, 10).await.unwrap(), [head]);
+}
+
+#[tokio::test]
+async fn a_file_that_became_a_link_is_deleted() {
+    let script = "echo 1 >a; echo 1 >b; commit one; ln -sf b a; echo 2 >b; commit two";
+    let (_folder, repository) = clone_with("sha1", script).await;
+    let (old, new) = (repository.resolve("@~").await, repository.resolve("@").await);
+    let files = repository.diff(&old.unwrap(), &new.unwrap()).await.unwrap();
+    assert_eq!(Vec::from_iter(files.iter().map(|file| file.is_deleted)), [true, false]);
+}
+
+#[tokio::test]
 async fn a_missing_object_is_an_error_and_not_an_absent_file() {
     let script = "mkdir d; echo 1 >d/a; commit one
         rm -f .git/objects/$(git rev-parse @:d | sed 's,..,&/,')";

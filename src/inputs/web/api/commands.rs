@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{ApiResult, Done, done, openapi::Described, tasks::RequestedTask};
 use crate::{
     inputs::{
-        commands::forward::{Action, ForwardedCommand, Verdict},
+        commands::forward::{Action, CommandOutcome, ForwardedCommand},
         web::{Problem, Web, auth::Right, input, pages::render},
     },
     model::{Priority, Reply, Spending, Task, budget::Limits, options::Flow},
@@ -144,13 +144,13 @@ async fn send(
         plan: words.plan,
     };
     Err(match command.send(&viewer.web().store).await? {
-        Verdict::Done => return Ok(()),
-        Verdict::Refused(Reply::NotAllowed { .. }) => Problem::FORBIDDEN,
-        Verdict::Refused(reply) => {
+        CommandOutcome::Done => return Ok(()),
+        CommandOutcome::Refused(Reply::NotAllowed { .. }) => Problem::FORBIDDEN,
+        CommandOutcome::Refused(reply) => {
             Problem::REFUSED.saying(render::page("refusal.txt", &json!(reply)))
         }
-        Verdict::NotDone => Problem::GITEA_UNAVAILABLE
+        CommandOutcome::NotDone => Problem::GITEA_UNAVAILABLE
             .saying("Gitea or the node that leads does not answer, so nothing was done."),
-        Verdict::Unknown => Problem::NO_VERDICT,
+        CommandOutcome::Unknown => Problem::NO_VERDICT,
     })
 }

@@ -45,7 +45,7 @@ impl RepoMap {
     ///
     /// What could as well be prose, or somebody else's code, is listed only if it exists.
     pub fn mentions(&self, text: &str) -> Vec<Mention> {
-        let (mut asked, mut told) = (FxHashSet::default(), FxHashSet::default());
+        let (mut asked, mut listed) = (FxHashSet::default(), FxHashSet::default());
         let named = named_in(text);
         (named.iter().filter(|&named| asked.insert(named)).take(MOST_CANDIDATES))
             .flat_map(|named| match named {
@@ -59,7 +59,7 @@ impl RepoMap {
                 }
             })
             .flatten()
-            .filter(|mention| told.insert(mention.name.clone()))
+            .filter(|mention| listed.insert(mention.name.clone()))
             .take(MOST_MENTIONS)
             .collect()
     }

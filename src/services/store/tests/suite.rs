@@ -208,7 +208,7 @@ pub async fn a_change_wakes_only_the_outbox_queues_of_its_task(store: Store) {
             store.apply(late, vec![tell()]).await.unwrap();
         }
     };
-    tokio::time::timeout(deadline, alone).await.expect("every change woke all lanes");
+    tokio::time::timeout(deadline, alone).await.expect("every change woke all queues");
     store.announce(Notice::Gap);
     let all = async { while woken().await != [long, short, late].into() {} };
     tokio::time::timeout(deadline, all).await.expect("lost notices led to no scan");

@@ -94,7 +94,7 @@ pub async fn set_up(candidate: &mut Candidate<'_>) -> Result<(), Halt> {
     let failure = run_setup(candidate).await?.filter(|_| candidate.tree() == old_tree);
     let Some(failure) = failure else { return Ok(()) };
     wait_out_outage(&failure)?;
-    if CheckRunner::new(candidate).task_is_to_fix(&failure) {
+    if candidate.assignment.is_to_fix(&failure) {
         candidate.reopen(Feedback::CheckFailed { failure, base_fails: true });
         Ok(())
     } else if failure.hard {

@@ -1,8 +1,7 @@
 //! Runs checks on a tree, and finds out what they do on the untouched base.
 
-use std::{collections::BTreeSet, sync::LazyLock};
+use std::collections::BTreeSet;
 
-use regex::Regex;
 use sha2::{Digest, Sha256};
 
 use super::{Assignment, Candidate, commits};
@@ -13,7 +12,7 @@ use crate::{
         TimelineEvent,
         report::{Check, CheckFailure, CheckName, CheckRun},
     },
-    services::checks::verify::{Runner, Verdict},
+    services::checks::verify::{CheckOutcome, Runner},
 };
 
 /// The checks that passed, or the first that did not.
@@ -82,34 +81,6 @@ impl<'a> CheckRunner<'a> {
         Ok(errors)
     }
 
-    /// Whether fixing `failure` is what the task is for. A wrong yes costs one attempt.
-    pub fn task_is_to_fix(&self, failure: &CheckFailure) -> bool {
-        static ABOUT_CHECKS: LazyLock<Regex> = LazyLock::new(|| {
-            let check = r"(?:tests?|test suite|build|lint(?:er)?|ci|checks?|set-?up|install)";
-            Regex::new(&format!(
-                r"(?i)\b(?:(?:failing|broken|red|fix(?: the)?) {check}|{check} (?:is |are )?(?:fails?|failing|failures?|broken|red))\b"
-            ))
-            .unwrap()
-        });
-        static TEST_NAME: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new(r"\b(?:test_|[Tt]est[A-Z])\w+").unwrap());
-
-        let plan = &self.assignment.document.plan;
-        let asked = format!(
-            "{}\n{}\n{}",
-            self.assignment.brief.title, self.assignment.brief.posts[0].text, plan.summary
-        );
-        let mut failing = failure
-            .errors
-            .iter()
-            .chain([&failure.hint])
-            .flat_map(|error| TEST_NAME.find_iter(error));
-        self.assignment.contract.base_failure_known
-            || plan.fixes_failing_checks
-            || ABOUT_CHECKS.is_match(&asked)
-            || failing.any(|test| asked.contains(test.as_str()))
-    }
-
     /// Returns the check `name`, preceded by those that it builds on.
     pub fn up_to(&self, name: CheckName) -> Vec<Check> {
         let needed = |check: &&Check| check.name == name || check.name < name.min(CheckName::Test);
@@ -138,18 +109,19 @@ impl<'a> CheckRunner<'a> {
             let began = std::time::Instant::now();
             let verdict = runner.run(check, folders, |line| job.log.line(line)).await?;
             job.disk.require_room()?;
-            let ran = (!matches!(verdict, Verdict::Stopped)).then(|| TimelineEvent::CheckRan {
-                check: check.name,
-                on_base: subject != Subject::Work,
-                with_new_tests: subject == Subject::BaseWithNewTests,
-                passed: matches!(verdict, Verdict::Passed(_)),
-                seconds: log::seconds(began.elapsed()),
-            });
+            let ran =
+                (!matches!(verdict, CheckOutcome::Stopped)).then(|| TimelineEvent::CheckRan {
+                    check: check.name,
+                    on_base: subject != Subject::Work,
+                    with_new_tests: subject == Subject::BaseWithNewTests,
+                    passed: matches!(verdict, CheckOutcome::Passed(_)),
+                    seconds: log::seconds(began.elapsed()),
+                });
             job.note(ran).await;
             match verdict {
-                Verdict::Passed(run) => passed.push(run),
-                Verdict::Failed(failure) => return Ok(Err(failure)),
-                Verdict::Stopped => return Err(job.meter.why_stopped().await),
+                CheckOutcome::Passed(run) => passed.push(run),
+                CheckOutcome::Failed(failure) => return Ok(Err(failure)),
+                CheckOutcome::Stopped => return Err(job.meter.why_stopped().await),
             }
         }
         Ok(Ok(passed))

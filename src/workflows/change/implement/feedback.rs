@@ -53,3 +53,17 @@ impl Feedback {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{model::samples::variants, support::templates};
+
+    #[test]
+    fn every_kind_has_words_for_the_agent() {
+        for feedback in variants::<Feedback>("kind") {
+            let words = templates::render("prompts/feedback.md", &feedback);
+            assert!(words.starts_with("## "), "no words for {feedback}");
+        }
+    }
+}

@@ -14,6 +14,7 @@ mod feedback;
 mod gates;
 mod progress;
 mod publish;
+mod purpose;
 mod report;
 mod starting_point;
 mod wider_plan;

@@ -124,7 +124,7 @@ async fn is_broken_lint(candidate: &Candidate<'_>, failure: &CheckFailure) -> Re
         && of_base.iter().any(|it| matches!(it.name, CheckName::Build | CheckName::Test));
     let runner = CheckRunner::new(candidate);
     Ok(is_optional
-        && !runner.task_is_to_fix(failure)
+        && !candidate.assignment.is_to_fix(failure)
         && runner.base_errors(failure).await?.is_some_and(|old| failure.errors.is_subset(&old)))
 }
 
@@ -137,7 +137,7 @@ async fn assign_blame(candidate: &Candidate<'_>, failure: CheckFailure) -> Resul
     let of_base = runner.base_errors(&failure).await?;
     // With any of the base's errors gone, the agent is evidently repairing them.
     if of_base.as_ref().is_some_and(|errors| errors.is_subset(&failure.errors))
-        && !runner.task_is_to_fix(&failure)
+        && !assignment.is_to_fix(&failure)
     {
         return Ok(
             Stop::BaseFails { failure, branch: assignment.starting_point.base.clone() }.into()
