@@ -178,7 +178,7 @@ async fn only_what_was_granted_is_readable() {
 }
 
 #[tokio::test]
-async fn only_the_space_is_writable() {
+async fn only_the_runs_folders_are_writable() {
     for mut machine in Machine::each(CONFINING).await {
         assert!(machine.can(r#"touch new "$HOME/a" "$TMPDIR/a" ../cache/a && mv new ~"#).await);
         for place in ["etc", "etc/data", "etc/data/mirror", "operator", "operator/.cargo/bin"] {
@@ -268,6 +268,7 @@ async fn a_stopped_program_gets_the_last_word() {
 }
 
 #[tokio::test]
+#[ignore = "a load test, which starts thousands of processes"]
 async fn output_and_processes_are_limited() {
     let machine = Machine::start(Mode::Off).await;
     assert_eq!(machine.sh("yes >&2").await.0, Ending::TooMuchOutput);

@@ -130,6 +130,7 @@ fn the_end_of_the_process_is_no_trouble_of_the_store() {
 
 /// Set `TASKS=10000` for a long run of this test.
 #[tokio::test]
+#[ignore = "a load test, which writes tens of megabytes"]
 async fn sleds_folder_stays_in_proportion_to_what_it_holds() {
     let folder = tempfile::tempdir().unwrap();
     let (store, tasks) = (embedded(folder.path()), kit::setting("TASKS", 150));

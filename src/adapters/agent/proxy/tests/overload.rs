@@ -74,7 +74,7 @@ async fn a_long_wait_a_cap_and_a_refusal_are_passed_on_at_once() {
 }
 
 #[tokio::test]
-async fn the_agent_gets_the_error_when_the_patience_is_used_up() {
+async fn the_agent_gets_the_error_when_the_wait_budget_is_used_up() {
     let model = Model::start().await;
     model.script([Turn::text("hello")]);
     model.after_script(busy(529, "1"));
