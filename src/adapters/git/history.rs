@@ -48,7 +48,7 @@ fn describe(commit: &git2::Commit) -> Commit {
 }
 
 /// Reads a name or a message in the encoding that its commit declares.
-pub(super) fn decode(commit: &git2::Commit, text: &[u8]) -> String {
+fn decode(commit: &git2::Commit, text: &[u8]) -> String {
     let label = commit.message_encoding().ok().flatten();
     let encoding = label.and_then(|label| Encoding::for_label_no_replacement(label.as_bytes()));
     // A commit that claims UTF-16 still holds bytes that git could parse.

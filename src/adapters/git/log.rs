@@ -1,8 +1,10 @@
 //! A commit's ancestors, with what each one said and changed.
+//!
+//! The `git` program reads these, because libgit2 takes three times as long over a long history.
 
 use jiff::Timestamp;
 
-use super::{Oid, Repository, Result, history, lossy, trees};
+use super::{Error, Oid, Repository, Result, lossy};
 
 #[derive(Debug)]
 pub struct LogEntry {
@@ -16,20 +18,29 @@ impl Repository {
     /// The newest `limit` commits up to `head` that have exactly one parent. That leaves out the
     /// edge of a shallow clone, which would seem to add every file.
     pub async fn ancestors(&self, head: &Oid, limit: usize) -> Result<Vec<Oid>> {
-        let head = head.raw();
-        self.in_process(move |repository| newest(repository, head, Walk::Plain, limit, i64::MIN))
-            .await
+        let output = (self.git("rev-list").args(["--min-parents=1", "--max-parents=1"]))
+            .args([&format!("--max-count={limit}"), head.as_str(), "--"])
+            .run()
+            .await?;
+        lossy(&output).lines().map(Oid::parse).collect()
     }
 
     /// The commits that reached `head` after `since`. Merges count, since what they bring may be
     /// older.
     pub async fn recent(&self, head: &Oid, limit: usize, since: Timestamp) -> Result<Vec<Oid>> {
-        let (head, since) = (head.raw(), since.as_second());
-        self.in_process(move |repository| {
-            let plain = newest(repository, head, Walk::Plain, limit, since)?;
-            Ok([plain, newest(repository, head, Walk::Merges, limit, since)?].concat())
-        })
-        .await
+        let mut commits = Vec::new();
+        for kind in [["--min-parents=1", "--max-parents=1"], ["--merges", "--first-parent"]] {
+            let bounds = [format!("--since={since:.0}"), format!("--max-count={limit}")];
+            let output = self
+                .git("rev-list")
+                .args(kind)
+                .args(bounds)
+                .args([head.as_str(), "--"])
+                .run()
+                .await?;
+            commits.extend(lossy(&output).lines().map(Oid::parse).collect::<Result<Vec<_>>>()?);
+        }
+        Ok(commits)
     }
 
     /// What each commit said, and what it changed against its first parent.
@@ -37,57 +48,26 @@ impl Repository {
         if commits.is_empty() {
             return Ok(Vec::new());
         }
-        let commits: Vec<_> = commits.iter().map(Oid::raw).collect();
-        self.in_process(move |repository| {
-            commits.into_iter().map(|id| log_entry(repository, id)).collect()
-        })
-        .await
+        let output = (self.git("diff-tree"))
+            .args(["--stdin", "--always", "-r", "-z", "--name-only", "--no-renames"])
+            .args(["--diff-merges=first-parent", "--encoding=UTF-8", "--format=%x00%H %B"])
+            .input(commits.iter().map(|id| format!("{id}\n")).collect::<String>())
+            .run()
+            .await?;
+        (lossy(&output).split("\0\0"))
+            .map(|record| parse(record).ok_or_else(|| Error::unreadable_output("diff-tree")))
+            .collect()
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Walk {
-    /// Commits with one parent, on any side of a merge.
-    Plain,
-    /// Merges into the branch itself.
-    Merges,
-}
-
-fn newest(
-    repository: &git2::Repository,
-    head: git2::Oid,
-    kind: Walk,
-    limit: usize,
-    since: i64,
-) -> Result<Vec<Oid>> {
-    // Left unsorted, a walk goes newest first. Any sorting would read the whole history beforehand.
-    let mut walk = repository.revwalk()?;
-    if kind == Walk::Merges {
-        walk.simplify_first_parent()?;
-    }
-    walk.push(head)?;
-    let mut found = Vec::new();
-    for id in walk {
-        let commit = repository.find_commit(id?)?;
-        if found.len() == limit || commit.time().seconds() < since {
-            break;
-        }
-        if matches!((kind, commit.parent_count()), (Walk::Plain, 1) | (Walk::Merges, 2..)) {
-            found.push(commit.id().into());
-        }
-    }
-    Ok(found)
-}
-
-fn log_entry(repository: &git2::Repository, id: git2::Oid) -> Result<LogEntry> {
-    let commit = repository.find_commit(id)?;
-    let differences = match commit.parent_ids().next() {
-        Some(parent) => trees::differences(repository, Some(parent), id)?,
-        None => Vec::new(),
-    };
-    Ok(LogEntry {
-        id: id.into(),
-        message: history::decode(&commit, commit.message_raw_bytes()),
-        paths: differences.iter().map(|difference| lossy(&difference.path)).collect(),
+/// Reads `<id> <message>\0\n<path>\0<path>`.
+fn parse(record: &str) -> Option<LogEntry> {
+    let record = record.trim_matches('\0');
+    let (head, paths) = record.split_once("\0\n").unwrap_or((record, ""));
+    let (id, message) = head.split_once(' ')?;
+    Some(LogEntry {
+        id: Oid::parse(id).ok()?,
+        message: message.to_owned(),
+        paths: paths.split_terminator('\0').map(str::to_owned).collect(),
     })
 }

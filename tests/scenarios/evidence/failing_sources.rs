@@ -10,23 +10,14 @@ async fn evidence(world: &World) -> String {
     evidence_in(&plan_for(world, "Division by zero crashes", "In `divide()`.").await)
 }
 
-/// The evidence when an object of the repository goes missing once its files are checked out.
-async fn evidence_without(world: &World, revision: &str) -> String {
-    let id = world.repo.checkout().await.sh(&format!("git rev-parse {revision}")).await;
-    world.bot.lose_object_after_git("read-tree", id.trim());
-    evidence(world).await
-}
-
 #[tokio::test]
 async fn the_repo_map() {
     let world = World::with_repo("calculator").await;
-    // Only the map reads the history that lies behind old commits.
-    let old = "GIT_COMMITTER_DATE=2020-01-01T00:00:00Z git commit -q --allow-empty -m Old";
-    world.repo.push("main", &format!("{old}; {old}; echo moved > NEWS")).await;
-    assert_snapshot!(evidence_without(&world, "HEAD~3").await, @r"
+    world.bot.break_git("--max-parents=1 --max-count");
+    assert_snapshot!(evidence(&world).await, @r"
     <details><summary>Reality signal: 100 of 100, from 1 of 4 sources</summary>
 
-    - **Repo map**: failed: `an object is missing: object not found - no match for id ([sha])`. Its weight goes to the rest.
+    - **Repo map**: failed: `git rev-list failed: fatal: broken`. Its weight goes to the rest.
     - **Recent commits**: no likely files are known, and no recent commit is about this issue. Its weight goes to the rest.
     - **Open PRs** (1.00, weight 1.00): there are none.
     - **Memory**: no similar task has finished here. Its weight goes to the rest.
@@ -36,12 +27,12 @@ async fn the_repo_map() {
 #[tokio::test]
 async fn the_recent_commits() {
     let world = World::with_repo("calculator").await;
-    world.repo.push("main", "echo moved > NEWS").await;
-    assert_snapshot!(evidence_without(&world, "HEAD~^{tree}").await, @r"
+    world.bot.break_git("--since");
+    assert_snapshot!(evidence(&world).await, @r"
     <details><summary>Reality signal: 100 of 100, from 2 of 4 sources</summary>
 
     - **Repo map** (1.00, weight 0.73): all that the issue names exists: `divide`.
-    - **Recent commits**: failed: `an object is missing: object not found - no match for id ([sha])`. Its weight goes to the rest.
+    - **Recent commits**: failed: `git rev-list failed: fatal: broken`. Its weight goes to the rest.
     - **Open PRs** (1.00, weight 0.27): there are none.
     - **Memory**: no similar task has finished here. Its weight goes to the rest.
     ");

@@ -126,7 +126,8 @@ async fn a_linked_worktree_of_a_shallow_clone_has_its_history() {
     let (folder, _) = clone_with("sha1", script).await;
     let linked = Repository::open(&folder.path().join("linked")).await.unwrap();
     let head = linked.rev_parse("@").await.unwrap();
-    assert_eq!(linked.ancestors(&head, 10).await.unwrap(), [head]);
+    let edge = linked.rev_parse("@~").await.unwrap();
+    assert_eq!(linked.commits(&edge, &head).await.unwrap()[0].parents, [edge]);
 }
 
 #[tokio::test]
