@@ -50,8 +50,6 @@ pub struct Entry {
     pub path: String,
     pub mode: Mode,
     pub id: Oid,
-    /// The size in bytes, or 0 for a submodule.
-    pub size: u64,
     pub(super) raw_path: Vec<u8>,
 }
 
@@ -115,19 +113,6 @@ impl Repository {
     /// Every file, link and submodule of a commit or tree.
     pub async fn list(&self, tree: &Oid) -> Result<Vec<Entry>> {
         let tree = tree.raw();
-        self.in_process(move |repository| {
-            let (objects, mut entries) = (repository.odb()?, entries(repository, tree)?);
-            for entry in entries.iter_mut().filter(|entry| entry.mode != Mode::Submodule) {
-                entry.size = objects.read_header(entry.id.raw())?.0 as u64;
-            }
-            Ok(entries)
-        })
-        .await
-    }
-
-    /// Like [`Self::list`] with every size 0, which saves opening each object.
-    pub(super) async fn list_names(&self, tree: &Oid) -> Result<Vec<Entry>> {
-        let tree = tree.raw();
         self.in_process(move |repository| entries(repository, tree)).await
     }
 
@@ -153,13 +138,7 @@ fn no_commit(name: &str) -> Error {
 
 fn entries(repository: &git2::Repository, tree: git2::Oid) -> Result<Vec<Entry>> {
     let entry = |Difference { path, new, .. }| {
-        new.map(|new| Entry {
-            path: lossy(&path),
-            mode: new.mode,
-            id: new.id,
-            size: 0,
-            raw_path: path,
-        })
+        new.map(|new| Entry { path: lossy(&path), mode: new.mode, id: new.id, raw_path: path })
     };
     Ok(trees::differences(repository, None, tree)?.into_iter().filter_map(entry).collect())
 }

@@ -58,7 +58,7 @@ impl Worktree {
         let tags = Git::new(this.mirror.dir(), "for-each-ref")
             .args(["--format=%(objectname) %(refname)", "refs/tags"]);
         (this.entries, this.tags, ()) = tokio::try_join!(
-            this.repository.list_names(&this.commit),
+            this.repository.list(&this.commit),
             tags.run(),
             this.write_files(&this.commit),
         )?;
@@ -162,7 +162,7 @@ impl Worktree {
 
     /// Makes the folder hold `tree`. Returns the tree's submodules, each now without its `.git`.
     pub async fn restore(&self, tree: &Oid, ignored: Ignored) -> Result<HashSet<RawPath>> {
-        let wanted = Tracked::new(&self.repository.list_names(tree).await?);
+        let wanted = Tracked::new(&self.repository.list(tree).await?);
         let surveyor = self.surveyor(&wanted)?;
 
         // First remove whatever git would open or stumble over.

@@ -143,7 +143,8 @@ async fn an_overlay_takes_just_the_named_paths() {
     let tree = checkout.overlay(&base, &head, &["t".into()]).await.unwrap();
     let repository = checkout.repository();
     let entries = repository.list(&tree).await.unwrap();
-    let listing: Vec<_> = entries.iter().map(|entry| (&entry.raw_path[..], entry.size)).collect();
+    let sizes = checkout.repository().sizes(entries.iter().map(|it| &it.id)).await.unwrap();
+    let listing: Vec<_> = entries.iter().map(|entry| &entry.raw_path[..]).zip(sizes).collect();
     assert_eq!(listing, [(&b"a"[..], 2), (b"t/\xff", 2), (b"t2", 2)]);
     assert_eq!(repository.read(&tree, "a").await.unwrap().unwrap(), b"1\n");
     for absent in ["t", "t/gone", "*", "../a"] {

@@ -36,9 +36,11 @@ async fn trees_and_changes_are_gits_in_both_formats_packed_or_not() {
         let new = repository.resolve("refs/heads/main").await.unwrap();
 
         let entries = repository.list(&new).await.unwrap();
-        let entry = |it: &Entry| format!("{} {} {} {}", it.mode.octal(), it.id, it.size, it.path);
+        let sizes = repository.sizes(entries.iter().map(|it| &it.id)).await.unwrap();
+        let entry =
+            |(it, size): (&Entry, u64)| format!("{} {} {size} {}", it.mode.octal(), it.id, it.path);
         assert_eq!(
-            Vec::from_iter(entries.iter().map(entry)).join(" "),
+            Vec::from_iter(entries.iter().zip(sizes).map(entry)).join(" "),
             git("-c core.quotePath=false ls-tree -rz --format='%(objectmode) %(objectname) %(objectsize) %(path)' @")
                 .replace(r#""\"quoted\"""#, r#""quoted""#)
         );

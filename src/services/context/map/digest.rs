@@ -16,6 +16,8 @@ use super::{
 };
 use crate::adapters::git::{Entry, Oid, Repository, Result};
 
+/// A larger file is data, whatever its name says.
+const LARGEST_FILE: u64 = 4 << 20;
 /// Larger files are not parsed: a syntax tree takes some forty times the memory of its text.
 const LARGEST_PARSED: usize = 1 << 20;
 /// How much of a file that is not source is read for its words.
@@ -62,11 +64,14 @@ pub struct Digest {
     pub defined_words: Bag,
 }
 
-/// Reads and digests the blobs. Only a few are in memory at a time.
+/// Reads and digests the blobs that are not too large. Only a few are in memory at a time.
 pub async fn digest_all(repo: &Repository, keys: Vec<Key>) -> Result<Vec<(Key, Digest)>> {
     if keys.is_empty() {
         return Ok(Vec::new());
     }
+    let sizes = repo.sizes(keys.iter().map(|key| &key.blob)).await?;
+    let small = keys.into_iter().zip(sizes).filter(|(_, size)| *size <= LARGEST_FILE);
+    let keys = Vec::from_iter(small.map(|(key, _)| key));
     let threads = thread::available_parallelism().map_or(1, NonZero::get).min(MOST_THREADS);
     let (sender, receiver) = mpsc::channel::<(Key, Vec<u8>)>(32);
     let receiver = Arc::new(Mutex::new(receiver));

@@ -37,9 +37,6 @@ use self::{
 pub use self::{digest::decode, mentions::Mention, rank::Ranked};
 use crate::adapters::git::{Entry, Error, Oid, Repository, Result};
 
-/// A larger file is data, whatever its name says.
-const LARGEST_FILE: u64 = 4 << 20;
-
 pub struct RepoMap {
     /// The files that are ranked, sorted by path.
     files: Vec<File>,
@@ -157,7 +154,7 @@ impl RepoMap {
 /// The index and kind of each entry whose content matters, and the key of its digest.
 fn worth_reading(entries: &[Entry]) -> Vec<((usize, Kind), Key)> {
     (entries.iter().enumerate())
-        .filter(|(_, entry)| entry.mode.is_file() && entry.size <= LARGEST_FILE)
+        .filter(|(_, entry)| entry.mode.is_file())
         .filter_map(|(index, entry)| {
             let kind = kind::of(&entry.path)?;
             Some(((index, kind), Key::new(entry, kind)))
