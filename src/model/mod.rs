@@ -2,6 +2,7 @@
 //!
 //! These types are the stored format: see `docs/architecture.md` before changing one.
 
+pub mod baseline;
 pub mod budget;
 pub mod command;
 mod effect;

@@ -84,6 +84,9 @@ pub enum NotDirect {
 pub struct Check {
     pub name: CheckName,
     pub command: String,
+    /// The folder that the command runs in. Empty for the repository's root.
+    #[serde(default)]
+    pub folder: String,
 }
 
 /// The kinds of check, in the order that they run.
@@ -122,11 +125,29 @@ pub struct CheckFailure {
     pub excerpt: String,
     /// One fingerprint for each distinct error.
     pub errors: BTreeSet<String>,
+    /// Set if failing tests, each with a name, are all that is wrong.
+    #[serde(default)]
+    pub tests: Option<FailedTests>,
+}
+
+/// A test run that went through to its end, and in which some tests failed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FailedTests {
+    pub names: BTreeSet<String>,
+    /// How many tests ran, the failing ones included and the skipped ones not.
+    pub ran: u32,
+    /// Whether `ran` counts packages, for a runner that does not count its tests.
+    pub counts_packages: bool,
 }
 
 impl CheckFailure {
     pub fn is_outage(&self) -> bool {
         self.class == "system.network" && !self.cut_short
+    }
+
+    /// Whether the checks cannot run at all, as opposed to finding fault with the code.
+    pub fn is_obstacle(&self) -> bool {
+        self.hard || self.check.name == CheckName::Setup
     }
 }
 

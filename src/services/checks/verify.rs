@@ -64,7 +64,7 @@ impl Checks {
             (CheckName::Lint, lint),
         ];
         let list = named.into_iter().filter_map(|(name, command)| {
-            Some(Check { name, command: command?.trim().to_owned() })
+            Some(Check { name, command: command?.trim().to_owned(), folder: String::new() })
                 .filter(|check| !check.command.is_empty())
         });
         Ok(Self { list: list.collect(), detected })
@@ -129,6 +129,7 @@ impl Runner<'_> {
             finding: preflight::mask(&diagnosis.finding),
             excerpt: preflight::mask(&diagnosis.excerpt),
             errors: diagnosis.errors,
+            tests: None,
             cut_short,
             ending,
         };

@@ -4,9 +4,20 @@ use super::*;
 use crate::model::report::{Check, CheckFailure, CheckName};
 
 fn failure() -> CheckFailure {
-    let check = Check { name: CheckName::Test, command: "make test".into() };
+    let check = Check { name: CheckName::Test, command: "make test".into(), folder: String::new() };
     let (ending, cut_short, class, hard, hint, finding, excerpt, errors) = Default::default();
-    CheckFailure { check, ending, cut_short, class, hard, hint, finding, excerpt, errors }
+    CheckFailure {
+        check,
+        ending,
+        cut_short,
+        class,
+        hard,
+        hint,
+        finding,
+        excerpt,
+        errors,
+        tests: None,
+    }
 }
 
 fn checks_failed(why: GaveUp) -> Stop {
