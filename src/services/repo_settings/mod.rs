@@ -1,15 +1,16 @@
 //! A repository's own settings.
 
-use std::time::Duration;
+mod verify;
 
 use serde::Deserialize;
 
+pub use self::verify::{KnownFailures, Verify};
 use crate::{
     model::{budget::Budget, options::Flow},
     support::settings::{
         Problem,
         document::Document,
-        typography::{is_invisible, unseen_in_command},
+        typography::is_invisible,
         values::{Count, Dollars, Span},
     },
 };
@@ -30,16 +31,6 @@ pub struct RepoSettings {
     pub budget: Budget,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Verify {
-    pub setup: Option<String>,
-    pub build: Option<String>,
-    pub test: Option<String>,
-    pub lint: Option<String>,
-    timeout: Option<Span>,
-}
-
 impl RepoSettings {
     /// Parses and validates a settings file. `agents` are the names that the server offers.
     pub fn parse(file: &str, bytes: &[u8], agents: &[&str]) -> Result<Self, Problem> {
@@ -57,16 +48,7 @@ impl RepoSettings {
                 &format!("must be one of the server's agents: {}.", agents.join(", ")),
             ));
         }
-        let Verify { setup, build, test, lint, .. } = &settings.verify;
-        for (name, command) in [("setup", setup), ("build", build), ("test", test), ("lint", lint)]
-        {
-            if let Some(unseen) = command.as_deref().and_then(unseen_in_command) {
-                let what = format!(
-                    "`verify.{name}` holds {unseen}, which the shell takes for a letter. Type the command anew."
-                );
-                return Err(Problem { origin: file.into(), what });
-            }
-        }
+        settings.verify.validate().map_err(|what| Problem { origin: file.into(), what })?;
         Ok(settings)
     }
 
@@ -79,13 +61,6 @@ impl RepoSettings {
         let written = self.approvers.as_ref()?.iter();
         let is_padding = |it: char| it.is_whitespace() || is_invisible(it);
         Some(written.map(|name| name.trim_matches(is_padding).trim_start_matches('@')).collect())
-    }
-}
-
-impl Verify {
-    /// The time limit for each verify command.
-    pub fn timeout(&self) -> Duration {
-        self.timeout.as_ref().map_or(Duration::from_mins(15), |timeout| timeout.0)
     }
 }
 
