@@ -79,7 +79,7 @@ struct Script {
     usual: HashMap<Phase, String>,
     gates: HashMap<Phase, CancellationToken>,
     runs: Vec<Run>,
-    told: Vec<String>,
+    messages: Vec<String>,
 }
 
 pub struct Agent {
@@ -151,11 +151,11 @@ eval "$snippet"
         wait_for(&what, async || self.runs(phase).into_iter().nth(index)).await
     }
 
-    /// Waits for the next thing that a snippet tells.
-    pub async fn told(&self) -> String {
+    /// Waits for the next text that a snippet pipes into `tell`.
+    pub async fn next_message(&self) -> String {
         let oldest = async || {
-            let told = &mut self.script.lock().unwrap().told;
-            (!told.is_empty()).then(|| told.remove(0))
+            let messages = &mut self.script.lock().unwrap().messages;
+            (!messages.is_empty()).then(|| messages.remove(0))
         };
         wait_for("the agent to tell something", oldest).await
     }
@@ -189,5 +189,5 @@ async fn run(
 }
 
 async fn tell(State(script): State<Arc<Mutex<Script>>>, text: Bytes) {
-    script.lock().unwrap().told.push(String::from_utf8_lossy(&text).trim_end().into());
+    script.lock().unwrap().messages.push(String::from_utf8_lossy(&text).trim_end().into());
 }

@@ -35,13 +35,13 @@ pub struct Person {
 }
 
 #[derive(Debug)]
-pub struct Answer {
+pub struct ApiResponse {
     pub status: u16,
     pub headers: HeaderMap,
     pub json: Value,
 }
 
-impl Answer {
+impl ApiResponse {
     async fn to(request: RequestBuilder) -> Self {
         let answer = request.send().await.expect("the forge answers");
         let (status, headers) = (answer.status().as_u16(), answer.headers().clone());
@@ -70,9 +70,9 @@ impl Person {
     }
 
     /// Makes a call that may be refused.
-    pub async fn attempt(&self, method: &str, path: &str, body: Value) -> Answer {
+    pub async fn attempt(&self, method: &str, path: &str, body: Value) -> ApiResponse {
         let request = self.api(method, path);
-        Answer::to(if body.is_null() { request } else { request.json(&body) }).await
+        ApiResponse::to(if body.is_null() { request } else { request.json(&body) }).await
     }
 
     /// Makes a call that must succeed.
@@ -106,10 +106,10 @@ impl Person {
         all
     }
 
-    pub async fn upload(&self, path: &str, name: &str, bytes: &[u8]) -> Answer {
+    pub async fn upload(&self, path: &str, name: &str, bytes: &[u8]) -> ApiResponse {
         let part = reqwest::multipart::Part::bytes(bytes.to_vec()).file_name(name.to_owned());
         let form = reqwest::multipart::Form::new().part("attachment", part);
-        Answer::to(self.api("POST", path).multipart(form)).await
+        ApiResponse::to(self.api("POST", path).multipart(form)).await
     }
 
     pub async fn download(&self, uuid: &str) -> Vec<u8> {

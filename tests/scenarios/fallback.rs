@@ -42,7 +42,7 @@ async fn a_fallback_takes_over_and_the_plan_and_the_pull_request_say_why() {
     > The fallback `spare` took over from `scripted`. The agent said: Credit balance is too low. Add credit to the account, or raise its limit.
     ");
     assert_has(&pull.body, &["1 attempt,", "$0.75"]);
-    assert_eq!(world.agent.told().await, "spare-model");
+    assert_eq!(world.agent.next_message().await, "spare-model");
     assert_has(&world.agent.run(Phase::Implement, 1).await.prompt, &["may have begun this work"]);
 }
 

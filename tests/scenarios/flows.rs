@@ -120,7 +120,7 @@ async fn commits_are_signed_with_an_ssh_key_that_the_agent_cannot_read() {
     world.agent.once(Phase::Implement, &format!("cat {key} 2>&1 | tell\n{}", kit::agent::FIX));
 
     let pull = world.approved_issue().await.pull_request().await;
-    assert!(!world.agent.told().await.contains("PRIVATE KEY"));
+    assert!(!world.agent.next_message().await.contains("PRIVATE KEY"));
     let verify = format!(
         "echo '* {public}' > ../signers; git -c gpg.ssh.allowedSignersFile=../signers verify-commit HEAD"
     );

@@ -15,7 +15,7 @@ async fn does_the_whole_job(world: &World) {
     issue.label("samovar").await;
 
     let pull = issue.approve_and_finish().await;
-    assert_eq!(world.agent.told().await, "in divide");
+    assert_eq!(world.agent.next_message().await, "in divide");
     pull.assert_patches_apply().await;
     assert!(world.telegram.message(0).await.html.contains(&issue.url));
     assert!(world.telegram.message(1).await.html.contains(&pull.conversation.url));

@@ -87,7 +87,7 @@ async fn good_work_that_the_agent_commits_itself_becomes_the_bots_commit() {
         .once(Phase::Implement, &format!("{FIX}\n{commit} && git log -1 --format=%an | tell"));
 
     let pull = world.approved_issue().await.pull_request().await;
-    assert_eq!(world.agent.told().await, "agent");
+    assert_eq!(world.agent.next_message().await, "agent");
     assert_eq!(pull.changed_files(), ["src/divide.py", "tests/test_divide.py"]);
     assert_eq!(
         pull.checkout().await.sh("git log --format='%an %cn' origin/main..").await,
@@ -103,6 +103,6 @@ async fn children_that_an_agent_leaves_behind_end_with_its_attempt() {
         "{sleep} &\nsetsid nohup {sleep} >/dev/null 2>&1 &\n( ( {sleep} & ) & )\necho left | tell"
     );
     outcome(&world, &leave, "failed").await;
-    assert_eq!(world.agent.told().await, "left");
+    assert_eq!(world.agent.next_message().await, "left");
     assert_eq!(processes_with(&sleep), [""; 0]);
 }

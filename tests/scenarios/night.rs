@@ -80,7 +80,7 @@ async fn the_end_of_the_window_stops_the_work_and_keeps_it() {
     world.bot.stop().await;
     set_window(&world, [-60, 30]);
     world.bot.start().await;
-    world.agent.told().await;
+    world.agent.next_message().await;
     assert_has(
         &world.telegram.says("night is over").await.text,
         &["Left for the next night: acme/calculator#1"],

@@ -25,7 +25,7 @@ async fn set_picks_the_agent_its_model_and_the_base() {
         &format!("echo $WHO $SAMOVAR_MODEL $SAMOVAR_MAX_TURNS $(cat VERSION) | tell\n{FIX}"),
     );
     issue.command("/approve").await;
-    assert_eq!(world.agent.told().await, "other Small-1 7 old");
+    assert_eq!(world.agent.next_message().await, "other Small-1 7 old");
     assert_eq!(issue.pull_request().await.base, "Release");
     issue.ask("/set flow=patch").await.assert_says(&["pull request is open"]);
 }

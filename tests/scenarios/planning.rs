@@ -34,7 +34,7 @@ async fn the_prompt_holds_the_issue_its_discussion_its_attachments_and_the_guide
         assert!(prompt.contains(part), "{part:?} is not in:\n{prompt}");
     }
     for content in ["line 2, in divide", "press zero", "PNG"] {
-        assert_eq!(world.agent.told().await, content);
+        assert_eq!(world.agent.next_message().await, content);
     }
 }
 
@@ -52,7 +52,7 @@ async fn planning_changes_nothing() {
     let scribble = "echo '# scribble' >> src/add.py; cat src/add.py | tell";
     world.agent.once(Phase::Plan, &format!("{scribble}\n{}", plan_with(json!({}))));
     world.planned_issue().await;
-    assert_eq!(world.agent.told().await, "def add(a, b):\n    return a + b");
+    assert_eq!(world.agent.next_message().await, "def add(a, b):\n    return a + b");
 }
 
 #[tokio::test]
@@ -132,7 +132,7 @@ async fn an_issue_of_500_kb_reaches_the_agent_whole() {
 
     let issue = world.maintainer().open_issue("A long log").body(&body).label("samovar").await;
     issue.approve_and_finish().await;
-    assert_eq!(world.agent.told().await, "The needle is here");
+    assert_eq!(world.agent.next_message().await, "The needle is here");
 }
 
 #[tokio::test]

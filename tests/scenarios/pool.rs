@@ -60,7 +60,7 @@ async fn a_waiting_task_holds_no_worker_process_or_checkout() {
     world.agent.once(Phase::Plan, &format!("pwd | tell\n{}", plan_with(json!({}))));
     let waiting = world.planned_issue().await;
     assert!(!world.agent.is_running());
-    let checkout = std::path::PathBuf::from(world.agent.told().await);
+    let checkout = std::path::PathBuf::from(world.agent.next_message().await);
     waiting.wait_for("its checkout to go", async || (!checkout.exists()).then_some(())).await;
 
     world.approved_issue().await.pull_request().await;

@@ -90,7 +90,7 @@ async fn in_the_middle_of_a_fetch_the_agent_gets_nothing_of_the_other() {
     hand_the_name_on(&world).await;
     world.front.release();
 
-    let seen = world.agent.told().await;
+    let seen = world.agent.next_message().await;
     assert!(seen.ends_with("src tests 0"), "{seen}");
     issue.plan().await;
 }
@@ -164,5 +164,5 @@ async fn a_fetch_that_could_not_be_confirmed_is_thrown_away_later() {
     holds_a_call(&world).await;
     hand_the_name_on(&world).await;
     release_into_an_outage(&world).await;
-    assert_eq!(world.agent.told().await, "0");
+    assert_eq!(world.agent.next_message().await, "0");
 }

@@ -85,7 +85,7 @@ async fn a_private_submodule_is_checked_out_and_stays_as_it_is() {
     world.agent.once(Phase::Implement, &format!("head -n 1 vendor/README.md | tell\n{FIX}"));
 
     let pull = world.approved_issue().await.pull_request().await;
-    assert_eq!(world.agent.told().await, "# calculator");
+    assert_eq!(world.agent.next_message().await, "# calculator");
     assert_eq!(pull.changed_files(), ["src/divide.py", "tests/test_divide.py"]);
 }
 
@@ -101,7 +101,7 @@ async fn lfs_files_arrive_as_content_and_leave_as_pointers() {
     world.agent.once(Phase::Implement, "cat old.bin | tell; echo new > new.bin");
 
     let pull = world.approved_issue().await.pull_request().await;
-    assert_eq!(world.agent.told().await, "old");
+    assert_eq!(world.agent.next_message().await, "old");
     assert_eq!(pull.changed_files(), ["new.bin"]);
     let checkout = pull.checkout().await;
     assert!(checkout.sh("cat new.bin").await.contains("oid sha256:"));

@@ -129,7 +129,7 @@ async fn no_token_is_in_argv_the_agents_environment_or_its_checkout() {
         (issue.status().await == "in-review").then_some(())
     };
     issue.wait_for("the pull request", done).await;
-    let seen = world.agent.told().await;
+    let seen = world.agent.next_message().await;
     assert!(seen.contains("SAMOVAR_PHASE=implement"), "{seen}");
     assert!(!world.secrets().iter().any(|secret| seen.contains(secret)), "{seen}");
 }

@@ -4,7 +4,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level, Login, Team};
-use super::wire::{Answer, Call, Reply, created, error, no_content, not_found, ok, require};
+use super::wire::{Call, Reply, ReplyResult, created, error, no_content, not_found, ok, require};
 use crate::person::{ACCOUNTS, BOT};
 
 pub fn login(name: &str) -> Result<Login, Reply> {
@@ -103,7 +103,7 @@ impl Gitea {
         require(self.granted(repo, call.user, unit) >= least, 403, &message)
     }
 
-    pub fn add_collaborator(&mut self, call: &Call, repo: Id, user: &str) -> Answer {
+    pub fn add_collaborator(&mut self, call: &Call, repo: Id, user: &str) -> ReplyResult {
         self.require_level(call, repo, "repo.code", Level::Admin)?;
         let level = Level::named(&call.json["permission"]);
         self.repo_mut(repo).collaborators.insert(login(user)?, level);
@@ -111,7 +111,7 @@ impl Gitea {
     }
 
     /// Only admins may ask about others, and a team's rights do not show.
-    pub fn permission(&self, call: &Call, repo: Id, user: &str) -> Answer {
+    pub fn permission(&self, call: &Call, repo: Id, user: &str) -> ReplyResult {
         if call.user != user {
             self.require_level(call, repo, "repo.code", Level::Admin)?;
         }
@@ -126,7 +126,7 @@ impl Gitea {
     }
 
     /// Writers, and also members of teams that merely read pull requests.
-    pub fn assignees(&self, repo: Id) -> Answer {
+    pub fn assignees(&self, repo: Id) -> ReplyResult {
         let listed = |user: &Login| {
             let writes = |unit| self.granted(repo, user, unit) >= Level::Write;
             let mut teams = self.memberships(&self.repos[&repo].owner, user);
@@ -137,7 +137,7 @@ impl Gitea {
         ok(self.users_json(&ACCOUNTS.into_iter().filter(listed).collect::<Vec<_>>()))
     }
 
-    pub fn create_org(&mut self, call: &Call) -> Answer {
+    pub fn create_org(&mut self, call: &Call) -> ReplyResult {
         let org = call.required("username")?;
         let units = json!({"repo.code": "owner", "repo.issues": "owner", "repo.pulls": "owner"});
         let (id, name, members) = (self.next_id(), "Owners".into(), vec![call.user]);
@@ -145,7 +145,7 @@ impl Gitea {
         created(self.user_json(org))
     }
 
-    pub fn create_team(&mut self, call: &Call, org: &str) -> Answer {
+    pub fn create_team(&mut self, call: &Call, org: &str) -> ReplyResult {
         require(self.owns(org, call.user), 403, "Must be an organization owner")?;
         let (id, name) = (self.next_id(), call.required("name")?.into());
         let units = call.json["units_map"].clone();
@@ -162,19 +162,19 @@ impl Gitea {
         })
     }
 
-    pub fn repo_teams(&self, repo: Id) -> Answer {
+    pub fn repo_teams(&self, repo: Id) -> ReplyResult {
         let teams = self.teams_of(&self.repos[&repo].owner).map(|(id, _)| self.team_json(*id));
         let teams: Vec<_> = teams.collect();
         require(!teams.is_empty(), 405, "repo is not owned by an organization")?;
         ok(teams.into())
     }
 
-    pub fn join_team(&mut self, team: Id, user: &str) -> Answer {
+    pub fn join_team(&mut self, team: Id, user: &str) -> ReplyResult {
         self.teams.get_mut(&team).ok_or_else(not_found)?.members.push(login(user)?);
         no_content()
     }
 
-    pub fn team_member(&self, call: &Call, team: Id, user: &str) -> Answer {
+    pub fn team_member(&self, call: &Call, team: Id, user: &str) -> ReplyResult {
         let team = self.teams.get(&team).ok_or_else(not_found)?;
         if !team.members.contains(&call.user) && !self.owns(&team.org, call.user) {
             let in_org = self.memberships(&team.org, call.user).next().is_some();
@@ -184,7 +184,7 @@ impl Gitea {
         ok(self.user_json(user))
     }
 
-    pub fn org_rights(&self, user: &str, org: &str) -> Answer {
+    pub fn org_rights(&self, user: &str, org: &str) -> ReplyResult {
         self.org_home(org)?;
         let owner = self.owns(org, login(user)?);
         ok(json!({

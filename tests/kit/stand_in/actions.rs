@@ -3,13 +3,13 @@
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level};
-use super::wire::{Answer, Call, Reply, created, not_found, ok, require};
+use super::wire::{Call, Reply, ReplyResult, created, not_found, ok, require};
 
 /// Forgejo's runs have ids that differ from the numbers in their links.
 const RUN_IDS_FROM: u64 = 700;
 
 impl Gitea {
-    pub fn route_actions(&mut self, call: &Call, repo: Id, path: &[&str]) -> Answer {
+    pub fn route_actions(&mut self, call: &Call, repo: Id, path: &[&str]) -> ReplyResult {
         if call.method == "POST" && path == ["jobs"] {
             return self.end_job(call, repo);
         }
@@ -45,7 +45,7 @@ impl Gitea {
     }
 
     /// Forgejo's pages, which take no token. Each job is in its second attempt.
-    pub fn job_page(&self, call: &Call, owner: &str, name: &str, path: &[&str]) -> Answer {
+    pub fn job_page(&self, call: &Call, owner: &str, name: &str, path: &[&str]) -> ReplyResult {
         let repo = &self.repos[&self.find_repo(call, owner, name)?];
         require(self.is_forgejo && !repo.private, 404, "not found")?;
         match path {
@@ -60,7 +60,7 @@ impl Gitea {
     }
 
     /// Stands in for a runner: records a job that has failed with its log, or was cancelled.
-    fn end_job(&mut self, call: &Call, repo: Id) -> Answer {
+    fn end_job(&mut self, call: &Call, repo: Id) -> ReplyResult {
         let (sha, run) = (call.required("sha")?, self.repos[&repo].jobs.len() + 1);
         let link = format!("/{}/actions/runs/{run}/jobs/0", self.repos[&repo].full_name());
         let job = json!({"id": self.next_id(), "run_id": run, "name": "lint", "head_sha": sha, "html_url": link});

@@ -5,11 +5,11 @@ use std::os::unix::fs::PermissionsExt;
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level};
-use super::wire::{Answer, Call, created, reply};
+use super::wire::{Call, ReplyResult, created, reply};
 
 impl Gitea {
     /// As on Forgejo, it sends no webhook.
-    pub fn set_status(&mut self, call: &Call, repo: Id, sha: &str) -> Answer {
+    pub fn set_status(&mut self, call: &Call, repo: Id, sha: &str) -> ReplyResult {
         self.require_level(call, repo, "repo.code", Level::Write)?;
         let text = |field| call.text(field).unwrap_or("");
         let status = json!({
@@ -24,7 +24,7 @@ impl Gitea {
         created(status)
     }
 
-    pub fn combined_status(&self, call: &Call, repo: Id, sha: &str) -> Answer {
+    pub fn combined_status(&self, call: &Call, repo: Id, sha: &str) -> ReplyResult {
         let all =
             self.repos[&repo].statuses.get(sha).into_iter().flat_map(|all| all.values().cloned());
         let (total, page) = (all.clone().count(), call.page(all.collect()));
@@ -32,7 +32,7 @@ impl Gitea {
         Ok(reply(200, json!({"statuses": statuses})).counting(total))
     }
 
-    pub fn protect_branch(&mut self, call: &Call, repo: Id) -> Answer {
+    pub fn protect_branch(&mut self, call: &Call, repo: Id) -> ReplyResult {
         let hook = self.git_dir(repo).join("hooks/pre-receive");
         let script = format!(
             "#!/bin/sh\n! grep -q ' refs/heads/{}$' || {{ echo 'Gitea: Not allowed to push to protected branch'; exit 1; }}\n",

@@ -8,10 +8,16 @@ use std::sync::Mutex;
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Level};
-use super::wire::{Answer, Call, Reply, not_found, require};
+use super::wire::{Call, Reply, ReplyResult, not_found, require};
 use crate::shell;
 
-pub fn serve(gitea: &Mutex<Gitea>, call: &Call, owner: &str, name: &str, path: &[&str]) -> Answer {
+pub fn serve(
+    gitea: &Mutex<Gitea>,
+    call: &Call,
+    owner: &str,
+    name: &str,
+    path: &[&str],
+) -> ReplyResult {
     let mut state = gitea.lock().unwrap();
     let repo = state.find_repo(call, owner, name.strip_suffix(".git").unwrap_or(name))?;
     let pushes = path == ["git-receive-pack"];
@@ -83,7 +89,7 @@ impl Gitea {
         Some(String::from_utf8_lossy(&self.git(repo, arguments)?).trim_end().to_owned())
     }
 
-    fn lfs(&mut self, call: &Call, repo: Id, path: &[&str]) -> Answer {
+    fn lfs(&mut self, call: &Call, repo: Id, path: &[&str]) -> ReplyResult {
         match (call.method.as_str(), path) {
             ("POST", ["objects", "batch"]) => {
                 let objects =

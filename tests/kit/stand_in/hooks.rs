@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use sha2::Sha256;
 
 use super::model::{Gitea, Hook, Id, Login};
-use super::wire::{Answer, Call, created, no_content, not_found, require};
+use super::wire::{Call, ReplyResult, created, no_content, not_found, require};
 use crate::loopback;
 
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -20,13 +20,13 @@ impl Gitea {
         json!({"id": id, "type": "gitea", "config": config, "events": hook.events, "active": hook.active})
     }
 
-    pub fn list_hooks(&self, call: &Call, repo: Id) -> Answer {
+    pub fn list_hooks(&self, call: &Call, repo: Id) -> ReplyResult {
         let hooks = self.hooks.iter().filter(|(_, hook)| hook.repo == repo);
         call.paged(hooks.collect(), |(id, _)| self.hook_json(*id))
     }
 
     /// A hook is inactive unless asked otherwise.
-    pub fn create_hook(&mut self, call: &Call, repo: Id) -> Answer {
+    pub fn create_hook(&mut self, call: &Call, repo: Id) -> ReplyResult {
         let config = call.json["config"].clone();
         let complete = config["url"].is_string() && config["content_type"].is_string();
         require(complete && call.text("type") == Some("gitea"), 422, "Missing config option")?;
@@ -35,12 +35,12 @@ impl Gitea {
         created(self.hook_json(id))
     }
 
-    pub fn delete_hook(&mut self, id: Id) -> Answer {
+    pub fn delete_hook(&mut self, id: Id) -> ReplyResult {
         self.hooks.remove(&id).ok_or_else(not_found)?;
         no_content()
     }
 
-    pub fn test_hook(&self, call: &Call, id: Id) -> Answer {
+    pub fn test_hook(&self, call: &Call, id: Id) -> ReplyResult {
         let hook = self.hooks.get(&id).ok_or_else(not_found)?;
         if hook.active && hook.events.contains(&"push".into()) && !self.refuses_loopback {
             let push = json!({"repository": self.repo_json(hook.repo, call.user), "commits": []});

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::accounts::login;
 use super::model::{Gitea, Id, Issue, Level, Login};
-use super::wire::{Answer, Call, Reply, created, no_content, now, ok, require, time};
+use super::wire::{Call, Reply, ReplyResult, created, no_content, now, ok, require, time};
 use crate::markdown::prose;
 
 const LONGEST_TITLE: usize = 255;
@@ -68,7 +68,7 @@ impl Gitea {
         Ok(id)
     }
 
-    pub fn open_issue(&mut self, call: &Call, repo: Id) -> Answer {
+    pub fn open_issue(&mut self, call: &Call, repo: Id) -> ReplyResult {
         let id = self.insert_issue(call, repo)?;
         self.finish_opening(call, id, "issue_ref");
         created(self.issue_json(id))
@@ -83,7 +83,7 @@ impl Gitea {
         self.announce(id, call.user, "", "opened", None);
     }
 
-    pub fn edit_issue(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn edit_issue(&mut self, call: &Call, id: Id) -> ReplyResult {
         if self.issues[&id].author != call.user {
             self.require_level(call, self.issues[&id].repo, "repo.issues", Level::Write)?;
         }
@@ -115,7 +115,7 @@ impl Gitea {
     }
 
     /// Paged, with no count.
-    pub fn dependencies(&self, call: &Call, id: Id) -> Answer {
+    pub fn dependencies(&self, call: &Call, id: Id) -> ReplyResult {
         ok(call
             .page(self.issues[&id].blockers.clone())
             .into_iter()
@@ -123,13 +123,13 @@ impl Gitea {
             .collect())
     }
 
-    pub fn add_dependency(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn add_dependency(&mut self, call: &Call, id: Id) -> ReplyResult {
         let blocker = self.find_issue(self.issues[&id].repo, call.json["index"].as_u64().unwrap());
         self.issue_mut(id).blockers.extend(blocker);
         created(self.issue_json(id))
     }
 
-    pub fn delete_issue(&mut self, id: Id) -> Answer {
+    pub fn delete_issue(&mut self, id: Id) -> ReplyResult {
         self.issues.remove(&id);
         self.entries.retain(|_, entry| entry.issue != id && entry.source != Some(id));
         no_content()
@@ -187,7 +187,7 @@ impl Gitea {
     }
 
     /// Newest created first. Any one of the labels suffices, and unknown ones match everything.
-    pub fn search_issues(&self, call: &Call) -> Answer {
+    pub fn search_issues(&self, call: &Call) -> ReplyResult {
         let since = call.since()?;
         if let Some(owner) = call.param("owner") {
             let known = login(owner).is_ok() || self.org_home(&owner.to_lowercase()).is_ok();
@@ -210,7 +210,7 @@ impl Gitea {
         call.paged(found.collect(), |(id, _)| self.issue_json(*id))
     }
 
-    pub fn list_issues(&self, call: &Call, repo: Id) -> Answer {
+    pub fn list_issues(&self, call: &Call, repo: Id) -> ReplyResult {
         self.require_level(call, repo, "repo.issues", Level::Read)
             .map_err(|_| super::wire::not_found())?;
         let found = self.issues.iter().rev().filter(|(_, issue)| {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id, Label, LabelHome, Level, Login};
-use super::wire::{Answer, Call, Reply, created, no_content, ok, reply, require};
+use super::wire::{Call, Reply, ReplyResult, created, no_content, ok, reply, require};
 
 impl Label {
     /// Exclusive labels that share this evict each other.
@@ -30,7 +30,7 @@ impl Gitea {
         self.issues[&issue].labels.iter().map(|id| self.label_json(*id)).collect()
     }
 
-    pub fn list_labels(&self, call: &Call, home: LabelHome) -> Answer {
+    pub fn list_labels(&self, call: &Call, home: LabelHome) -> ReplyResult {
         let mut labels: Vec<_> =
             self.labels.iter().filter(|(_, label)| label.home == home).collect();
         labels.sort_by_key(|(_, label)| &label.name);
@@ -40,7 +40,7 @@ impl Gitea {
     }
 
     /// A name that is taken makes a second label.
-    pub fn create_label(&mut self, call: &Call, home: LabelHome) -> Answer {
+    pub fn create_label(&mut self, call: &Call, home: LabelHome) -> ReplyResult {
         if let LabelHome::Repo(repo) = home {
             self.require_level(call, repo, "repo.issues", Level::Write)?;
         }
@@ -56,7 +56,7 @@ impl Gitea {
         created(self.label_json(id))
     }
 
-    pub fn add_labels(&mut self, call: &Call, issue: Id) -> Answer {
+    pub fn add_labels(&mut self, call: &Call, issue: Id) -> ReplyResult {
         self.require_level(call, self.issues[&issue].repo, "repo.issues", Level::Write)?;
         let wanted = call.list("labels");
         let alike = wanted.iter().all(Value::is_string) || wanted.iter().all(Value::is_number);
@@ -91,7 +91,7 @@ impl Gitea {
         self.announce(issue, user, "label", "label_updated", None);
     }
 
-    pub fn remove_label(&mut self, call: &Call, issue: Id, label: Id) -> Answer {
+    pub fn remove_label(&mut self, call: &Call, issue: Id, label: Id) -> ReplyResult {
         self.require_level(call, self.issues[&issue].repo, "repo.issues", Level::Write)?;
         require(self.labels.contains_key(&label), 404, "label does not exist")?;
         if self.issues[&issue].labels.contains(&label) {

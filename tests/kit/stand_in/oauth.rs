@@ -9,7 +9,7 @@ use url::form_urlencoded;
 
 use super::accounts::login;
 use super::model::{Gitea, Login};
-use super::wire::{Answer, Call, Reply, created, error, not_found, ok, require};
+use super::wire::{Call, Reply, ReplyResult, created, error, not_found, ok, require};
 use crate::person::PASSWORD;
 
 const CLIENT: [&str; 2] = ["stand-in-client", "stand-in-client-secret"];
@@ -26,7 +26,7 @@ pub struct Provider {
 }
 
 impl Provider {
-    pub fn register(&mut self, call: &Call) -> Answer {
+    pub fn register(&mut self, call: &Call) -> ReplyResult {
         self.redirect = call.list("redirect_uris")[0].as_str().unwrap().into();
         created(json!({"client_id": CLIENT[0], "client_secret": CLIENT[1]}))
     }
@@ -35,7 +35,7 @@ impl Provider {
         self.access.get(token).copied()
     }
 
-    fn redeem(&mut self, form: &HashMap<String, String>) -> Answer {
+    fn redeem(&mut self, form: &HashMap<String, String>) -> ReplyResult {
         require([&form["client_id"], &form["client_secret"]] == CLIENT, 400, "invalid client")?;
         let user = match form["grant_type"].as_str() {
             "refresh_token" => self.refresh.get(&form["refresh_token"]).copied(),
@@ -55,7 +55,7 @@ impl Provider {
 }
 
 impl Gitea {
-    pub fn route_sign_in(&mut self, call: &Call, path: &str) -> Answer {
+    pub fn route_sign_in(&mut self, call: &Call, path: &str) -> ReplyResult {
         let parse = |bytes| HashMap::from_iter(form_urlencoded::parse(bytes).into_owned());
         let (form, oauth, root) = (parse(&call.body), &mut self.oauth, &self.root_url);
         let mut cookies = call.header("cookie").split("; ");

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::accounts::login;
 use super::model::{Gitea, Id, Level, Login, Pull};
-use super::wire::{Answer, Call, Reply, created, error, not_found, ok, require, time};
+use super::wire::{Call, Reply, ReplyResult, created, error, not_found, ok, require, time};
 use crate::markdown::prose;
 
 impl Gitea {
@@ -54,7 +54,7 @@ impl Gitea {
         json
     }
 
-    pub fn list_pulls(&self, call: &Call, repo: Id) -> Answer {
+    pub fn list_pulls(&self, call: &Call, repo: Id) -> ReplyResult {
         let wanted = self
             .pulls_in(repo)
             .rev()
@@ -69,12 +69,12 @@ impl Gitea {
     }
 
     /// Gives the oldest for `base/head`, even a closed one.
-    pub fn pull_between(&self, repo: Id, pair: &str) -> Answer {
+    pub fn pull_between(&self, repo: Id, pair: &str) -> ReplyResult {
         let joins = |id: &Id| format!("{}/{}", self.pull(*id).base, self.pull(*id).head) == pair;
         ok(self.pull_json(self.pulls_in(repo).find(joins).ok_or_else(not_found)?))
     }
 
-    pub fn open_pull(&mut self, call: &Call, repo: Id) -> Answer {
+    pub fn open_pull(&mut self, call: &Call, repo: Id) -> ReplyResult {
         let (head, base) = (call.required("head")?, call.required("base")?);
         require(head != base, 422, "There are no changes between the head and the base")?;
         let exists = |branch| self.repos[&repo].branches.contains_key(branch);
@@ -91,7 +91,7 @@ impl Gitea {
         created(self.pull_json(id))
     }
 
-    pub fn edit_pull(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn edit_pull(&mut self, call: &Call, id: Id) -> ReplyResult {
         self.edit_issue(call, id)?;
         created(self.pull_json(id))
     }
@@ -106,14 +106,14 @@ impl Gitea {
         self.record(id, user, "pull_push", "", json!({}));
     }
 
-    pub fn pull_files(&self, call: &Call, id: Id) -> Answer {
+    pub fn pull_files(&self, call: &Call, id: Id) -> ReplyResult {
         let pull = self.pull(id);
         let diff = ["diff", "--name-only", "-z", "-M", &pull.merge_base, &pull.head_sha];
         let names = self.git_text(self.issues[&id].repo, &diff).ok_or_else(not_found)?;
         call.paged(names.split_terminator('\0').collect(), |name| json!({"filename": name}))
     }
 
-    pub fn request_reviews(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn request_reviews(&mut self, call: &Call, id: Id) -> ReplyResult {
         for name in call.list("reviewers") {
             let (reviewer, issue) = (login(name.as_str().unwrap_or(""))?, &self.issues[&id]);
             let fit = reviewer != issue.author && self.can_read(issue.repo, reviewer);
@@ -127,7 +127,7 @@ impl Gitea {
         created(json!([]))
     }
 
-    pub fn merge(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn merge(&mut self, call: &Call, id: Id) -> ReplyResult {
         let (issue, pull) = (&self.issues[&id], self.pull(id).clone());
         let repo = issue.repo;
         self.require_level(call, repo, "repo.code", Level::Write)?;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::model::{Gitea, Id, Level, Repo};
-use super::wire::{Answer, Call, Reply, created, not_found, now, ok, require, time};
+use super::wire::{Call, Reply, ReplyResult, created, not_found, now, ok, require, time};
 
 impl Gitea {
     pub fn repo_named(&self, full_name: &str) -> Option<Id> {
@@ -48,18 +48,18 @@ impl Gitea {
         })
     }
 
-    pub fn repo_by_id(&self, call: &Call, id: Id) -> Answer {
+    pub fn repo_by_id(&self, call: &Call, id: Id) -> ReplyResult {
         require(self.repos.contains_key(&id) && self.can_read(id, call.user), 404, "not found")?;
         ok(self.repo_json(id, call.user))
     }
 
-    pub fn own_repos(&self, call: &Call) -> Answer {
+    pub fn own_repos(&self, call: &Call) -> ReplyResult {
         let granted = |id: &Id| self.granted(*id, call.user, "repo.code") >= Level::Read;
         let own = self.repos.keys().copied().filter(granted).collect();
         call.paged(own, |id| self.repo_json(id, call.user))
     }
 
-    pub fn create_repo(&mut self, call: &Call, owner: &str) -> Answer {
+    pub fn create_repo(&mut self, call: &Call, owner: &str) -> ReplyResult {
         let repo = Repo {
             owner: owner.into(),
             name: call.required("name")?.into(),
@@ -75,7 +75,7 @@ impl Gitea {
         created(self.repo_json(id, call.user))
     }
 
-    pub fn edit_repo(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn edit_repo(&mut self, call: &Call, id: Id) -> ReplyResult {
         self.require_level(call, id, "repo.code", Level::Admin)?;
         let repo = self.repo_mut(id);
         if let Some(name) = call.text("name") {
@@ -86,12 +86,12 @@ impl Gitea {
         ok(self.repo_json(id, call.user))
     }
 
-    pub fn raw(&self, call: &Call, repo: Id, file: &str) -> Answer {
+    pub fn raw(&self, call: &Call, repo: Id, file: &str) -> ReplyResult {
         let object = format!("{}:{file}", call.param("ref").unwrap_or("HEAD"));
         Ok(Reply::bytes(200, self.git(repo, &["cat-file", "blob", &object]).ok_or_else(not_found)?))
     }
 
-    pub fn branch(&self, call: &Call, repo: Id, name: &str) -> Answer {
+    pub fn branch(&self, call: &Call, repo: Id, name: &str) -> ReplyResult {
         let sha = self.repos[&repo].branches.get(name).ok_or_else(not_found)?;
         let writes = self.granted(repo, call.user, "repo.code") >= Level::Write;
         ok(json!({

@@ -3,11 +3,11 @@
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id};
-use super::wire::{Answer, Call, Reply, not_found, now, ok, reply, require, time};
+use super::wire::{Call, Reply, ReplyResult, not_found, now, ok, reply, require, time};
 
 impl Gitea {
     /// Counts other people's drafts, and hides them after paging.
-    pub fn reviews(&self, call: &Call, pull: Id) -> Answer {
+    pub fn reviews(&self, call: &Call, pull: Id) -> ReplyResult {
         let all = Vec::from_iter(self.pull(pull).reviews.iter().map(|(review, _)| review.clone()));
         let (total, mut page) = (all.len(), call.page(all));
         page.retain(|review| review["state"] != "PENDING" || review["user"]["login"] == call.user);
@@ -19,12 +19,12 @@ impl Gitea {
     }
 
     /// Lists a review's inline comments in no order, as Gitea does.
-    pub fn inline_comments(&self, pull: Id, id: Id) -> Answer {
+    pub fn inline_comments(&self, pull: Id, id: Id) -> ReplyResult {
         ok(self.find_review(pull, id)?.1.iter().rev().cloned().collect())
     }
 
     /// Neither its timeline entry nor its webhook has the inline comments.
-    pub fn review(&mut self, call: &Call, pull: Id) -> Answer {
+    pub fn review(&mut self, call: &Call, pull: Id) -> ReplyResult {
         let (state, body) = (call.required("event")?, call.text("body").unwrap_or(""));
         require(state != "REQUEST_CHANGES" || !body.trim().is_empty(), 422, "it requires a body")?;
         let comments: Vec<_> =

@@ -4,10 +4,10 @@ use serde_json::json;
 
 use super::accounts::login;
 use super::model::{Gitea, Id, LabelHome, Level};
-use super::wire::{Answer, Call, Reply, error, no_content, not_found, number, ok, require};
+use super::wire::{Call, Reply, ReplyResult, error, no_content, not_found, number, ok, require};
 
 impl Gitea {
-    pub fn route(&mut self, call: &Call, path: &[&str]) -> Answer {
+    pub fn route(&mut self, call: &Call, path: &[&str]) -> ReplyResult {
         self.check_scope(call, path)?;
         match (call.method.as_str(), path) {
             ("GET", ["version"]) if self.is_forgejo => ok(json!({"version": "9.0.0+gitea-1.22.0"})),
@@ -39,7 +39,7 @@ impl Gitea {
         }
     }
 
-    fn route_repo(&mut self, call: &Call, repo: Id, path: &[&str]) -> Answer {
+    fn route_repo(&mut self, call: &Call, repo: Id, path: &[&str]) -> ReplyResult {
         match (call.method.as_str(), path) {
             ("GET", []) => ok(self.repo_json(repo, call.user)),
             ("PATCH", []) => self.edit_repo(call, repo),
@@ -80,7 +80,7 @@ impl Gitea {
         }
     }
 
-    fn route_issue(&mut self, call: &Call, issue: Id, path: &[&str]) -> Answer {
+    fn route_issue(&mut self, call: &Call, issue: Id, path: &[&str]) -> ReplyResult {
         match (call.method.as_str(), path) {
             ("GET", []) => ok(self.issue_json(issue)),
             ("PATCH", []) => self.edit_issue(call, issue),
@@ -99,7 +99,7 @@ impl Gitea {
         }
     }
 
-    fn route_comment(&mut self, call: &Call, comment: Id, path: &[&str]) -> Answer {
+    fn route_comment(&mut self, call: &Call, comment: Id, path: &[&str]) -> ReplyResult {
         let issue = self.entries[&comment].issue;
         match (call.method.as_str(), path) {
             ("GET", []) => ok(self.comment_json(comment)),
@@ -117,7 +117,7 @@ impl Gitea {
         }
     }
 
-    fn route_pulls(&mut self, call: &Call, repo: Id, path: &[&str]) -> Answer {
+    fn route_pulls(&mut self, call: &Call, repo: Id, path: &[&str]) -> ReplyResult {
         let pull = |n: &str| {
             let issue = self.find_issue(repo, number(n)?);
             issue.filter(|id| self.issues[id].pull.is_some()).ok_or_else(not_found)
@@ -139,7 +139,7 @@ impl Gitea {
         }
     }
 
-    fn route_hooks(&mut self, call: &Call, repo: Id, path: &[&str]) -> Answer {
+    fn route_hooks(&mut self, call: &Call, repo: Id, path: &[&str]) -> ReplyResult {
         self.require_level(call, repo, "repo.code", Level::Admin)?;
         match (call.method.as_str(), path) {
             ("GET", []) => self.list_hooks(call, repo),

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::model::{Asset, Entry, Gitea, Id, Level, Login};
-use super::wire::{self, Answer, Call, Reply, created, now, ok, reply, require, time};
+use super::wire::{self, Call, Reply, ReplyResult, created, now, ok, reply, require, time};
 use crate::markdown::prose;
 
 const REACTIONS: &str = "+1 -1 laugh hooray confused heart rocket eyes";
@@ -77,7 +77,7 @@ impl Gitea {
 
     /// Hides inline comments and private references after paging, so no page is known to be the
     /// last. An empty one is `null`, and so is a reference from a deleted comment.
-    pub fn timeline(&self, call: &Call, issue: Id) -> Answer {
+    pub fn timeline(&self, call: &Call, issue: Id) -> ReplyResult {
         let since = call.since()?;
         let all =
             self.entries.iter().filter(|(_, entry)| entry.issue == issue && entry.updated >= since);
@@ -102,13 +102,13 @@ impl Gitea {
         Ok(reply(200, if count == 0 { Value::Null } else { shown.into() }).counting(count))
     }
 
-    pub fn comments(&self, call: &Call, issue: Id) -> Answer {
+    pub fn comments(&self, call: &Call, issue: Id) -> ReplyResult {
         let since = call.since()?;
         let recent = self.comments_on(issue).filter(|(_, comment)| comment.updated >= since);
         ok(recent.map(|(id, _)| self.comment_json(*id)).collect())
     }
 
-    pub fn comment(&mut self, call: &Call, issue: Id) -> Answer {
+    pub fn comment(&mut self, call: &Call, issue: Id) -> ReplyResult {
         self.require_unarchived(self.issues[&issue].repo)?;
         let body = call.required("body")?;
         let id = self.record(issue, call.user, "comment", body, json!({}));
@@ -131,14 +131,14 @@ impl Gitea {
     }
 
     /// Leaves the author and the issue's `updated_at` as they are.
-    pub fn edit_comment(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn edit_comment(&mut self, call: &Call, id: Id) -> ReplyResult {
         let comment = self.comment_to_change(call, id)?;
         (comment.body, comment.updated) = (call.required("body")?.into(), now());
         self.announce(self.entries[&id].issue, call.user, "comment", "edited", Some(id));
         ok(self.comment_json(id))
     }
 
-    pub fn delete_comment(&mut self, call: &Call, id: Id) -> Answer {
+    pub fn delete_comment(&mut self, call: &Call, id: Id) -> ReplyResult {
         let issue = self.comment_to_change(call, id)?.issue;
         self.announce(issue, call.user, "comment", "deleted", Some(id));
         self.entries.remove(&id);
@@ -149,13 +149,13 @@ impl Gitea {
         json!({"user": self.user_json(user), "content": content})
     }
 
-    pub fn reactions(&self, comment: Id) -> Answer {
+    pub fn reactions(&self, comment: Id) -> ReplyResult {
         let all: Vec<_> =
             self.entries[&comment].reactions.iter().map(|one| self.reaction_json(one)).collect();
         ok(if all.is_empty() { Value::Null } else { all.into() })
     }
 
-    pub fn react(&mut self, call: &Call, comment: Id) -> Answer {
+    pub fn react(&mut self, call: &Call, comment: Id) -> ReplyResult {
         let reaction = (call.user, call.required("content")?.to_owned());
         require(
             REACTIONS.split(' ').any(|known| known == reaction.1),
@@ -185,7 +185,7 @@ impl Gitea {
         here.map(|asset| self.asset_json(asset)).collect()
     }
 
-    pub fn attach(&mut self, call: &Call, issue: Id, comment: Option<Id>) -> Answer {
+    pub fn attach(&mut self, call: &Call, issue: Id, comment: Option<Id>) -> ReplyResult {
         self.require_unarchived(self.issues[&issue].repo)?;
         let file_name = call.file_name.as_deref().ok_or_else(|| wire::error(500, ""))?;
         let name = call.param("name").unwrap_or(file_name).to_owned();
@@ -205,7 +205,7 @@ impl Gitea {
         created(json)
     }
 
-    pub fn download(&self, call: &Call, uuid: &str) -> Answer {
+    pub fn download(&self, call: &Call, uuid: &str) -> ReplyResult {
         let asset =
             self.assets.iter().find(|asset| asset.uuid == uuid).ok_or_else(wire::not_found)?;
         require(self.can_read(self.issues[&asset.issue].repo, call.user), 404, "not found")?;

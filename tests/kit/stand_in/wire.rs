@@ -105,7 +105,7 @@ impl Call {
         items.into_iter().skip((number("page").unwrap_or(1) - 1) * limit).take(limit).collect()
     }
 
-    pub fn paged<T>(&self, items: Vec<T>, show: impl Fn(T) -> Value) -> Answer {
+    pub fn paged<T>(&self, items: Vec<T>, show: impl Fn(T) -> Value) -> ReplyResult {
         let total = items.len();
         Ok(reply(200, self.page(items).into_iter().map(show).collect()).counting(total))
     }
@@ -118,7 +118,7 @@ pub struct Reply {
 }
 
 /// The error side is a refusal, so that `?` ends a call early.
-pub type Answer = Result<Reply, Reply>;
+pub type ReplyResult = Result<Reply, Reply>;
 
 impl Reply {
     pub fn bytes(status: u16, body: Vec<u8>) -> Self {
@@ -148,15 +148,15 @@ pub fn reply(status: u16, body: Value) -> Reply {
     Reply::bytes(status, body.to_string().into()).with("content-type", "application/json")
 }
 
-pub fn ok(body: Value) -> Answer {
+pub fn ok(body: Value) -> ReplyResult {
     Ok(reply(200, body))
 }
 
-pub fn created(body: Value) -> Answer {
+pub fn created(body: Value) -> ReplyResult {
     Ok(reply(201, body))
 }
 
-pub fn no_content() -> Answer {
+pub fn no_content() -> ReplyResult {
     Ok(Reply::bytes(204, Vec::new()))
 }
 

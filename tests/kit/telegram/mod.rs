@@ -118,13 +118,13 @@ impl Telegram {
     }
 }
 
-type Answer = (StatusCode, Json<Value>);
+type JsonReply = (StatusCode, Json<Value>);
 
 async fn handle(
     State(chat): State<Arc<Mutex<Chat>>>,
     Path((bot, method)): Path<(String, String)>,
     body: String,
-) -> Answer {
+) -> JsonReply {
     if bot != format!("bot{TOKEN}") {
         return refusal(401, "Unauthorized");
     }
@@ -171,7 +171,7 @@ async fn handle(
 }
 
 /// An update comes again and again until a later one is asked for.
-async fn updates(chat: &Mutex<Chat>, request: &Value) -> Answer {
+async fn updates(chat: &Mutex<Chat>, request: &Value) -> JsonReply {
     let end = Instant::now() + Duration::from_secs(request["timeout"].as_u64().unwrap_or(0));
     loop {
         let due: Vec<_> = {
@@ -189,7 +189,7 @@ async fn updates(chat: &Mutex<Chat>, request: &Value) -> Answer {
     }
 }
 
-fn success(result: Value) -> Answer {
+fn success(result: Value) -> JsonReply {
     (StatusCode::OK, Json(json!({"ok": true, "result": result})))
 }
 
@@ -197,16 +197,16 @@ fn described(chat: i64) -> Value {
     json!({"id": chat, "type": if chat == CHAT { "group" } else { "supergroup" }, "title": "Builds"})
 }
 
-fn receipt(chat: i64, id: u64, text: &str) -> Answer {
+fn receipt(chat: i64, id: u64, text: &str) -> JsonReply {
     success(json!({"message_id": id, "date": 1, "chat": described(chat), "text": text}))
 }
 
-fn refusal(code: u16, description: &str) -> Answer {
+fn refusal(code: u16, description: &str) -> JsonReply {
     let body = json!({"ok": false, "error_code": code, "description": description});
     (StatusCode::from_u16(code).unwrap(), Json(body))
 }
 
-fn flood_wait(seconds: u64) -> Answer {
+fn flood_wait(seconds: u64) -> JsonReply {
     let (status, mut body) = refusal(429, &format!("Too Many Requests: retry after {seconds}"));
     body.0["parameters"] = json!({"retry_after": seconds});
     (status, body)
@@ -218,7 +218,7 @@ impl Chat {
     }
 
     /// Whether the bot may write to that chat, and count its members.
-    fn open(&self, chat: Option<i64>) -> Result<i64, Answer> {
+    fn open(&self, chat: Option<i64>) -> Result<i64, JsonReply> {
         match chat {
             Some(chat) if chat == self.id() => Ok(chat),
             Some(CHAT) => {
@@ -231,7 +231,7 @@ impl Chat {
         }
     }
 
-    fn upload(&mut self, form: String) -> Answer {
+    fn upload(&mut self, form: String) -> JsonReply {
         let field = form.split_once("name=\"chat_id\"").map_or("", |(_, rest)| rest);
         match self.open(field.split_whitespace().next().and_then(|id| id.parse().ok())) {
             Ok(chat) => {
@@ -243,7 +243,7 @@ impl Chat {
     }
 
     /// `None` is no answer, ever.
-    fn send(&mut self, request: &Value) -> Option<Answer> {
+    fn send(&mut self, request: &Value) -> Option<JsonReply> {
         self.calls += 1;
         match self.health {
             Health::Up | Health::Slow => {}
@@ -277,7 +277,7 @@ impl Chat {
         })
     }
 
-    fn edit(&mut self, request: &Value) -> Answer {
+    fn edit(&mut self, request: &Value) -> JsonReply {
         let (chat, id) = (self.id(), request["message_id"].as_u64().unwrap());
         let message = self.messages.iter_mut().find(|it| (it.chat, it.id) == (chat, id));
         match (message, read_message(request, chat, id)) {
@@ -291,7 +291,7 @@ impl Chat {
         }
     }
 
-    fn refuse(&mut self, mistake: &str, request: &Value) -> Answer {
+    fn refuse(&mut self, mistake: &str, request: &Value) -> JsonReply {
         self.mistakes.push(format!("{mistake}: {request}"));
         refusal(400, &format!("Bad Request: {mistake}"))
     }

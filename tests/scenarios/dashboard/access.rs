@@ -22,7 +22,7 @@ async fn people_see_what_they_can_read_and_act_where_they_may_command() {
     let issue = world.planned_issue().await;
     world.agent.once(Phase::Plan, "echo 'samovar-cost: 0.5' >&2; echo ready | tell; sleep 600");
     hidden.person(MAINTAINER).open_issue("A secret").label("samovar").await;
-    world.agent.told().await;
+    world.agent.next_message().await;
 
     let reader = Visitor::from_the_forge(&world, &address, OUTSIDER).await;
     let writer = Visitor::from_the_forge(&world, &address, MAINTAINER).await;

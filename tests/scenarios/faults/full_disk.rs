@@ -86,7 +86,7 @@ async fn a_file_that_a_full_disk_cut_short_is_not_taken_for_work() {
 
     let pull = world.approved_issue().await.pull_request().await;
     assert_eq!(pull.changed_files(), ["src/divide.py", "tests/test_divide.py"]);
-    assert_eq!(world.agent.told().await, "M src/divide.py M tests/test_divide.py");
+    assert_eq!(world.agent.next_message().await, "M src/divide.py M tests/test_divide.py");
 }
 
 #[tokio::test]
@@ -121,7 +121,7 @@ async fn work_waits_the_operator_is_told_and_all_goes_on_afterwards() {
     crowd.tasks[0].issue.plan().await;
     crowd.tasks[1].issue.plan().await;
     crowd.tend_to(0).await;
-    world.agent.told().await;
+    world.agent.next_message().await;
     disk.fill();
     crowd.fill_up_to(3).await;
     crowd.tend().await;

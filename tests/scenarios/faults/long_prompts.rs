@@ -37,7 +37,7 @@ async fn of_a_long_discussion_the_newest_and_the_trusted_come_first() {
     );
     assert_has(&prompt, &["/late.txt", "6 more are left out"]);
     assert!(!prompt.contains("Remark 1."));
-    assert_eq!(world.agent.told().await, "200");
+    assert_eq!(world.agent.next_message().await, "200");
 }
 
 #[tokio::test]
@@ -56,5 +56,5 @@ async fn a_long_note_and_many_review_points_are_cut_and_given_as_a_file() {
     let prompt = world.agent.run(Phase::Implement, 1).await.prompt;
     assert!(prompt.len() < 100_000, "{} bytes", prompt.len());
     assert_has(&prompt, &["### Point 1,", "The reviewers' points: the last 24"]);
-    assert_eq!(world.agent.told().await, "31");
+    assert_eq!(world.agent.next_message().await, "31");
 }

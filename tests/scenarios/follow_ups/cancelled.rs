@@ -140,7 +140,7 @@ async fn a_follow_up_that_was_cut_short_goes_on_in_the_next_pull_request() {
     world.agent.once(Phase::Implement, &begin);
     world.agent.once(Phase::Implement, &add_remark("ended"));
     first.request_changes("Two remarks", &[("src/divide.py", 3, "One of them here")]).await;
-    world.agent.told().await;
+    world.agent.next_message().await;
     issue.command("/cancel").await;
     issue.ends("cancelled").await;
 

@@ -83,7 +83,7 @@ async fn work_that_conflicts_with_the_base_goes_to_the_agent_to_resolve() {
     world.repo.push("main", "sed -i 's|a / b|float(a) / b|' src/divide.py").await;
     world.agent.once(Phase::Implement, LOOK);
     issue.command("/retry").await;
-    assert_eq!(world.agent.told().await, BOTH_CHANGED);
+    assert_eq!(world.agent.next_message().await, BOTH_CHANGED);
     let prompt = async |run| world.agent.run(Phase::Implement, run).await.prompt;
     assert_has(&prompt(1).await, &["Conflicts with the earlier work", "- src/divide.py"]);
     assert_has(&prompt(2).await, &["still have conflict markers: src/divide.py"]);
@@ -99,7 +99,7 @@ async fn work_that_git_cannot_apply_is_given_to_the_agent_to_read() {
     let read = r#"cat "$(grep -o '/[^`]*earlier-work.patch' <<<"$prompt")" </dev/null | tell"#;
     world.agent.once(Phase::Implement, &format!("{read}\n{FIX}"));
     issue.command("/retry").await;
-    assert_has(&world.agent.told().await, &["+        raise ValueError"]);
+    assert_has(&world.agent.next_message().await, &["+        raise ValueError"]);
     issue.pull_request().await;
 }
 
@@ -122,7 +122,7 @@ async fn what_a_crashed_agent_wrote_is_kept_even_beside_what_git_cannot_store() 
     let issue = world.approved_issue().await;
     let failed = issue.ends("failed").await;
     issue.command("/retry").await;
-    assert_eq!(world.agent.told().await, BOTH_CHANGED);
+    assert_eq!(world.agent.next_message().await, BOTH_CHANGED);
     assert_eq!(issue.pull_request().await.changed_files(), FIXED);
     failed.assert_says(&["agent_crashed", "work so far is kept"]);
 }
@@ -143,10 +143,10 @@ async fn cancel_keeps_what_the_agent_has_written() {
     world.agent.once(Phase::Implement, &format!("{FIX}\necho written | tell; {sleep}"));
     world.agent.once(Phase::Implement, LOOK);
     let issue = world.approved_issue().await;
-    world.agent.told().await;
+    world.agent.next_message().await;
     // Both are in one comment, so that the next job is queued before the first has ended.
     issue.command("/cancel\n/retry").await;
-    assert_eq!(world.agent.told().await, BOTH_CHANGED);
+    assert_eq!(world.agent.next_message().await, BOTH_CHANGED);
     issue.next("result").await.assert_says(&["Cancelled", "goes on from the work so far"]);
     assert_eq!(issue.pull_request().await.changed_files(), FIXED);
 }
@@ -162,7 +162,7 @@ async fn a_large_file_is_never_stored_and_the_rest_of_the_work_is() {
     assert_eq!(shell::run(find).await, "");
 
     issue.command("/retry").await;
-    assert_eq!(world.agent.told().await, BOTH_CHANGED);
+    assert_eq!(world.agent.next_message().await, BOTH_CHANGED);
     assert_has(&world.agent.run(Phase::Implement, 1).await.prompt, &["- src/dump: 3.0 MB"]);
     assert_eq!(issue.pull_request().await.changed_files(), FIXED);
     blocked.assert_says(&["src/dump", "kept, without these files"]);

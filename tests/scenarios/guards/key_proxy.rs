@@ -31,7 +31,7 @@ async fn the_agent_has_a_dummy_key_for_each_run_and_the_checks_have_none() {
     world.agent.once(Phase::Implement, &format!("{call}\n{FIX}"));
 
     assert_has(&world.approved_issue().await.pull_request().await.body, &["$0.01"]);
-    let seen = [world.agent.told().await, world.agent.told().await];
+    let seen = [world.agent.next_message().await, world.agent.next_message().await];
     assert!(!seen.concat().contains(KEY));
     assert_ne!(seen[0].split(' ').next(), seen[1].split(' ').next());
     assert_eq!(
@@ -48,7 +48,7 @@ async fn the_proxy_answers_402_once_the_budget_is_spent() {
     world.agent.once(Phase::Plan, &format!("trap '' INT; echo \"$({CALL}) $({CALL})\" | tell"));
 
     world.labelled_issue().await.ends("blocked").await.assert_says(&["$1.00", "$1.50"]);
-    assert_eq!(world.agent.told().await, "200 402");
+    assert_eq!(world.agent.next_message().await, "200 402");
     assert_eq!(model.calls().len(), 1);
 }
 
@@ -72,7 +72,7 @@ async fn a_subscription_has_no_cost_ceiling_and_the_status_says_so() {
     world.agent.once(Phase::Implement, &format!("{CALL} | tell\n{FIX}"));
     let issue = world.approved_issue().await;
     issue.pull_request().await;
-    assert_eq!(world.agent.told().await, "200");
+    assert_eq!(world.agent.next_message().await, "200");
     assert_eq!(model.calls()[0].headers["authorization"], format!("Bearer {KEY}"));
     issue.ask("/status").await.assert_says(&["subscription", "no cost ceiling"]);
 }
@@ -102,7 +102,7 @@ async fn a_rate_limit_frees_the_worker_honours_retry_after_and_costs_no_attempt(
     world.agent.once(Phase::Implement, &format!("{FIX}\n{CALL}; exit 1"));
     world.agent.once(Phase::Implement, "git status --short | tell");
     assert_has(&world.approved_issue().await.pull_request().await.body, &["1 attempt,"]);
-    assert_has(&world.agent.told().await, &["src/divide.py"]);
+    assert_has(&world.agent.next_message().await, &["src/divide.py"]);
     limited.stays("queued").await;
     assert_eq!(world.agent.runs(Phase::Implement).len(), 3);
 }
@@ -123,7 +123,7 @@ async fn an_overload_in_mid_run_is_waited_for_and_a_cancel_ends_the_wait() {
     model.script([Turn::text("a"), busy("1"), Turn::text("b"), busy("200")]);
     world.agent.once(Phase::Plan, &format!("{CALL}; {CALL} | tell; {CALL}"));
     let issue = world.labelled_issue().await;
-    assert_eq!(world.agent.told().await, "200");
+    assert_eq!(world.agent.next_message().await, "200");
     world.bot.logs("529: Overloaded. Trying again in 200s.").await;
 
     issue.command("/cancel").await;
@@ -142,5 +142,5 @@ async fn a_monthly_cap_stops_the_task_by_name_and_keeps_the_work() {
 
     issue.command("/retry").await;
     issue.pull_request().await;
-    assert_has(&world.agent.told().await, &["src/divide.py"]);
+    assert_has(&world.agent.next_message().await, &["src/divide.py"]);
 }

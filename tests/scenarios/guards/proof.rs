@@ -107,7 +107,11 @@ async fn a_cache_lasts_within_its_repository_and_no_further() {
     world.planned_issue().await;
     other.owner().open_issue("Elsewhere").label("samovar").await.plan().await;
     assert_eq!(
-        [world.agent.told().await, world.agent.told().await, world.agent.told().await],
+        [
+            world.agent.next_message().await,
+            world.agent.next_message().await,
+            world.agent.next_message().await
+        ],
         ["1", "2", "1"]
     );
 }

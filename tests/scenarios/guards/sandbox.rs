@@ -58,7 +58,7 @@ async fn what_works(mode: &str) -> [String; 3] {
     let failed = world.approved_issue().await.ends("failed").await.body;
     let of_check =
         failed.lines().find(|line| line.starts_with("write-")).unwrap().trim().to_owned();
-    [world.agent.told().await, world.agent.told().await, of_check]
+    [world.agent.next_message().await, world.agent.next_message().await, of_check]
 }
 
 async fn confines(mode: &str) {
@@ -120,7 +120,7 @@ async fn cancelling_ends_a_tree_that_ignores_signals_in_both_modes() {
             &format!("trap '' INT TERM; setsid {sleep} & echo up | tell; {sleep}"),
         );
         let issue = world.labelled_issue().await;
-        world.agent.told().await;
+        world.agent.next_message().await;
         issue.command("/cancel").await;
         issue
             .wait_for("its processes to end", async || {

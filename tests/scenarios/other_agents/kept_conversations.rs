@@ -67,7 +67,7 @@ async fn every_phase_goes_on_after_a_wait_and_the_checks_see_none_of_it() {
     issue.command("/approve").await;
     assert_has(&issue.pull_request().await.body, &["1 attempt,"]);
     for phase in [Phase::Spec, Phase::Plan, Phase::Implement] {
-        assert_eq!(world.agent.told().await, "remembers: a finding");
+        assert_eq!(world.agent.next_message().await, "remembers: a finding");
         assert!(world.agent.run(phase, 2).await.prompt.starts_with("You were interrupted"));
     }
     assert!(kept(&world).is_empty());
@@ -82,11 +82,11 @@ async fn no_other_job_gets_it_and_it_goes_with_its_own() {
     world.bot.logs("postponed by").await;
 
     world.planned_issue().await;
-    assert_eq!((world.agent.told().await.trim(), kept(&world).len()), ("remembers:", 1));
+    assert_eq!((world.agent.next_message().await.trim(), kept(&world).len()), ("remembers:", 1));
 
     waiting.command("/cancel").await;
     world.planned_issue().await;
-    assert_eq!((world.agent.told().await.trim(), kept(&world).len()), ("remembers:", 0));
+    assert_eq!((world.agent.next_message().await.trim(), kept(&world).len()), ("remembers:", 0));
 }
 
 #[tokio::test]
@@ -112,7 +112,7 @@ async fn the_agent_hears_of_an_edit_during_the_wait_and_starts_afresh_without_a_
         let prompt = world.agent.run(Phase::Plan, runs_before + 1).await.prompt;
         assert_has(&prompt, &["Mind negative zero too."]);
         assert_eq!(prompt.starts_with("You were interrupted"), !is_lost);
-        assert_eq!(world.agent.told().await.contains("a finding"), !is_lost);
+        assert_eq!(world.agent.next_message().await.contains("a finding"), !is_lost);
     }
 }
 
@@ -124,9 +124,9 @@ async fn it_outlasts_a_restart_and_one_that_crashes_the_agent_is_dropped() {
     world.agent.once(Phase::Plan, &format!("{RECALL}; exit 1"));
     world.agent.once(Phase::Plan, &answer(&plan().to_string()));
     let issue = world.labelled_issue().await;
-    assert_eq!(world.agent.told().await, "remembers: a finding");
+    assert_eq!(world.agent.next_message().await, "remembers: a finding");
     world.bot.restart().await;
-    assert_eq!(world.agent.told().await, "remembers: a finding");
+    assert_eq!(world.agent.next_message().await, "remembers: a finding");
     issue.plan().await;
-    assert_eq!(world.agent.told().await, "remembers:");
+    assert_eq!(world.agent.next_message().await, "remembers:");
 }
