@@ -5,12 +5,13 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlobId, Cancellation, File, Kept, Permission, Proposal, Pull, Replaced, Status, Stop,
-    TimelineEvent,
+    BaseVerdict, BlobId, Cancellation, File, Kept, Permission, Proposal, Pull, Replaced,
+    RunningCheck, Status, Stop, TimelineEvent,
     budget::{Limits, Spent},
     command::Mistake,
     options::Flow,
     past_task::TaskEnd,
+    report::CheckFailure,
 };
 use crate::support::money::GuessedPrice;
 
@@ -24,11 +25,20 @@ pub enum Effect {
     ShowStatus {
         card: StatusCard,
     },
+    /// Edits only the status comment, for its time or its running check. It is dropped if Gitea
+    /// does not take it, and when a newer status is stored before it is delivered.
+    RefreshStatus {
+        card: StatusCard,
+    },
     /// Removes the status label and the status comment.
     ClearStatus,
     PostPlan {
         proposal: Proposal,
         approval: Approval,
+    },
+    /// Brings the comment of this plan up to date with the base's result, if the plan still waits.
+    EditPlan {
+        plan: u32,
     },
     /// A comment on the issue or its pull request.
     Say {
@@ -91,12 +101,20 @@ pub struct StatusCard {
     pub limits: Option<Limits>,
     #[serde(default)]
     pub guessed_prices: Vec<GuessedPrice>,
+    #[serde(default)]
+    pub verify_only: bool,
+    #[serde(default)]
+    pub checking: Option<RunningCheck>,
+    /// The base branch and how the checks fare on it, while a plan waits.
+    #[serde(default)]
+    pub base: Option<(String, BaseVerdict)>,
 }
 
 /// Whether a new plan waits for approval, and why if it does so despite `samovar-auto`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Approval {
+    #[default]
     Needed,
     Skipped,
     AutoNotAllowed,
@@ -122,6 +140,9 @@ pub enum Message {
         /// Why the agent's latest changes are lost, if so.
         #[serde(default)]
         unsaved: Option<String>,
+        /// Whether `/verify` works now.
+        #[serde(default)]
+        verifiable: bool,
     },
     Cancelled {
         why: Cancellation,
@@ -149,6 +170,12 @@ pub enum Message {
     FollowedUp {
         answer: BlobId,
         report: Option<BlobId>,
+    },
+    /// An obstacle on the base came to light after the plan was posted.
+    ChecksCannotRun {
+        branch: String,
+        failure: CheckFailure,
+        actionable: bool,
     },
     NeedsMoreFiles {
         issue: u64,
@@ -210,6 +237,22 @@ pub enum Reply {
     Set {
         running: bool,
     },
+    CannotVerify {
+        cause: Unverifiable,
+    },
+}
+
+/// Why `/verify` does nothing for a task that has stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unverifiable {
+    NothingKept,
+    /// Nothing is kept, and `/retry` alone would not go on either.
+    OverBudget,
+    /// The work belongs to a wider plan that nobody has approved.
+    NotApproved,
+    /// The work is in a pull request that was closed.
+    PullClosed,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -221,6 +264,12 @@ pub enum News {
         questions: bool,
         actionable: bool,
         comment: u64,
+        #[serde(default)]
+        checks_cannot_run: bool,
+    },
+    ChecksCannotRun {
+        branch: String,
+        hint: String,
     },
     /// Edits the Telegram message that announced the plan.
     PlanDecided {

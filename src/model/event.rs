@@ -4,11 +4,12 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlobId, Cancellation, Delivery, Draft, File, IssueFacts, Kept, Pull, ReplyTarget, Stop,
-    TimelineEvent, Trigger,
+    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, IssueFacts, Kept, Pull, ReplyTarget,
+    Stop, TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
     past_task::{FailedCheck, Remark},
+    report::Check,
     review::HeadStatus,
 };
 use crate::support::money::GuessedPrice;
@@ -39,6 +40,8 @@ pub enum Event {
     Unblocked,
     /// A failed task may have one more try in the night that began at this time.
     NightRetry(Timestamp),
+    /// A run of the checks on the base has begun or ended. Only the latest that began counts.
+    BaseChecked(BaseCheck),
 
     /// An update from the worker that holds job number `job`.
     Job {
@@ -159,6 +162,11 @@ pub enum JobUpdate {
     PricesGuessed(Vec<GuessedPrice>),
     Running,
     Verifying,
+    /// The check that is running, or `None` once it is over.
+    Checking {
+        check: Option<Check>,
+        on_base: bool,
+    },
     /// The checks have passed or failed. `account` is the agent's summary of the checked work.
     Checked {
         failure: Option<FailedCheck>,

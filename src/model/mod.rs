@@ -2,6 +2,7 @@
 //!
 //! These types are the stored format: see `docs/architecture.md` before changing one.
 
+mod base_check;
 pub mod baseline;
 pub mod budget;
 pub mod command;
@@ -23,6 +24,7 @@ mod task;
 mod timeline;
 
 pub use self::{
+    base_check::{BaseCheck, BaseState, BaseVerdict},
     effect::*,
     event::*,
     pull_state::PullState,

@@ -4,7 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{BlobId, TextDigest, evidence::Evidence, options::Flow, report::Check};
+use super::{
+    BlobId, TextDigest, baseline::ToolUse, evidence::Evidence, options::Flow, report::Check,
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -33,6 +35,15 @@ pub struct PlanDocument {
     pub checks: Vec<Check>,
     pub checks_detected: bool,
     pub checks_off: bool,
+    /// The tools at hand when the plan was made. Those of the base's result replace them.
+    #[serde(default)]
+    pub tools: Vec<ToolUse>,
+    /// The planned files that the checks of no monorepo part cover.
+    #[serde(default)]
+    pub outside_parts: Vec<String>,
+    /// Whether the result will be called not verified because of `outside_parts`.
+    #[serde(default)]
+    pub partly_verified: bool,
     pub flow: Flow,
     /// The attachments that the agent did not get, each with the reason.
     pub left_out: Vec<(String, String)>,

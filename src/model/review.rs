@@ -137,7 +137,8 @@ impl Review {
 
     /// Keeps the work that `contract` holds until the taken requests have their next turn.
     pub fn keep_work(&mut self, contract: &Contract) {
-        self.unfinished.extend(self.taken.first().map(|first| (first.clone(), contract.clone())));
+        let contract = Contract { verify_only: false, given_up: None, ..contract.clone() };
+        self.unfinished.extend(self.taken.first().map(|first| (first.clone(), contract)));
     }
 
     /// What remains to be done once the pull request `number` is closed, if anything. CI and

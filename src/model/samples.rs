@@ -47,15 +47,15 @@ fn fields(is_full: bool, limit: &Value) -> Value {
         },
         "status": "failed", "why": "same_error", "standing": "no_writer", "check": "test",
         "mistake": {"kind": "revise_what"}, "stop": {"code": "empty_repository"}, "flow": "patch",
-        "decision": "approved", "asker": {"message": 1}, "until": "2030-01-01T00:00:00Z",
+        "cause": "nothing_kept", "decision": "approved", "asker": {"message": 1}, "until": "2030-01-01T00:00:00Z",
         "file": {"name": "a.patch", "content": "a"}, "issues": [1],
         "findings": if limit.is_u64() { json!([{"path": "a", "detail": "a key"}]) } else { json!(2) },
     });
     let texts = "agent answer branch by class code command detail handle headline hint meant node \
         phase reason subject tool typed";
     let counts = "attempts comment cost_usd job losses number plan seconds turns";
-    let flags = "actionable base_fails changes_asked finished merged of_the_work on_base passed \
-        questions running trigger verified with_new_tests";
+    let flags = "actionable base_fails changes_asked checks_cannot_run finished merged \
+        of_the_work on_base passed questions running trigger verified with_new_tests";
     let lists = "agents likely names paths";
     for (names, value) in
         [(texts, json!("text")), (counts, json!(2)), (flags, json!(is_full)), (lists, json!(["a"]))]

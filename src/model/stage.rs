@@ -1,10 +1,12 @@
 //! Where a task stands, and the work that it holds there.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BlobId, Cancellation, TextDigest, options::Flow};
+use super::{Approval, BlobId, Cancellation, TextDigest, options::Flow, report::Check};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "stage", rename_all = "snake_case")]
@@ -18,6 +20,12 @@ pub enum Stage {
         proposal: Proposal,
         /// The id of the plan's comment, once posted. Only a later comment can approve the plan.
         posted: Option<u64>,
+        /// Why the plan waits, for when its comment is written again.
+        #[serde(default)]
+        approval: Approval,
+        /// Whether people were told, for this plan, that the checks cannot run.
+        #[serde(default)]
+        obstacle_told: bool,
     },
     /// The branch is pushed and its pull request is on the way. A cancellation waits for it,
     /// so that it can be closed.
@@ -52,9 +60,26 @@ pub struct Job {
     /// Why the agent's latest changes could not be saved, if so.
     #[serde(default)]
     pub unsaved: Option<String>,
+    #[serde(default)]
+    pub checking: Option<RunningCheck>,
+    /// How long the job has run, which paces the edits of the status comment.
+    #[serde(default)]
+    pub ran: Duration,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RunningCheck {
+    pub check: Check,
+    /// Whether it runs on the code before the change.
+    pub on_base: bool,
 }
 
 impl Job {
+    /// Whether a worker is at it, as opposed to the job waiting.
+    pub(super) fn is_running(&self) -> bool {
+        matches!(self.activity, Activity::Running | Activity::Verifying)
+    }
+
     /// Whether the job may be what crashes the process. It then runs alone, so that the jobs beside
     /// it are not blamed.
     pub fn is_suspect(&self) -> bool {
@@ -131,6 +156,9 @@ pub struct Draft {
     pub low_score: bool,
     /// Whether the plan touches CI or the bot's settings, which only a person may approve.
     pub protected: bool,
+    /// Whether the document names a tool that is missing or is not the pinned version.
+    #[serde(default)]
+    pub tool_problems: bool,
     /// When an outsider last added to what the planner read.
     pub outsider_wrote: Option<Timestamp>,
     /// Work already done, when the plan only widens an approved one.
@@ -155,6 +183,12 @@ pub struct Contract {
     pub last_job: Option<u32>,
     /// Whether people were told that the base fails a check, so that going on is their decision.
     pub base_failure_known: bool,
+    /// Whether the job only runs the gates on `checkpoint`, with no agent. It holds for one job.
+    #[serde(default)]
+    pub verify_only: bool,
+    /// The checkpoint that the agent failed to get past the checks. Only `/verify` takes it up.
+    #[serde(default)]
+    pub given_up: Option<(BlobId, Kept)>,
 }
 
 /// How much of the agent's work a checkpoint holds.
@@ -231,6 +265,20 @@ impl Work {
         }
     }
 
+    /// The same work, to be done again from the start unless `/verify` asks for what there is.
+    pub(super) fn given_up(self) -> Self {
+        let Self::Implement(contract) = self else { return self };
+        Self::Implement(Contract { given_up: contract.verifiable_work(), ..contract.restarted() })
+    }
+
+    /// The same work, for the job that follows a `/verify`.
+    pub(super) fn with_agent(mut self) -> Self {
+        if let Self::Implement(contract) = &mut self {
+            contract.verify_only = false;
+        }
+        self
+    }
+
     /// The same work, to go on from its checkpoint with its failed attempts forgotten.
     pub(super) fn with_all_attempts(mut self) -> Self {
         if let Self::Implement(contract) = &mut self {
@@ -259,6 +307,14 @@ impl Work {
 impl Contract {
     /// The same approved plan, with no attempts used and no work done.
     pub(super) fn restarted(self) -> Self {
-        Self { failed_attempts: 0, checkpoint: None, kept: Kept::Nothing, last_job: None, ..self }
+        let (failed_attempts, checkpoint, kept, last_job, verify_only, given_up) =
+            Default::default();
+        Self { failed_attempts, checkpoint, kept, last_job, verify_only, given_up, ..self }
+    }
+
+    /// The checkpoint that `/verify` would check, if any holds work.
+    pub(super) fn verifiable_work(&self) -> Option<(BlobId, Kept)> {
+        let kept = self.checkpoint.clone().filter(|_| self.kept != Kept::Nothing);
+        kept.map(|checkpoint| (checkpoint, self.kept)).or_else(|| self.given_up.clone())
     }
 }

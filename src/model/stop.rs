@@ -95,6 +95,8 @@ pub enum GaveUp {
     OutOfAttempts,
     SameError,
     Hard,
+    /// The job was for `/verify`, so there was no agent to hand the failure to.
+    VerifyOnly,
 }
 
 /// Something that a preflight guard objects to. It never holds a secret itself.
@@ -128,7 +130,7 @@ impl Stop {
 
     pub fn ending(&self) -> Ending {
         let of_the_work = match self {
-            Self::ChecksFailed { why, .. } => *why != GaveUp::Hard,
+            Self::ChecksFailed { why, .. } => !matches!(why, GaveUp::Hard | GaveUp::VerifyOnly),
             Self::NoChange { .. }
             | Self::OutOfTurns { .. }
             | Self::OverCost { .. }

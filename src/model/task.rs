@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Activity, Attempt, Contract, File, Job, PlanRequest, PullState, Stage, Status, Work,
+    Activity, Attempt, BaseCheck, Contract, File, Job, PlanRequest, PullState, Stage, Status, Work,
     budget::{Budget, Limits, Spent},
     options::Options,
     past_task::{FailedCheck, Remark},
@@ -96,6 +96,9 @@ pub struct Outputs {
     pub patch: Option<BlobId>,
     #[serde(default)]
     pub patches: Vec<File>,
+    /// The latest run of the checks on the base, clipped to what comments show.
+    #[serde(default)]
+    pub base: Option<BaseCheck>,
 }
 
 /// What the task has cost, and what it may cost.
@@ -237,6 +240,16 @@ impl Task {
         }
     }
 
+    /// How the checks fare on the base, unless this task skips them.
+    pub fn base_check(&self) -> Option<&BaseCheck> {
+        self.outputs.base.as_ref().filter(|_| !self.options.skips_checks())
+    }
+
+    /// Whether the task has stopped with work that `/verify` can check.
+    pub fn is_verifiable(&self) -> bool {
+        matches!(&self.stage, Stage::Stopped { next: Work::Implement(contract), .. } if contract.verifiable_work().is_some())
+    }
+
     /// What a new plan would start from, if one can be made now.
     pub(super) fn replanning(&self) -> Option<PlanRequest> {
         let revising = |document: &BlobId| PlanRequest {
@@ -283,10 +296,11 @@ impl Task {
         }
     }
 
-    /// Whether the job runs only at night. A follow-up never waits, since somebody expects it.
+    /// Whether the job runs only at night. A follow-up and `/verify` never wait, since somebody
+    /// expects them.
     pub fn works_by_night(&self) -> bool {
         self.triggers.contains(&Trigger::NightLabel)
-            && self.contract().is_some()
+            && self.contract().is_some_and(|contract| !contract.verify_only)
             && !self.pull.is_open()
     }
 

@@ -97,6 +97,27 @@ impl Comments<'_> {
         Ok(comment.id)
     }
 
+    /// Gives a posted plan a new text under its old marker. A plan that is shortened gets its new
+    /// attachment first, so that the whole of it can be read at every moment.
+    pub async fn edit_plan(&self, id: u64, text: &Text) -> gitea::Result<()> {
+        let comment = self.repo.comment(id).await?;
+        let Some(marker) = &Marker::of(&comment.body) else { return Ok(()) };
+        let old_body = &comment.body;
+        let edit = |form: String, _| async move {
+            let body = self.body(marker, &form);
+            if body == *old_body { Ok(()) } else { self.repo.edit_comment(id, &body).await }
+        };
+        let outdated = Vec::from_iter(comment.assets.iter().filter(|it| it.name == WHOLE_TEXT));
+        if outdated.is_empty() && text.fits() {
+            return edit(text.whole.clone(), true).await;
+        }
+        self.repo.attach(id, WHOLE_TEXT, self.outbox.secrets.redact(&text.whole).into()).await?;
+        for asset in outdated {
+            self.repo.detach(id, asset.id).await.none_if_404()?;
+        }
+        text.offer(marker.kind, self.last_try, edit).await
+    }
+
     /// Posts or updates the comment that holds a pull request's patches. `text` names the commit,
     /// so a different text means that the attachments are outdated.
     pub async fn show_patches(

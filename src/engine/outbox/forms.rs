@@ -28,6 +28,11 @@ impl From<String> for Text {
 }
 
 impl Text {
+    /// Whether the text is offered to Gitea whole.
+    pub fn fits(&self) -> bool {
+        markdown::shorten(&self.shown, LONGEST) == self.whole
+    }
+
     /// Calls `send` with ever shorter forms until Gitea takes one. The flag says if it is complete.
     pub async fn offer<T, F: Future<Output = gitea::Result<T>>>(
         &self,

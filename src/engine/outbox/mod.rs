@@ -4,6 +4,7 @@
 mod comments;
 mod failure;
 mod forms;
+mod plan_wording;
 mod pulls;
 mod to_gitea;
 mod to_memory;
@@ -88,6 +89,10 @@ impl Outbox {
                 });
             }
         }
+    }
+
+    fn night_window(&self) -> String {
+        self.night.settings.window.to_string()
     }
 
     async fn drain(self: Arc<Self>, queue: OutboxQueue) {

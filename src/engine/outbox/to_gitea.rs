@@ -3,11 +3,12 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::{
-    FAILURES_BEFORE_ALERT, Failure, Outbox, comments::Comments, pulls::Description, wording,
+    FAILURES_BEFORE_ALERT, Failure, Outbox, comments::Comments, plan_wording, pulls::Description,
+    wording,
 };
 use crate::{
     adapters::gitea::{self, Repository, State},
-    model::{Approval, Effect, Event, Message, Pull, Status, Task},
+    model::{Approval, Effect, Event, Message, Pull, Stage, Status, Task},
     services::{
         forge::{Labels, marker::Marker},
         store::OutboxEntry,
@@ -62,12 +63,20 @@ pub async fn deliver(
     } && entry.posted.duration_until(Timestamp::now()) < LONGEST_WAIT_FOR_RIGHTS;
     let error = if last_try && !is_awaited { error.into_refusal() } else { error };
     match (error.refusal(), &entry.effect) {
+        // The next refresh mends this one, so it never holds up what waits behind it.
+        (refusal, Effect::RefreshStatus { .. }) if is_accessible || refusal.is_some() => {
+            tracing::warn!("left out an edit of the status comment: {error}");
+            Ok(None)
+        }
         (None | Some(401), _) | (_, Effect::OpenPull { .. }) => Err(error.into()),
         (Some(403 | 404 | 423), _) if is_awaited => Err(Failure::retryable(error)),
-        // Nobody misses a reaction, a review request, or anything on a deleted issue.
+        // Nobody misses a reaction, a review request, a plan's edit, or anything on a deleted issue.
         (Some(status), effect)
             if status == 404 && is_accessible
-                || matches!(effect, Effect::React { .. } | Effect::RequestReview { .. }) =>
+                || matches!(
+                    effect,
+                    Effect::React { .. } | Effect::RequestReview { .. } | Effect::EditPlan { .. }
+                ) =>
         {
             tracing::warn!("left out a step that Gitea refuses: {error}");
             Ok(None)
@@ -100,6 +109,11 @@ async fn attempt(
             };
             labelled.and(commented)?;
         }
+        Effect::RefreshStatus { card } => {
+            comments
+                .show_status(&outbox.status_comments, &wording::card(outbox, task, card))
+                .await?
+        }
         Effect::ClearStatus => {
             comments.clear_status().await?;
             Labels::clear(&forge.gitea, repository, task.id.issue).await?;
@@ -107,12 +121,24 @@ async fn attempt(
         Effect::PostPlan { proposal, approval } => {
             let document = store.blobs.load(task.id, &proposal.draft.document).await?;
             let marker = Marker { kind: "plan", id: &Marker::plan_id(proposal.number, &entry.id) };
-            let text = wording::plan(outbox, task, &document, proposal, *approval);
+            let text =
+                plan_wording::plan(outbox.night_window(), task, &document, proposal, *approval);
             let comment = match approval {
                 Approval::Skipped => comments.post(task.id.issue, &marker, &text, &[]).await?.id,
                 _ => comments.post_plan(proposal.number, &marker, &text).await?,
             };
             return Ok(Some(Event::PlanPosted { plan: proposal.number, comment }));
+        }
+        Effect::EditPlan { plan } => {
+            if let Stage::AwaitingApproval { proposal, posted: Some(comment), approval, .. } =
+                &task.stage
+                && proposal.number == *plan
+            {
+                let document = store.blobs.load(task.id, &proposal.draft.document).await?;
+                let text =
+                    plan_wording::plan(outbox.night_window(), task, &document, proposal, *approval);
+                comments.edit_plan(*comment, &text).await?;
+            }
         }
         Effect::Say { thread, message, files } => {
             let (kind, text) = wording::message(outbox, repo, task, message, files).await?;

@@ -6,23 +6,16 @@ use super::{Outbox, forms::Text};
 use crate::{
     adapters::gitea::{OptionalResponse, RepoApi, State},
     model::{
-        Approval, File, Message, Proposal, Reply, Stage, Status, StatusCard, Task, Trigger,
-        plan::{Plan, PlanDocument},
-        report::Report,
-        review::FollowUp,
+        File, Message, Reply, Stage, Status, StatusCard, Task, report::Report, review::FollowUp,
     },
-    services::checks::preflight,
-    support::{templates, text},
+    support::templates,
 };
 
-/// A plan's details are folded if they exceed either of these limits.
-const COMFORTABLE_BYTES: usize = 4000;
-const COMFORTABLE_LINES: usize = 50;
 /// A longer list is cut, and the rest is only counted.
 const MOST_LISTED: usize = 100;
 
 pub fn card(outbox: &Outbox, task: &Task, card: &StatusCard) -> String {
-    let window = outbox.night.settings.window.to_string();
+    let window = outbox.night_window();
     let context =
         json!({"card": card, "window": window, "plan_not_shown": is_plan_not_shown(task, card)});
     templates::render("comments/card.md", &context)
@@ -45,7 +38,7 @@ pub fn notice(it: Value) -> String {
 }
 
 /// `render` is given the most entries that a list may have.
-fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
+pub fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
     Text { shown: render(MOST_LISTED), whole: render(i32::MAX as usize) }
 }
 
@@ -59,7 +52,7 @@ pub async fn message(
 ) -> anyhow::Result<(&'static str, Text)> {
     let blobs = &outbox.store.blobs;
     let mut context = json!({
-        "it": message, "files": files, "bot": outbox.forge.me().login, "window": outbox.night.settings.window.to_string(),
+        "it": message, "files": files, "bot": outbox.forge.me().login, "window": outbox.night_window(),
     });
     let (kind, template) = match message {
         Message::Reply { reply, .. } => {
@@ -71,6 +64,7 @@ pub async fn message(
         Message::Stopped { .. } => ("result", "comments/stopped.md"),
         Message::Opened { .. } => ("result", "comments/opened.md"),
         Message::NearLimit { .. } => ("warning", "comments/near-limit.md"),
+        Message::ChecksCannotRun { .. } => ("warning", "comments/cannot-run.md"),
         Message::Cancelled { closed_pull, .. } => {
             let pull = match closed_pull {
                 Some(pull) => repo.pull(pull.number).get().await.none_if_404()?,
@@ -110,49 +104,6 @@ pub async fn message(
     Ok((kind, text))
 }
 
-pub fn plan(
-    outbox: &Outbox,
-    task: &Task,
-    document: &PlanDocument,
-    proposal: &Proposal,
-    approval: Approval,
-) -> Text {
-    with_lists_cut(|most| render_plan(outbox, task, document, proposal, approval, most))
-}
-
-fn render_plan(
-    outbox: &Outbox,
-    task: &Task,
-    document: &PlanDocument,
-    proposal: &Proposal,
-    approval: Approval,
-    most_listed: usize,
-) -> String {
-    let Plan { summary, files_to_touch, .. } = &document.plan;
-    let details = templates::render(
-        "comments/plan-details.md",
-        &json!({"plan": document.plan, "most_listed": most_listed}),
-    );
-    let long_summary = summary.len() > COMFORTABLE_BYTES / 4;
-    let context = json!({
-        "it": document,
-        "plan": document.plan,
-        "proposal": proposal,
-        "approval": approval,
-        "summary": if long_summary { text::clip(summary, COMFORTABLE_BYTES / 8) } else { summary.into() },
-        "long_summary": long_summary,
-        "details": details,
-        "most_listed": most_listed,
-        "follows_up": task.pull.is_open(),
-        "window": task.triggers.contains(&Trigger::NightLabel).then(|| outbox.night.settings.window.to_string()),
-        "evidence": document.evidence,
-        "alarming": document.evidence.is_alarming(),
-        "folded": long_summary || details.len() > COMFORTABLE_BYTES || details.lines().count() > COMFORTABLE_LINES,
-        "protected": Vec::from_iter(files_to_touch.iter().filter(|path| preflight::is_protected(path))),
-    });
-    templates::render("comments/plan.md", &context)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -178,6 +129,7 @@ mod tests {
             let it = json!({
                 "news": "stopped", "status": "failed", "stop": stop, "spent": spent,
                 "planning": false, "follows_up": false, "kept": "nothing", "unsaved": null,
+                "verifiable": false,
             });
             assert_renders("comments/stopped.md", &it);
             assert_renders("telegram/news.html", &it);

@@ -45,6 +45,7 @@ pub enum Action {
     Reject,
     Cancel,
     Retry,
+    Verify,
     Set,
 }
 
@@ -101,6 +102,7 @@ impl ForwardedCommand {
             Action::Reject => Command::Reject { why: words },
             Action::Cancel => Command::Cancel,
             Action::Retry => Command::Retry { hint: words },
+            Action::Verify => Command::Verify,
             Action::Set => command::parse_settings(&words)?,
         })
     }

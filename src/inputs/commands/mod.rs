@@ -27,8 +27,10 @@ pub async fn relay(sync: &Arc<GiteaSync>, request: Request<'_>) -> anyhow::Resul
     // Read the issue first: an approval must see its latest text, and follow its comments.
     let thread = Thread { repo: task.repo, number: task.issue };
     anyhow::ensure!(sync.read_issue(thread).await, "the issue cannot be read");
-    let is_for_a_plan =
-        !matches!(command, Command::Cancel | Command::Retry { .. } | Command::Set(..));
+    let is_for_a_plan = !matches!(
+        command,
+        Command::Cancel | Command::Retry { .. } | Command::Verify | Command::Set(..)
+    );
     let (permission, settings) = sync.forge.permission_in(user, task.repo).await?;
     let command =
         sync.forge.policy.check_command(settings.as_ref().ok(), settings.as_ref().err(), command);

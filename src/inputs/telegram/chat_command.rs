@@ -61,6 +61,7 @@ pub fn read(text: &str, own_name: &str, answers_plan: bool) -> Option<ChatComman
         ("night", "stop") => return Some(ChatCommand::Night(false)),
         ("cancel", _) => Command::Cancel,
         ("retry", _) => Command::Retry { hint: words },
+        ("verify", _) => Command::Verify,
         // These commands are for one plan, so they count only in a reply to its message.
         ("approve", _) if answers_plan => return of_plan(Command::Approve { note: rest.into() }),
         ("reject", _) if answers_plan => return of_plan(Command::Reject { why: rest.into() }),
@@ -96,6 +97,11 @@ mod tests {
         );
         assert_eq!(read("/retry 7"), retry(Some(("", 7)), ""));
         assert_eq!(read("/retry 2 spaces"), retry(None, "2 spaces"));
+        let named = Some(("acme/app".into(), 7));
+        assert_eq!(
+            read("/verify acme/app#7"),
+            Some(ChatCommand::OfTask { named, command: Command::Verify })
+        );
         assert_eq!(read("/approve"), Some(ChatCommand::Help));
         assert_eq!(
             [read("/status@OtherBot"), read("hello"), read("/usr/bin is full")],

@@ -15,8 +15,10 @@ use super::{
 };
 use crate::support::text;
 
-const NAMES: [&str; 10] =
-    ["approve", "revise", "reject", "cancel", "retry", "status", "help", "set", "spec", "rebase"];
+const NAMES: [&str; 11] = [
+    "approve", "revise", "reject", "cancel", "retry", "status", "help", "set", "spec", "rebase",
+    "verify",
+];
 /// Further commands are ignored, so that one comment cannot draw a flood of answers.
 const MOST_PER_COMMENT: usize = 5;
 
@@ -44,6 +46,7 @@ pub enum Command {
         note: String,
     },
     Rebase,
+    Verify,
 }
 
 /// Why something that looks like a command is not accepted as one.
@@ -82,7 +85,7 @@ pub enum Mistake {
 impl Command {
     /// Whether the command can start or reopen a task on an issue that has no open one.
     pub fn opens_a_task(&self) -> bool {
-        matches!(self, Self::Retry { .. } | Self::Revise { .. } | Self::Spec { .. })
+        matches!(self, Self::Retry { .. } | Self::Revise { .. } | Self::Spec { .. } | Self::Verify)
     }
 
     pub fn name(&self) -> &'static str {
@@ -97,6 +100,7 @@ impl Command {
             Self::Set(..) => "set",
             Self::Spec { .. } => "spec",
             Self::Rebase => "rebase",
+            Self::Verify => "verify",
         }
     }
 
@@ -187,6 +191,7 @@ fn command(call: &Call, above: &str, after: &str) -> Result<Command, Mistake> {
         "set" => set::parse(after.trim())?,
         "spec" => Command::Spec { note: argument },
         "rebase" => Command::Rebase,
+        "verify" => Command::Verify,
         _ => Command::Help,
     })
 }

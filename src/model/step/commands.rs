@@ -125,7 +125,7 @@ impl Step {
 
             (
                 Command::Approve { .. } | Command::Assent,
-                Stage::AwaitingApproval { proposal, posted },
+                Stage::AwaitingApproval { proposal, posted, .. },
             ) => {
                 self.may_approve(from, &proposal, posted)?;
                 self.begin(proposal, by, false, guidance);
@@ -179,6 +179,9 @@ impl Step {
             }
             (Command::Retry { .. }, Stage::InReview) => {
                 return self.retry_requests(guidance).then_some(()).ok_or(not_now);
+            }
+            (Command::Verify, Stage::Stopped { next, over_budget, .. }) => {
+                return self.verify(next, over_budget);
             }
 
             (Command::Set(budget, options), _) => return self.set(from, budget, options),

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::*;
-use crate::model::options::Flow;
+use crate::{model::options::Flow, support::text};
 
 /// With the workflow's back-off, this allows about four hours of a service being down.
 const MOST_POSTPONEMENTS: u32 = 30;
@@ -14,6 +14,8 @@ const MOST_NIGHT_RETRIES: usize = 3;
 const ATTEMPTS_KEPT: usize = 30;
 /// Caps the guessed prices that a task keeps, since an agent can name any number of models.
 const MOST_GUESSES: usize = 5;
+/// How much of a running check's command the status comment shows.
+const LONGEST_COMMAND: usize = 120;
 
 impl Step {
     pub(super) fn begun(&mut self, job: u32, node: String, at: Timestamp) {
@@ -34,6 +36,7 @@ impl Step {
     }
 
     pub(super) fn job_update(&mut self, number: u32, news: JobUpdate) {
+        let verifies_only = self.verifies_only();
         let job = match (&mut self.task.stage, &news) {
             (Stage::Working { job }, _) if job.number == number => job,
             // The job was cancelled too late: it has pushed to the base, and people must be told.
@@ -48,6 +51,8 @@ impl Step {
             }
             _ => return,
         };
+        // A worker that vanished or was cut short has not said that its check is over.
+        job.checking.take_if(|_| matches!(news, JobUpdate::Claimed | JobUpdate::Ended(_)));
         match (&news, &mut job.work) {
             (JobUpdate::Ended(_), _) => (job.claimed, job.losses) = (false, 0),
             (JobUpdate::Claimed, Work::Implement(contract)) => {
@@ -66,7 +71,7 @@ impl Step {
                 }
             }
             JobUpdate::Started { limits, guessed_price } => {
-                job.activity = Activity::Running;
+                job.activity = if verifies_only { Activity::Verifying } else { Activity::Running };
                 self.task.spending.limits = Some(limits);
                 self.task.spending.guessed_prices = Vec::from_iter(guessed_price);
             }
@@ -80,11 +85,22 @@ impl Step {
             }
             JobUpdate::Running => job.activity = Activity::Running,
             JobUpdate::Verifying => job.activity = Activity::Verifying,
+            JobUpdate::Checking { check, on_base } => {
+                job.checking = check.filter(|_| job.is_running()).map(|mut check| {
+                    check.command = text::clip(&check.command, LONGEST_COMMAND).into();
+                    RunningCheck { check, on_base }
+                });
+            }
             JobUpdate::Checked { failure, account } => {
                 self.record(failure.clone().map_or(TimelineEvent::ChecksPassed, |it| {
                     TimelineEvent::CheckFailed { class: it.class, hint: it.hint }
                 }));
-                self.checked(failure, account);
+                // Checks that pass can evidently run.
+                self.task.outputs.base.take_if(|it| failure.is_none() && it.obstacle().is_some());
+                // Without the agent, what has changed is the settings: no fix to remember.
+                if !verifies_only {
+                    self.checked(failure, account);
+                }
             }
             JobUpdate::Asked(remarks) => self.asked(remarks),
             JobUpdate::Progress { failed_attempts, checkpoint, kept, advanced } => {
@@ -191,6 +207,11 @@ impl Step {
     pub(super) fn spend(&mut self, more: Spent) {
         self.task.spending.spent.cost += more.cost;
         self.task.spending.spent.time += more.time;
+        if let Stage::Working { job } = &mut self.task.stage
+            && job.is_running()
+        {
+            job.ran += more.time;
+        }
         let spent = self.task.spending.spent;
         // Past the limit no warning is needed: the task stops and says why.
         if let Some(limits) = self.task.spending.limits
@@ -207,13 +228,22 @@ impl Step {
     }
 
     pub(super) fn plan_posted(&mut self, plan: u32, comment: u64) {
-        if let Stage::AwaitingApproval { proposal, posted: posted @ None } = &mut self.task.stage
+        let checks_cannot_run = self.task.base_check().is_some_and(|it| it.obstacle().is_some());
+        if let Stage::AwaitingApproval { proposal, posted: posted @ None, obstacle_told, .. } =
+            &mut self.task.stage
             && proposal.number == plan
         {
-            *posted = Some(comment);
+            (*posted, *obstacle_told) = (Some(comment), checks_cannot_run);
             let Draft { headline, questions, actionable, .. } = proposal.draft.clone();
             self.record(TimelineEvent::PlanPosted { plan });
-            self.tell(News::PlanWaits { plan, headline, questions, actionable, comment });
+            self.tell(News::PlanWaits {
+                plan,
+                headline,
+                questions,
+                actionable,
+                comment,
+                checks_cannot_run,
+            });
         }
     }
 
@@ -228,7 +258,14 @@ impl Step {
         }
         match (approval, self.task.auto.clone()) {
             (Approval::Skipped, Some(auto)) => self.begin(proposal, auto.by, true, Vec::new()),
-            _ => self.task.stage = Stage::AwaitingApproval { proposal, posted: None },
+            _ => {
+                self.task.stage = Stage::AwaitingApproval {
+                    proposal,
+                    posted: None,
+                    approval,
+                    obstacle_told: false,
+                }
+            }
         }
     }
 }

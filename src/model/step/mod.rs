@@ -1,5 +1,6 @@
 //! The state machine. This file dispatches events, and queues, cancels and stops a task's work.
 
+mod base;
 mod commands;
 #[cfg(test)]
 mod examples;
@@ -10,6 +11,8 @@ mod people;
 #[cfg(test)]
 mod properties;
 mod pulls;
+mod status;
+mod verify;
 mod visibility;
 
 use super::{
@@ -22,7 +25,7 @@ use super::{
 /// Decides what `event` does to `task`, and what must be said and done about it.
 pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
     let mut step = Step { task, effects: Vec::new(), actor: None, refusal: None };
-    let (before, waited) = (step.outline(), step.task.waiting_plan());
+    let (before, waited) = (step.shown(), step.task.waiting_plan());
     step.on(event);
     if let Some(plan) = waited
         .filter(|plan| step.task.waiting_plan() != Some(*plan) && step.task.suspended.is_none())
@@ -30,12 +33,7 @@ pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
         step.tell_decision(plan);
     }
     // The status is shown last, so that whoever sees a label also finds its comment.
-    let status = step.task.status().filter(|now| Some(*now) != before.as_ref().map(|it| it.status));
-    status.into_iter().for_each(|status| step.record(TimelineEvent::Status { status }));
-    if step.outline() != before {
-        step.effects
-            .push(step.card().map_or(Effect::ClearStatus, |card| Effect::ShowStatus { card }));
-    }
+    step.show_status(before);
     step.effects.extend(step.refusal.map(|reply| Effect::Refuse { reply }));
     (step.task, step.effects)
 }
@@ -60,6 +58,7 @@ impl Step {
             Event::Relayed(relay) => self.relayed(relay),
             Event::Unblocked => self.unblocked(),
             Event::NightRetry(night) => self.night_retry(night),
+            Event::BaseChecked(base) => self.base_checked(base),
             Event::PullRead(condition) => self.judge_condition(condition),
             Event::Withdrawn(trigger) => self.withdrawn(trigger),
             Event::AutoRevoked => self.task.auto = None,
@@ -82,11 +81,18 @@ impl Step {
         }
     }
 
-    fn queue(&mut self, work: Work) {
+    fn queue(&mut self, mut work: Work) {
+        match &mut work {
+            // The new plan gets a result of its own, and must not show an outdated one meanwhile.
+            Work::Plan(_) => self.task.outputs.base = None,
+            Work::Implement(contract) => contract.given_up = None,
+            Work::Spec { .. } => {}
+        }
         self.task.history.jobs += 1;
         let (number, activity) = (self.task.history.jobs, Activity::Queued);
-        let (postponements, claimed, losses, unsaved) = Default::default();
-        let job = Job { number, work, activity, postponements, claimed, losses, unsaved };
+        let (postponements, claimed, losses, unsaved, checking, ran) = Default::default();
+        let job =
+            Job { number, work, activity, postponements, claimed, losses, unsaved, checking, ran };
         self.task.stage = Stage::Working { job };
     }
 
@@ -140,7 +146,7 @@ impl Step {
         let is_running = self.task.job().is_some_and(|job| job.claimed);
         let begun =
             matches!(next, Work::Implement(_)) && is_running || next.kept() != Kept::Nothing;
-        let next = next.with_all_attempts();
+        let next = next.with_all_attempts().with_agent();
         self.task.stage = Stage::Stopped { status: Status::Cancelled, over_budget: false, next };
         self.effects.extend(closed_pull.iter().map(|pull| Effect::ClosePull { pull: pull.number }));
         let takes_up = self.task.pull_to_take_up().map(|(number, _)| number);
@@ -148,17 +154,20 @@ impl Step {
     }
 
     fn stop(&mut self, work: Work, stop: Stop, patch: Option<File>) {
+        let work = work.with_agent();
         let mut next = match &stop {
             stop if stop.is_budget() => work,
             stop if stop.keeps_work() => work.with_all_attempts(),
+            Stop::ChecksFailed { .. } => work.given_up(),
             _ => work.restarted(),
         };
         let (kept, unsaved) = (next.kept(), self.task.job().and_then(|job| job.unsaved.clone()));
-        if let (Work::Implement(contract), Stop::BaseFails { .. }) = (&mut next, &stop) {
-            contract.base_failure_known = true;
+        if let (Work::Implement(contract), Stop::BaseFails { failure, .. }) = (&mut next, &stop) {
+            contract.base_failure_known |= !base_check::is_inconclusive(failure);
         }
         let follows_up = self.task.pull.is_open();
-        if !follows_up {
+        // A failed `/verify` teaches nothing, and must not replace what the stop before it taught.
+        if !follows_up && !matches!(stop, Stop::ChecksFailed { why: GaveUp::VerifyOnly, .. }) {
             self.remember(stop.ending(), &next);
         }
         self.record(TimelineEvent::Stopped { code: stop.code() });
@@ -166,6 +175,9 @@ impl Step {
         self.keep_patch(patch.as_slice());
         let (status, planning) = (stop.status(), !matches!(next, Work::Implement(_)));
         self.task.stage = Stage::Stopped { status, over_budget: stop.is_budget(), next };
+        // Feedback that waits is taken up at once, and then the task is no longer stopped.
+        let goes_on =
+            !stop.is_budget() && self.task.pull.review().is_some_and(|it| !it.waiting.is_empty());
         self.effects.push(Effect::Say {
             thread: self.task.thread(),
             message: Message::Stopped {
@@ -175,6 +187,7 @@ impl Step {
                 spent: self.task.spending.spent,
                 kept,
                 unsaved,
+                verifiable: self.task.is_verifiable() && !goes_on,
             },
             files: patch.into_iter().collect(),
         });
@@ -224,34 +237,5 @@ impl Step {
 
     fn tell(&mut self, news: News) {
         self.effects.push(Effect::Tell { news });
-    }
-
-    fn card(&self) -> Option<StatusCard> {
-        let job = self.task.job();
-        Some(StatusCard {
-            status: self.task.status()?,
-            attempt: self.task.contract().map(|contract| contract.failed_attempts + 1),
-            postponed: job.and_then(|job| match &job.activity {
-                Activity::Postponed { until, reason } => Some((*until, reason.clone())),
-                _ => None,
-            }),
-            blockers: match job.map(|job| &job.activity) {
-                Some(Activity::Behind { blockers }) => blockers.clone(),
-                _ => Vec::new(),
-            },
-            by_night: self.task.works_by_night(),
-            follows_up: self.task.pull.is_open(),
-            writes_spec: job.is_some_and(|job| matches!(job.work, Work::Spec { .. })),
-            plan: self.task.history.plans,
-            pull: self.task.pull.latest().cloned(),
-            spent: self.task.spending.spent,
-            limits: self.task.spending.limits,
-            guessed_prices: self.task.spending.guessed_prices.clone(),
-        })
-    }
-
-    /// The card without its running totals, which alone are not worth an edit.
-    fn outline(&self) -> Option<StatusCard> {
-        self.card().map(|card| StatusCard { spent: Spent::default(), ..card })
     }
 }

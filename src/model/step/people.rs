@@ -207,6 +207,8 @@ impl Step {
             checkpoint: proposal.draft.checkpoint,
             last_job: None,
             base_failure_known: false,
+            verify_only: false,
+            given_up: None,
         }));
     }
 

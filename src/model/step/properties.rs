@@ -193,6 +193,7 @@ impl World {
                     auto_allowed,
                     low_score: false,
                     protected: false,
+                    tool_problems: false,
                     outsider_wrote: None,
                     checkpoint: None,
                 }),

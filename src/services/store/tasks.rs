@@ -33,6 +33,9 @@ pub(super) struct Record {
     /// The pull request that last counted as closed unmerged, and when.
     #[serde(default)]
     closed: Option<(u64, Timestamp)>,
+    /// The number of the outbox entry that last refreshed the status comment.
+    #[serde(default)]
+    refresh: Option<u64>,
 }
 
 impl Store {
@@ -74,6 +77,7 @@ impl Store {
                     stamps: vec![],
                     moved: None,
                     closed: None,
+                    refresh: None,
                 },
             };
             if record.stamps.contains(&stamp) {
@@ -239,6 +243,16 @@ impl Record {
                 } else {
                     self.outbox_entries += 1;
                     let queue = super::OutboxQueue { service: Service::of(&effect), task: id };
+                    // A newer status replaces a refresh that still waits, so none pile up in an outage.
+                    let is_refresh = matches!(effect, Effect::RefreshStatus { .. });
+                    if is_refresh
+                        || matches!(effect, Effect::ShowStatus { .. } | Effect::ClearStatus)
+                    {
+                        let new = is_refresh.then_some(self.outbox_entries);
+                        if let Some(old) = std::mem::replace(&mut self.refresh, new) {
+                            transaction.remove(keys::outbox_entry(queue, old));
+                        }
+                    }
                     transaction.put(
                         keys::outbox_entry(queue, self.outbox_entries),
                         &OutboxEntry::new(queue, effect, now),

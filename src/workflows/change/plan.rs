@@ -62,6 +62,9 @@ pub async fn run(
         checks_off: job.task.options.skips_checks(),
         checks: checks.list,
         checks_detected: checks.detected,
+        tools: Vec::new(),
+        outside_parts: Vec::new(),
+        partly_verified: false,
         evidence,
         handovers: job.handovers(),
     };
@@ -81,6 +84,7 @@ pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Resu
         auto_allowed: job.settings.allow_auto,
         protected: plan.files_to_touch.iter().any(|path| preflight::is_protected(path)),
         low_score: document.evidence.is_low(),
+        tool_problems: document.tools.iter().any(|tool| tool.problem.is_some()),
         outsider_wrote: brief.outsider_wrote,
         checkpoint: None,
     })

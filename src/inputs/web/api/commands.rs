@@ -112,6 +112,10 @@ pub(super) async fn retry(task: RequestedTask, Body(words): Body<Words>) -> ApiR
     send(task, Action::Retry, words).await.and(done("It is back in the queue."))
 }
 
+pub(super) async fn verify(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
+    send(task, Action::Verify, words).await.and(done("Its work will be checked again."))
+}
+
 pub(super) async fn set(task: RequestedTask, Body(settings): Body<Settings>) -> ApiResult<Done> {
     let (settings, mut pairs) = (json!(settings), Vec::new());
     for (key, value) in settings.as_object().into_iter().flatten().filter(|it| !it.1.is_null()) {

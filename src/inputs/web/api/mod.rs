@@ -50,6 +50,7 @@ pub fn routes() -> Router<Arc<Web>> {
         .add(&task("POST", "/reject"), "Turn the plan down", commands::reject)
         .add(&task("POST", "/cancel"), "Stop the task", commands::cancel)
         .add(&task("POST", "/retry"), "Take up a task that has stopped", commands::retry)
+        .add(&task("POST", "/verify"), "Check a stopped task's kept work again, with no agent", commands::verify)
         .add(&task("POST", "/settings"), "Change its settings, as `/set` does", commands::set)
         .add("POST /pause", "Let running jobs finish, and start no more", controls::pause)
         .add("POST /resume", "Start jobs again", controls::resume)

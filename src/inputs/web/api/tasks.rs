@@ -28,7 +28,7 @@ use crate::{
         watch::Watch,
     },
     model::{
-        Attempt, File, Outputs, Stage, Task, TaskId,
+        Attempt, BaseCheck, BaseVerdict, File, Outputs, Stage, Task, TaskId,
         plan::{Plan, PlanDocument},
     },
     services::store::{Entry, Notice},
@@ -53,7 +53,10 @@ pub struct Detail {
     plan_number: u32,
     /// The branch that the plan starts from.
     base: Option<String>,
-    /// The reality signal's `score` and `readings`, and what memory recalled.
+    /// How the checks fare on that branch without the change, if they were tried.
+    base_checks: Option<BaseVerdict>,
+    /// The reality signal's `score` and `readings`, and what memory recalled. There is no `score`
+    /// while the checks cannot run.
     evidence: Option<Value>,
     /// The last 30 runs of the agent.
     attempts: Vec<Attempt>,
@@ -126,16 +129,21 @@ impl Described for HeaderMap {}
 pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
     let RequestedTask { viewer, task } = &named;
     let store = &viewer.web().store;
-    let document: Option<PlanDocument> = match task.latest_plan() {
+    let mut document: Option<PlanDocument> = match task.latest_plan() {
         Some(document) => Some(store.blobs.load(task.id, &document).await?),
         None => None,
     };
+    let base_checks = task.base_check().and_then(BaseCheck::verdict);
+    if let (Some(document), Some(BaseVerdict::CannotRun)) = (&mut document, base_checks) {
+        document.evidence.score = None;
+    }
     Ok(Json(Detail {
         summary: Summary::of(task).ok_or(NO_TASK)?,
         pull_url: task.pull.latest().map(|pull| pull.url.clone()),
         seconds: task.spending.spent.time.as_secs(),
         plan_number: task.history.plans,
         base: document.as_ref().map(|it| it.base.clone()),
+        base_checks,
         evidence: document.as_ref().map(|it| json!(it.evidence)),
         plan: document.map(|it| it.plan),
         attempts: task.history.attempts.clone(),
@@ -162,6 +170,7 @@ fn commands(task: &Task) -> Vec<&'static str> {
             &["approve", "revise", "reject"]
         }
         Stage::AwaitingApproval { .. } => &["revise", "reject"],
+        Stage::Stopped { .. } if task.is_verifiable() => &["retry", "verify"],
         Stage::Stopped { .. } => &["retry"],
         _ => &[],
     };

@@ -130,7 +130,8 @@ mod tests {
     fn every_timeline_event_has_words() {
         for mut event in variants::<TimelineEvent>("event") {
             event["at"] = "2030-01-01T00:00:00Z".into();
-            let html = page("timeline.html", &json!({"it": {"timeline": [event]}}));
+            let html =
+                page("timeline.html", &json!({"it": {"timeline": [event], "base_checks": null}}));
             assert!(!html.contains("<span class=\"grow\"></span>"), "{html}");
         }
     }

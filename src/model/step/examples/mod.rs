@@ -411,6 +411,7 @@ fn draft() -> Draft {
         auto_allowed: true,
         low_score: false,
         protected: false,
+        tool_problems: false,
         outsider_wrote: None,
         checkpoint: None,
     }

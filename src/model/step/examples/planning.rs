@@ -54,6 +54,7 @@ fn telegram_hears_of_a_plan_once_when_it_has_been_posted() {
         questions: false,
         actionable: true,
         comment,
+        checks_cannot_run: false,
     });
     task.post_plan().assert_ignored();
 }

@@ -40,6 +40,7 @@ fn a_stop_is_told_on_the_issue_with_its_patch_and_in_telegram() {
         spent: Spent { cost: usd(1), time: Duration::ZERO },
         kept: Kept::Unfinished,
         unsaved: None,
+        verifiable: true,
     };
     task.assert_did(Effect::Say { thread: ISSUE, message, files: vec![patch] });
     task.assert_notified(News::Stopped { stop: CRASH, status: Status::Failed });
