@@ -4,7 +4,7 @@ mod verify;
 
 use serde::Deserialize;
 
-pub use self::verify::{KnownFailures, Verify};
+pub use self::verify::{KnownFailures, Named, Verify};
 use crate::{
     model::{budget::Budget, options::Flow},
     support::settings::{

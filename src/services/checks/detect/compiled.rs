@@ -8,9 +8,17 @@ pub fn cargo(project: &Project) -> Option<Commands> {
     let whole = lookup(&manifest, "workspace.members").is_some()
         && lookup(&manifest, "workspace.default-members").is_none();
     let scope = if whole { " --workspace" } else { "" };
+    // The build compiles what the tests need, with their features, so nothing is compiled twice.
+    // `cargo test` alone may never compile a program as it ships.
+    let has_program = manifest.get("bin").is_some()
+        || project.paths().any(|path| path.ends_with("src/main.rs") || path.contains("src/bin/"));
+    let build = match has_program {
+        true => format!("cargo build{scope} --bins --tests"),
+        false => format!("cargo test{scope} --no-run"),
+    };
     project.has("Cargo.toml").then(|| Commands {
         setup: Some("cargo fetch".into()),
-        build: Some(format!("cargo build{scope}")),
+        build: Some(build),
         test: Some(format!("cargo test{scope} --no-fail-fast")),
         lint: None,
     })
@@ -53,10 +61,16 @@ pub fn jvm(project: &Project) -> Option<Commands> {
         ["build.gradle", "build.gradle.kts", "settings.gradle", "settings.gradle.kts"];
     let (build, test) = if project.has("pom.xml") {
         let maven = tool("mvnw", ".mvn/wrapper/maven-wrapper.properties", "mvn");
-        (format!("{maven} -B test-compile"), format!("{maven} -B test"))
+        // Skipped tests still fetch the plugins that run them. `-fae` goes on to the other modules.
+        (format!("{maven} -B -DskipTests test"), format!("{maven} -B -fae test"))
     } else if gradle_files.iter().any(|file| project.has(file)) {
         let gradle = tool("gradlew", "gradle/wrapper/gradle-wrapper.jar", "gradle");
-        (format!("{gradle} --no-daemon assemble"), format!("{gradle} --no-daemon test --continue"))
+        // `assemble` also makes archives and Javadoc, but Android and Kotlin Multiplatform have no
+        // `testClasses` to go by.
+        let has = |part| project.paths().any(|path| path.contains(part));
+        let is_plain = has("src/main/") && !has("AndroidManifest.xml") && !has("src/commonMain/");
+        let task = if is_plain { "classes testClasses" } else { "assemble" };
+        (format!("{gradle} --no-daemon {task}"), format!("{gradle} --no-daemon test --continue"))
     } else {
         return None;
     };

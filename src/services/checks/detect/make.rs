@@ -13,9 +13,19 @@ struct Target<'a> {
     has_recipe: bool,
 }
 
+fn makefile<'a>(project: &Project<'a>) -> Option<&'a str> {
+    let name =
+        ["GNUmakefile", "makefile", "Makefile"].into_iter().find(|name| project.has(name))?;
+    Some(project.text(name))
+}
+
+/// The Makefile, if it has a target for tests.
+pub fn text_if_it_tests<'a>(project: &Project<'a>) -> &'a str {
+    commands(project).and_then(|it| it.test).and(makefile(project)).unwrap_or_default()
+}
+
 pub fn commands(project: &Project) -> Option<Commands> {
-    let makefile = ["GNUmakefile", "makefile", "Makefile"].into_iter().find(|n| project.has(n))?;
-    let text = project.text(makefile).replace("\r\n", "\n").replace("\\\n", " ");
+    let text = makefile(project)?.replace("\r\n", "\n").replace("\\\n", " ");
     let targets = targets(&text);
 
     let is_phony = |name| {

@@ -1,18 +1,26 @@
-//! Works out how to build and test a project that has no `[verify]` settings.
+//! Works out how to build and test a project whose settings do not say.
 //!
 //! A failing command fails the task and a passing one is reported as proof. So a command is
 //! detected only if a healthy project passes it, and a test command only if there are tests.
 
+mod by_products;
 mod compiled;
+mod layout;
 mod make;
 mod node;
+mod project;
 mod python;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 
-/// The verify commands. Each runs with `sh -c` in the checkout's root.
+use self::project::Project;
+pub use self::{by_products::is_by_product, layout::layout};
+use super::project::ProjectFiles;
+use crate::model::report::{Check, CheckName};
+
+/// One ecosystem's verify commands. Each runs in a shell, in the project's folder.
 #[derive(Default, Clone, PartialEq, Debug)]
 pub struct Commands {
     pub setup: Option<String>,
@@ -21,7 +29,7 @@ pub struct Commands {
     pub lint: Option<String>,
 }
 
-/// The files in the root whose text [`detect`] reads.
+/// The files, in any folder, whose text detection reads.
 pub const MANIFESTS: &[&str] = &[
     "Cargo.toml",
     "package.json",
@@ -29,106 +37,135 @@ pub const MANIFESTS: &[&str] = &[
     "setup.py",
     "setup.cfg",
     "tox.ini",
+    "pytest.ini",
+    "pytest.toml",
     "GNUmakefile",
     "makefile",
     "Makefile",
 ];
 
-const ECOSYSTEMS: &[fn(&Project) -> Option<Commands>] = &[
-    compiled::cargo,
-    compiled::go,
-    node::commands,
-    python::with_manifest,
-    compiled::jvm,
-    compiled::dotnet,
+struct Ecosystem {
+    name: &'static str,
+    /// The files that mark a project's folder. One that starts with a dot is an ending.
+    manifests: &'static [&'static str],
+    commands: fn(&Project) -> Vec<Commands>,
+    /// Whether this ecosystem's manifests in the project's folders belong to the project.
+    claims_folders: fn(&Ecosystem, &Project) -> bool,
+}
+
+const ECOSYSTEMS: &[Ecosystem] = &[
+    Ecosystem {
+        name: "cargo",
+        manifests: &["Cargo.toml"],
+        commands: |project| Vec::from_iter(compiled::cargo(project)),
+        claims_folders: Ecosystem::builds_or_tests,
+    },
+    Ecosystem {
+        name: "go",
+        manifests: &["go.mod", "go.work"],
+        commands: |project| Vec::from_iter(compiled::go(project)),
+        claims_folders: Ecosystem::builds_or_tests,
+    },
+    Ecosystem {
+        name: "node",
+        manifests: &["package.json"],
+        commands: node::commands,
+        claims_folders: |it, project| node::is_workspace(project) || it.builds_or_tests(project),
+    },
+    Ecosystem {
+        name: "python",
+        manifests: &["pyproject.toml", "setup.py", "requirements.txt"],
+        commands: |project| Vec::from_iter(python::with_manifest(project)),
+        claims_folders: |_, project| python::is_project(project),
+    },
+    Ecosystem {
+        name: "jvm",
+        manifests: &["pom.xml", ".gradle", ".gradle.kts"],
+        commands: |project| Vec::from_iter(compiled::jvm(project)),
+        claims_folders: Ecosystem::builds_or_tests,
+    },
+    Ecosystem {
+        name: "dotnet",
+        manifests: &[".sln", ".slnx"],
+        commands: |project| Vec::from_iter(compiled::dotnet(project)),
+        claims_folders: Ecosystem::builds_or_tests,
+    },
 ];
 
-/// Folders that tools make, at any depth.
-#[rustfmt::skip]
-const BY_PRODUCT_FOLDERS: &[&str] = &[
-    "__pycache__", ".pytest_cache", ".mypy_cache", ".ruff_cache", ".hypothesis", ".tox", ".nox",
-    ".venv", ".eggs", "node_modules", ".pnpm-store", ".nyc_output", ".turbo", ".next", ".gradle",
-];
-#[rustfmt::skip]
-const BY_PRODUCT_FILES: &[&str] = &[
-    ".coverage", ".eslintcache", ".DS_Store", "npm-debug.log", "yarn-error.log", "project.assets.json",
-];
-const BY_PRODUCT_ENDINGS: &[&str] = &[".pyc", ".tsbuildinfo", ".snap.new", ".pending-snap"];
-/// Output folders whose first name alone would also fit a folder of sources.
-#[rustfmt::skip]
-const BY_PRODUCT_PARTS: &[&str] = &[
-    ".egg-info/", "/obj/Debug/", "/obj/Release/", "/bin/Debug/", "/bin/Release/", "proj.nuget.",
-    "/obj/project.nuget.cache", "/TestResults/", "/.yarn/install-state.gz",
-    "/target/classes/", "/target/test-classes/", "/target/surefire-reports/", "/target/maven-status/",
-    "/build/classes/", "/build/test-results/", "/build/reports/tests/",
-];
+impl Ecosystem {
+    /// Whether `path` is a manifest in the project's own folder.
+    fn is_manifest(&self, path: &str) -> bool {
+        let fits = |it: &&str| path == *it || (it.starts_with('.') && path.ends_with(it));
+        !path.contains('/') && self.manifests.iter().any(fits)
+    }
 
-/// Detects the commands. `paths` lists the repository's files, and `manifests` has the text of
-/// those among [`MANIFESTS`].
+    fn builds_or_tests(&self, project: &Project) -> bool {
+        (self.commands)(project).iter().any(|it| it.build.is_some() || it.test.is_some())
+    }
+}
+
+/// Whether detection needs the text of this file.
+pub fn reads(path: &str) -> bool {
+    let is_read = MANIFESTS.contains(&file_name(path))
+        || path == ".gitmodules"
+        || is_workflow(path)
+        || (path.ends_with(".txt") && path.contains("requirements"));
+    is_read && !path.contains("node_modules/")
+}
+
+/// The checks of the one project in `folder`.
+pub fn in_folder(files: &ProjectFiles, folder: &str) -> Vec<Check> {
+    checks(&Project::new(files, folder, &[]), &Vec::from_iter(ECOSYSTEMS))
+}
+
+/// The root's commands, with those of one name joined.
 pub fn detect(paths: &[String], manifests: &BTreeMap<String, String>) -> Commands {
-    let project = Project { paths, manifests };
-    let mut found: Vec<_> = ECOSYSTEMS.iter().filter_map(|detect| detect(&project)).collect();
-    let has_tests = |found: &[Commands]| found.iter().any(|commands| commands.test.is_some());
+    let checks = in_folder(&ProjectFiles { paths: paths.into(), texts: manifests.clone() }, "");
+    let joined = |name| all_of(checks.iter().filter(|it| it.name == name).map(|it| &it.command));
+    Commands {
+        setup: joined(CheckName::Setup),
+        build: joined(CheckName::Build),
+        test: joined(CheckName::Test),
+        lint: joined(CheckName::Lint),
+    }
+}
+
+fn checks(project: &Project, ecosystems: &[&Ecosystem]) -> Vec<Check> {
+    let of_each = ecosystems.iter().map(|ecosystem| (ecosystem.commands)(project));
+    let mut found = Vec::from_iter(of_each.filter(|commands| !commands.is_empty()));
+    let has_tests = |found: &[Vec<Commands>]| found.iter().flatten().any(|it| it.test.is_some());
 
     // Beside a language's own tool, a Makefile mostly wraps it and calls tools that may be absent.
-    let make = make::commands(&project).unwrap_or_default();
+    let make = make::commands(project).unwrap_or_default();
     if found.is_empty() {
-        found.push(make);
+        found.push(vec![make]);
     } else if !has_tests(&found) {
-        found.push(Commands { test: make.test, ..Commands::default() });
+        found.push(vec![Commands { test: make.test, ..Commands::default() }]);
     }
     if !has_tests(&found) && found.len() == 1 {
-        found.extend(python::commands(&project));
+        found.push(Vec::from_iter(python::commands(project)));
     }
 
-    let joined = |step: fn(&Commands) -> &Option<String>| all_of(found.iter().flat_map(step));
-    Commands {
-        setup: joined(|commands| &commands.setup),
-        build: joined(|commands| &commands.build),
-        test: joined(|commands| &commands.test),
-        lint: joined(|commands| &commands.lint),
-    }
+    let named = found.into_iter().flatten().flat_map(|Commands { setup, build, test, lint }| {
+        use CheckName::{Build, Lint, Setup, Test};
+        [(Setup, setup), (Build, build), (Test, test), (Lint, lint)]
+    });
+    let mut checks = Vec::from_iter(named.filter_map(|(name, command)| {
+        Some(Check { name, command: command?, folder: project.folder.into() })
+    }));
+    checks.sort_by_key(|check| check.name);
+    checks
 }
 
-/// Whether running tools leaves this file behind, and nobody commits it on purpose.
-pub fn is_by_product(path: &str) -> bool {
-    let rooted = format!("/{path}");
-    let name = file_name(path);
-    path.starts_with("target/")
-        || path.split('/').any(|part| BY_PRODUCT_FOLDERS.contains(&part))
-        || BY_PRODUCT_FILES.contains(&name)
-        || BY_PRODUCT_ENDINGS.iter().any(|ending| name.ends_with(ending))
-        || BY_PRODUCT_PARTS.iter().any(|part| rooted.contains(part))
+/// Whether `path` is `folder` or lies in it. The root is `""`.
+pub fn is_within(path: &str, folder: &str) -> bool {
+    folder.is_empty()
+        || path.strip_prefix(folder).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
-struct Project<'a> {
-    paths: &'a [String],
-    manifests: &'a BTreeMap<String, String>,
-}
-
-impl Project<'_> {
-    fn paths(&self) -> impl Iterator<Item = &str> {
-        self.paths.iter().map(String::as_str)
-    }
-
-    fn has(&self, path: &str) -> bool {
-        self.paths().any(|known| known == path)
-    }
-
-    fn has_folder(&self, folder: &str) -> bool {
-        self.paths().any(|path| path.strip_prefix(folder).is_some_and(|rest| rest.starts_with('/')))
-    }
-
-    /// The manifest's text, or an empty one if the file is not there.
-    fn text(&self, manifest: &str) -> &str {
-        self.manifests.get(manifest).map_or("", |text| text.trim_start_matches('\u{feff}'))
-    }
-
-    /// The parsed manifest. It is empty if the file is missing, or broken: its own tool explains
-    /// that best.
-    fn toml(&self, manifest: &str) -> toml::Value {
-        toml::Value::Table(self.text(manifest).parse().unwrap_or_default())
-    }
+fn is_workflow(path: &str) -> bool {
+    let folder = path.rsplit_once('/').map_or("", |(folder, _)| folder);
+    [".gitea/workflows", ".forgejo/workflows", ".github/workflows"].contains(&folder)
 }
 
 fn all_of(commands: impl IntoIterator<Item = impl AsRef<str>>) -> Option<String> {

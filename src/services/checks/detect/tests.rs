@@ -6,30 +6,31 @@ use super::*;
 
 /// The commands detected for `files`, each of which is a path or `path=text`.
 fn detected(files: &[&str]) -> String {
-    let files = files.iter().map(|file| file.split_once('=').unwrap_or((file, "")));
-    let mut manifests: BTreeMap<_, _> =
-        files.map(|(path, text)| (path.to_owned(), text.to_owned())).collect();
-    let paths: Vec<_> = manifests.keys().cloned().collect();
-    manifests.retain(|path, _| MANIFESTS.contains(&path.as_str()));
-    let Commands { setup, build, test, lint } = detect(&paths, &manifests);
-    let steps = [("setup", setup), ("build", build), ("test", test), ("lint", lint)];
-    steps
-        .into_iter()
-        .filter_map(|(step, command)| Some(format!("{step}: {}\n", command?)))
-        .collect()
+    let checks = in_folder(&ProjectFiles::of(files), "");
+    let line = |check: &Check| {
+        format!("{}: {}\n", format!("{:?}", check.name).to_lowercase(), check.command)
+    };
+    checks.iter().map(line).collect::<String>().replace(" --continue-on-collection-errors", "")
+}
+
+/// The commands after the set-up, for a `package.json` with these scripts.
+fn for_scripts(scripts: &str, lock_file: &str) -> String {
+    let commands = detected(&[&format!(r#"package.json={{"scripts": {{{scripts}}}}}"#), lock_file]);
+    commands.split_once('\n').unwrap().1.into()
 }
 
 #[test]
 fn cargo_tests_the_whole_workspace_unless_it_chose_its_members() {
     assert_snapshot!(detected(&["Cargo.toml=[package]\n[workspace]\nmembers=['a']"]), @r"
     setup: cargo fetch
-    build: cargo build --workspace
+    build: cargo test --workspace --no-run
     test: cargo test --workspace --no-fail-fast
     ");
     assert!(
         !detected(&["Cargo.toml=[workspace]\nmembers=['a']\ndefault-members=['a']"])
             .contains("--workspace")
     );
+    assert!(detected(&["Cargo.toml", "src/main.rs"]).contains("build: cargo build --bins --tests"));
 }
 
 #[test]
@@ -85,6 +86,99 @@ fn node_runs_only_scripts_that_check_something_and_end() {
 }
 
 #[test]
+fn node_runs_the_linters_in_a_test_script_apart_and_once() {
+    assert_snapshot!(for_scripts(r#""test": "xo && ava && tsd""#, ""), @r"
+    test: npm exec -c ava && npm exec -c tsd
+    lint: npm exec -c xo
+    ");
+    let chain = r#""test": "pnpm lint && vitest run", "lint": "eslint . && prettier -c src""#;
+    assert_snapshot!(for_scripts(chain, "pnpm-lock.yaml"), @r"
+    test: pnpm exec sh -c 'vitest run'
+    lint: pnpm run lint
+    ");
+    let glob = r#""pretest": "standard --fix", "test": "run-s test:*", "test:a": "tape t.js", "test:b": "tsc --noEmit""#;
+    assert_snapshot!(for_scripts(glob, "yarn.lock"), @r"
+    test: yarn run test:a
+    lint: yarn run test:b
+    ");
+}
+
+#[test]
+fn node_keeps_a_test_script_whole_where_it_cannot_be_taken_apart() {
+    for script in [
+        "standard",
+        "eslint . && tsc",
+        "cd lib && eslint . && mocha",
+        "eslint . ; mocha",
+        "sh -c 'eslint . && mocha'",
+        "karma start",
+        "npm test && npm test",
+    ] {
+        assert_eq!(
+            for_scripts(&format!(r#""test": "{script}""#), ""),
+            "test: npm test\n",
+            "{script}"
+        );
+    }
+}
+
+#[test]
+fn node_leaves_out_browsers_docs_and_a_second_build() {
+    for (scripts, expected) in [
+        (r#""test": "npm run a && npm run b", "a": "mocha", "b": "X=1 karma start""#, "run a"),
+        (r#""test": "playwright test", "test:unit": "vitest""#, "run test:unit"),
+        (r#""test": "jest", "build": "vitepress build docs""#, "test"),
+        (r#""pretest": "npm run build", "test": "jest", "build": "tsc""#, "test"),
+    ] {
+        assert_eq!(for_scripts(scripts, ""), format!("test: npm {expected}\n"));
+    }
+    assert_eq!(for_scripts(r#""build": "vitepress build""#, ""), "build: npm run build\n");
+}
+
+#[test]
+fn node_finds_tests_without_a_test_script() {
+    assert!(detected(&["package.json={}", "bun.lock", "a.test.ts"]).ends_with("test: bun test\n"));
+    assert_eq!(detected(&["package.json={}", "bun.lock", "a.ts"]), "");
+    let member = r#"libs/a/package.json={"name": "a", "scripts": {"test": "jest"}}"#;
+    let files =
+        [r#"package.json={"workspaces": ["libs/*"]}"#, "yarn.lock", member, "libs/a/a.test.js"];
+    assert!(detected(&files).ends_with("test: yarn workspace a run test\n"));
+}
+
+#[test]
+fn python_follows_plugins_workspaces_and_what_ci_installs() {
+    let ci = ".github/workflows/ci.yml=run: uv sync --all-extras\nrun: uv run pytest";
+    let projects: [&[&str]; 6] = [
+        &[
+            "setup.py=tests_require=['mock']",
+            "tox.ini=[pytest]\naddopts = --cov=a\n# -n auto\n[x]\n--reruns",
+        ],
+        &["requirements.txt=a==1 --hash=sha256:0"],
+        &["pyproject.toml=[build-system]\n[tool.hatch.envs.test]\ndependencies=['trio']"],
+        &["pyproject.toml=[tool.uv.workspace]\n[tool.tox]\ncommands=['pytest']"],
+        &[
+            "pyproject.toml=[project.optional-dependencies]\nyaml=[]\ndocs=[]\ntest=['pytest']",
+            "uv.lock",
+            ci,
+        ],
+        &[
+            "pyproject.toml=[project]\nname='shop'\n[tool.poetry.group]\ndocs={}\ndev.dependencies.pytest='*'",
+        ],
+    ];
+    let setup = |files: &[&str]| {
+        detected(&[files, &["test_a.py"]].concat()).lines().next().unwrap().to_owned()
+    };
+    assert_snapshot!(projects.map(setup).join("\n"), @r"
+    setup: python3 -m venv .venv && .venv/bin/pip install -q -e . mock pytest pytest-cov
+    setup: python3 -m venv .venv && .venv/bin/pip install -q -r requirements.txt && .venv/bin/pip install -q pytest
+    setup: python3 -m venv .venv && .venv/bin/pip install -q -e . trio pytest
+    setup: uv sync --all-packages && uv pip install pytest
+    setup: uv sync --frozen --extra test --extra yaml
+    setup: POETRY_VIRTUALENVS_IN_PROJECT=true poetry install --with dev --without docs --no-root
+    ");
+}
+
+#[test]
 fn python_installs_what_the_tests_need() {
     let test = "tests/test_a.py";
     let extras = "pyproject.toml=[build-system]\n[project.optional-dependencies]\ndocs=['sphinx']\ntests=['pytest']";
@@ -134,14 +228,15 @@ fn python_finds_unittest_and_django_tests_and_invents_none() {
 fn java_prefers_a_complete_wrapper() {
     let test = "core/src/test/java/CalcTest.java";
     assert_snapshot!(detected(&["pom.xml", "mvnw", ".mvn/wrapper/maven-wrapper.properties", test]), @r"
-    build: sh ./mvnw -B test-compile
-    test: sh ./mvnw -B test
+    build: sh ./mvnw -B -DskipTests test
+    test: sh ./mvnw -B -fae test
     ");
     assert_snapshot!(detected(&["settings.gradle.kts", "gradlew", test]), @r"
     build: gradle --no-daemon assemble
     test: gradle --no-daemon test --continue
     ");
-    assert_eq!(detected(&["pom.xml"]), "build: mvn -B test-compile\n");
+    assert!(detected(&["build.gradle", "src/main/java/A.java"]).contains("classes testClasses"));
+    assert_eq!(detected(&["pom.xml"]), "build: mvn -B -DskipTests test\n");
 }
 
 #[test]
@@ -176,9 +271,11 @@ fn ecosystems_combine_and_make_only_fills_a_gap() {
     let make = "Makefile=test:\n\t./run\nlint:\n\tgolangci-lint run\n";
     let package = r#"package.json={"scripts": {"test": "vitest"}}"#;
     assert_snapshot!(detected(&["go.mod", "a_test.go", package, make]), @r"
-    setup: go mod download && npm install --no-package-lock
+    setup: go mod download
+    setup: npm install --no-package-lock
     build: go build -o /dev/null ./...
-    test: go test ./... && npm test
+    test: go test ./...
+    test: npm test
     ");
     assert!(detected(&["go.mod", "a.go", make]).ends_with("test: make test\n"));
     assert_eq!(detected(&["README.md", "package.json=not json"]), "");
