@@ -84,7 +84,7 @@ impl Pool {
         let store = self.runner.store.clone();
         let night = self.runner.budgets.night.allowance().await?;
         for (&id, Running { number, cancel, .. }) in &self.running {
-            let task = store.task(id).await?;
+            let task = store.task_unless_damaged(id).await?;
             if night.is_none() && task.as_ref().is_some_and(Task::works_by_night)
                 || task.as_ref().and_then(Task::job).is_none_or(|job| job.number != *number)
             {

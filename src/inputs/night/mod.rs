@@ -132,6 +132,9 @@ impl NightCycle {
         );
         let mut is_busy = false;
         for &id in &tonight.tasks {
+            if self.store.task_unless_damaged(id).await?.is_none() {
+                continue;
+            }
             if retry.is_empty() {
                 self.store.requeue_if_lost(id).await?;
             }

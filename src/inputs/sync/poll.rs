@@ -73,7 +73,7 @@ impl Poll {
     ) -> anyhow::Result<()> {
         let GiteaSync { store, forge, .. } = &**sync;
         let note = format!("polled/{}", owner.unwrap_or("*"));
-        let polled = match store.note(&note).await? {
+        let polled = match store.note_unless_damaged(&note).await? {
             Some(polled) => polled,
             None => first_start(sync).await?,
         };
@@ -99,7 +99,8 @@ impl Poll {
         });
         items.dedup_by_key(|issue| thread(issue));
         let failed_note = format!("unread/{}", owner.unwrap_or("*"));
-        let failed_before: BTreeSet<Thread> = store.note(&failed_note).await?.unwrap_or_default();
+        let failed_before: BTreeSet<Thread> =
+            store.note_unless_damaged(&failed_note).await?.unwrap_or_default();
         let mut threads = Vec::new();
         for issue in &items {
             let (thread, updated) = (thread(issue), issue.updated_at);
@@ -181,6 +182,6 @@ async fn is_ours(
         issue.user.id == forge.me().id
     } else {
         forge.policy.repos.admit(&issue.repository.full_name)
-            || store.task(task_id(issue)).await?.is_some()
+            || store.task_unless_damaged(task_id(issue)).await?.is_some()
     })
 }

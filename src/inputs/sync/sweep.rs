@@ -19,7 +19,9 @@ pub async fn run(sync: &Arc<GiteaSync>, owner: Option<&str>) -> anyhow::Result<V
             found.items.into_iter().filter(|it| !read_issue::triggers_on(forge, it).is_empty())
         {
             listed.insert(task_id(&issue));
-            if store.task(task_id(&issue)).await?.is_none_or(|task| task.suspended.is_some()) {
+            // A damaged task is read too, so that it goes on once its record can be decoded.
+            let task = store.task_unless_damaged(task_id(&issue)).await?;
+            if task.is_none_or(|task| task.suspended.is_some()) {
                 unknown.push(issue);
             }
         }

@@ -5,11 +5,17 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Notice, Result, Store, Transaction, keys};
+use super::{Notice, Result, Store, Transaction, decode_or_log, keys};
 
 impl Store {
     pub async fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
         self.get(&keys::note(name)).await
+    }
+
+    /// Loads a note that its owner can do without: a damaged one is logged and counts as absent.
+    pub async fn note_unless_damaged<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        let key = keys::note(name);
+        Ok(self.backend.get(&key).await?.and_then(|stored| decode_or_log(&key, &stored)))
     }
 
     pub async fn set_note(&self, name: &str, value: &impl Serialize) -> Result<()> {

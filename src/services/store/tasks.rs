@@ -115,7 +115,7 @@ impl Store {
         Ok(self.get::<Record>(&keys::of_task(keys::TASKS, id)).await?.map(|record| record.task))
     }
 
-    /// Loads a task for a list: a damaged one is logged and left out, so that it hides no other.
+    /// Loads one task of many: a damaged one is logged and left out, so that it holds up no other.
     pub async fn task_unless_damaged(&self, id: TaskId) -> Result<Option<Task>> {
         match self.task(id).await {
             Err(damage @ Error::Damaged(_)) => {
@@ -126,7 +126,8 @@ impl Store {
         }
     }
 
-    /// Finds a task by its issue's number and any name that its repository has had.
+    /// Finds a task by its issue's number and any name that its repository has had. A name that
+    /// several repositories have had stands for the last one in which a task took it.
     pub async fn task_named(&self, repo: &str, issue: u64) -> Result<Option<Task>> {
         match self.get(&keys::repo_named(repo)).await? {
             Some(repo) => self.task(TaskId { repo, issue }).await,

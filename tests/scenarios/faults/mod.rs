@@ -1,6 +1,7 @@
 //! Whatever dies, and whenever, nothing is lost and nothing is seen twice.
 
 mod crashes;
+mod damaged_records;
 mod dead_letters;
 mod full_disk;
 mod limits;
