@@ -3,6 +3,14 @@
 /** @typedef {HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement} Field */
 
 const { api = "", csrf = "" } = document.body.dataset;
+
+// A repository's name can pass to another, so a task's page reloads and reconnects by the id.
+const repoId = document.querySelector("[data-repo-id]")?.getAttribute("data-repo-id");
+if (repoId) {
+  const address = new URL(location.href);
+  address.searchParams.set("repo_id", repoId);
+  history.replaceState(null, "", address);
+}
 const LONGEST_LOG = 1 << 20;
 
 /** @param {string} id Of an element that the page is sure to have. */

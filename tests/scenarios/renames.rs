@@ -7,6 +7,7 @@ use kit::front::Fault;
 use kit::issue::Issue;
 use kit::person::MAINTAINER;
 use kit::repo::Repo;
+use kit::visitor::Visitor;
 use kit::wait::wait_until;
 
 /// Gives the newcomer, which the bot may write to, and its first issue.
@@ -165,4 +166,27 @@ async fn a_fetch_that_could_not_be_confirmed_is_thrown_away_later() {
     hand_the_name_on(&world).await;
     release_into_an_outage(&world).await;
     assert_eq!(world.agent.next_message().await, "0");
+}
+
+#[tokio::test]
+async fn the_dashboards_links_and_buttons_stay_with_their_task() {
+    let world = World::before_start().await;
+    let address = world.allow_sign_in().await;
+    world.bot.start().await;
+    let issue = world.planned_issue().await;
+    let operator = Visitor::operator(&address).await;
+    let found = |page: String, pattern| {
+        regex::Regex::new(pattern).unwrap().captures(&page).expect(pattern)[1].to_owned()
+    };
+    let link = found(operator.page("/tasks").await, r#"class="title" href="(.*?)""#);
+    let cancel = found(operator.page(&link).await, r#"id="cancel" data-call="(.*?)""#);
+
+    let (_newcomer, other) = hand_the_name_on(&world).await;
+    other.label("samovar").await;
+    other.plan().await;
+    assert_eq!(operator.json("/tasks/acme/calculator/1").await["title"], "Unrelated");
+    assert!(!operator.page(&link).await.contains("Unrelated"));
+    assert_eq!(operator.press(&cancel, serde_json::json!({})).await, "200 Cancelled.");
+    issue.reaches("cancelled").await;
+    other.stays("awaiting-approval").await;
 }

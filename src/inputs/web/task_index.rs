@@ -27,6 +27,8 @@ pub struct Summary {
     pub id: TaskId,
     /// The repository, as `owner/name`.
     pub repo: String,
+    /// The repository's id in Gitea. Unlike its name, this never passes to another repository.
+    pub repo_id: u64,
     pub issue: u64,
     pub status: Status,
     /// Why it has failed or is blocked.
@@ -52,6 +54,7 @@ impl Summary {
         Some(Self {
             id: task.id,
             repo: task.issue.repo.clone(),
+            repo_id: task.id.repo,
             issue: task.id.issue,
             status,
             code: task.history.stopped_by.clone().filter(|_| has_stopped),
@@ -146,7 +149,10 @@ impl TaskIndex {
             // Once more than a quarter is stale, one scan is quicker.
             Some(ids) if ids.len() <= 1 + lines.by_id.len() / 4 => {
                 for &id in ids.iter() {
-                    lines.set(id, store.task(id).await?.as_ref().and_then(Summary::of));
+                    lines.set(
+                        id,
+                        store.task_unless_damaged(id).await?.as_ref().and_then(Summary::of),
+                    );
                 }
             }
             _ => {

@@ -29,6 +29,7 @@ pub struct DeadLetters {
 struct Undelivered {
     id: String,
     repo: Option<String>,
+    repo_id: u64,
     issue: u64,
     service: &'static str,
     effect: String,
@@ -72,7 +73,8 @@ pub async fn dead_letters(viewer: Viewer) -> ApiResult<DeadLetters> {
         if viewer.has_right_if_known(Right::Read(task.repo)).await? {
             dead_letters.push(Undelivered {
                 id: entry.handle(),
-                repo: web.store.task(task).await?.map(|task| task.issue.repo),
+                repo: web.store.task_unless_damaged(task).await?.map(|task| task.issue.repo),
+                repo_id: task.repo,
                 issue: task.issue,
                 service: entry.queue.service.name(),
                 effect: serde_json::json!(entry.effect)["effect"].as_str().unwrap_or("").into(),

@@ -9,7 +9,7 @@ use axum::{
     response::sse::Event,
 };
 use futures::{StreamExt, stream};
-use schemars::JsonSchema;
+use schemars::{JsonSchema, SchemaGenerator};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -23,7 +23,7 @@ use crate::{
     inputs::web::{
         Problem, Web,
         auth::{Right, Viewer},
-        input::{Params, numbers},
+        input::{Params, fields, numbers},
         task_index::Summary,
         watch::Watch,
     },
@@ -75,10 +75,16 @@ pub struct Detail {
 }
 
 impl RequestedTask {
-    pub async fn by_route(viewer: Viewer, route: &Params) -> Result<Self, Problem> {
-        let [issue] = numbers(route, ["issue"], 1)?;
-        let repo = format!("{}/{}", route["owner"], route["name"]);
-        let task = viewer.web().store.task_named(&repo, issue.unwrap_or_default()).await?;
+    /// Finds the task. `repo_id` wins over the name, which may have passed to another repository.
+    async fn by_route(viewer: Viewer, route: &Params, query: &Params) -> Result<Self, Problem> {
+        let ([issue], [repo_id]) = (numbers(route, ["issue"], 1)?, numbers(query, ["repo_id"], 1)?);
+        let (store, issue) = (&viewer.web().store, issue.unwrap_or_default());
+        let task = match repo_id {
+            Some(repo) => store.task(TaskId { repo, issue }).await?,
+            None => {
+                store.task_named(&format!("{}/{}", route["owner"], route["name"]), issue).await?
+            }
+        };
         let task = task.filter(|task| task.status().is_some()).ok_or(NO_TASK)?;
         viewer.has(Right::Read(task.id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
     }
@@ -119,11 +125,21 @@ impl FromRequestParts<Arc<Web>> for RequestedTask {
     async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
         let viewer = Viewer::from_request_parts(parts, web).await?;
         let route = Path::<Params>::from_request_parts(parts, web).await;
-        Self::by_route(viewer, &route.map_err(|_| Problem::NO_ROUTE)?.0).await
+        let query = fields(parts.uri.query().unwrap_or_default().as_bytes());
+        Self::by_route(viewer, &route.map_err(|_| Problem::NO_ROUTE)?.0, &query).await
     }
 }
 
-impl Described for RequestedTask {}
+impl Described for RequestedTask {
+    fn describe(operation: &mut Value, _: &mut SchemaGenerator) {
+        let repo_id = json!({
+            "name": "repo_id", "in": "query", "schema": {"type": "integer"},
+            "description": "The task's `repo_id`. It wins over `owner` and `name`.",
+        });
+        operation["parameters"].as_array_mut().expect("the route's parameters").push(repo_id);
+    }
+}
+
 impl Described for HeaderMap {}
 
 pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
