@@ -53,7 +53,13 @@ impl Comments<'_> {
             }
         };
         if forms::is_shortened(&comment.body) {
-            self.attach_text(&mut comment, WHOLE_TEXT, &text.whole).await?;
+            let whole = self.outbox.secrets.redact(&text.whole).into_bytes();
+            if let Some(refusal) = self.upload(&comment, WHOLE_TEXT, whole).await? {
+                match self.show_whole(comment.id, marker, text).await? {
+                    Some(body) => comment.body = body,
+                    None => self.admit_missing(&mut comment, WHOLE_TEXT, &refusal).await?,
+                }
+            }
         }
         self.attach_files(&mut comment, files).await?;
         Ok(comment)
@@ -86,6 +92,9 @@ impl Comments<'_> {
         let whole = self.outbox.secrets.redact(&text.whole).into_bytes();
         let kilobytes = whole.len().div_ceil(1000);
         if let Some(refusal) = self.upload(&comment, WHOLE_TEXT, whole).await? {
+            if self.show_whole(comment.id, marker, text).await?.is_some() {
+                return Ok(comment.id);
+            }
             let reason = format!("plan {plan} could not be attached: {refusal}");
             let notice = wording::notice(
                 json!({"message": "plan_not_shown", "plan": plan, "detail": refusal.to_string(), "kilobytes": kilobytes}),
@@ -116,6 +125,24 @@ impl Comments<'_> {
             self.repo.detach(id, asset.id).await.none_if_404()?;
         }
         text.offer(marker.kind, self.last_try, edit).await
+    }
+
+    /// Puts the whole text into a shortened comment, for when it cannot be attached. Returns the
+    /// new body, or `None` if the text is too long or is refused.
+    async fn show_whole(
+        &self,
+        comment: u64,
+        marker: &Marker<'_>,
+        text: &Text,
+    ) -> gitea::Result<Option<String>> {
+        if text.whole.len() > forms::LONGEST {
+            return Ok(None);
+        }
+        let body = self.body(marker, &text.whole);
+        match self.repo.edit_comment(comment, &body).await {
+            Err(error) if forms::may_be_about_text(&error, self.last_try) => Ok(None),
+            edited => edited.map(|()| Some(body)),
+        }
     }
 
     /// Posts or updates the comment that holds a pull request's patches. `text` names the commit,

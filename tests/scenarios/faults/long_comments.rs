@@ -68,6 +68,21 @@ async fn a_plan_that_cannot_be_attached_either_says_so_and_cannot_be_approved() 
 }
 
 #[tokio::test]
+async fn a_plan_of_many_files_is_shown_whole_where_it_cannot_be_attached() {
+    let world = World::with_repo("calculator").await;
+    let mut files = vec!["src/divide.py".to_owned(), "tests/test_divide.py".into()];
+    files.extend((1..=120).map(|n| format!("docs/page-{n}.md")));
+    world.agent.once(Phase::Plan, &plan_with(json!({"files_to_touch": files})));
+    world.front.spoil_all("POST .*/assets", Fault::Status(422));
+    let issue = world.labelled_issue().await;
+    let plan = issue.plan().await;
+    assert_eq!(plan.body.matches("- `docs/page-").count(), 120);
+    assert!(!plan.body.contains("comment.md"), "{plan}");
+    issue.command("/approve").await;
+    issue.pull_request().await;
+}
+
+#[tokio::test]
 async fn the_status_tells_of_a_plan_that_no_new_comment_can_tell_of() {
     let world = World::with_repo("calculator").await;
     let gate = world.agent.hold(Phase::Plan);
