@@ -256,3 +256,25 @@ async fn reject_drops_feedback_that_cannot_be_met() {
     pull.conversation.command("/revise The possible").await;
     assert!(!world.agent.run(Phase::Implement, 2).await.prompt.contains("impossible"));
 }
+
+#[tokio::test]
+async fn an_agent_that_answers_no_point_is_said_to_once() {
+    let world = World::with_repo("calculator").await;
+    let (_, pull) = in_review(&world).await;
+    world.agent.once(Phase::Implement, "echo '# Why' >> src/divide.py; echo 'All done.'");
+    pull.request_changes("Nearly there.", &[("src/divide.py", 3, "Say why")]).await;
+
+    assert_snapshot!(pull.conversation.next("result").await, @"
+    **Pushed [sha]**.
+    My checks pass on it.
+
+    1. “Nearly there.”
+    2. `src/divide.py:3`: “Say why”
+
+    The agent did not answer point by point.
+
+    All done.
+
+    Merge to finish, or reply `/revise <what>` for more.
+    ");
+}
