@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::Outbox;
+use super::{Outbox, wording};
 use crate::{
     adapters::telegram::{Outgoing, unless_refused},
     model::{Effect, News, Task, Trigger},
@@ -23,7 +23,7 @@ pub async fn deliver(outbox: &Outbox, task: &Task, entry: &OutboxEntry) -> anyho
     let mut address = Address { task: task.id, plan: None };
     match news {
         News::Answer { asker, reply } => {
-            let answer = reply.as_ref().map_or(json!({"code": "done"}), |reply| json!(reply));
+            let answer = reply.as_ref().map_or(json!({"code": "done"}), wording::reply);
             notifier.answer(asker, &answer).await?;
         }
         News::PlanDecided { plan, .. } => {

@@ -149,7 +149,7 @@ impl TelegramCommands {
             ChatCommand::Pause(_) | ChatCommand::Night(_)
                 if forge.repo_commanded_by(&user).await?.is_none() =>
             {
-                json!({"code": "not_allowed", "standing": Permission::NoWriter})
+                json!({"code": "not_allowed", "permission": Permission::NoWriter})
             }
             ChatCommand::Pause(paused) => {
                 store.set_paused(paused).await?;
