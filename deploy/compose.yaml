@@ -42,8 +42,8 @@ services:
       - no-new-privileges:true
     mem_limit: 8g
     pids_limit: 4096
-    # Running jobs get 20 seconds, and as long again to put their work by.
-    stop_grace_period: 70s
+    # Running jobs get 20 seconds, and then over two minutes to save their work.
+    stop_grace_period: 190s
 
 volumes:
   gitea-data:

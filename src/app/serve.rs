@@ -17,12 +17,12 @@ use super::{
 use crate::{
     adapters::gitea::{self, Gitea, User},
     app::config::{Config, Environment},
-    engine::{Workspaces, worker},
+    engine::{TIME_TO_SAVE, Workspaces, worker},
     services::store::{self, FolderLock, Store},
     support::backoff,
 };
 
-/// How long stopped jobs get to save their work.
+/// How long stopped jobs get to store what they have saved, and the leader to send its messages.
 const WIND_DOWN: Duration = Duration::from_secs(20);
 
 #[derive(clap::Args)]
@@ -86,7 +86,7 @@ async fn work(
         tracing::info!("stopping; running jobs get {grace:?}, and then go back to the queue");
         abort.run_until_cancelled(sleep(grace)).await;
         abort.cancel();
-        sleep(WIND_DOWN).await;
+        sleep(TIME_TO_SAVE + WIND_DOWN).await;
     };
     // Better to exit, and be restarted, than to run on without a part.
     tokio::select! {

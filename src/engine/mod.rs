@@ -17,6 +17,6 @@ pub use self::{
     budget::Budgets,
     halt::Halt,
     job::{AgentAnswer, Job, Phase},
-    runner::{JobRunner, Workflow},
+    runner::{JobRunner, TIME_TO_SAVE, Workflow},
     workspace::{Workspace, Workspaces},
 };

@@ -1,6 +1,9 @@
 //! Runs one job's workflow inside its limits, and clears up after it.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use futures::future::BoxFuture;
 use tokio_util::sync::CancellationToken;
@@ -12,11 +15,13 @@ use crate::{
         forge::Forge,
         store::{Lease, Store},
     },
-    support::{breaker::Breakers, fence::Fence, text::secrets::Secrets},
+    support::{breaker::Breakers, fence::Fence, templates, text::secrets::Secrets},
 };
 
-/// How long a job that was called off gets to end its processes and save its work.
+/// How long a job that was called off gets to end its processes.
 const GRACE: Duration = Duration::from_secs(10);
+/// How long it gets instead if it has work to save, which is slow in a large checkout.
+pub const TIME_TO_SAVE: Duration = Duration::from_mins(2);
 
 /// Does a job's work. The engine is handed this, since it knows no workflow.
 pub type Workflow =
@@ -55,22 +60,31 @@ impl JobRunner {
         let meter =
             Arc::new(Meter::new(self.store.clone(), self.budgets.clone(), id, cancel.clone()));
         let disk = Arc::new(Disk::new(self.workspaces.data_dir(), &self.store));
-        let mut started = None;
+        let started = OnceLock::new();
         let work = async {
             disk.require_room()?;
             let job = Job::start(&self, task, &job, fence, meter.clone(), disk.clone()).await?;
-            (self.workflow)(started.insert(Arc::new(job)).clone()).await
+            (self.workflow)(started.get_or_init(|| Arc::new(job)).clone()).await
         };
-        let overdue = async {
-            cancel.cancelled().await;
-            tokio::time::sleep(GRACE).await;
-        };
+        // A node that has lost the job can store nothing, so it need not wait.
+        let saving = || started.get().filter(|job| job.has_unsaved_work() && job.fence.holds());
+        let mut is_overdue = false;
         let result = tokio::select! {
             result = Box::pin(work) => result,
             never = meter.keep_time() => match never {},
             never = disk.watch(&meter.stop) => match never {},
-            () = overdue => Err(Halt::Interrupted),
+            () = overdue(&cancel, || saving().is_some()) => {
+                is_overdue = true;
+                Err(Halt::Interrupted)
+            }
         };
+        if is_overdue {
+            tracing::warn!("the job did not end in time after it was called off, and was dropped");
+            if let Some(job) = saving() {
+                let limit = templates::duration(TIME_TO_SAVE);
+                job.report_unsaved(&format!("saving took more than {limit}")).await;
+            }
+        }
         // A full disk may be the real cause of any failure, whatever the error says.
         let result = result.map_err(|halt| disk.require_room().err().unwrap_or(halt));
         // This comes first, since it may be the checkout that leaves the store no room.
@@ -78,11 +92,36 @@ impl JobRunner {
         if let Err(error) = meter.settle().await {
             tracing::error!("cannot record what the job has spent: {error}");
         }
-        if let Some(last_write) = started.and_then(|job| job.take_last_write())
+        if let Some(last_write) = started.into_inner().and_then(|job| job.take_last_write())
             && let Err(error) = last_write.await
         {
             tracing::error!("cannot save the agent's work: {error}");
         }
         result.unwrap_or_else(|halt| halt.outcome(&self.secrets, job.postponements))
+    }
+}
+
+/// Returns once a job that was called off has had its time to end.
+async fn overdue(cancel: &CancellationToken, has_work_to_save: impl Fn() -> bool) {
+    cancel.cancelled().await;
+    tokio::time::sleep(GRACE).await;
+    if has_work_to_save() {
+        tokio::time::sleep(TIME_TO_SAVE - GRACE).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn only_a_job_with_work_to_save_gets_more_than_the_grace() {
+        let cancel = CancellationToken::new();
+        cancel.cancel();
+        for (has_work_to_save, allowed) in [(false, GRACE), (true, TIME_TO_SAVE)] {
+            let start = tokio::time::Instant::now();
+            overdue(&cancel, || has_work_to_save).await;
+            assert_eq!(start.elapsed().as_secs(), allowed.as_secs());
+        }
     }
 }

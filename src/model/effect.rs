@@ -183,6 +183,10 @@ pub enum Message {
     CiStaysRed,
     MergedMeanwhile,
     WaitsForBudget,
+    /// The agent's latest changes are lost, and no comment about a stop will say so.
+    NotSaved {
+        why: String,
+    },
     Spec {
         text: BlobId,
         plans: bool,

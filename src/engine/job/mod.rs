@@ -4,7 +4,10 @@ mod ask;
 mod conversation;
 
 use std::{
-    sync::{Arc, Mutex},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -61,6 +64,7 @@ pub struct Job {
     workspaces: Workspaces,
     git_breakers: Arc<Breakers<u64>>,
     last_write: Mutex<Option<LastWrite>>,
+    has_unsaved_work: AtomicBool,
 }
 
 /// The agent that a job runs.
@@ -115,6 +119,7 @@ impl Job {
             work: work.clone(),
             agent: JobAgent { name, program, runner: agents, handovers: Mutex::default() },
             last_write: Mutex::default(),
+            has_unsaved_work: AtomicBool::new(false),
             task,
             repository,
             settings,
@@ -153,6 +158,23 @@ impl Job {
 
     pub(super) fn take_last_write(&self) -> Option<LastWrite> {
         self.last_write.lock().unwrap().take()
+    }
+
+    /// Says whether the checkout may hold work that no checkpoint has. If the job is called off
+    /// meanwhile, it gets more time to end.
+    pub fn set_unsaved_work(&self, is_unsaved: bool) {
+        self.has_unsaved_work.store(is_unsaved, Ordering::Relaxed);
+    }
+
+    pub(super) fn has_unsaved_work(&self) -> bool {
+        self.has_unsaved_work.load(Ordering::Relaxed)
+    }
+
+    /// Tells people that the agent's latest changes are lost.
+    pub async fn report_unsaved(&self, why: &str) {
+        tracing::error!("cannot save the agent's work: {why}");
+        // An error is ignored, since the job is already ending for another reason.
+        self.report(JobUpdate::NotSaved(self.safe_to_post(why))).await.ok();
     }
 
     /// Reports progress to the task. Fails if the job has been called off.

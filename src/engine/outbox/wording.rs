@@ -37,6 +37,15 @@ pub fn notice(it: Value) -> String {
     templates::render("comments/notice.md", &json!({"it": it}))
 }
 
+/// A reply as the templates take it: its `permission` is stored under another name.
+pub fn reply(reply: &Reply) -> Value {
+    let mut context = json!(reply);
+    if let Reply::NotAllowed { permission, .. } = reply {
+        context["permission"] = json!(permission);
+    }
+    context
+}
+
 /// `render` is given the most entries that a list may have.
 pub fn with_lists_cut(render: impl Fn(usize) -> String) -> Text {
     Text { shown: render(MOST_LISTED), whole: render(i32::MAX as usize) }
@@ -56,6 +65,7 @@ pub async fn message(
     });
     let (kind, template) = match message {
         Message::Reply { reply, .. } => {
+            context["it"]["reply"] = self::reply(reply);
             if let Reply::Status { card } = reply {
                 context["plan_not_shown"] = is_plan_not_shown(task, card).into();
             }
@@ -93,6 +103,7 @@ pub async fn message(
         | Message::CiStaysRed
         | Message::MergedMeanwhile
         | Message::WaitsForBudget
+        | Message::NotSaved { .. }
         | Message::Behind { .. }
         | Message::Relayed { .. } => ("notice", "comments/notice.md"),
     };
@@ -151,6 +162,7 @@ mod tests {
         let mistakes = variants::<Mistake>("kind").into_iter();
         let mistakes = mistakes.map(|mistake| json!({"code": "mistake", "mistake": mistake}));
         for reply in variants::<Reply>("code").into_iter().chain(mistakes) {
+            let reply = super::reply(&serde_json::from_value(reply).unwrap());
             assert!(!templates::render("telegram/answer.html", &reply).is_empty());
             // Only a button names a plan, so that reply never goes to Gitea.
             if reply["code"] != "outdated_plan" {

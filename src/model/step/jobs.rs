@@ -49,6 +49,10 @@ impl Step {
             (_, JobUpdate::Progress { checkpoint, kept, .. }) => {
                 return self.keep_last_work(number, checkpoint, *kept);
             }
+            // The job was called off, and the comment about that has promised that the work is kept.
+            (Stage::Stopped { .. } | Stage::Working { .. }, JobUpdate::NotSaved(why)) => {
+                return self.say_not_saved(Some(why.clone()));
+            }
             _ => return,
         };
         // A worker that vanished or was cut short has not said that its check is over.
@@ -116,7 +120,11 @@ impl Step {
                 }
             }
             JobUpdate::NotSaved(why) => job.unsaved = Some(why),
-            JobUpdate::Ended(Outcome::Interrupted) => job.activity = Activity::Queued,
+            JobUpdate::Ended(Outcome::Interrupted) => {
+                job.activity = Activity::Queued;
+                let unsaved = job.unsaved.take();
+                self.say_not_saved(unsaved);
+            }
             JobUpdate::Ended(Outcome::Postponed { until, reason }) => {
                 job.postponements += 1;
                 if job.postponements > MOST_POSTPONEMENTS {
@@ -124,7 +132,9 @@ impl Step {
                     self.stop(work, Stop::Unavailable { detail: reason }, None);
                 } else {
                     job.activity = Activity::Postponed { until, reason: reason.clone() };
+                    let unsaved = job.unsaved.take();
                     self.record(TimelineEvent::BackOff { until, reason });
+                    self.say_not_saved(unsaved);
                 }
             }
             JobUpdate::Ended(Outcome::Stopped { stop, patch }) => {
@@ -154,6 +164,12 @@ impl Step {
                     self.followed_up(contract, answer, delivery);
                 }
             }
+        }
+    }
+
+    fn say_not_saved(&mut self, why: Option<String>) {
+        if let Some(why) = why {
+            self.say_on_pull(Message::NotSaved { why });
         }
     }
 

@@ -111,3 +111,14 @@ fn changes_that_an_earlier_run_lost_are_not_mentioned() {
     let said = task.start_job().stop(CRASH).said_on(ISSUE);
     assert!(matches!(said[..], [Message::Stopped { unsaved: None, .. }]), "{said:?}");
 }
+
+#[test]
+fn changes_that_are_lost_at_a_shutdown_a_postponement_or_a_cancellation_are_reported() {
+    let lost = || JobUpdate::NotSaved("too slow".into());
+    let notice = [Message::NotSaved { why: "too slow".into() }];
+    let postponed = Outcome::Postponed { until: jiff::Timestamp::MAX, reason: "busy".into() };
+    for outcome in [Outcome::Interrupted, postponed] {
+        assert_eq!(Example::running().report(lost()).end(outcome).said_on(ISSUE), notice);
+    }
+    assert_eq!(Example::running().reply("/cancel").report(lost()).said_on(ISSUE), notice);
+}

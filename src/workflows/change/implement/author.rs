@@ -6,7 +6,6 @@ use super::{
     Assignment, Candidate,
     by_products::MadeBy,
     check_runner::{CheckRunner, Subject, wait_out_outage},
-    early_end::report_unsaved,
     feedback::Feedback,
     progress::unless_damaged,
 };
@@ -56,7 +55,7 @@ impl Author {
             Ok(left_out) => left_out,
             Err(git::Error::Uncommittable(detail)) if goes_on => Some(detail),
             Err(error) => {
-                report_unsaved(job, &error.to_string()).await;
+                job.report_unsaved(&error.to_string()).await;
                 return Err(match answer {
                     Err(halt @ (Halt::Stop(..) | Halt::Interrupted)) => halt,
                     // A postponement could pay for lost work again and again.

@@ -156,6 +156,7 @@ impl<'a> Candidate<'a> {
     /// Call this before the agent runs, so that the next failure counts as an attempt.
     pub fn begin_run(&mut self) {
         self.progress.excused = false;
+        self.assignment.job.set_unsaved_work(true);
     }
 
     /// Records the agent's account of its run, and marks the work as ready for the gates.
@@ -204,6 +205,7 @@ impl<'a> Candidate<'a> {
         let (blob, difference, news) = self.checkpoint().await?.write(&job.store, job.id).await?;
         job.report(news).await?;
         (self.progress.difference, self.saved_tree) = (difference, self.tree.clone());
+        job.set_unsaved_work(false);
         Ok(blob)
     }
 

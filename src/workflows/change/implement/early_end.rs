@@ -4,8 +4,8 @@ use futures::FutureExt;
 
 use super::{Candidate, commits, feedback::Feedback, gates::is_fit_to_show};
 use crate::{
-    engine::{Halt, Job},
-    model::{File, JobUpdate, Stop},
+    engine::Halt,
+    model::{File, Stop},
 };
 
 /// Schedules a last checkpoint of the work, and adds a patch to the stop where that may be of use.
@@ -35,18 +35,11 @@ pub async fn keep_work(candidate: &mut Candidate<'_>, mut halt: Halt) -> Halt {
             checkpoint.store_last(job.store.clone(), job.id, number).boxed()
         }),
         Err(fault) if !candidate.is_saved() => {
-            report_unsaved(job, fault.cause().unwrap_or_default()).await
+            job.report_unsaved(fault.cause().unwrap_or_default()).await
         }
         Err(_) => {}
     }
     halt
-}
-
-/// Makes the comment about the stop say that the agent's latest changes are lost.
-pub async fn report_unsaved(job: &Job, why: &str) {
-    tracing::error!("cannot save the agent's work: {why}");
-    // An error is ignored, since the job is already ending for another reason.
-    job.report(JobUpdate::NotSaved(job.safe_to_post(why))).await.ok();
 }
 
 async fn partial_patch(candidate: &Candidate<'_>) -> Result<Option<File>, Halt> {
