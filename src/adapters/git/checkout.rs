@@ -1,7 +1,7 @@
 //! One task's files, from the first checkout to the push.
 
 use std::{
-    collections::HashSet,
+    collections::{BTreeSet, HashSet},
     fs,
     path::{Path, PathBuf},
 };
@@ -9,7 +9,7 @@ use std::{
 use tokio::sync::Mutex;
 
 use super::{
-    Error, Ignored, Mirror, Oid, Patch, Repository, Result,
+    Error, Ignored, Mirror, Oid, Patch, Repository, Result, Touched,
     error::At,
     patches,
     push::Push,
@@ -46,8 +46,8 @@ impl Checkout {
         [self.worktrees.alternates(), vec![self.repository().git_dir().join("objects")]].concat()
     }
 
-    pub(super) fn tags(&self) -> &[u8] {
-        &self.worktrees.top.tags
+    pub(super) fn top(&self) -> &Worktree {
+        &self.worktrees.top
     }
 
     /// The mirror's objects, with this checkout's snapshots and commits.
@@ -58,17 +58,29 @@ impl Checkout {
     /// The tree of the files as they are. Ignored files are left out unless the checked-out commit
     /// has them, and a repository that the agent nested counts as plain files.
     pub async fn snapshot(&self) -> Result<Oid> {
-        let _index = self.index.lock().await;
-        self.forget_interruption().await?;
-        self.worktrees.snapshot().await
+        self.snapshot_without(&BTreeSet::new()).await
     }
 
-    /// Like [`Self::snapshot`], but leaves out what no commit can hold, such as a pipe or a change
-    /// in a submodule. It is for keeping unfinished work, not for judging it.
-    pub async fn salvage(&self) -> Result<Oid> {
+    /// Like [`Self::snapshot`], but as if the files `left_out` were absent. They are not read.
+    pub async fn snapshot_without(&self, left_out: &BTreeSet<String>) -> Result<Oid> {
         let _index = self.index.lock().await;
         self.forget_interruption().await?;
-        self.worktrees.top.salvage().await
+        self.worktrees.snapshot(left_out).await
+    }
+
+    /// Like [`Self::snapshot_without`], but also leaves out what no commit can hold, such as a pipe
+    /// or a change in a submodule. It is for keeping unfinished work, not for judging it.
+    pub async fn salvage_without(&self, left_out: &BTreeSet<String>) -> Result<Oid> {
+        let _index = self.index.lock().await;
+        self.forget_interruption().await?;
+        self.worktrees.top.salvage(left_out).await
+    }
+
+    /// What commands have done to a checkout of `tree`. It reads no new file and stores nothing,
+    /// since what they leave may be huge or hold a secret.
+    pub async fn touched(&self, tree: &Oid) -> Result<Touched> {
+        let _index = self.index.lock().await;
+        self.worktrees.top.touched(tree).await
     }
 
     /// Makes the folder exactly `tree`, and resets its submodules. The agent's `.git` stays.

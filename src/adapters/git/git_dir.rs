@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::{Oid, Result, error::At, lfs};
+use super::{Oid, Result, branches::Branches, error::At, lfs};
 
 /// Makes a bare repository whose `HEAD` never names a commit. With a `lender`, it sees that
 /// repository's objects too.
@@ -21,18 +21,24 @@ pub(super) struct CloneSeed<'a> {
     pub index: PathBuf,
     /// The tags, as lines of `<id> <ref>`. Builds that ask `git describe` need them.
     pub tags: &'a [u8],
+    pub branches: Option<&'a Branches>,
 }
 
 impl CloneSeed<'_> {
-    /// Writes `dir`, which must not exist. It has no remote, and the bot never reads it again.
+    /// Writes `dir`, which must not exist. It names no server, and the bot never reads it again.
     pub fn write(&self, dir: &Path) -> Result<()> {
         const CONFIG: &str = "[user]\nname = agent\nemail = agent@samovar.invalid\n\
             [gc]\nauto = 0\n\
             [filter \"lfs\"]\nprocess = git-lfs filter-process\n";
         fs::create_dir(dir).at(dir)?;
-        create(dir, self.commit.is_sha256(), Some(self.mirror), CONFIG, "work")?;
-        write(&dir.join("refs/heads/work"), format!("{}\n", self.commit))?;
-        write(&dir.join("packed-refs"), self.tags)?;
+        let config = CONFIG.to_owned() + &self.branches.map(Branches::config).unwrap_or_default();
+        let head = if self.branches.is_none_or(|it| it.allow("work")) { "work" } else { "task" };
+        create(dir, self.commit.is_sha256(), Some(self.mirror), &config, head)?;
+        write(&dir.join("refs/heads").join(head), format!("{}\n", self.commit))?;
+        match self.branches {
+            Some(branches) => branches.write(dir, self.mirror, self.tags)?,
+            None => write(&dir.join("packed-refs"), self.tags)?,
+        }
         // git tells by the index's own time which entries are too fresh to trust.
         let copy = dir.join("index");
         fs::copy(&self.index, &copy).at(&copy)?;

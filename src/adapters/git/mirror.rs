@@ -113,8 +113,12 @@ impl Mirror {
         let ours = format!("refs/branches/{}", digest(branch));
         let _writing = self.lock().await?;
         match self.download(&[&format!("+{theirs}:{ours}"), "+refs/tags/*:refs/tags/*"]).await {
-            Ok(()) => self.repository.resolve(&ours).await,
+            Ok(()) => {
+                self.remember_branch(branch)?;
+                self.repository.resolve(&ours).await
+            }
             Err(error) if error.to_string().contains("couldn't find remote ref") => {
+                self.forget_branch(branch);
                 Err(Error::NoSuchBranch(branch.into()))
             }
             Err(error) => Err(error),

@@ -6,17 +6,20 @@
 
 mod address;
 mod blobs;
+mod branches;
 mod carry;
 mod changes;
 mod checkout;
 mod command;
 mod commit;
+mod conversions;
 mod death_pipe;
 mod diff;
 mod error;
 mod freshness;
 mod git_dir;
 mod history;
+mod ignored;
 mod lfs;
 mod libgit2;
 mod log;
@@ -33,6 +36,7 @@ mod submodule;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod touched;
 mod trees;
 mod worktree;
 
@@ -53,6 +57,7 @@ pub use mirror::{Mirror, Mirrors, Source};
 pub use patches::Patch;
 pub use remote::Remote;
 pub use repository::{Entry, Mode, Repository};
+pub use touched::Touched;
 pub use worktree::Ignored;
 
 /// The full id of a git object, SHA-1 or SHA-256.

@@ -16,7 +16,8 @@ impl Checkout {
             unless_absent(fs::rename(&git, private.join(AGENTS_GIT))).at(&git)?;
         }
         survey::remove(vec![git.clone()]).await?;
-        CloneSeed { commit, mirror: private, index: private.join("index"), tags: self.tags() }
+        let (tags, branches) = (&self.top().tags, self.top().branches.get());
+        CloneSeed { commit, mirror: private, index: private.join("index"), tags, branches }
             .write(&git)
     }
 

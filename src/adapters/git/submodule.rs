@@ -1,6 +1,10 @@
 //! Checks submodules out, and keeps them as their commits have them.
 
-use std::{collections::HashMap, fs, path::PathBuf};
+use std::{
+    collections::{BTreeSet, HashMap},
+    fs,
+    path::PathBuf,
+};
 
 use futures::{FutureExt, future::BoxFuture};
 
@@ -77,9 +81,9 @@ impl WorktreeWithSubmodules {
 
     /// The tree of the top folder. No commit there can carry a change inside a submodule, so an
     /// edit is an error, and new files (what a build leaves) are removed before a check sees them.
-    pub fn snapshot(&self) -> BoxFuture<'_, Result<Oid>> {
+    pub fn snapshot<'a>(&'a self, left_out: &'a BTreeSet<String>) -> BoxFuture<'a, Result<Oid>> {
         async move {
-            let (tree, present) = self.top.snapshot().await?;
+            let (tree, present) = self.top.snapshot(left_out).await?;
             for path in &present {
                 let context = format!("in the submodule `{}`", lossy(path));
                 match self.submodules.get(path) {
@@ -96,7 +100,8 @@ impl WorktreeWithSubmodules {
 
     async fn keep_pristine(&self) -> Result<()> {
         let Worktree { repository, commit, folder, .. } = &self.top;
-        let changes = repository.changes_by_path(commit, &self.snapshot().await?).await?;
+        let tree = self.snapshot(&BTreeSet::new()).await?;
+        let changes = repository.changes_by_path(commit, &tree).await?;
         if let Some(edit) = changes.iter().find(|change| change.kind != ChangeKind::Added) {
             return Err(Error::Uncommittable(format!(
                 "`{}` was changed, but it belongs to another repository; undo that change",

@@ -4,7 +4,7 @@
 //! named `.gitignore`. This one follows no link and opens no file.
 
 use std::{
-    collections::HashSet,
+    collections::{BTreeSet, HashSet},
     ffi::OsStr,
     fs, io,
     os::unix::{ffi::OsStrExt, fs::PermissionsExt},
@@ -15,7 +15,7 @@ use super::{
     Entry, Error, Mode, Result,
     command::{Git, records},
     error::At,
-    lossy,
+    ignored, lossy,
 };
 
 /// A path below the folder, as git spells it.
@@ -52,7 +52,7 @@ impl Tracked {
     }
 }
 
-/// What a folder holds, parents before children. Ignored things are left out.
+/// What a folder holds, parents before children.
 #[derive(Default)]
 pub(super) struct Survey {
     /// Files and links that the tree has too.
@@ -65,12 +65,16 @@ pub(super) struct Survey {
     pub special: Vec<RawPath>,
     /// Each `.git` below the top.
     pub repositories: Vec<RawPath>,
+    /// What is ignored and so in no other list, without the contents of an ignored folder.
+    pub ignored: Found,
 }
 
 pub(super) struct Surveyor<'a> {
     pub folder: &'a Path,
     pub git_dir: &'a Path,
     pub tracked: &'a Tracked,
+    /// The paths that count though they are ignored.
+    pub kept: Vec<RawPath>,
 }
 
 impl Surveyor<'_> {
@@ -98,7 +102,11 @@ impl Surveyor<'_> {
             let new;
             (level, new) = self.read(level, &mut survey).await?;
             let ignored = self.ignored(&new).await?;
-            for (path, kind) in new.into_iter().filter(|(path, _)| !ignored.contains(path)) {
+            for (path, kind) in new {
+                if ignored.contains(&path) {
+                    survey.ignored.push((path, kind));
+                    continue;
+                }
                 if kind.is_dir() {
                     if unlocking {
                         unlock(&below(self.folder, &path)).at(self.folder)?;
@@ -112,6 +120,7 @@ impl Surveyor<'_> {
                 break;
             }
         }
+        ignored::add_kept(&mut survey, self.folder, &self.kept, self.tracked);
         Ok(survey)
     }
 
@@ -164,6 +173,13 @@ impl Surveyor<'_> {
 }
 
 impl Survey {
+    pub fn without(mut self, files: &BTreeSet<String>) -> Self {
+        for list in [&mut self.tracked, &mut self.new_files] {
+            list.retain(|path| !files.contains(&*String::from_utf8_lossy(path)));
+        }
+        self
+    }
+
     fn add_new(&mut self, path: RawPath, kind: fs::FileType) {
         if kind.is_dir() {
             self.new_folders.push(path);
@@ -175,9 +191,9 @@ impl Survey {
     }
 }
 
-type Found = Vec<(RawPath, fs::FileType)>;
+pub(super) type Found = Vec<(RawPath, fs::FileType)>;
 
-fn list(top: &Path, folders: &[RawPath]) -> Result<Found> {
+pub(super) fn list(top: &Path, folders: &[RawPath]) -> Result<Found> {
     let mut found = Vec::new();
     for folder in folders {
         let unreadable = |error| {

@@ -1,15 +1,17 @@
 //! Turns a folder into a tree and a tree into a folder, trusting nothing in the folder.
 
 use std::{
-    collections::HashSet,
-    fs::{self, File},
-    io::{self, BufRead, BufReader},
-    path::{Path, PathBuf},
+    collections::{BTreeSet, HashSet},
+    fs,
+    path::PathBuf,
+    sync::{Mutex, OnceLock},
 };
 
 use super::{
     Entry, Error, Mirror, Oid, Repository, Result, Version,
+    branches::Branches,
     command::{Git, records},
+    conversions::FIRST_INDEX,
     error::At,
     freshness::Freshness,
     git_dir::{self, CloneSeed},
@@ -33,13 +35,13 @@ pub(super) struct Worktree {
     pub repository: Repository,
     pub commit: Oid,
     pub entries: Vec<Entry>,
-    tracked: Tracked,
-    freshness: Freshness,
+    pub tracked: Tracked,
+    pub freshness: Freshness,
     pub tags: Vec<u8>,
+    pub branches: OnceLock<Branches>,
+    /// The paths that count though `.gitignore` covers them.
+    pub kept: Mutex<Vec<RawPath>>,
 }
-
-/// The index as it was when the files were first written.
-const FIRST_INDEX: &str = "first-index";
 
 impl Worktree {
     /// Fills the empty `folder`, and gives it a `.git` for the agent.
@@ -51,10 +53,20 @@ impl Worktree {
     ) -> Result<Self> {
         git_dir::create_bare(&dir, commit.is_sha256(), Some(mirror.dir()))?;
         let repository = Repository::at(dir.clone(), mirror.dir());
-        let (entries, tracked, tags) = Default::default();
+        let (entries, tracked, tags, branches, kept) = Default::default();
         let freshness = Freshness::of(dir.join("index"));
-        let mut this =
-            Self { folder, mirror, repository, commit, entries, tracked, freshness, tags };
+        let mut this = Self {
+            folder,
+            mirror,
+            repository,
+            commit,
+            entries,
+            tracked,
+            freshness,
+            tags,
+            branches,
+            kept,
+        };
         let tags = Git::new(this.mirror.dir(), "for-each-ref")
             .args(["--format=%(objectname) %(refname)", "refs/tags"]);
         (this.entries, this.tags, ()) = tokio::try_join!(
@@ -70,13 +82,14 @@ impl Worktree {
 
     pub fn seed_clone(&self) -> Result<()> {
         let index = self.repository.git_dir().join("index");
-        CloneSeed { commit: &self.commit, mirror: self.mirror.dir(), index, tags: &self.tags }
+        let (tags, branches) = (&self.tags, self.branches.get());
+        CloneSeed { commit: &self.commit, mirror: self.mirror.dir(), index, tags, branches }
             .write(&self.folder.join(".git"))
     }
 
     /// The tree of the files as they are, and the submodules that are still in place.
-    pub async fn snapshot(&self) -> Result<(Oid, Vec<RawPath>)> {
-        let found = self.surveyor(&self.tracked)?.walk(false).await?;
+    pub async fn snapshot(&self, left_out: &BTreeSet<String>) -> Result<(Oid, Vec<RawPath>)> {
+        let found = self.surveyor(&self.tracked)?.walk(false).await?.without(left_out);
         if let Some(path) = found.special.first() {
             return Err(unstorable(path));
         }
@@ -89,8 +102,8 @@ impl Worktree {
     }
 
     /// The tree of those files that a commit can hold.
-    pub async fn salvage(&self) -> Result<Oid> {
-        let found = self.surveyor(&self.tracked)?.walk(true).await?;
+    pub async fn salvage(&self, left_out: &BTreeSet<String>) -> Result<Oid> {
+        let found = self.surveyor(&self.tracked)?.walk(true).await?.without(left_out);
         // The walk has stopped at such a pipe, and git would wait for ever on it.
         if let Some(path) = found.special.iter().find(|path| survey::is_rule_file(path)) {
             return Err(unstorable(path));
@@ -118,46 +131,6 @@ impl Worktree {
         self.freshness.agree();
         let tree = self.git("write-tree").oid().await?;
         Ok((self.without_conversions(tree).await?, forbidden.map(String::from)))
-    }
-
-    /// A file that was committed against its own attributes (CRLF under `text`, say) comes back
-    /// changed though nobody touched it. Such files get their old content again.
-    async fn without_conversions(&self, tree: Oid) -> Result<Oid> {
-        let changes = self.repository.changes_by_path(&self.commit, &tree).await?;
-        let mut suspects = Vec::new();
-        for change in changes {
-            if let (Some(old), Some(new)) = (change.old, change.new)
-                && old.mode.is_file()
-                && new.mode.is_file()
-            {
-                suspects.push((change.raw_path, Version { mode: new.mode, id: old.id }));
-            }
-        }
-        if suspects.is_empty() {
-            return Ok(tree);
-        }
-        let dir = self.repository.git_dir();
-        let originals = tempfile::tempdir_in(dir).at(dir)?;
-        (self.git("checkout-index").work_tree(originals.path()))
-            .env("GIT_INDEX_FILE", dir.join(FIRST_INDEX))
-            .args(["-z", "--stdin"])
-            .records(suspects.iter().map(|(path, _)| path))
-            .run()
-            .await?;
-        let folder = self.folder.clone();
-        let untouched = super::blocking(move || {
-            let same =
-                |path: &[u8]| same_bytes(&below(originals.path(), path), &below(&folder, path));
-            suspects.retain(|(path, _)| same(path).unwrap_or(false));
-            Ok(suspects)
-        })
-        .await?;
-        if untouched.is_empty() {
-            return Ok(tree);
-        }
-        let edits = untouched.iter().map(|(path, old)| (&path[..], Some(old.clone()))).collect();
-        edit_index(self.git("update-index"), &self.commit, edits).await?;
-        self.git("write-tree").oid().await
     }
 
     /// Makes the folder hold `tree`. Returns the tree's submodules, each now without its `.git`.
@@ -224,18 +197,19 @@ impl Worktree {
         Ok(paths)
     }
 
-    async fn remove(&self, paths: &[RawPath]) -> Result<()> {
+    pub async fn remove(&self, paths: &[RawPath]) -> Result<()> {
         survey::remove(paths.iter().map(|path| below(&self.folder, path)).collect()).await
     }
 
-    fn surveyor<'a>(&'a self, tracked: &'a Tracked) -> Result<Surveyor<'a>> {
+    pub fn surveyor<'a>(&'a self, tracked: &'a Tracked) -> Result<Surveyor<'a>> {
         if !fs::symlink_metadata(&self.folder).at(&self.folder)?.is_dir() {
             return Err(Error::Failed("the checkout is no longer a folder".into()));
         }
-        Ok(Surveyor { folder: &self.folder, git_dir: self.repository.git_dir(), tracked })
+        let kept = self.kept.lock().unwrap().clone();
+        Ok(Surveyor { folder: &self.folder, git_dir: self.repository.git_dir(), tracked, kept })
     }
 
-    fn git(&self, action: &'static str) -> Git {
+    pub fn git(&self, action: &'static str) -> Git {
         self.freshness.reassure_git();
         let git = Git::new(self.repository.git_dir(), action).work_tree(&self.folder);
         lfs::with_filter(git, &self.mirror)
@@ -276,19 +250,5 @@ fn blame_files(error: Error) -> Error {
         Error::Uncommittable(message)
     } else {
         error
-    }
-}
-
-fn same_bytes(one: &Path, other: &Path) -> io::Result<bool> {
-    let (mut one, mut other) =
-        (BufReader::new(File::open(one)?), BufReader::new(File::open(other)?));
-    loop {
-        let (left, right) = (one.fill_buf()?, other.fill_buf()?);
-        let length = left.len().min(right.len());
-        if length == 0 || left[..length] != right[..length] {
-            return Ok(left == right);
-        }
-        one.consume(length);
-        other.consume(length);
     }
 }

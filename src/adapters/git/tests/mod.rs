@@ -1,6 +1,7 @@
 //! The git module against real git, over HTTP on loopback.
 
 mod folder;
+mod judging;
 mod network;
 mod patches;
 mod reading;

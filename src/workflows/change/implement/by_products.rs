@@ -17,10 +17,12 @@ pub enum MadeBy {
 
 #[derive(Default)]
 pub(super) struct ByProducts {
-    /// What the set-up made of each file that it changed.
+    /// What the set-up made of each tracked file that it changed.
     of_setup: HashMap<String, Option<Version>>,
     /// Files that a command was seen to create.
     created: BTreeSet<String>,
+    /// Tracked files that the set-up made too large to read.
+    overgrown: Vec<String>,
 }
 
 impl ByProducts {
@@ -60,23 +62,21 @@ impl ByProducts {
         tree: &Oid,
         maker: MadeBy,
     ) -> git::Result<BTreeSet<String>> {
-        let snapshot = match checkout.snapshot().await {
-            // A test may have left a socket, for instance. It goes with the next restore.
-            Err(git::Error::Uncommittable(_)) => return Ok(BTreeSet::new()),
-            snapshot => snapshot?,
-        };
-        let mut rewritten = BTreeSet::new();
-        for change in checkout.repository().changes(tree, &snapshot).await? {
-            match &change.kind {
-                ChangeKind::Added | ChangeKind::Renamed { .. } => {
-                    self.created.insert(change.path.clone())
-                }
-                ChangeKind::Modified | ChangeKind::Deleted => rewritten.insert(change.path.clone()),
-            };
-            if maker == MadeBy::Setup {
-                self.of_setup.insert(change.path, change.new);
-            }
+        let git::Touched { created, mut rewritten, unread } = checkout.touched(tree).await?;
+        self.created.extend(created);
+        // A snapshot will lack such a file, which then counts as what the set-up made of it.
+        rewritten.extend(unread.iter().map(|path| (path.clone(), None)));
+        let paths = rewritten.iter().map(|(path, _)| path.clone()).collect();
+        if maker == MadeBy::Setup {
+            self.of_setup.extend(rewritten);
+            self.overgrown = unread;
         }
-        Ok(rewritten)
+        Ok(paths)
+    }
+
+    /// The known by-products, which a snapshot of the agent's work leaves out unread.
+    pub fn not_to_read(&self, assignment: &Assignment<'_>) -> BTreeSet<String> {
+        let known = self.created.iter().chain(&self.overgrown);
+        known.filter(|path| !assignment.plan_names(path)).cloned().collect()
     }
 }

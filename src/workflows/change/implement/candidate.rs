@@ -117,8 +117,11 @@ impl<'a> Candidate<'a> {
         full_since: Option<SystemTime>,
     ) -> git::Result<Option<String>> {
         let checkout = &self.assignment.workspace.checkout;
-        let (mut snapshot, uncommittable) = match checkout.snapshot().await {
-            Err(git::Error::Uncommittable(detail)) => (checkout.salvage().await?, Some(detail)),
+        let unread = self.by_products.not_to_read(self.assignment);
+        let (mut snapshot, uncommittable) = match checkout.snapshot_without(&unread).await {
+            Err(git::Error::Uncommittable(detail)) => {
+                (checkout.salvage_without(&unread).await?, Some(detail))
+            }
             snapshot => (snapshot?, None),
         };
         if let Some(since) = full_since {
