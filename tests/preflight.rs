@@ -274,6 +274,19 @@ fn a_file_may_not_grow_past_a_megabyte() {
 }
 
 #[test]
+fn a_lock_file_may_be_larger_and_is_still_scanned() {
+    let repo = Repo::new();
+    let filler = |size| " ".repeat(size);
+    repo.write("Cargo.lock", "small").base().write("Cargo.lock", filler(2 * MEGABYTE));
+    repo.write("web/yarn.lock", format!("{}\nghp_{}\n", filler(MEGABYTE), noise(36)));
+    repo.write("go.sum", filler(32 * MEGABYTE + 1)).write("my.lock", filler(MEGABYTE + 1));
+    assert_eq!(
+        repo.commit().violations(&[]),
+        ["secret web/yarn.lock:2", "size go.sum", "size my.lock"]
+    );
+}
+
+#[test]
 fn a_large_file_may_be_renamed_and_edited() {
     let repo = Repo::new();
     let lines = (0..17 << 10).map(|line| format!("{line:1023}\n"));

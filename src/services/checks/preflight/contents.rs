@@ -6,13 +6,14 @@ use std::collections::HashSet;
 
 use encoding_rs::Encoding;
 
-use super::{Check, Violation, label, names, secrets::Scanner};
+use super::{Check, Violation, is_lock_file, label, names, secrets::Scanner};
 use crate::adapters::git::{
     ChangeKind, Commit, Error, FileChange, Mode, Oid, Repository, Result, Version,
 };
 
 const MEGABYTE: u64 = 1 << 20;
 const LARGEST_FILE: u64 = MEGABYTE;
+const LARGEST_LOCK_FILE: u64 = 32 * MEGABYTE;
 const LARGEST_SCAN: u64 = 256 * MEGABYTE;
 
 pub(super) async fn check(
@@ -96,16 +97,19 @@ fn name(change: &FileChange, scanner: &Scanner) -> Option<Violation> {
     Some(Violation::new(Check::ForbiddenName, &change.path, format!("by its name, {kind}")))
 }
 
-/// Checks a file's size. One that was too large already may be edited, and may grow by as much as a
-/// new file may hold.
+/// Checks a file's size. One that was too large already may be edited, and may grow by a megabyte.
 async fn too_large(repo: &Repository, change: &FileChange, size: u64) -> Result<Option<Violation>> {
-    if size <= LARGEST_FILE {
+    let (limit, scope) = match is_lock_file(&change.path) {
+        true => (LARGEST_LOCK_FILE, "for a lock file"),
+        false => (LARGEST_FILE, "outside LFS"),
+    };
+    if size <= limit {
         return Ok(None);
     }
     let old: u64 = repo.sizes(blob(&change.old)).await?.iter().sum();
-    let excused = old > LARGEST_FILE && size <= (old + LARGEST_FILE).min(LARGEST_SCAN);
+    let excused = old > limit && size <= (old + LARGEST_FILE).min(LARGEST_SCAN);
     let megabytes = (size * 10).div_ceil(MEGABYTE) as f64 / 10.0;
-    let detail = format!("{megabytes:.1} MB, and the limit outside LFS is 1 MB");
+    let detail = format!("{megabytes:.1} MB, and the limit {scope} is {} MB", limit / MEGABYTE);
     Ok((!excused).then(|| Violation::new(Check::Size, &change.path, detail)))
 }
 

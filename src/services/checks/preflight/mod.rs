@@ -1,6 +1,7 @@
 //! The preflight guards: the last checks on a change before it is pushed.
 
 mod contents;
+mod lock_files;
 mod names;
 mod passwords;
 mod scope;
@@ -15,6 +16,7 @@ use crate::{
     model::Finding,
 };
 pub use contents::large_files;
+pub use lock_files::{is_lock_file, is_lock_file_of};
 pub use names::is_protected;
 pub use scope::PlannedFiles;
 pub use secrets::{mask, mask_with};

@@ -2,25 +2,7 @@
 
 use globset::{GlobBuilder, GlobMatcher};
 
-/// Each lock file, with the manifests that a tool writes it from.
-const LOCK_FILES: &[(&[&str], &[&str])] = &[
-    (&["Cargo.lock"], &["Cargo.toml"]),
-    (&["go.sum", "go.work.sum"], &["go.mod", "go.work"]),
-    (&["package-lock.json", "npm-shrinkwrap.json", "yarn.lock"], &["package.json"]),
-    (&["pnpm-lock.yaml", "bun.lock", "bun.lockb"], &["package.json", "pnpm-workspace.yaml"]),
-    (&["deno.lock"], &["deno.json", "deno.jsonc", "package.json"]),
-    (&["uv.lock", "poetry.lock", "pdm.lock", "pylock.toml"], &["pyproject.toml"]),
-    (&["Pipfile.lock"], &["Pipfile"]),
-    (&["Gemfile.lock"], &["Gemfile", ".gemspec"]),
-    (&["composer.lock"], &["composer.json"]),
-    (&["gradle.lockfile"], &["build.gradle", "build.gradle.kts", "libs.versions.toml"]),
-    (&["packages.lock.json"], &[".csproj", ".fsproj", ".vbproj", "Directory.Packages.props"]),
-    (&["mix.lock"], &["mix.exs"]),
-    (&["pubspec.lock"], &["pubspec.yaml"]),
-    (&["Package.resolved"], &["Package.swift"]),
-    (&["Podfile.lock"], &["Podfile"]),
-    (&["flake.lock"], &["flake.nix"]),
-];
+use super::lock_files::{is_lock_file_of, manifests_beside};
 
 pub struct PlannedFiles(Vec<Item>);
 
@@ -52,15 +34,9 @@ impl PlannedFiles {
 
     /// Whether the plan covers a manifest beside the lock file or, in a workspace, below it.
     fn covers_manifest_of(&self, lock: &str, changed: &[&str]) -> bool {
-        let (folder, name) = lock.split_at(lock.rfind('/').map_or(0, |slash| slash + 1));
-        let Some((_, manifests)) = LOCK_FILES.iter().find(|(locks, _)| locks.contains(&name))
-        else {
-            return false;
-        };
-        let known = self.0.iter().map(|item| item.path.as_str()).chain(changed.iter().copied());
-        let mut below = known.filter(|path| path.starts_with(folder) && self.covers(path));
-        manifests.iter().any(|manifest| self.covers(&format!("{folder}{manifest}")))
-            || below.any(|path| manifests.iter().any(|manifest| path.ends_with(manifest)))
+        let mut known = self.0.iter().map(|item| item.path.as_str()).chain(changed.iter().copied());
+        manifests_beside(lock).any(|manifest| self.covers(&manifest))
+            || known.any(|path| is_lock_file_of(lock, path) && self.covers(path))
     }
 }
 
