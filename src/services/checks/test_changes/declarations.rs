@@ -1,6 +1,6 @@
 //! Finds the tests, and the marks that skip them, in the lines of a diff.
 
-use std::sync::LazyLock;
+use std::{ops::Range, sync::LazyLock};
 
 use regex::Regex;
 
@@ -70,7 +70,7 @@ pub fn side(file: &FileDiff, change: LineKind) -> Side {
     let path = if change == LineKind::Removed { &file.old_path } else { &file.path };
     let extension = path.rsplit('.').next().unwrap_or_default();
     let mut side = Side::default();
-    if SYNTAX.iter().any(|(extensions, ..)| extensions.contains(&extension)) {
+    if knows(path) {
         file.hunks.iter().for_each(|hunk| read(hunk, change, extension, &mut side));
     }
     side
@@ -158,4 +158,53 @@ pub fn edits_inline_tests(file: &FileDiff) -> bool {
         })
     };
     file.path.ends_with(".rs") && file.hunks.iter().any(edits)
+}
+
+/// Whether tests can be found in a file of this kind.
+pub fn knows(path: &str) -> bool {
+    let extension = path.rsplit('.').next().unwrap_or_default();
+    SYNTAX.iter().any(|(extensions, ..)| extensions.contains(&extension))
+}
+
+/// The title and the lines of each test and subtest in a whole file, in the order of their starts.
+pub fn spans(path: &str, lines: &[&str]) -> Vec<(String, Range<usize>)> {
+    static SUBTEST: LazyLock<Regex> = LazyLock::new(|| {
+        regex(r#"^\s+(?:await )?\w+\.(?:Run|test)\((?:"(?<double>[^"]*)"|'(?<name>[^']*)'),"#)
+    });
+    let extension = path.rsplit('.').next().unwrap_or_default();
+    let (mut spans, mut next_is_test) = (Vec::new(), false);
+    for (at, line) in lines.iter().enumerate() {
+        let mut title = SUBTEST.captures(line).as_ref().and_then(name);
+        for (role, name) in roles(line, extension) {
+            next_is_test |= role == Role::Attribute;
+            title = title.or(name.filter(|_| role == Role::Test));
+        }
+        if next_is_test && !line.trim_start().starts_with("//") {
+            title = ITEM.captures(line).as_ref().and_then(name);
+            next_is_test = title.is_none();
+        }
+        spans.extend(title.map(|title| (title, span(lines, at))));
+    }
+    spans
+}
+
+/// The lines of what is declared on the line `at`, with its attributes. It goes by indentation.
+fn span(lines: &[&str], at: usize) -> Range<usize> {
+    let indent = |line: &str| line.len() - line.trim_start().len();
+    let is_deeper = |line: &str| indent(line) > indent(lines[at]);
+    let starts = |line: &str, signs: &[char]| {
+        indent(line) == indent(lines[at]) && line.trim_start().starts_with(signs)
+    };
+    let mut start = at;
+    for (above, line) in lines[..at].iter().enumerate().rev() {
+        if starts(line, &['@', '#', '[']) {
+            start = above;
+        } else if line.trim().is_empty() || !(is_deeper(line) || starts(line, &[')', ']'])) {
+            break;
+        }
+    }
+    let body = lines[at + 1..].iter().take_while(|line| {
+        line.trim().is_empty() || is_deeper(line) || starts(line, &['{', '}', ')', ']'])
+    });
+    start..at + 1 + body.count()
 }

@@ -4,6 +4,7 @@ mod declarations;
 mod graft;
 #[cfg(test)]
 mod tests;
+mod touches;
 
 use std::sync::LazyLock;
 
@@ -14,6 +15,7 @@ use crate::{
     support::patterns::Patterns,
 };
 pub use graft::graft_inline_tests;
+pub use touches::touches_test;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TestChanges {

@@ -6,8 +6,13 @@ use std::process::Command;
 use super::*;
 use crate::adapters::git::{Oid, Repository};
 
-/// Reviews a change to `files`, each a path with its old and new text. An empty text means no file.
 fn reviewed(files: &[(&str, &str, &str)]) -> TestChanges {
+    let commands = ["cd . && ./ci/check.sh;pip install -r requirements.txt".to_owned()];
+    review(&diff_of(files), &commands)
+}
+
+/// Diffs `files`, each a path with its old and new text. An empty text means no file.
+fn diff_of(files: &[(&str, &str, &str)]) -> Vec<FileDiff> {
     let root = tempfile::tempdir().unwrap();
     let git = |arguments: &str| {
         let mut git = Command::new("git");
@@ -30,12 +35,11 @@ fn reviewed(files: &[(&str, &str, &str)]) -> TestChanges {
     let base = git("write-tree");
     files.iter().for_each(|(path, _, new)| put(path, new));
     git("add -A");
-    let commands = ["cd . && ./ci/check.sh;pip install -r requirements.txt".to_owned()];
     let [old, new] =
         [base, git("write-tree")].map(|tree| Oid::try_from(tree.trim().to_owned()).unwrap());
     let diff = async { Repository::open(root.path()).await?.diff(&old, &new).await };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-    review(&runtime.block_on(diff).unwrap(), &commands)
+    runtime.block_on(diff).unwrap()
 }
 
 fn notes(files: &[(&str, &str, &str)]) -> Vec<(NoteKind, Option<String>)> {
@@ -174,4 +178,53 @@ fn grafting_keeps_the_old_code_and_takes_the_new_tests() {
     );
     assert_eq!(graft_inline_tests(old, "const A: &str = \"#[cfg(test)] mod t {}\";"), None);
     assert_eq!(graft_inline_tests(old, "#[cfg(test)] mod tests {"), None);
+}
+
+const PYTHON: &str = "import a\n\nLIMIT = 1\n\n@cases(\n    1,\n)\ndef test_add(n):\n    one()\n    two()\n\ndef test_add_more():\n    three()\n";
+const RUST: &str = "/// Adds.\nfn add() { zero() }\n\n#[cfg(test)]\nmod tests {\n    #[test]\n    fn adds() {\n        one();\n    }\n\n    #[test]\n    fn other() {\n        two();\n    }\n}\n";
+const GO: &str = "func TestAdd(t *testing.T) {\n\tzero()\n\tt.Run(\"two numbers\", func(t *testing.T) {\n\t\tone()\n\t})\n\tt.Run(\"other\", func(t *testing.T) {\n\t\ttwo()\n\t})\n}\n";
+const SCRIPT: &str = "describe('calc', () => {\n  it(`adds ${n}`, () => {\n    one();\n  });\n  it('other', () => {\n    two();\n  });\n});\n";
+const JAVA: &str = "class CalcTest {\n  @Test\n  void adds() {\n    one();\n  }\n\n  @Test\n  void other() {\n    two();\n  }\n}\n";
+
+/// A file, its text, a test's name, a piece of the text, its replacement, and whether that counts.
+#[rustfmt::skip]
+const EDITS: &[(&str, &str, &str, &str, &str, bool)] = &[
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "one()", "uno()", true),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "    two()\n", "", true),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "    1,", "    2,", true),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "LIMIT = 1", "LIMIT = 2", true),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "three()", "tres()", false),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "import a", "import a, b", false),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add[1]", "\ndef test_add_more():\n    three()\n", "", false),
+    ("api/test_a.py", PYTHON, "test_a.py::test_add_more", "    1,", "    2,", false),
+    ("api/test_a.py", PYTHON, "test_b.py::test_add[1]", "one()", "uno()", false),
+    ("api/test_a.py", PYTHON, "test_a.py::test_generated", "one()", "uno()", true),
+    ("api/test_a.py", PYTHON, "test_a.A.test_new (i=1)", "three()\n", "three()\ndef test_new():\n    x()\n", true),
+    ("src/lib.rs", RUST, "tests::adds (--lib)", "one()", "uno()", true),
+    ("src/lib.rs", RUST, "calc › tests::adds", "one()", "uno()", true),
+    ("src/lib.rs", RUST, "tests::adds (--lib)", "two()", "dos()", false),
+    ("src/lib.rs", RUST, "tests::adds (--lib)", "zero()", "cero()", false),
+    ("src/lib.rs", RUST, "tests::adds (--lib)", "mod tests {\n", "mod tests {\n    #[test]\n    fn new() {\n        x();\n    }\n\n", false),
+    ("src/lib.rs", RUST, "src/lib.rs - add", "Adds.", "Sums.", true),
+    ("src/lib.rs", RUST, "src/lib.rs - add", "zero()", "cero()", false),
+    ("a_test.go", GO, "example.com/a › TestAdd/two_numbers", "one()", "uno()", true),
+    ("a_test.go", GO, "example.com/a › TestAdd/two_numbers", "zero()", "cero()", true),
+    ("a_test.go", GO, "example.com/a › TestAdd/two_numbers", "two()", "dos()", false),
+    ("a_test.go", GO, "example.com/a › TestAdd", "two()", "dos()", true),
+    ("a_test.go", GO, "example.com/a › TestElsewhere", "two()", "dos()", false),
+    ("a.test.js", SCRIPT, "calc › adds 2", "one()", "uno()", true),
+    ("a.test.js", SCRIPT, "a.test.js › calc › adds 2", "two()", "dos()", false),
+    ("CalcTest.java", JAVA, "a.CalcTest.adds(int)[2]", "one()", "uno()", true),
+    ("CalcTest.java", JAVA, "CalcTest › adds()", "two()", "dos()", false),
+    ("CalcTest.java", JAVA, "CalcTest › A display name", "two()", "dos()", true),
+];
+
+#[test]
+fn a_test_is_touched_by_an_edit_to_it_and_not_to_its_neighbour() {
+    for &(path, old, name, piece, replacement, is_touched) in EDITS {
+        let new = old.replace(piece, replacement);
+        assert_ne!(old, new);
+        let (diff, texts) = (diff_of(&[(path, old, &new)]), [(path.into(), new.clone())].into());
+        assert_eq!(touches_test(&diff, &texts, name), is_touched, "{name}: {replacement}");
+    }
 }
