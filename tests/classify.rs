@@ -14,6 +14,16 @@ struct Diagnosis {
     hint: String,
     errors: BTreeSet<String>,
     excerpt: String,
+    tests: Option<TestRun>,
+    failing_tests: BTreeSet<String>,
+    port_in_use: bool,
+}
+
+#[derive(Deserialize, Debug, PartialEq)]
+struct TestRun {
+    failed: BTreeSet<String>,
+    ran: u32,
+    counts_packages: bool,
 }
 
 fn run(options: &[&str], log: &[u8]) -> String {
@@ -170,4 +180,41 @@ fn an_unknown_or_empty_log_is_recoverable() {
     let errors = |log| classify(log).errors;
     assert_eq!(errors("gave up after 1.5s"), errors("gave up after 2.25s"));
     assert_ne!(errors("gave up on a"), errors("gave up on b"));
+}
+
+#[test]
+fn a_taken_port_is_noticed_also_inside_a_test() {
+    for said in [
+        "Error: listen EADDRINUSE: address already in use :::3000",
+        "OSError: [Errno 98] error while attempting to bind on address ('::1', 80): address already in use",
+        "listen tcp :8080: bind: address already in use",
+        "called `Result::unwrap()` on an `Err` value: Os { code: 98, kind: AddrInUse }",
+        "java.net.BindException: Address already in use",
+        "Web server failed to start. Port 8080 was already in use.",
+    ] {
+        assert_eq!(classify(said).class, "system.port_in_use", "{said}");
+        let in_test = classify(log("go.test").replace("got 0", said));
+        assert_eq!((in_test.class.as_str(), in_test.port_in_use), ("go.test", true), "{said}");
+    }
+    assert!(!classify(format!("  ✓ reports EADDRINUSE\n{}", log("node.test"))).port_in_use);
+}
+
+#[test]
+fn a_refusal_on_the_loopback_is_an_outage_only_for_a_registry_or_a_proxy() {
+    let (own, outage) = ("system.loopback_refused", "system.network");
+    for (said, class) in [
+        ("dial tcp 127.0.0.1:5432: connect: connection refused", own),
+        ("dial tcp [::1]:6379: connect: connection refused", own),
+        ("Error: connect ECONNREFUSED ::1:3000", own),
+        ("curl: (7) Failed to connect to localhost port 8000: Connection refused", own),
+        ("dial tcp 192.0.2.1:443: connect: connection refused", outage),
+        ("curl: (7) Failed to connect to localhost.example.org port 443 after 2 ms", outage),
+        ("proxyconnect tcp: dial tcp 127.0.0.1:3128: connect: connection refused", outage),
+        ("go: a@v1: Get \"http://localhost/a\": dial tcp [::1]:80: connection refused", outage),
+        ("npm error FetchError: request failed: connect ECONNREFUSED 127.0.0.1:4873", outage),
+        ("  [7] Could not connect to server (Failed to connect to 127.0.0.1 port 80)", outage),
+        ("fatal: unable to access 'http://a/': Failed to connect to 127.0.0.1 port 80", outage),
+    ] {
+        assert_eq!(classify(said).class, class, "{said}");
+    }
 }

@@ -43,6 +43,19 @@ pub fn outside_of(tests: &[Finding], after_tests: usize, lines: &[String]) -> Ve
     (0..lines.len()).filter(|&at| !in_test[at]).filter_map(message).collect()
 }
 
+/// Whether any line says that a port was taken, other than source code or a passing test's title.
+pub fn shows_port_in_use(lines: &[String]) -> bool {
+    static TAKEN: LazyLock<Regex> = LazyLock::new(|| regex(rules::PORT_IN_USE));
+    static PASSED: LazyLock<Regex> = LazyLock::new(|| {
+        regex(r"^\s*(?:[✓✔]|ok \d|# Subtest|\(pass\)|=== RUN|--- PASS)|\.\.\. ok$| PASSED")
+    });
+    (0..lines.len()).any(|at| {
+        TAKEN.is_match(&lines[at])
+            && !PASSED.is_match(&lines[at])
+            && !lines::is_quoted_source(lines, at)
+    })
+}
+
 /// Makes a finding of a rule's match. `None` if the lines around it show that the rule is wrong.
 fn finding(rule: &Rule, captures: &Captures, lines: &[String], at: usize) -> Option<Finding> {
     let above = &lines[at.saturating_sub(REACH)..at];

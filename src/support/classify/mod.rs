@@ -7,6 +7,7 @@ mod location;
 mod messages;
 mod rules;
 mod runners;
+mod tally;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -15,6 +16,7 @@ use serde::Serialize;
 
 use location::Location;
 use rules::Kind;
+pub use tally::TestRun;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -39,6 +41,12 @@ pub struct Diagnosis {
     pub errors: BTreeSet<String>,
     /// The parts of the log that matter.
     pub excerpt: String,
+    /// Set if the tests ran to their end, and named failing tests are all that is wrong.
+    pub tests: Option<TestRun>,
+    /// The names of the failing tests, whether or not the run was complete.
+    pub failing_tests: BTreeSet<String>,
+    /// Whether the log says anywhere, a test's report included, that a port was taken.
+    pub port_in_use: bool,
 }
 
 /// One error or failing test.
@@ -56,8 +64,19 @@ struct Finding {
 }
 
 pub fn classify(log: &str) -> Diagnosis {
+    classify_output("", log)
+}
+
+/// Like [`classify`], for the log of a known command. Only the command shows that some runs stop at
+/// their first failure.
+pub fn classify_output(command: &str, log: &str) -> Diagnosis {
     let lines = lines::clean(log);
-    let findings = causes(&lines);
+    let reports = runners::failing_tests(&lines);
+    let after_tests = runners::end_of_tests(&lines);
+    let messages = messages::outside_of(&reports, after_tests, &lines);
+    let (failing_tests, tests) = tally::read(command, log, &lines, &messages);
+    let port_in_use = messages::shows_port_in_use(&lines);
+    let findings = causes(reports, messages, after_tests);
     let excerpt = excerpt::select(&lines, &findings);
     let Some(first) = findings.first() else {
         let finding = match lines.iter().rfind(|line| !line.trim().is_empty()) {
@@ -71,6 +90,9 @@ pub fn classify(log: &str) -> Diagnosis {
             finding,
             errors: BTreeSet::from([fingerprint::of_log(&lines)]),
             excerpt,
+            tests,
+            failing_tests,
+            port_in_use,
         };
     };
     let errors = match first.kind {
@@ -81,15 +103,21 @@ pub fn classify(log: &str) -> Diagnosis {
     let severity = if first.kind == Kind::Blocker { Severity::Hard } else { Severity::Recoverable };
     let finding = describe(first, errors.len());
     let hint = format!("{finding} {}", first.advice);
-    Diagnosis { class: first.class, severity, hint, finding, errors, excerpt }
+    Diagnosis {
+        class: first.class,
+        severity,
+        hint,
+        finding,
+        errors,
+        excerpt,
+        tests,
+        failing_tests,
+        port_in_use,
+    }
 }
 
 /// The findings that explain the failure, the main one first.
-fn causes(lines: &[String]) -> Vec<Finding> {
-    let tests = runners::failing_tests(lines);
-    let after_tests = runners::end_of_tests(lines);
-    let messages = messages::outside_of(&tests, after_tests, lines);
-
+fn causes(tests: Vec<Finding>, messages: Vec<Finding>, after_tests: usize) -> Vec<Finding> {
     // Trouble that precedes a compiler's complaint did not stop the command.
     let last_placed = messages.iter().rfind(|m| m.kind == Kind::Diagnostic && m.place.is_some());
     let ending = last_placed.map_or(0, |message| message.at);

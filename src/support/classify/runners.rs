@@ -39,6 +39,7 @@ pub const RUNNERS: &[Runner] = &[
     Runner { class: "node.test", is_summary: false, heading: r"^\s*not ok \d+ (?:- )?(?<test>[^#]+)$", until: r"^\s*(?:\.\.\.$|stack: |ok \d|1\.\.\d|# (?:Subtest|tests))", said: r"^\s*(?:error: (?:\|-$)?|(?:duration_ms|location|failureType|type|code|name): .*|---$)?(.*)" },
     Runner { class: "node.test", is_summary: false, heading: r"^\s*✖ (?<test>.+) \([\d.]+ms\)$", until: r"^\s*(?:✔|ℹ|▶|✖|test at )", said: ANY_LINE },
     Runner { class: "node.test", is_summary: false, heading: r"^  \d+\) (?<test>.+)$", until: r"^(?:npm |make|error |-{5,}\||\s+(?:✔|✓|\d+ passing))", said: ANY_LINE },
+    Runner { class: "node.test", is_summary: false, heading: r"^\(fail\) (?<test>.+?)(?: \[[\d.]+m?s\])?$", until: "", said: r"^(?:error: )?(.+)" },
     Runner { class: "rust.test", is_summary: false, heading: r"^---- (?<test>.+) stdout ----$", until: r"^(?:failures:|successes:|test result:|stack backtrace:)", said: ANY_LINE },
     Runner { class: "rust.test", is_summary: true, heading: r"^\s*thread '(?<test>.+)' (?:\(\d+\) )?panicked at (?<file>[^:]+):(?<line>\d+):\d+:$", until: r"^\s*(?:$|note: |stack backtrace:|test |FAILED$)", said: ANY_LINE },
     Runner { class: "rust.test", is_summary: false, heading: r"^thread '(?<test>.+)' (?:\(\d+\) )?(?<what>has overflowed its stack)$", until: "", said: "" },
@@ -57,7 +58,7 @@ const ANY_LINE: &str = "(.+)";
 const UNDER_WAY: &[&str] = &[
     r"^=+ (?:test session starts|FAILURES|ERRORS|short test summary info) =+$|^-+ Captured \w+|^\S+\.py::\S+ |^E {3}",
     r"^FAILED \((?:failures|errors)=|^test\w* \([\w.]+\)|^\s*(?:[\w.]+\.)?Assertion(?:Failed)?Error\b",
-    r"^\s*(?:PASS|FAIL) +\S+\.[cm]?[jt]sx?\b|^\s*RUN +v\d|^std(?:out|err) \| |^\s*console\.(?:log|error|warn)$|^\s*\d+ failing$",
+    r"^\s*(?:PASS|FAIL) +\S+\.[cm]?[jt]sx?\b|^\s*RUN +v\d|^std(?:out|err) \| |^\s*console\.(?:log|error|warn)$|^\s*\d+ failing$|^bun test v\d",
     r"^TAP version |^\s*(?:not )?ok \d+ |^running \d+ tests?$|^test \S+ \.\.\. |^\s+Starting \d+ tests? across",
     r"^\s*--- (?:PASS|SKIP): |^\[INFO\] +T E S T S|^\[ERROR\] (?:Tests run|Failures|Errors):| STANDARD_(?:OUT|ERROR)$|^\d+ tests? completed, \d+ failed",
     r"^Starting test execution|^\[xUnit\.net |^\[ RUN +\] |^\s+Start +\d+: |^Failures:$",
@@ -68,7 +69,7 @@ const UNDER_WAY: &[&str] = &[
 #[rustfmt::skip]
 const FINISHED: &[&str] = &[
     r"^(?:=+ )?(?:\d+ (?:passed|failed|skipped|errors?|warnings?|deselected|xfailed|xpassed),? )+in [\d.]+s|^INTERNALERROR>|^OK(?: \(.*\))?$",
-    r"^Tests: +\d|^\s+Duration +[\d.]+m?s|^\s*\d+ passing \(|^(?:#|ℹ) duration_ms ",
+    r"^Tests: +\d|^\s+Duration +[\d.]+m?s|^\s*\d+ passing \(|^(?:#|ℹ) duration_ms |^Ran \d+ tests? across",
     r"^test result: |^\s+Summary \[|^error: test failed",
     r"^(?:ok|FAIL)\s+\S+\s+(?:[\d.]+s|\(cached\))|^PASS$",
     r"^(?:\[\w+\] )?Tests run: \d+, Failures: 0, Errors: 0, Skipped: \d+$|^(?:\[INFO\] )?BUILD SUCCESS",
@@ -125,6 +126,10 @@ fn is_lookalike(lines: &[String], at: usize) -> bool {
         line if line.starts_with(char::is_numeric) => !earlier().any(|l| l.ends_with(" failing")),
         // Node lists each failure twice, and each suite around it.
         line if line.starts_with('✖') => !earlier().take(1).any(|l| l.starts_with("test at ")),
+        // Bun repeats its failures at the end, without their errors.
+        line if line.starts_with("(fail) ") => {
+            earlier().find(|l| !l.starts_with("(fail) ")).is_some_and(|l| l.ends_with(" failed:"))
+        }
         line if line.starts_with("thread '") => !last()
             .any(|l| l.contains("test result: FAILED") || l.starts_with("error: test failed")),
         line => NOT_A_TEST.is_match(line),
@@ -139,7 +144,11 @@ fn reports(runner: &Runner, headings: &[usize], lines: &[String]) -> Vec<Finding
         let captures = heading.captures(&lines[at])?;
         let end = (at + 1..limit).find(|&n| until.is_match(&lines[n])).unwrap_or(limit);
         let title = title_sequel(&lines[at..end]);
-        let body = &lines[failure_start(lines, at + title.len(), end)..end];
+        let start = report_start(lines, at);
+        let body = match start < at {
+            true => &lines[start..at],
+            false => &lines[failure_start(lines, at + title.len(), end)..end],
+        };
         let name = title.iter().map(|part| part.trim().trim_end_matches(':'));
         let name: Vec<_> = [&captures["test"]].into_iter().chain(name).collect();
         let what = captures.name("what").map(|what| what.as_str().to_owned());
@@ -162,7 +171,7 @@ fn reports(runner: &Runner, headings: &[usize], lines: &[String]) -> Vec<Finding
             place: place.or_else(|| Location::captured(&captures)),
             said,
             at,
-            context: at..end,
+            context: start..end,
         })
     };
     let mut reports: Vec<_> = headings.iter().zip(limits).filter_map(report).collect();
@@ -174,6 +183,16 @@ fn reports(runner: &Runner, headings: &[usize], lines: &[String]) -> Vec<Finding
         keep_failed_go_tests(&mut reports, lines);
     }
     reports
+}
+
+/// Bun prints a test's error first, and its verdict after it.
+fn report_start(lines: &[String], heading: usize) -> usize {
+    static EARLIER: LazyLock<Regex> =
+        LazyLock::new(|| regex(r"^\((?:pass|fail|skip|todo)\) |^\S+\.[cm]?[jt]sx?:$"));
+    if !lines[heading].starts_with("(fail) ") {
+        return heading;
+    }
+    lines[..heading].iter().rposition(|line| EARLIER.is_match(line)).map_or(heading, |at| at + 1)
 }
 
 /// Mocha gives each level of a test's name a line, and ends the last with a colon.

@@ -11,6 +11,9 @@ use super::{
 };
 
 const MARKERS: &str = "Remove the conflict markers and keep the right side of each.";
+const UNREACHABLE: &str = "A server could not be reached; the code may be fine.";
+
+pub const PORT_IN_USE: &str = r"\bEADDRINUSE\b|\bAddrInUse\b|(?i:address (?:already )?in use\b|\bport (?:\d+ )?(?:is|was) already (?:in use|allocated))|:\d+\S* is already used\b";
 
 #[rustfmt::skip]
 pub const RULES: &[Rule] = &[
@@ -64,7 +67,17 @@ pub const RULES: &[Rule] = &[
     rule("git.not_a_repository", Blocker, InLine, "The command needs a git repository that it may use.", &[r"^fatal: (?:not a git repository|detected dubious ownership)"]),
     rule("git.push_rejected", Outage, InLine, "Fetch the branch and put the change on top of it.", &[r"^ ! \[(?:remote )?rejected\] "]),
     rule("git.locked", Outage, InLine, "Another git process is running, or left its lock behind.", &[r"^(?:fatal|error): .*Unable to create '.+\.lock': File exists"]),
-    rule("system.network", Outage, InLine, "A server could not be reached; the code may be fine.", &[
+    rule("system.port_in_use", Outage, InLine, "Another program has that port. Let the system choose a free one, and stop each server that a test starts.", &[PORT_IN_USE]),
+    // A registry, a remote or a proxy is not the repository's to start, even on the loopback.
+    rule("system.network", Outage, InLine, UNREACHABLE, &[
+        r"(?:proxyconnect|ProxyError|^go: |/@v/|/simple/|ERR_PNPM_|YN0001|^error (?:Error: |An unexpected)|^npm (?:ERR!|error) |Could not transfer artifact|NU1301).*(?:(?i:connection refused)|ECONNREFUSED)",
+        r"(?:fatal: unable to access |\[7\] Could).*Failed to connect to |Failed to connect to \S+ port \d+ via ",
+    ]),
+    rule("system.loopback_refused", Outage, InLine, "Nothing listens there. Start that server first, and wait until it is ready.", &[
+        r"(?:Failed to connect to|ECONNREFUSED) (?:localhost|127\.[\d.]+|0\.0\.0\.0|\[?::1\]?)[ :]",
+        r"(?:\b(?:localhost|127\.\d+\.\d+\.\d+|0\.0\.0\.0)\b|\[::1?\]|dial tcp :\d).*(?i:connection refused)",
+    ]),
+    rule("system.network", Outage, InLine, UNREACHABLE, &[
         r"Could not resolve host|Temporary failure in name resolution|getaddrinfo (?:ENOTFOUND|EAI_AGAIN)|dial tcp.*(?:no such host|i/o timeout|connection refused)",
         r"^npm (?:ERR!|error) code (?:ECONN\w+|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|E429|E50\d)|Failed to connect to \S+ port \d+|Could not transfer artifact|error NU1301",
     ]),

@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use regex::Captures;
 
 use crate::support::patterns::Patterns;
+pub use environment::PORT_IN_USE;
 
 /// The class of a wrapper's last line, which repeats that some command failed.
 pub const EXIT_STATUS: &str = "shell.exit_status";
