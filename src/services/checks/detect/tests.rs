@@ -88,7 +88,7 @@ fn node_runs_only_scripts_that_check_something_and_end() {
 #[test]
 fn node_runs_the_linters_in_a_test_script_apart_and_once() {
     assert_snapshot!(for_scripts(r#""test": "xo && ava && tsd""#, ""), @r"
-    test: npm exec -c ava && npm exec -c tsd
+    test: npm exec -c 'ava && tsd'
     lint: npm exec -c xo
     ");
     let chain = r#""test": "pnpm lint && vitest run", "lint": "eslint . && prettier -c src""#;

@@ -17,6 +17,9 @@ const TEST_SCRIPTS: &[&str] =
 /// Of each row, the first script that exists is run.
 const LINT_SCRIPTS: &[&[&str]] = &[&["typecheck", "type-check"], &["lint:check", "lint"]];
 const TEST_RUNNERS: &[&str] = &["jest", "vitest", "mocha", "ava", "@playwright/test"];
+/// A command with one of these in it is taken to run tests.
+const TEST_WORDS: &[&str] =
+    &["test", "spec", "jest", "mocha", "ava", "tap", "jasmine", "uvu", "qunit", "borp"];
 
 struct Package<'a> {
     project: &'a Project<'a>,
@@ -28,7 +31,7 @@ pub fn commands(project: &Project) -> Vec<Commands> {
     let Some(package) = Package::read(project) else { return Vec::new() };
     let script = package.test_script();
     let tests = script.as_ref().map_or_else(Vec::new, test_steps);
-    let test = all_of(tests.iter().map(|step| package.command(step)))
+    let test = (package.chain(&tests))
         .or_else(|| package.workspace_tests())
         .or_else(|| package.bun_tests());
     let is_in_tests = |step: &Step| tests.iter().any(|test| test.includes(step));
@@ -79,12 +82,8 @@ pub fn checked_scripts(project: &Project) -> String {
 /// things. A linter that fails would keep the tests from running, and a sandbox has no browser.
 fn test_steps<'s, 'a>(script: &'s Step<'a>) -> Vec<&'s Step<'a>> {
     let steps = script.pieces(Purpose::Other);
-    let is_test = |command: &&Step| {
-        let words = Vec::from_iter(command.text.split([' ', '/']));
-        TEST_RUNNERS.iter().any(|runner| words.contains(runner))
-            || ["test", "spec", "tap", "jasmine", "uvu"].iter().any(|it| command.text.contains(it))
-    };
-    let has_tests = steps.iter().flat_map(|step| step.commands()).any(|it| is_test(&it));
+    let is_test = |command: &&Step| TEST_WORDS.iter().any(|word| command.text.contains(word));
+    let has_tests = steps.iter().any(|step| step.commands().iter().any(is_test));
     if has_tests && !script.has(Purpose::Docs) { steps } else { vec![script] }
 }
 
@@ -104,6 +103,15 @@ impl<'a> Package<'a> {
 
     fn command(&self, step: &Step) -> String {
         step.script.map_or_else(|| self.manager.exec(step.text), |name| self.manager.run(name))
+    }
+
+    /// One command for several steps. Neighbours that are no scripts share one shell.
+    fn chain(&self, steps: &[&Step]) -> Option<String> {
+        let runs = steps.chunk_by(|one, next| one.script.is_none() && next.script.is_none());
+        all_of(runs.filter_map(|run| match run {
+            [step] => Some(self.command(step)),
+            _ => all_of(run.iter().map(|step| step.text)).map(|text| self.manager.exec(&text)),
+        }))
     }
 
     /// The script with the tests. One that needs a browser is taken only if there is no other.

@@ -23,7 +23,7 @@ pub enum Purpose {
 const PROGRAMS: &[(Purpose, &str)] = &[
     (Purpose::Unfit, r"coveralls|codecov"),
     (Purpose::Browser, r"karma|cypress|playwright(?:-test)?|wdio|testcafe|nightwatch|protractor|testem|wtr|web-test-runner|airtap|zuul|ng test|vitest .*--browser(?:\.\S+)?"),
-    (Purpose::Lint, r"eslint|tslint|jshint|xo|(?:semi|ts-)?standard|prettier|biome|oxlint|oxfmt|dprint|stylelint|markdownlint(?:-cli2)?|remark|cspell|knip|publint|attw|flow|npm audit|aud|(?:vue-)?tsc .*--noEmit"),
+    (Purpose::Lint, r"eslint|tslint|jshint|xo|(?:semi|ts-)?standard|prettier|biome|oxlint|oxfmt|dprint|stylelint|markdownlint(?:-cli2)?|remark|cspell|knip|publint|attw|flow|npm(?:@.*)? audit|aud|(?:vue-)?tsc .*--noEmit"),
     (Purpose::Docs, r"vitepress|vuepress|docusaurus|typedoc|jsdoc|mkdocs|docsify|(?:build-)?storybook"),
 ];
 
