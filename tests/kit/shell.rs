@@ -31,13 +31,18 @@ pub async fn run(command: Command) -> String {
     printed
 }
 
-/// A PATH with the system's programs, apart from any real coding agent. It starts at `dir`, which
-/// gets links to git and to whatever shares a folder with an agent.
+/// A PATH with the system's programs, apart from any real coding agent.
 pub fn path_without_agents(dir: &Path) -> String {
+    without_agents(SYSTEM_PATH, dir)
+}
+
+/// The PATH `folders`, apart from any real coding agent. It starts at `dir`, which gets links to
+/// git and to whatever shares a folder with an agent.
+pub fn without_agents(folders: &str, dir: &Path) -> String {
     const AGENTS: [&str; 4] = ["claude", "codex", "gemini", "opencode"];
     fs::create_dir_all(dir).unwrap();
     let mut path = vec![dir.to_str().unwrap()];
-    for folder in SYSTEM_PATH.split(':') {
+    for folder in folders.split(':').filter(|folder| folder.starts_with('/')) {
         let has_agent = AGENTS.iter().any(|agent| Path::new(folder).join(agent).exists());
         path.extend((!has_agent).then_some(folder));
         for program in fs::read_dir(folder).into_iter().flatten().flatten() {

@@ -31,7 +31,6 @@ mod per_task;
 mod planning;
 mod pool;
 mod renames;
-mod replay;
 mod repositories;
 mod restarts;
 mod rights;
