@@ -5,12 +5,14 @@ WORKDIR /src
 COPY . .
 RUN cargo install --locked --path . --root /out
 
+FROM mambaorg/micromamba:2.9.0 AS micromamba
+
 FROM node:22-bookworm-slim
 ARG CLAUDE_CODE_VERSION=2.1.353
 ARG POETRY_VERSION=2.5.3
 ARG UV_VERSION=0.13.15
 # The bot's own tools, and those of Node and Python projects. pip and npm need the compiler for
-# packages that come without a binary. Add other toolchains in an image based on this one.
+# packages that come without a binary. The bot installs other toolchains with micromamba.
 RUN apt-get update \
     && apt-get install -y --no-install-recommends \
         bubblewrap ca-certificates curl git git-lfs gnupg openssh-client tini \
@@ -24,6 +26,7 @@ RUN apt-get update \
     && npm cache clean --force \
     && useradd --uid 10001 --user-group --create-home samovar \
     && install -d -m 700 -o samovar -g samovar /var/lib/samovar
+COPY --from=micromamba /bin/micromamba /usr/local/bin/micromamba
 COPY --from=build /out/bin/samovar /usr/local/bin/samovar
 
 USER 10001:10001

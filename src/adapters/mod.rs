@@ -4,5 +4,6 @@ pub mod agent;
 pub mod embeddings;
 pub mod git;
 pub mod gitea;
+pub mod packages;
 pub mod sandbox;
 pub mod telegram;

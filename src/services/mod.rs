@@ -2,6 +2,7 @@
 
 pub mod checks;
 pub mod context;
+pub mod environment;
 pub mod forge;
 pub mod night;
 pub mod notifier;

@@ -3,6 +3,7 @@
 pub mod backoff;
 pub mod breaker;
 pub mod classify;
+pub mod death_pipe;
 pub mod fence;
 pub mod files;
 pub mod heap;

@@ -166,6 +166,8 @@ impl World {
         bot.set("telegram.token", telegram::TOKEN);
         bot.set("telegram.chat_id", telegram::CHAT);
         bot.set("telegram.api_url", self.telegram.url.as_str());
+        // No test may depend on a download unless it asks for one.
+        bot.set("tools.install", false);
         bot.set("agent", "scripted");
         bot.set("agents.scripted.kind", "command");
         bot.set("agents.scripted.command", vec![agent.to_str().unwrap()]);

@@ -15,7 +15,8 @@ use tokio::{
     process::{Child, Command},
 };
 
-use super::{Error, Oid, Result, death_pipe::DeathPipe, lossy};
+use super::{Error, Oid, Result, lossy};
+use crate::support::death_pipe::DeathPipe;
 
 const ENVIRONMENT: &[(&str, &str)] = &[
     ("LC_ALL", "C"),

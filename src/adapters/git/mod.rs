@@ -13,7 +13,6 @@ mod checkout;
 mod command;
 mod commit;
 mod conversions;
-mod death_pipe;
 mod diff;
 mod error;
 mod freshness;

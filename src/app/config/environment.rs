@@ -50,6 +50,7 @@ pub(super) const KEYS: &[(&str, Kind)] = &[
     ("agents.*.fallback", Kind::Text),
     ("sandbox.mode", Kind::Text),
     ("sandbox.read", Kind::List),
+    ("tools.install", Kind::Text),
     ("budget.max_cost_usd", Kind::Text),
     ("budget.max_wall_time", Kind::Text),
     ("budget.max_attempts", Kind::Text),

@@ -23,7 +23,9 @@ use crate::{
         settings::{
             Problem,
             document::Document,
-            values::{Address, Count, Database, Dollars, Listen, LogFormat, Span, Token, in_home},
+            values::{
+                Address, Count, Database, Dollars, Listen, LogFormat, Span, Switch, Token, in_home,
+            },
         },
     },
 };
@@ -66,6 +68,8 @@ pub struct Config {
     pub model_secrets: BTreeMap<&'static str, String>,
     pub sandbox_mode: sandbox::Mode,
     pub sandbox_read: Vec<PathBuf>,
+    /// Whether missing tools are downloaded.
+    pub install_tools: bool,
     pub ceilings: Ceilings,
     pub daily_cost: Usd,
     /// The settings file and the files that hold secrets.
@@ -95,6 +99,7 @@ struct Written {
     telegram: WrittenTelegram,
     agents: BTreeMap<String, agent::Settings>,
     sandbox: WrittenSandbox,
+    tools: WrittenTools,
     budget: WrittenBudget,
     memory: WrittenMemory,
     night: WrittenNight,
@@ -106,6 +111,12 @@ struct Written {
 struct WrittenSandbox {
     mode: sandbox::Mode,
     read: Vec<PathBuf>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct WrittenTools {
+    install: Option<Switch>,
 }
 
 #[derive(Default, Deserialize)]
@@ -224,6 +235,7 @@ impl Config {
             model_secrets,
             sandbox_mode: written.sandbox.mode,
             sandbox_read: written.sandbox.read.into_iter().map(in_home).collect(),
+            install_tools: written.tools.install.is_none_or(|it| it.0),
             ceilings: Ceilings {
                 cost: ceilings.cost.unwrap_or(Usd::from_cents(2500)),
                 time: ceilings.time.unwrap_or(Duration::from_hours(4)),

@@ -1,9 +1,9 @@
-//! What the bot needs of its machine: disk space, git and a sandbox.
+//! What the bot needs of its machine: disk space, git, micromamba and a sandbox.
 
 use std::path::Path;
 
 use super::{Report, connection::release};
-use crate::{adapters::sandbox::Sandbox, app::config::Config};
+use crate::{adapters::sandbox::Sandbox, app::config::Config, services::environment::tools::Tools};
 
 const OLDEST_GIT: (u32, u32) = (2, 38);
 const TOO_FEW_MB: u64 = 200;
@@ -57,6 +57,20 @@ async fn ask_git(arguments: &[&str]) -> Option<String> {
     git.args(arguments).env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
     let output = git.current_dir("/").output().await.ok().filter(|it| it.status.success())?;
     Some(String::from_utf8_lossy(&output.stdout).trim().into())
+}
+
+pub async fn installer(config: &Config, report: &mut Report) {
+    if !config.install_tools {
+        return report.ok("tools", "`tools.install` is off, so only the machine's own are used");
+    }
+    match Tools::new(&config.data_dir, true).installer_version().await {
+        Ok(version) => report.ok("tools", &format!("micromamba {version} installs missing ones")),
+        Err(error) => report.warning(
+            "tools",
+            &format!("{error}, so a tool that a repository needs cannot be installed"),
+            "Put the `micromamba` program on the bot's PATH, or set `tools.install` to false.",
+        ),
+    }
 }
 
 pub async fn sandbox(config: &Config, report: &mut Report) -> Option<Sandbox> {

@@ -44,6 +44,7 @@ async fn examine(config: &Config, environment: &Environment, report: &mut Report
     state::check(config, &server, report).await;
     machine::disk(&config.data_dir, report);
     let has_git = machine::git(report).await;
+    machine::installer(config, report).await;
     let sandbox = machine::sandbox(config, report).await;
     match &agents {
         Ok(agents) => agents::check(agents, sandbox.as_ref(), report).await,

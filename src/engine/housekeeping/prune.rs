@@ -9,7 +9,10 @@ use std::{
 
 use crate::{
     adapters::git::Mirrors,
-    services::store::{Collected, Store},
+    services::{
+        environment::tools::Tools,
+        store::{Collected, Store},
+    },
     support::{files, heap},
 };
 
@@ -52,15 +55,17 @@ impl Pruner {
         let oldest = SystemTime::now() - self.retention.age;
         // Files first, which also works on a full disk.
         let caches = self.caches(oldest).await;
+        let tools =
+            Tools::new(&self.data_dir, false).prune(oldest, self.retention.cache_bytes).await;
         let logs = self.store.prune_logs(oldest.try_into()?, self.retention.log_bytes).await?;
         let timeline_entries = self.store.prune_timelines(oldest.try_into()?).await?;
         let grace = GRACE.min(self.retention.age);
         let Collected { blobs, notes } =
             self.store.collect_garbage(grace, oldest.try_into()?).await?;
         heap::trim();
-        let caches = caches?;
-        if caches + logs + timeline_entries + blobs + notes > 0 {
-            tracing::info!(caches, logs, timeline_entries, blobs, notes, "pruned");
+        let (caches, tools) = (caches?, tools?);
+        if caches + tools + logs + timeline_entries + blobs + notes > 0 {
+            tracing::info!(caches, tools, logs, timeline_entries, blobs, notes, "pruned");
         }
         Ok(())
     }

@@ -21,6 +21,18 @@ fn script(path: &Path, body: &str) -> String {
 }
 
 #[tokio::test]
+async fn micromamba_is_asked_for_while_installing_is_on() {
+    let world = World::before_start().await;
+    let bin = world.bot.dir.join("bin");
+    let variables = [("PATH", bin.to_str().unwrap()), ("SAMOVAR_TOOLS__INSTALL", "true")];
+    let missing = ["warning tools: micromamba is not installed", "set `tools.install` to false"];
+    doctor(&world, &variables).await.says(&missing);
+    doctor(&world, &variables[..1]).await.says(&["`tools.install` is off"]);
+    script(&bin.join("micromamba"), "echo 2.9.0");
+    doctor(&world, &variables).await.says(&["micromamba 2.9.0 installs missing ones"]);
+}
+
+#[tokio::test]
 async fn git_the_sandbox_the_agent_and_telegram() {
     let world = World::before_start().await;
     let bin = world.bot.dir.join("bin");

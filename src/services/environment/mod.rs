@@ -1,0 +1,3 @@
+//! What a run is given besides its checkout.
+
+pub mod tools;
