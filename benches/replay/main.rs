@@ -18,6 +18,7 @@ use row::Row;
 use task::Task;
 
 #[derive(Parser)]
+#[command(name = "replay")]
 struct Args {
     /// A clone or a git folder, and the commit to replay. Repeat the pair for more projects
     #[arg(value_name = "CLONE COMMIT")]
