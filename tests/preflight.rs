@@ -282,7 +282,7 @@ fn a_lock_file_may_be_larger_and_is_still_scanned() {
     repo.write("go.sum", filler(32 * MEGABYTE + 1)).write("my.lock", filler(MEGABYTE + 1));
     assert_eq!(
         repo.commit().violations(&[]),
-        ["secret web/yarn.lock:2", "size go.sum", "size my.lock"]
+        ["size go.sum", "size my.lock", "secret web/yarn.lock:2"]
     );
 }
 
