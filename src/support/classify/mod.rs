@@ -74,7 +74,7 @@ pub fn classify_output(command: &str, log: &str) -> Diagnosis {
     let reports = runners::failing_tests(&lines);
     let after_tests = runners::end_of_tests(&lines);
     let messages = messages::outside_of(&reports, after_tests, &lines);
-    let (failing_tests, tests) = tally::read(command, log, &lines, &messages);
+    let (failing_tests, tests) = tally::read(command, log, &lines, &reports, &messages);
     let port_in_use = messages::shows_port_in_use(&lines);
     let findings = causes(reports, messages, after_tests);
     let excerpt = excerpt::select(&lines, &findings);

@@ -17,7 +17,7 @@ use std::collections::BTreeSet;
 use regex::Regex;
 use serde::Serialize;
 
-use super::Finding;
+use super::{Finding, rules::Kind};
 
 /// A run that went to its end, in which some tests passed and named tests are all that failed.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -71,11 +71,12 @@ const READERS: &[fn(&Log) -> Tally] = &[
 const SEPARATOR: &str = " › ";
 
 /// The names of the failing tests, and the run if it is whole. `messages` are the errors outside
-/// the tests' reports.
+/// the tests' `reports`.
 pub fn read(
     command: &str,
     raw: &str,
     lines: &[String],
+    reports: &[Finding],
     messages: &[Finding],
 ) -> (BTreeSet<String>, Option<TestRun>) {
     let regrouped = go::by_package(raw, lines);
@@ -86,7 +87,8 @@ pub fn read(
         && !tally.in_doubt
         && tally.names.len() == tally.failed as usize
         && !unfinished::shows(&log)
-        && !messages.iter().any(|message| unfinished::is_other_error(message, lines, tally.end));
+        && !messages.iter().any(|message| message.kind == Kind::Diagnostic)
+        && !unfinished::has_error_after(tally.end, lines, reports);
     let Tally { names, ran, counts_packages, .. } = tally;
     (names.clone(), is_whole.then_some(TestRun { failed: names, ran, counts_packages }))
 }

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use super::{
     super::{
-        Finding,
+        Finding, messages,
         rules::{self, Kind},
     },
     Log, pattern,
@@ -85,14 +85,19 @@ fn lacks_a_summary(log: &Log) -> bool {
     open.iter().any(|&runs| runs > 0)
 }
 
-/// Whether a message outside the tests' reports is a failure of its own. Before the last summary,
-/// on the line `end`, an exception may be what a passing test printed.
-pub fn is_other_error(message: &Finding, lines: &[String], end: usize) -> bool {
+/// Whether something else failed after the last summary, on the line `end`. Before it, an exception
+/// may be what a passing test printed.
+pub fn has_error_after(end: usize, lines: &[String], reports: &[Finding]) -> bool {
     static TRAILER: LazyLock<Patterns<()>> = LazyLock::new(|| Patterns::any_of(TRAILERS));
-    match message.kind {
-        Kind::Diagnostic => true,
-        _ if message.at <= end || message.class == rules::EXIT_STATUS => false,
-        Kind::Vague => !TRAILER.is_match(&lines[message.at]),
-        _ => true,
+    // Mocha and Node put their reports, indented, below the summary, and mark no end.
+    let mut rest = lines[end..].to_vec();
+    for context in reports.iter().map(|report| &report.context).filter(|it| it.start > end) {
+        let body = rest[context.start + 1 - end..context.end - end].iter_mut();
+        body.take_while(|line| line.is_empty() || line.starts_with(' ')).for_each(String::clear);
     }
+    messages::outside_of(&[], 0, &rest).iter().any(|message| {
+        let only_repeats =
+            message.class == rules::EXIT_STATUS || TRAILER.is_match(&rest[message.at]);
+        message.kind != Kind::Vague || !only_repeats
+    })
 }
