@@ -28,9 +28,11 @@ pub const UNKNOWN: &str = "(version unknown)";
 
 /// A tool's name, and the folders that were put before the PATH.
 type Question = (String, Vec<PathBuf>);
+/// When it was given, and the version if the tool ran.
+type Answer = (Instant, Option<String>);
 
 #[derive(Clone, Default)]
-pub struct Probes(Arc<Mutex<HashMap<Question, (Instant, Option<String>)>>>);
+pub struct Probes(Arc<Mutex<HashMap<Question, Answer>>>);
 
 impl Probes {
     /// The version of `tool` that runs with `toolset`, outside any checkout.
