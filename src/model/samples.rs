@@ -1,7 +1,43 @@
-//! A sample of every variant of an enum, so that tests can fill a template with each.
+//! Samples for tests: every variant of an enum, to fill a template with, and results of checks.
 
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
+
+use super::{
+    BaseCheck, BaseState,
+    baseline::{Baseline, ToolUse},
+    report::{Check, CheckFailure, CheckName},
+};
+
+pub fn check(name: CheckName) -> Check {
+    Check { name, command: "make".into(), folder: String::new() }
+}
+
+pub fn failure(name: CheckName, class: &str) -> CheckFailure {
+    let mut failure = fields(true, &Value::Null)["failure"].take();
+    (failure["check"], failure["class"]) = (json!(check(name)), class.into());
+    serde_json::from_value(failure).unwrap()
+}
+
+pub fn missing_tool() -> ToolUse {
+    ToolUse {
+        name: "nodejs".into(),
+        version: None,
+        pin: None,
+        problem: Some("not installed".into()),
+    }
+}
+
+/// A run on `main`, with the key `key`.
+pub fn base(state: BaseState) -> BaseCheck {
+    BaseCheck { branch: "main".into(), commit: "abc".into(), key: "key".into(), state }
+}
+
+/// A finished run whose build passed.
+pub fn base_with(failures: Vec<CheckFailure>, tools: Vec<ToolUse>) -> BaseCheck {
+    let passed = vec![check(CheckName::Build)];
+    base(BaseState::Done(Baseline { passed, failures, tools, ..Baseline::default() }.into()))
+}
 
 /// Each variant of the enum whose serde tag is `tag`, as a template gets it: once with its flags
 /// on and its options filled, and once with them off and empty.

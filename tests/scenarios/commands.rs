@@ -22,6 +22,7 @@ async fn help_and_status_answer() {
     | `/reject [why]` | turns the waiting plan down |
     | `/cancel` | stops the task, and closes its pull request |
     | `/retry [hint]` | takes up a task that failed, was blocked or was cancelled |
+    | `/verify` | checks the work that a stop has kept again, with no agent |
     | `/rebase` | brings the pull request up to date with its base |
     | `/spec [note]` | turns an idea into a description with acceptance criteria |
     | `/set key=value` | changes `agent`, `model`, `max_turns`, `flow`, `base_branch`, `priority`, `verify`, `max_cost_usd`, `max_wall_time` or `max_attempts` for this task |

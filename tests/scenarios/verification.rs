@@ -67,6 +67,7 @@ async fn the_repository_sets_the_number_of_attempts() {
     Nothing was pushed. The last attempt is attached.
 
     Reply `/retry [hint]` to start again, or `/revise <what>` for a new plan.
+    If the settings are at fault, mend them and reply `/verify` to check this work again with no agent.
 
     <sub>Code `checks_failed`</sub>
     "#);

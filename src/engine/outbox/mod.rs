@@ -6,6 +6,8 @@ mod failure;
 mod forms;
 mod plan_wording;
 mod pulls;
+#[cfg(test)]
+mod tests;
 mod to_gitea;
 mod to_memory;
 mod to_telegram;

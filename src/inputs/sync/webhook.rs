@@ -8,6 +8,7 @@ use serde::Deserialize;
 use sha2::Sha256;
 
 use super::Thread;
+use crate::services::forge::marker::Marker;
 
 const SIGNATURE_HEADERS: [&str; 4] =
     ["x-forgejo-signature", "x-gitea-signature", "x-gogs-signature", "x-hub-signature-256"];
@@ -30,6 +31,12 @@ pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thr
         pull_request: Option<Numbered>,
         /// Only a commit status has this field.
         context: Option<String>,
+        action: Option<String>,
+        comment: Option<Comment>,
+    }
+    #[derive(Deserialize)]
+    struct Comment {
+        body: Option<String>,
     }
     #[derive(Deserialize)]
     struct Repository {
@@ -54,6 +61,13 @@ pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thr
         return Err(Rejection::TooDeep);
     }
     let payload: Payload = serde_json::from_slice(&json).map_err(|_| Rejection::Unreadable)?;
+    // The status comment is edited all through a job, and no edit of it is worth reading the issue.
+    let body = payload.comment.and_then(|comment| comment.body).unwrap_or_default();
+    if payload.action.as_deref() == Some("edited")
+        && Marker::of(&body).is_some_and(|it| it.kind == "status")
+    {
+        return Ok(None);
+    }
     let status = payload.context.map(|_| Numbered { number: Thread::ANY_WATCHED });
     let about = payload.repository.zip(payload.issue.or(payload.pull_request).or(status));
     Ok(about.map(|(repository, thread)| Thread { repo: repository.id, number: thread.number }))
@@ -146,6 +160,19 @@ mod tests {
         pull_request_sync.synchronized.json Some((1, 3))
         status.json Some((1, 0))
         ");
+    }
+
+    #[test]
+    fn an_edit_of_the_status_comment_is_no_hint() {
+        for (action, kind, is_hint) in
+            [("edited", "status", false), ("created", "status", true), ("edited", "plan", true)]
+        {
+            let comment = serde_json::json!({"body": Marker { kind, id: "1" }.below("Running.")});
+            let json = serde_json::json!({"action": action, "comment": comment, "repository": {"id": 1}, "issue": {"number": 1}}).to_string();
+            let thread =
+                read(&signed("x-gitea-signature", json.as_bytes()), json.as_bytes(), "secret");
+            assert_eq!(thread.unwrap().is_some(), is_hint, "{action} {kind}");
+        }
     }
 
     #[test]

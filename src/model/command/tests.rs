@@ -170,3 +170,16 @@ fn the_manual_lists_exactly_the_commands() {
     let listed = names.map(|name| name.split([' ', '`']).next().unwrap());
     assert_eq!(std::collections::BTreeSet::from_iter(listed), NAMES.into());
 }
+
+#[test]
+fn verify_is_a_command_and_still_a_setting() {
+    assert_eq!(
+        [one("/verify"), one("@samovar verify")],
+        [Ok(Command::Verify), Ok(Command::Verify)]
+    );
+    assert_eq!(
+        one("/verfy"),
+        Err(Mistake::Mistyped { typed: "verfy".into(), meant: "verify".into() })
+    );
+    assert!(matches!(one("/set model=opus\nverify=off"), Ok(Command::Set(..))));
+}

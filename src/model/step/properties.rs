@@ -9,7 +9,9 @@ use super::*;
 use crate::model::{
     command::Command,
     options::{Flow, Options},
+    report::CheckName,
     review::HeadStatus,
+    samples,
 };
 
 const ISSUE: u64 = 7;
@@ -37,6 +39,8 @@ enum Move {
         stale: bool,
     },
     Stop(Stop),
+    Save,
+    Base(BaseCheck),
     Press {
         stale: bool,
     },
@@ -70,33 +74,48 @@ fn moves() -> impl Strategy<Value = Move> {
         Command::Rebase,
         Command::Spec { note: String::new() },
         Command::Cancel,
+        Command::Verify,
+        Command::Verify,
         Command::Retry { hint: String::new() },
         Command::Set(Budget { attempts: Some(2), ..Budget::default() }, Options::default()),
     ]);
     let stop = prop::sample::select(vec![
         Stop::EmptyRepository,
         Stop::OverTime { limit: Duration::ZERO, raise_to: None },
+        Stop::ChecksFailed {
+            failure: samples::failure(CheckName::Test, "test"),
+            why: GaveUp::SameError,
+            attempts: 2,
+            base_fails: false,
+        },
+    ]);
+    let base = prop::sample::select(vec![
+        samples::base(BaseState::Pending),
+        samples::base_with(Vec::new(), Vec::new()),
+        samples::base_with(vec![samples::failure(CheckName::Setup, "build")], Vec::new()),
     ]);
     prop_oneof![
         3 => (trigger(), permission()).prop_map(|(t, p)| Move::Trigger(t, p)),
         1 => trigger().prop_map(Move::Withdraw),
         1 => (0..2_u8).prop_map(Move::EditText),
         1 => rarely().prop_map(Move::Close),
-        8 => (command, permission()).prop_map(|(c, p)| Move::Say(c, p)),
+        10 => (command, permission()).prop_map(|(c, p)| Move::Say(c, p)),
         1 => Just(Move::SayUnread),
         2 => Just(Move::Deliver),
-        4 => (rarely(), any::<bool>(), rarely())
+        6 => (rarely(), any::<bool>(), rarely())
             .prop_map(|(stale, auto_allowed, questions)| Move::Plan { stale, auto_allowed, questions }),
-        4 => rarely().prop_map(|stale| Move::PostPlan { stale }),
-        4 => rarely().prop_map(|stale| Move::Push { stale }),
-        1 => stop.prop_map(Move::Stop),
-        2 => rarely().prop_map(|stale| Move::Press { stale }),
+        6 => rarely().prop_map(|stale| Move::PostPlan { stale }),
+        7 => rarely().prop_map(|stale| Move::Push { stale }),
+        2 => stop.prop_map(Move::Stop),
+        3 => Just(Move::Save),
+        3 => base.prop_map(Move::Base),
+        4 => rarely().prop_map(|stale| Move::Press { stale }),
         1 => permission().prop_map(Move::AskForChanges),
         1 => rarely().prop_map(|conflicts| Move::Ci { conflicts }),
         1 => Just(Move::NightRetry),
-        3 => Just(Move::OpenPull),
+        5 => Just(Move::OpenPull),
         1 => Just(Move::RefusePull),
-        1 => any::<bool>().prop_map(|merged| Move::ClosePull { merged }),
+        2 => any::<bool>().prop_map(|merged| Move::ClosePull { merged }),
     ]
 }
 
@@ -114,6 +133,9 @@ struct World {
     pull_asked: bool,
     open_pull: Option<u64>,
     pulls: u64,
+    /// The plans for which a comment has said that the checks cannot run.
+    warned: Vec<u32>,
+    verifications: u32,
 }
 
 impl World {
@@ -130,6 +152,8 @@ impl World {
             pull_asked: false,
             open_pull: None,
             pulls: 0,
+            warned: Vec::new(),
+            verifications: 0,
         }
     }
 
@@ -259,6 +283,13 @@ impl World {
                 self.send(Event::NightRetry(Timestamp::from_second(entry as i64).unwrap()))
             }
             Move::Stop(stop) => self.end(false, Outcome::Stopped { stop, patch: None }),
+            Move::Save => {
+                let (checkpoint, kept) = (BlobId(entry.to_string()), Kept::Finished);
+                let news =
+                    JobUpdate::Progress { failed_attempts: 0, checkpoint, kept, advanced: true };
+                self.send(Event::Job { job: self.task.history.jobs, news });
+            }
+            Move::Base(base) => self.send(Event::BaseChecked(base)),
             Move::OpenPull => {
                 if std::mem::take(&mut self.pull_asked) {
                     self.pulls += 1;
@@ -320,9 +351,18 @@ impl World {
     }
 
     fn send(&mut self, event: Event) {
+        let asks_to_verify = matches!(&event, Event::EntryRead { acts, .. }
+            if matches!(acts[..], [ThreadAction::Commanded { command: Ok(Command::Verify), .. }]));
         let (task, effects) = step(self.task.clone(), event);
         if task == self.task && effects.is_empty() {
             return;
+        }
+        if let Some(contract) =
+            task.contract().filter(|_| task.history.jobs > self.task.history.jobs)
+        {
+            assert_eq!(contract.verify_only, asks_to_verify, "only `/verify` leaves the agent out");
+            assert!(!contract.verify_only || contract.checkpoint.is_some(), "nothing to verify");
+            self.verifications += u32::from(contract.verify_only);
         }
         let before = std::mem::replace(&mut self.task, task).status();
         for effect in &effects {
@@ -334,6 +374,14 @@ impl World {
                 Effect::OpenPull { .. } => {
                     assert!(!self.pull_asked && self.open_pull.is_none(), "a second pull request");
                     self.pull_asked = true;
+                }
+                Effect::Say { message: Message::ChecksCannotRun { .. }, .. } => {
+                    let plan = self.task.waiting_plan().expect("a warning with no plan");
+                    assert!(!self.warned.contains(&plan), "a second warning for one plan");
+                    self.warned.push(plan);
+                }
+                Effect::Say { message: Message::Stopped { verifiable, .. }, .. } => {
+                    assert_eq!(*verifiable, self.task.is_verifiable(), "wrong advice on `/verify`");
                 }
                 Effect::ClosePull { pull } => drop(self.open_pull.take_if(|open| open == pull)),
                 _ => {}
@@ -353,11 +401,18 @@ impl World {
 #[test]
 fn no_order_of_events_runs_an_unapproved_plan_or_opens_two_pull_requests() {
     let with_two_pulls = std::cell::Cell::new(0);
-    proptest!(crate::seeded(100), |(moves in prop::collection::vec(moves(), 0..250))| {
+    let (verifications, warnings) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
+    proptest!(crate::seeded(100), |(moves in prop::collection::vec(moves(), 0..300))| {
         let mut world = World::new();
         moves.into_iter().for_each(|next| world.play(next));
         with_two_pulls.set(with_two_pulls.get() + u32::from(world.pulls > 1));
+        verifications.set(verifications.get() + world.verifications);
+        warnings.set(warnings.get() + world.warned.len());
     });
+    assert!(
+        verifications.get() > 0 && warnings.get() > 0,
+        "the moves miss `/verify` or an obstacle"
+    );
     assert!(
         with_two_pulls.get() > 2,
         "the moves seldom get as far as a pull request after another"

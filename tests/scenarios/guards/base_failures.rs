@@ -62,7 +62,7 @@ async fn people_are_told_and_can_have_it_mended_all_the_same() {
 
     Nothing was pushed. The last attempt is attached.
 
-    Mend the branch or `[verify]`, then reply `/retry`. If mending this failure is part of the task, reply `/retry` now and I will keep at it.
+    Mend the branch or `[verify]`, then reply `/verify` to check the kept work with no agent. If mending this failure is part of the task, reply `/retry` now and I will keep at it.
 
     The finished work is kept. I will verify it again, not redo it.
 

@@ -12,10 +12,10 @@ fn guess(model: usize) -> GuessedPrice {
 }
 
 #[test]
-fn spending_adds_up_without_an_edit_of_the_status_comment() {
+fn spending_adds_up() {
     let mut task = Example::running();
     let more = Event::Spent(Spent { cost: usd(1), time: Duration::from_mins(1) });
-    task.send(more.clone()).send(more).assert_ignored();
+    task.send(more.clone()).send(more);
     assert_eq!(task.spending.spent, Spent { cost: usd(2), time: Duration::from_mins(2) });
 }
 

@@ -3,6 +3,7 @@
 mod access;
 mod approval;
 mod auto_approval;
+mod base;
 mod blockers;
 mod budgets;
 mod cancelling;
@@ -19,7 +20,9 @@ mod relayed;
 mod retrying;
 mod reviews;
 mod settings;
+mod status;
 mod stops;
+mod verifying;
 
 use std::{ops::Deref, time::Duration};
 

@@ -20,7 +20,7 @@ fn failure() -> CheckFailure {
     }
 }
 
-fn checks_failed(why: GaveUp) -> Stop {
+pub(super) fn checks_failed(why: GaveUp) -> Stop {
     Stop::ChecksFailed { failure: failure(), why, attempts: 3, base_fails: false }
 }
 

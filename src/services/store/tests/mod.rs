@@ -41,6 +41,7 @@ on_both!(suite:
     changes_at_one_moment_all_count,
     a_lease_that_has_passed_on_stores_nothing_but_spending,
     outbox_entries_keep_their_order_through_dead_lettering_and_retry,
+    refreshes_of_the_status_do_not_pile_up,
     a_timeline_is_bounded_and_read_from_any_point,
     logs_grow_and_are_pruned_oldest_first,
     cosines_stay_within_a_repository,

@@ -5,7 +5,7 @@ use jiff::SignedDuration;
 
 use super::*;
 use crate::{
-    model::{JobUpdate, Outcome, TimelineEvent, budget::Spent},
+    model::{Effect, JobUpdate, Outcome, TimelineEvent, budget::Spent},
     support::money::Usd,
 };
 
@@ -212,4 +212,28 @@ pub async fn a_change_wakes_only_the_outbox_queues_of_its_task(store: Store) {
     store.announce(Notice::Gap);
     let all = async { while woken().await != [long, short, late].into() {} };
     tokio::time::timeout(deadline, all).await.expect("lost notices led to no scan");
+}
+
+pub async fn refreshes_of_the_status_do_not_pile_up(store: Store) {
+    let task = label(&store, 1, Priority::Medium, 1).await;
+    let tick = || vec![Event::Spent(Spent { time: Duration::from_mins(1), ..Spent::default() })];
+    let deliver_refreshes = async || {
+        let (queue, mut minutes) = (OutboxQueue { service: Service::Gitea, task }, Vec::new());
+        while let Some(entry) = store.next_outbox_entry(queue).await.unwrap() {
+            if let Effect::RefreshStatus { card } = &entry.effect {
+                minutes.push(card.spent.time.as_secs() / 60);
+            }
+            store.settle(&entry).await.unwrap();
+        }
+        minutes
+    };
+    store.apply(task, news(JobUpdate::Running)).await.unwrap();
+    for _ in 0..3 {
+        store.apply(task, tick()).await.unwrap();
+    }
+    assert_eq!(deliver_refreshes().await, [3]);
+
+    store.apply(task, tick()).await.unwrap();
+    store.apply(task, news(JobUpdate::Ended(Outcome::Interrupted))).await.unwrap();
+    assert_eq!(deliver_refreshes().await, [0; 0]);
 }
