@@ -40,7 +40,10 @@ enum Move {
     },
     Stop(Stop),
     Save,
-    Base(BaseCheck),
+    /// A stop with kept work, and `/verify` right after it.
+    StopAndVerify(Stop),
+    /// The flag leaves out the news that the run has begun.
+    Base(BaseCheck, bool),
     Press {
         stale: bool,
     },
@@ -75,7 +78,6 @@ fn moves() -> impl Strategy<Value = Move> {
         Command::Spec { note: String::new() },
         Command::Cancel,
         Command::Verify,
-        Command::Verify,
         Command::Retry { hint: String::new() },
         Command::Set(Budget { attempts: Some(2), ..Budget::default() }, Options::default()),
     ]);
@@ -106,9 +108,10 @@ fn moves() -> impl Strategy<Value = Move> {
             .prop_map(|(stale, auto_allowed, questions)| Move::Plan { stale, auto_allowed, questions }),
         6 => rarely().prop_map(|stale| Move::PostPlan { stale }),
         7 => rarely().prop_map(|stale| Move::Push { stale }),
-        2 => stop.prop_map(Move::Stop),
-        3 => Just(Move::Save),
-        3 => base.prop_map(Move::Base),
+        1 => stop.clone().prop_map(Move::Stop),
+        1 => stop.prop_map(Move::StopAndVerify),
+        2 => Just(Move::Save),
+        3 => (base, rarely()).prop_map(|(base, stale)| Move::Base(base, stale)),
         4 => rarely().prop_map(|stale| Move::Press { stale }),
         1 => permission().prop_map(Move::AskForChanges),
         1 => rarely().prop_map(|conflicts| Move::Ci { conflicts }),
@@ -289,7 +292,17 @@ impl World {
                     JobUpdate::Progress { failed_attempts: 0, checkpoint, kept, advanced: true };
                 self.send(Event::Job { job: self.task.history.jobs, news });
             }
-            Move::Base(base) => self.send(Event::BaseChecked(base)),
+            Move::StopAndVerify(stop) => {
+                self.play(Move::Save);
+                self.play(Move::Stop(stop));
+                self.play(Move::Say(Command::Verify, Permission::Allowed));
+            }
+            Move::Base(base, stale) => {
+                if !stale {
+                    self.send(Event::BaseChecked(samples::base(BaseState::Pending)));
+                }
+                self.send(Event::BaseChecked(base));
+            }
             Move::OpenPull => {
                 if std::mem::take(&mut self.pull_asked) {
                     self.pulls += 1;
