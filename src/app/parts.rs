@@ -20,6 +20,7 @@ use crate::{
     },
     engine::{
         AgentRunner, Budgets, JobRunner, Workspaces,
+        baseline::Baselines,
         housekeeping::{self, Pruner},
         worker::Node,
     },
@@ -29,6 +30,7 @@ use crate::{
         web::{self, AdminToken, Health, Web, Webhooks},
     },
     services::{
+        environment::{Environments, tools::Tools},
         forge::{self, Forge, Policy},
         night::Night,
         notifier::{self, Notifier},
@@ -64,6 +66,7 @@ impl Parts {
         let admin_token = or_generated(&config.admin_token, "admin_token", &config, &store).await?;
         let agents = config.build_agents(environment)?;
         let secrets = secrets::all(&config, agents.values(), &[&webhook_secret, &admin_token]);
+        let hidden = config.hidden();
         let (data_dir, ready) = (config.data_dir, Arc::<AtomicBool>::default());
 
         let gitea = Gitea::new(&config.gitea)?;
@@ -86,7 +89,6 @@ impl Parts {
             telegram_users = telegram.users;
         }
 
-        let hidden = [&config.private_files[..], std::slice::from_ref(&data_dir)].concat();
         let sandbox = Sandbox::new(config.sandbox_mode, &config.sandbox_read, &hidden).await;
         let sandbox = sandbox.map_err(|unavailable| unavailable.to_string());
         let sandbox_name = sandbox.as_ref().map(Sandbox::name).map_err(String::clone);
@@ -96,6 +98,8 @@ impl Parts {
             .map(|(name, _)| name.clone())
             .collect();
         let embeddings = config.embeddings.as_ref().map(Embeddings::new).transpose()?;
+        let (workspaces, tools) =
+            (Workspaces::new(&data_dir), Tools::new(&data_dir, config.install_tools));
         let runner = JobRunner {
             workflow: Workflows { embeddings, signer: config.signer }.into_workflow(),
             store: store.clone(),
@@ -106,7 +110,13 @@ impl Parts {
                 daily_cost: config.daily_cost,
                 night: night.clone(),
             },
-            workspaces: Workspaces::new(&data_dir),
+            environments: Environments::new(
+                tools.clone(),
+                config.repo_secrets,
+                workspaces.all_caches(),
+            ),
+            baselines: Baselines::new(workspaces.clone(), store.clone()).into(),
+            workspaces,
             secrets: secrets.clone(),
             git_breakers: Arc::default(),
         };

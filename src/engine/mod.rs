@@ -1,7 +1,9 @@
 //! Runs any workflow: the worker pool, a job's budget, agent and workspace, and the outbox.
 
 mod agents;
+pub mod baseline;
 mod budget;
+pub mod checker;
 mod disk;
 mod halt;
 pub mod housekeeping;
@@ -18,5 +20,5 @@ pub use self::{
     halt::Halt,
     job::{AgentAnswer, Job, Phase},
     runner::{JobRunner, TIME_TO_SAVE, Workflow},
-    workspace::{Workspace, Workspaces},
+    workspace::{Commits, Workspace, Workspaces},
 };

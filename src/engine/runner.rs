@@ -8,10 +8,13 @@ use std::{
 use futures::future::BoxFuture;
 use tokio_util::sync::CancellationToken;
 
-use super::{AgentRunner, Budgets, Halt, Job, Workspaces, budget::Meter, disk::Disk};
+use super::{
+    AgentRunner, Budgets, Halt, Job, Workspaces, baseline::Baselines, budget::Meter, disk::Disk,
+};
 use crate::{
     model::{self, Outcome, Task},
     services::{
+        environment::Environments,
         forge::Forge,
         store::{Lease, Store},
     },
@@ -35,6 +38,8 @@ pub struct JobRunner {
     pub agents: Arc<AgentRunner>,
     pub budgets: Budgets,
     pub workspaces: Workspaces,
+    pub environments: Environments,
+    pub baselines: Arc<Baselines>,
     pub secrets: Secrets,
     /// A circuit breaker for each repository's git transfers.
     pub git_breakers: Arc<Breakers<u64>>,

@@ -158,6 +158,8 @@ pub enum Message {
         pull: Pull,
         verified: bool,
         #[serde(default)]
+        known_failures: bool,
+        #[serde(default)]
         replaces: Option<Replaced>,
         /// Whether feedback on the earlier pull request is still to be dealt with.
         #[serde(default)]
@@ -289,6 +291,8 @@ pub enum News {
     Delivered {
         flow: Flow,
         verified: bool,
+        #[serde(default)]
+        known_failures: bool,
     },
     Patch {
         file: File,
@@ -296,6 +300,8 @@ pub enum News {
     Updated {
         pull: Pull,
         verified: bool,
+        #[serde(default)]
+        known_failures: bool,
     },
     CiStaysRed {
         pull: Pull,
@@ -303,6 +309,8 @@ pub enum News {
     Opened {
         pull: Pull,
         verified: bool,
+        #[serde(default)]
+        known_failures: bool,
         spent: Spent,
     },
     Stopped {

@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, time::Duration};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::options::Flow;
+use super::{baseline::ToolUse, options::Flow};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Report {
@@ -31,7 +31,30 @@ pub struct Report {
     /// A detected lint check that was left out, since it fails on the base too.
     #[serde(default)]
     pub broken_lint: Option<Check>,
-    /// Whether any check that the base already had was run, other than the set-up.
+    /// Further such lint checks, of other parts or languages.
+    #[serde(default)]
+    pub more_broken_lints: Vec<Check>,
+    /// The checks that fail only in tests which fail on the base too.
+    #[serde(default)]
+    pub known_failures: Vec<KnownFailure>,
+    /// The checks that failed and then passed on the same tree.
+    #[serde(default)]
+    pub flaky: Vec<KnownFailure>,
+    #[serde(default)]
+    pub tools: Vec<ToolUse>,
+    /// The changed files that the checks of no part cover.
+    #[serde(default)]
+    pub outside_parts: Vec<String>,
+    /// New files in the plan's folders that are not in the commit.
+    #[serde(default)]
+    pub left_out: Vec<String>,
+    /// The lock files that were committed as the checks rewrote them.
+    #[serde(default)]
+    pub updated_locks: Vec<String>,
+    /// Whether `/verify` took the work before the agent had finished it.
+    #[serde(default)]
+    pub unfinished: bool,
+    /// Whether checks that the base already had, other than the set-up, have judged the change.
     pub verified: bool,
     pub proof: Option<Proof>,
     pub cautions: Vec<Caution>,
@@ -45,6 +68,14 @@ pub struct Report {
     /// Why the change became a pull request although the `direct` flow was asked for.
     pub not_direct: Option<NotDirect>,
     pub handovers: Handovers,
+}
+
+/// A failure that is not the change's fault.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct KnownFailure {
+    pub check: Check,
+    /// Empty if the log names no test.
+    pub tests: Vec<String>,
 }
 
 /// A fallback agent took over a request that another agent's vendor could not serve.
@@ -128,6 +159,12 @@ pub struct CheckFailure {
     /// Set if failing tests, each with a name, are all that is wrong.
     #[serde(default)]
     pub tests: Option<FailedTests>,
+    /// The failing tests that the log names, whatever else is wrong.
+    #[serde(default)]
+    pub failing_tests: BTreeSet<String>,
+    /// Whether the log shows anywhere that a port was taken.
+    #[serde(default)]
+    pub port_in_use: bool,
 }
 
 /// A test run that went through to its end, and in which some tests failed.
@@ -141,13 +178,20 @@ pub struct FailedTests {
 }
 
 impl CheckFailure {
+    pub const PORT_IN_USE: &str = "system.port_in_use";
+    pub const SERVICE_NOT_READY: &str = "service.not_ready";
+
     pub fn is_outage(&self) -> bool {
         self.class == "system.network" && !self.cut_short
     }
 
+    pub fn is_lint(&self) -> bool {
+        self.check.name == CheckName::Lint
+    }
+
     /// Whether the checks cannot run at all, as opposed to finding fault with the code.
     pub fn is_obstacle(&self) -> bool {
-        self.hard || self.check.name == CheckName::Setup
+        self.hard && !self.is_lint() || self.check.name == CheckName::Setup
     }
 }
 

@@ -207,6 +207,9 @@ pub struct Delivery {
     /// A [`super::report::Report`].
     pub report: BlobId,
     pub verified: bool,
+    /// Whether some tests fail, as they do on the base.
+    #[serde(default)]
+    pub known_failures: bool,
     pub patches: Vec<File>,
     /// How the change was delivered, which may be a pull request whatever was asked for.
     pub flow: Flow,

@@ -182,6 +182,13 @@ impl Issue {
         self.wait_for(what, async || self.comments().await.into_iter().find(fits)).await
     }
 
+    /// The status comment, once it has all these words.
+    pub async fn status_says(&self, words: &[&str]) -> Comment {
+        let has_all = |it: &Comment| words.iter().all(|word| it.body.contains(word));
+        let look = async || self.bot_comments("status").await.pop().filter(has_all);
+        self.wait_for(&format!("the status to say {words:?}"), look).await
+    }
+
     /// The oldest comment of the bot's that the scenario has not read, the status comment aside.
     pub async fn next_bot_comment(&self) -> Comment {
         self.next_unread("a comment by the bot", |comment| comment.kind() != Some("status")).await

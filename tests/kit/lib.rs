@@ -11,6 +11,7 @@
 pub mod agent;
 pub mod bot;
 pub mod browser;
+pub mod counter;
 pub mod crowd;
 pub mod embeddings;
 pub mod front;
@@ -22,6 +23,7 @@ pub mod person;
 pub mod postgres;
 pub mod pull;
 pub mod real_gitea;
+pub mod registry;
 pub mod relay;
 pub mod repo;
 pub mod runner;

@@ -159,6 +159,7 @@ impl World {
         bot.set("data_dir", bot.data_dir().to_str().unwrap());
         bot.set("shutdown_grace", "1ms");
         bot.set("poll_interval", "200ms");
+        bot.set("tools.install", false);
         bot.set("admin_token", ADMIN_TOKEN);
         bot.set("gitea.url", self.front.url.as_str());
         bot.set("gitea.token", self.repo.person(BOT).token());

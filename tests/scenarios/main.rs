@@ -9,6 +9,7 @@ mod commands;
 mod contract;
 mod dashboard;
 mod doctor;
+mod environment;
 mod evidence;
 mod fallback;
 mod faults;

@@ -37,6 +37,7 @@ mod survey;
 mod tests;
 mod touched;
 mod trees;
+mod working_copy;
 mod worktree;
 
 use std::fmt;
@@ -57,6 +58,7 @@ pub use patches::Patch;
 pub use remote::Remote;
 pub use repository::{Entry, Mode, Repository};
 pub use touched::Touched;
+pub use working_copy::copy_working_folder;
 pub use worktree::Ignored;
 
 /// The full id of a git object, SHA-1 or SHA-256.

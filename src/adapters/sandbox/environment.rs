@@ -4,9 +4,13 @@ use std::{
     collections::BTreeMap,
     ffi::{OsStr, OsString},
     fs,
+    sync::LazyLock,
 };
 
+use regex::Regex;
+
 use super::{RunFolders, toolchains::Host};
+use crate::support::patterns::regex;
 
 const FIXED: &[(&str, &str)] = &[
     ("CI", "true"),
@@ -56,6 +60,16 @@ const PREFERENCES: &[&str] = &[
     "UV_INDEX_URL",
     "npm_config_registry",
 ];
+
+/// Variables that name a package registry or its login. Only those among [`PREFERENCES`] go on.
+static REGISTRY_VARIABLES: LazyLock<Regex> = LazyLock::new(|| {
+    regex(concat!(
+        r"(?i)^(?:(?:NPM|NODE_AUTH|BUN_CONFIG)_TOKEN|(?:NPM|BUN)_CONFIG_.*(?:REGISTRY|AUTH).*",
+        r"|YARN_(?:NPM_)?(?:REGISTRY|AUTH).*|COREPACK_NPM_(?:TOKEN|USERNAME|PASSWORD)",
+        r"|(?:PIP|UV)_EXTRA_INDEX_URL|UV_INDEX(?:_.+)?|POETRY_(?:HTTP_BASIC|REPOSITORIES)_.+",
+        r"|CARGO_REGISTR(?:Y|IES)_.+|GOAUTH|MVNW_(?:REPOURL|USERNAME|PASSWORD))$",
+    ))
+});
 
 /// Variables that send downloads to the repository's cache. Build output stays in the checkout.
 const CACHES: &[(&str, &str)] = &[
@@ -125,8 +139,24 @@ pub fn clean(
             set("PYTHONUSERBASE", &local);
         }
     }
-    extra.iter().for_each(|(name, value)| set(name, value));
+    folders.variables.iter().chain(&extra).for_each(|(name, value)| set(name, value));
     env
+}
+
+/// Says of each registry variable in the bot's environment that no run gets, why not and what to
+/// do instead.
+pub fn dropped_variables<'a>(variables: impl Iterator<Item = (&'a str, &'a str)>) -> Vec<String> {
+    let explain = |(name, value): (&str, &str)| {
+        let why = match PREFERENCES.contains(&name) {
+            true => has_login(value.as_ref()).then_some("it holds a login")?,
+            false => REGISTRY_VARIABLES.is_match(name).then_some("it may hold a login")?,
+        };
+        Some(format!(
+            "{name} does not reach a repository's set-up or checks, since {why}. \
+             To give it to them, name it as [secrets.{name}] in the settings."
+        ))
+    };
+    variables.filter_map(explain).collect()
 }
 
 fn has_login(value: &OsStr) -> bool {

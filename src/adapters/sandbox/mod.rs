@@ -6,9 +6,11 @@
 mod bubblewrap;
 mod diagnosis;
 mod environment;
+mod folders;
 mod landlock;
 mod output;
 mod processes;
+mod shell;
 mod sockets;
 mod supervisor;
 #[cfg(test)]
@@ -30,10 +32,14 @@ use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
 pub use diagnosis::Cause;
+pub use environment::dropped_variables;
+pub use folders::RunFolders;
+pub use shell::in_shell;
 pub use supervisor::intercept;
 use supervisor::{Confinement, Launch};
 use toolchains::Host;
 use view::{Access, View};
+pub use watch::Background;
 
 /// The setting `[sandbox] mode`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -87,18 +93,6 @@ impl Unavailable {
     }
 }
 
-/// The folders of one run. They exist, and have the same paths inside.
-#[derive(Clone, Debug)]
-pub struct RunFolders {
-    pub checkout: PathBuf,
-    /// Whether the checkout may be changed.
-    pub writable: bool,
-    pub home: PathBuf,
-    pub temp: PathBuf,
-    pub cache: PathBuf,
-    pub read: Vec<PathBuf>,
-}
-
 pub struct Run {
     pub command: Vec<String>,
     /// Variables that are added to the clean environment, and override it.
@@ -127,6 +121,19 @@ pub enum Ending {
     TimedOut,
     TooMuchOutput,
     Stopped,
+}
+
+impl Ending {
+    /// Says how a run ended, as in "exited with status 1". `timeout` is the limit that it had.
+    pub fn describe(self, timeout: Duration) -> String {
+        match self {
+            Self::Exited(status) => format!("exited with status {status}"),
+            Self::Signalled(signal) => format!("was killed by signal {signal}"),
+            Self::TimedOut => format!("timed out after {}", humantime::format_duration(timeout)),
+            Self::TooMuchOutput => "printed without end".into(),
+            Self::Stopped => "was stopped".into(),
+        }
+    }
 }
 
 impl Sandbox {
@@ -190,6 +197,11 @@ impl Sandbox {
         self.method != Method::Bubblewrap && geteuid().is_root()
     }
 
+    /// Whether a run can see a folder under another path than its real one.
+    pub fn moves_folders(&self) -> bool {
+        self.method == Method::Bubblewrap
+    }
+
     /// Runs a program in the checkout, and returns once all of its processes are gone.
     ///
     /// `on_line` gets each line without its ending. A program that is not there is an error of
@@ -197,19 +209,43 @@ impl Sandbox {
     pub async fn run(
         &self,
         folders: &RunFolders,
-        mut run: Run,
+        run: Run,
         stop: &CancellationToken,
         on_line: impl FnMut(Stream, &str) + Send,
     ) -> io::Result<Exit> {
+        Ok(self.start(folders, run, false, stop, on_line).await?.0)
+    }
+
+    /// Like [`Self::run`], but what a successful program leaves running lives on until the
+    /// [`Background`] is ended or dropped.
+    pub async fn run_keeping_background(
+        &self,
+        folders: &RunFolders,
+        run: Run,
+        stop: &CancellationToken,
+        on_line: impl FnMut(Stream, &str) + Send,
+    ) -> io::Result<(Exit, Option<Background>)> {
+        self.start(folders, run, true, stop, on_line).await
+    }
+
+    async fn start(
+        &self,
+        folders: &RunFolders,
+        mut run: Run,
+        keeps_background: bool,
+        stop: &CancellationToken,
+        on_line: impl FnMut(Stream, &str) + Send,
+    ) -> io::Result<(Exit, Option<Background>)> {
         let started = Instant::now();
         if stop.is_cancelled() {
-            return Ok(Exit { ending: Ending::Stopped, took: Duration::ZERO });
+            return Ok((Exit { ending: Ending::Stopped, took: Duration::ZERO }, None));
         }
         let (stdin, timeout) = (std::mem::take(&mut run.stdin), run.timeout);
         let (sandbox, folders) = (self.clone(), folders.absolute()?);
-        let launch = tokio::task::spawn_blocking(move || sandbox.launch(&folders, run)).await??;
-        let ending = watch::run(&launch, &stdin, timeout, stop, on_line).await?;
-        Ok(Exit { ending, took: started.elapsed() })
+        let launch = move || sandbox.launch(&folders, run, keeps_background);
+        let launch = tokio::task::spawn_blocking(launch).await??;
+        let (ending, background) = watch::run(&launch, &stdin, timeout, stop, on_line).await?;
+        Ok((Exit { ending, took: started.elapsed() }, background))
     }
 
     /// The program that a run with these variables would start under this name.
@@ -224,20 +260,28 @@ impl Sandbox {
         toolchains::find_program(name, &path, &folders.checkout)
     }
 
-    fn launch(&self, folders: &RunFolders, run: Run) -> io::Result<Launch> {
-        let env = environment::clean(&self.host, folders, run.env);
+    fn launch(&self, folders: &RunFolders, run: Run, keeps_background: bool) -> io::Result<Launch> {
+        let seen = if self.moves_folders() { folders.as_seen() } else { folders.clone() };
+        let mut env = environment::clean(&self.host, &seen, run.env);
         let (name, arguments) = (run.command.split_first())
             .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "the command is empty"))?;
-        let path = env.get(&OsString::from("PATH")).cloned().unwrap_or_default();
+        let path = env.remove(&OsString::from("PATH")).unwrap_or_default();
         let program = toolchains::find_program(name, &path, &folders.checkout)?;
-        let mut command = vec![program.clone().into_os_string()];
+        // An agent's CLI must run on the machine's Node, whichever the repository pins.
+        let mut command = match folders.programs.is_empty() {
+            true => Vec::new(),
+            false => toolchains::interpreter_on(&path, &program),
+        };
+        command.push(program.clone().into_os_string());
         command.extend(arguments.iter().map(OsString::from));
+        let path = folders.programs.iter().cloned().chain(std::env::split_paths(&path));
+        env.insert("PATH".into(), std::env::join_paths(path).map_err(io::Error::other)?);
 
         let confinement = match self.method {
             Method::Bubblewrap => {
                 let bwrap = toolchains::find_program("bwrap", &self.host.path, Path::new("/"))?;
                 let view = self.view(folders, &program);
-                command.splice(..0, bubblewrap::command(bwrap, &view, &folders.checkout));
+                command.splice(..0, bubblewrap::command(bwrap, &view, folders, keeps_background)?);
                 Confinement::Bubblewrap
             }
             Method::Landlock => Confinement::Landlock(landlock::Rules::new(
@@ -246,8 +290,14 @@ impl Sandbox {
             )),
             Method::Off => Confinement::None,
         };
-        let folder = folders.checkout.clone().into();
-        Ok(Launch { command, env: env.into_iter().collect(), folder, confinement })
+        Ok(Launch {
+            command,
+            env: env.into_iter().collect(),
+            folder: folders.checkout.clone().into(),
+            confinement,
+            keeps_background,
+            low_priority: folders.low_priority,
+        })
     }
 
     fn view(&self, folders: &RunFolders, program: &Path) -> View {
@@ -282,32 +332,5 @@ impl Sandbox {
             ending if said.is_empty() => Err(io::Error::other(format!("a trial run: {ending:?}"))),
             _ => Err(io::Error::other(said)),
         }
-    }
-}
-
-impl RunFolders {
-    /// Uses one folder for everything, which is enough for a trial run.
-    pub fn all_in(folder: &Path) -> Self {
-        let [checkout, home, temp, cache] = [folder; 4].map(PathBuf::from);
-        Self { checkout, writable: true, home, temp, cache, read: Vec::new() }
-    }
-
-    fn all(&self) -> [&PathBuf; 4] {
-        [&self.checkout, &self.home, &self.temp, &self.cache]
-    }
-
-    /// The same folders with absolute paths, which also work from inside the checkout.
-    fn absolute(&self) -> io::Result<Self> {
-        let mut folders = self.clone();
-        for folder in
-            [&mut folders.checkout, &mut folders.home, &mut folders.temp, &mut folders.cache]
-        {
-            if !folder.is_dir() {
-                let message = format!("the run's folder {} is missing", folder.display());
-                return Err(io::Error::other(message));
-            }
-            *folder = std::path::absolute(&folder)?;
-        }
-        Ok(folders)
     }
 }

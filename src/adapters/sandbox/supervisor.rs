@@ -7,6 +7,7 @@
 use std::{
     ffi::OsString,
     io::{self, Read, Write},
+    net::Shutdown,
     os::{
         fd::AsFd,
         unix::{net::UnixStream, process::CommandExt},
@@ -30,6 +31,9 @@ pub const GRACE: Duration = Duration::from_secs(3);
 
 /// The supervisor counts processes itself, since the kernel's limit is per user and exempts root.
 const MAX_PROCESSES: usize = 1024;
+/// Runs yield the processor to the bot, so that it answers promptly however busy they are.
+const NICENESS: i32 = 4;
+const LOW_PRIORITY_NICENESS: i32 = 10;
 const CHECK_EVERY: Duration = Duration::from_millis(25);
 const COUNT_EVERY: Duration = Duration::from_secs(2);
 
@@ -39,6 +43,9 @@ pub struct Launch {
     pub env: Vec<(OsString, OsString)>,
     pub folder: OsString,
     pub confinement: Confinement,
+    /// Whether what a successful program leaves running may live until the bot lets go.
+    pub keeps_background: bool,
+    pub low_priority: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,11 +60,17 @@ pub enum Confinement {
 pub enum Report {
     Exited(i32),
     Signalled(i32),
-    NotStarted { missing: bool, why: String },
+    /// The program has succeeded and left processes, which the supervisor goes on watching.
+    LeftBackground,
+    NotStarted {
+        missing: bool,
+        why: String,
+    },
 }
 
 enum Event {
     Ended(WaitStatus),
+    AllGone,
     Stop,
     Abandoned,
 }
@@ -75,7 +88,15 @@ fn serve() -> io::Result<()> {
     let report = match start(&launch) {
         Ok(child) => {
             let _sweep = Sweep;
-            supervise(child, input, bot.try_clone()?, &launch.confinement)?
+            let events = listen(child, input, bot.try_clone()?)?;
+            let report = events.supervise(&launch);
+            if let Report::LeftBackground = report {
+                bot.write_all(&serde_json::to_vec(&report)?)?;
+                bot.shutdown(Shutdown::Write)?;
+                events.supervise(&launch);
+                return Ok(());
+            }
+            report
         }
         Err(error) if error.kind() == io::ErrorKind::NotFound => Report::NotStarted {
             missing: true,
@@ -115,8 +136,11 @@ fn start(launch: &Launch) -> io::Result<Child> {
         Confinement::Landlock(rules) => Some(rules.prepare()?),
         Confinement::Bubblewrap | Confinement::None => None,
     };
+    let niceness = if launch.low_priority { LOW_PRIORITY_NICENESS } else { NICENESS };
     let in_child = move || {
         process::setsid()?;
+        // A service manager may forbid this, and the run is sound without it.
+        let _ = process::nice(niceness);
         let no_core = process::Rlimit { current: Some(0), maximum: Some(0) };
         process::setrlimit(process::Resource::Core, no_core)?;
         confine.as_mut().map_or(Ok(()), |confine| confine())?;
@@ -141,43 +165,55 @@ fn close_inherited_files_on_exec() {
     unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC) };
 }
 
-fn supervise(
-    mut child: Child,
-    input: Vec<u8>,
-    bot: UnixStream,
-    confinement: &Confinement,
-) -> io::Result<Report> {
-    let wrapped = matches!(confinement, Confinement::Bubblewrap);
+/// What happens to the program, its descendants and the bot.
+struct Events {
+    program: Pid,
+    receiver: Receiver<Event>,
+}
+
+impl Events {
+    /// Waits for the program to end. Called again, it waits for what the program has left.
+    fn supervise(&self, launch: &Launch) -> Report {
+        let wrapped = matches!(launch.confinement, Confinement::Bubblewrap);
+        let mut thread_count = ThreadCount { counted: Instant::now(), threads: 0 };
+        let mut deadline = None;
+        while deadline.is_none_or(|deadline| Instant::now() < deadline) {
+            match self.receiver.recv_timeout(CHECK_EVERY) {
+                // bubblewrap's own first process stays for as long as any other does.
+                Ok(Event::Ended(status))
+                    if launch.keeps_background
+                        && deadline.is_none()
+                        && status.exit_status() == Some(0)
+                        && processes::descendants().len() > usize::from(wrapped) =>
+                {
+                    return Report::LeftBackground;
+                }
+                Ok(Event::Ended(status)) => return report(status, wrapped),
+                Ok(Event::Stop) => {
+                    interrupt(self.program, wrapped);
+                    deadline = Some(Instant::now() + GRACE);
+                }
+                Ok(Event::AllGone | Event::Abandoned) | Err(RecvTimeoutError::Disconnected) => {
+                    break;
+                }
+                Err(RecvTimeoutError::Timeout) if thread_count.is_over_the_limit() => {
+                    processes::kill_descendants();
+                    eprintln!("\nsamovar: killed for running more than {MAX_PROCESSES} processes");
+                    break;
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+        }
+        Report::Signalled(libc::SIGKILL)
+    }
+}
+
+fn listen(mut child: Child, input: Vec<u8>, mut bot: UnixStream) -> io::Result<Events> {
     let program = Pid::from_child(&child);
     let mut stdin = child.stdin.take().expect("standard input is piped");
     // A program need not read its input, so a failed write is no fault.
     thread::Builder::new().spawn(move || stdin.write_all(&input))?;
-    let events = listen(program, bot)?;
-
-    let killed = Report::Signalled(libc::SIGKILL);
-    let mut thread_count = ThreadCount { counted: Instant::now(), threads: 0 };
-    let mut deadline = None;
-    while deadline.is_none_or(|deadline| Instant::now() < deadline) {
-        match events.recv_timeout(CHECK_EVERY) {
-            Ok(Event::Ended(status)) => return Ok(report(status, wrapped)),
-            Ok(Event::Stop) => {
-                interrupt(program, wrapped);
-                deadline = Some(Instant::now() + GRACE);
-            }
-            Ok(Event::Abandoned) | Err(RecvTimeoutError::Disconnected) => break,
-            Err(RecvTimeoutError::Timeout) if thread_count.is_over_the_limit() => {
-                processes::kill_descendants();
-                eprintln!("\nsamovar: killed for running more than {MAX_PROCESSES} processes");
-                break;
-            }
-            Err(RecvTimeoutError::Timeout) => {}
-        }
-    }
-    Ok(killed)
-}
-
-fn listen(program: Pid, mut bot: UnixStream) -> io::Result<Receiver<Event>> {
-    let (ended, events) = mpsc::channel();
+    let (ended, receiver) = mpsc::channel();
     let asked = ended.clone();
     thread::Builder::new().spawn(move || {
         while bot.read_exact(&mut [0]).is_ok() {
@@ -194,8 +230,9 @@ fn listen(program: Pid, mut bot: UnixStream) -> io::Result<Receiver<Event>> {
                 let _ = ended.send(Event::Ended(status));
             }
         }
+        ended.send(Event::AllGone)
     })?;
-    Ok(events)
+    Ok(Events { program, receiver })
 }
 
 fn report(status: WaitStatus, wrapped: bool) -> Report {

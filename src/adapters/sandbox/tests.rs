@@ -47,6 +47,7 @@ impl Machine {
             temp: folder("etc/data/temp"),
             cache: folder("etc/data/cache"),
             read: vec![folder("etc/data/mirror")],
+            ..RunFolders::default()
         };
         folder("operator/.cargo/bin");
         folder("operator/.local/bin");

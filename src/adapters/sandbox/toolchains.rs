@@ -228,10 +228,26 @@ fn is_same(one: &Path, other: &Path) -> bool {
 
 /// The program that a script's first line names.
 fn interpreter(script: &Path) -> Option<PathBuf> {
+    Some(PathBuf::from(first_line(script)?.first()?)).filter(|path| is_program(path))
+}
+
+/// For a script that begins with `#!/usr/bin/env NAME`, that program on `path` and its arguments.
+pub fn interpreter_on(path: &OsStr, script: &Path) -> Vec<OsString> {
+    let words = first_line(script).unwrap_or_default();
+    let mut words = words.iter().filter(|word| *word != "-S");
+    let name = words.next().filter(|env| env.ends_with("/env")).and(words.next());
+    let Some(Ok(program)) = name.map(|name| find_program(name, path, Path::new("/"))) else {
+        return Vec::new();
+    };
+    [program.into()].into_iter().chain(words.map(OsString::from)).collect()
+}
+
+/// The words after a script's `#!`.
+fn first_line(script: &Path) -> Option<Vec<String>> {
     let mut start = Vec::new();
     fs::File::open(script).ok()?.take(256).read_to_end(&mut start).ok()?;
-    let line = String::from_utf8_lossy(start.strip_prefix(b"#!")?);
-    Some(PathBuf::from(line.split_whitespace().next()?)).filter(|path| is_program(path))
+    let text = String::from_utf8_lossy(start.strip_prefix(b"#!")?);
+    Some(text.lines().next()?.split_whitespace().map(String::from).collect())
 }
 
 fn expand(folder: &Path, pattern: &str) -> Vec<PathBuf> {

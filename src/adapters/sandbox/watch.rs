@@ -1,9 +1,15 @@
 //! The bot's side of a run: starts a supervisor, reads the output and asks for the stop.
 
-use std::{io, os::fd::OwnedFd, pin::pin, process::Stdio, time::Duration};
+use std::{
+    io,
+    os::fd::{AsFd, OwnedFd},
+    pin::pin,
+    process::Stdio,
+    time::Duration,
+};
 
 use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
+    io::{AsyncRead, AsyncReadExt, AsyncWriteExt},
     net::UnixStream,
     process::{Child, Command},
     time::{Instant, sleep},
@@ -23,13 +29,32 @@ const STOP_TIMEOUT: Duration = supervisor::GRACE.saturating_mul(10);
 /// keep the output open.
 const LAST_OUTPUT: Duration = Duration::from_secs(2);
 
+/// The processes that a run has left. Dropping this kills them.
+pub struct Background {
+    supervisor: Child,
+    socket: UnixStream,
+}
+
+impl Background {
+    pub fn is_alive(&mut self) -> bool {
+        matches!(self.supervisor.try_wait(), Ok(None))
+    }
+
+    /// Kills the processes, and returns once they are gone.
+    pub async fn end(mut self) -> io::Result<()> {
+        drop(self.socket);
+        let ended = tokio::time::timeout(STOP_TIMEOUT, self.supervisor.wait()).await;
+        ended.map_err(|_| io::Error::other("the run's processes do not end"))?.map(drop)
+    }
+}
+
 pub async fn run(
     launch: &Launch,
     stdin: &[u8],
     timeout: Duration,
     stop: &CancellationToken,
     on_line: impl FnMut(Stream, &str) + Send,
-) -> io::Result<Ending> {
+) -> io::Result<(Ending, Option<Background>)> {
     let (mut child, mut socket) = start_supervisor()?;
     for message in [&serde_json::to_vec(launch)?, stdin] {
         socket.write_all(&message.len().to_ne_bytes()).await?;
@@ -40,10 +65,10 @@ pub async fn run(
     let (mut from_stdout, mut from_stderr) = (vec![0; 1 << 16], vec![0; 1 << 16]);
     let mut output = Output::new(on_line);
     let (mut running, mut stdout_open, mut stderr_open) = (true, true, true);
-    let mut cut_short = None;
+    let (mut report, mut socket_open, mut cut_short) = (Vec::new(), true, None);
     let mut alarm = pin!(sleep(timeout));
 
-    while running || stdout_open || stderr_open {
+    while running || stdout_open || stderr_open || socket_open {
         let mut reason = None;
         tokio::select! {
             count = stdout.read(&mut from_stdout), if stdout_open => match count? {
@@ -54,6 +79,14 @@ pub async fn run(
                 0 => stderr_open = false,
                 count => output.take(Stream::Stderr, &from_stderr[..count]),
             },
+            count = socket.read_buf(&mut report), if socket_open => {
+                socket_open = count.is_ok_and(|count| count > 0);
+                if !socket_open && matches!(serde_json::from_slice(&report), Ok(Report::LeftBackground)) {
+                    output.take(Stream::Stdout, &read_and_let_go(stdout).await?);
+                    output.take(Stream::Stderr, &read_and_let_go(stderr).await?);
+                    break;
+                }
+            }
             status = child.wait(), if running => {
                 running = false;
                 let wait = if status?.success() { STOP_TIMEOUT } else { LAST_OUTPUT };
@@ -78,10 +111,22 @@ pub async fn run(
     }
     output.flush(Stream::Stdout);
     output.flush(Stream::Stderr);
-    match cut_short {
-        Some(ending) => Ok(ending),
-        None => read_report(socket).await,
+    let ending = cut_short.map_or_else(|| ending_of(&report), Ok)?;
+    let mut background = Background { supervisor: child, socket };
+    if ending == Ending::Exited(0) && background.is_alive() {
+        return Ok((ending, Some(background)));
     }
+    background.end().await.map(|()| (ending, None))
+}
+
+/// Returns what the pipe holds now. What comes later is discarded, so that no writer blocks or dies.
+async fn read_and_let_go(
+    mut pipe: impl AsyncRead + AsFd + Unpin + Send + 'static,
+) -> io::Result<Vec<u8>> {
+    let mut held = vec![0; rustix::io::ioctl_fionread(&pipe)? as usize];
+    pipe.read_exact(&mut held).await?;
+    tokio::spawn(async move { tokio::io::copy(&mut pipe, &mut tokio::io::sink()).await });
+    Ok(held)
 }
 
 fn start_supervisor() -> io::Result<(Child, UnixStream)> {
@@ -99,10 +144,9 @@ fn start_supervisor() -> io::Result<(Child, UnixStream)> {
     Ok((child, UnixStream::from_std(ours)?))
 }
 
-async fn read_report(mut socket: UnixStream) -> io::Result<Ending> {
-    let mut report = Vec::new();
-    socket.read_to_end(&mut report).await?;
-    match serde_json::from_slice(&report) {
+fn ending_of(report: &[u8]) -> io::Result<Ending> {
+    match serde_json::from_slice(report) {
+        Ok(Report::LeftBackground) => Ok(Ending::Exited(0)),
         Ok(Report::Exited(code)) => Ok(Ending::Exited(code)),
         Ok(Report::Signalled(signal)) => Ok(Ending::Signalled(signal)),
         Ok(Report::NotStarted { missing: true, why }) => {

@@ -50,6 +50,10 @@ pub(super) const KEYS: &[(&str, Kind)] = &[
     ("agents.*.fallback", Kind::Text),
     ("sandbox.mode", Kind::Text),
     ("sandbox.read", Kind::List),
+    ("secrets.*.value", Kind::Secret),
+    ("secrets.*.repos", Kind::Text),
+    ("secrets.*.scope", Kind::Text),
+    ("secrets.*.file", Kind::Text),
     ("tools.install", Kind::Text),
     ("budget.max_cost_usd", Kind::Text),
     ("budget.max_wall_time", Kind::Text),
@@ -115,6 +119,10 @@ impl Environment {
 
     pub fn get(&self, name: &str) -> Option<&str> {
         self.0.get(name).map(|value| value.trim())
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
     /// The variable `name`, or the content of the file that `<name>_FILE` names.
@@ -192,8 +200,11 @@ fn lookup(name: &str) -> Option<(Vec<String>, Kind)> {
     };
     let (pattern, kind) = KEYS.iter().find(|(key, _)| fits(key))?;
     let mut key: Vec<_> = parts.iter().map(|part| part.to_lowercase()).collect();
+    // The name of a variable keeps its letter case.
     if pattern.ends_with("env.*") {
         key[parts.len() - 1] = parts[parts.len() - 1].into();
+    } else if pattern.starts_with("secrets.") {
+        key[1] = parts[1].into();
     }
     Some((key, *kind))
 }
@@ -232,13 +243,17 @@ fn typed(kind: Kind, value: &str) -> Result<toml::Value, String> {
 
 /// Replaces each `<secret>_file` key of the settings file by the secret.
 fn read_secret_files(document: &mut Document, found: &mut Findings) -> Result<(), Problem> {
-    for (key, _) in KEYS.iter().filter(|(_, kind)| *kind == Kind::Secret) {
-        let (table, name) = match key.split_once('.') {
-            Some((section, name)) => {
-                (document.table.get_mut(section).and_then(toml::Value::as_table_mut), name)
-            }
-            None => (Some(&mut document.table), *key),
-        };
+    let named = document.table.get("secrets").and_then(toml::Value::as_table);
+    let named = Vec::from_iter(named.into_iter().flat_map(toml::Table::keys).cloned());
+    let patterns = KEYS.iter().filter(|(_, kind)| *kind == Kind::Secret);
+    let fixed =
+        patterns.filter(|(key, _)| !key.contains('*')).map(|(key, _)| key.split('.').collect());
+    for path in fixed.chain(named.iter().map(|name| vec!["secrets", name, "value"])) {
+        let (key, (&name, sections)) =
+            (path.join("."), path.split_last().expect("a key has a name"));
+        let table = (sections.iter()).try_fold(&mut document.table, |table, section| {
+            table.get_mut(*section)?.as_table_mut()
+        });
         let Some(table) = table else { continue };
         let Some(path) = table.remove(&format!("{name}_file")) else { continue };
         let secret = match path.as_str() {

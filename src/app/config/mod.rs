@@ -4,6 +4,7 @@ mod dashboard;
 mod environment;
 #[cfg(test)]
 mod references;
+mod repo_secrets;
 mod sections;
 mod server;
 #[cfg(test)]

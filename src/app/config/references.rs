@@ -22,6 +22,7 @@ fn keys(read: &impl Fn(&str) -> Option<String>, section: &str) -> BTreeSet<Strin
     };
     let inner = |key: String| match key.as_str() {
         "agents" => keys(read, "agents.NAME."),
+        "secrets" | "services" => keys(read, &format!("{key}.NAME.")),
         _ => keys(read, &format!("{section}{key}.")),
     };
     quoted(known).into_iter().flat_map(inner).collect()
@@ -71,7 +72,10 @@ fn the_example_loads_as_it_is_and_with_every_line_turned_on() {
         if let Some(name) = line.strip_prefix('[') {
             section = name.replace(']', ".");
         } else if let Some((key, _)) = line.split_once(" = ") {
-            let section = if section.starts_with("agents.") { "agents.NAME." } else { &section };
+            let section = match section.split_once('.') {
+                Some((named @ ("agents" | "secrets"), _)) => format!("{named}.NAME."),
+                _ => section.clone(),
+            };
             shown.insert(format!("{section}{key}"));
         }
     }

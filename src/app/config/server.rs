@@ -11,13 +11,19 @@ use secrecy::SecretString;
 use serde::Deserialize;
 use url::Url;
 
-use super::{Environment, dashboard::WrittenDashboard, environment::Findings, sections::*};
+use super::{
+    Environment,
+    dashboard::WrittenDashboard,
+    environment::Findings,
+    repo_secrets::{self, WrittenSecret},
+    sections::*,
+};
 use crate::{
     adapters::{agent, embeddings, git::Signer, gitea, sandbox},
     engine::housekeeping::Retention,
     inputs::web,
     model::budget::Ceilings,
-    services::{forge::Repos, night, repo_settings},
+    services::{environment::secrets::RepoSecret, forge::Repos, night, repo_settings},
     support::{
         money::Usd,
         settings::{
@@ -66,6 +72,7 @@ pub struct Config {
     pub agents: BTreeMap<String, agent::Settings>,
     pub default_agent: String,
     pub model_secrets: BTreeMap<&'static str, String>,
+    pub repo_secrets: Vec<RepoSecret>,
     pub sandbox_mode: sandbox::Mode,
     pub sandbox_read: Vec<PathBuf>,
     /// Whether missing tools are downloaded.
@@ -99,6 +106,7 @@ struct Written {
     telegram: WrittenTelegram,
     agents: BTreeMap<String, agent::Settings>,
     sandbox: WrittenSandbox,
+    secrets: BTreeMap<String, WrittenSecret>,
     tools: WrittenTools,
     budget: WrittenBudget,
     memory: WrittenMemory,
@@ -133,6 +141,30 @@ impl Config {
     /// Reads `file`, or `samovar.toml` if there is one, and lays the environment over it.
     pub fn load(file: Option<&Path>, environment: &Environment) -> Result<Self, Problem> {
         let file = file.or(Some(Path::new(DEFAULT_FILE)).filter(|file| file.exists()));
+        Self::load_with(file, environment, &[])
+    }
+
+    /// The same for a command that never calls Gitea, and so can do without its settings. It reads
+    /// no file unasked, since a `samovar.toml` in the working folder may be a repository's.
+    pub fn load_without_forge(
+        file: Option<&Path>,
+        environment: &Environment,
+    ) -> Result<Self, Problem> {
+        let unused =
+            [("repos", "*/*"), ("gitea.url", "http://gitea.invalid"), ("gitea.token", "unused")];
+        Self::load_with(file, environment, &unused)
+    }
+
+    /// The files and folders that no run may read.
+    pub fn hidden(&self) -> Vec<PathBuf> {
+        [&self.private_files[..], std::slice::from_ref(&self.data_dir)].concat()
+    }
+
+    fn load_with(
+        file: Option<&Path>,
+        environment: &Environment,
+        defaults: &[(&str, &str)],
+    ) -> Result<Self, Problem> {
         let mut found =
             Findings { secret_files: file.iter().map(Into::into).collect(), ..Findings::default() };
         let name = file.unwrap_or(Path::new(DEFAULT_FILE)).display().to_string();
@@ -144,13 +176,22 @@ impl Config {
         })?;
         let mut document = Document::parse(&name, &bytes)?;
         environment.apply(&mut document, &mut found)?;
+        for &(key, value) in defaults {
+            if document.value(key).is_none() {
+                document.set(&Vec::from_iter(key.split('.').map(String::from)), value.into(), None);
+            }
+        }
 
         let mut model_secrets = BTreeMap::new();
         for name in MODEL_SECRETS {
             model_secrets
                 .extend(environment.secret(name, &mut found)?.map(|secret| (name, secret)));
         }
-        Self::complete(&document, found, model_secrets)
+        let mut config = Self::complete(&document, found, model_secrets)?;
+        let is_secret = |name: &str| config.repo_secrets.iter().any(|secret| secret.name == name);
+        let dropped = sandbox::dropped_variables(environment.all().filter(|it| !is_secret(it.0)));
+        config.warnings.extend(dropped);
+        Ok(config)
     }
 
     /// Builds the agents. A key that the settings lack is looked for in `environment`.
@@ -233,6 +274,7 @@ impl Config {
             agents,
             default_agent,
             model_secrets,
+            repo_secrets: repo_secrets::complete(written.secrets, document, &mut found.warnings)?,
             sandbox_mode: written.sandbox.mode,
             sandbox_read: written.sandbox.read.into_iter().map(in_home).collect(),
             install_tools: written.tools.install.is_none_or(|it| it.0),

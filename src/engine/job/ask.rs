@@ -9,10 +9,16 @@ use super::{
     conversation::{Prompted, SavedConversation},
 };
 use crate::{
-    adapters::agent::{self, Access, Conversation, Failure, Wait},
+    adapters::{
+        agent::{self, Access, Conversation, Failure, Wait},
+        sandbox::RunFolders,
+    },
     engine::{Halt, Workspace, log},
     model::{Attempt, JobUpdate, Stop, TimelineEvent, report::Handover},
-    services::context::prompt::Prompt,
+    services::{
+        context::prompt::Prompt,
+        environment::{Session, secrets::Scope},
+    },
     support::money::{GuessedPrice, Usd},
 };
 
@@ -42,11 +48,13 @@ impl Job {
     /// interrupted.
     pub async fn ask(
         &self,
-        workspace: &Workspace,
+        (workspace, session): (&Workspace, &mut Session),
         phase: &Phase,
         prompt: &Prompt,
         conversation: &mut Option<Conversation>,
     ) -> Result<AgentAnswer, Halt> {
+        let entered = session.enter(Scope::All, &mut |line| self.log.line(line)).await;
+        let folders = self.checker().believe(entered).await?;
         let before = self.meter.record(Usd::ZERO).await?;
         let redact = |text: &String| self.secrets.redact(text);
         let whole = redact(&prompt.whole);
@@ -74,9 +82,8 @@ impl Job {
             ],
             waits: pauses,
         };
-        let outcome = self
-            .run_metered(workspace, phase, request, waits, before.limits.cost.is_some())
-            .await?;
+        let outcome =
+            self.run_metered(&folders, phase, request, waits, before.limits.cost.is_some()).await?;
         tracing::info!(phase = phase.name, outcome.agent, outcome.turns, cost = %outcome.cost, "the agent has ended");
         let interrupted = outcome.result.as_ref().is_err_and(Failure::is_interruption);
         match (interrupted, &outcome.conversation, &*conversation) {
@@ -141,18 +148,17 @@ impl Job {
     /// Runs the agent and records its cost as it accrues, since other tasks share the daily budget.
     async fn run_metered(
         &self,
-        workspace: &Workspace,
+        folders: &RunFolders,
         phase: &Phase,
         request: agent::Request,
         mut waits: mpsc::UnboundedReceiver<Wait>,
         priced: bool,
     ) -> Result<agent::Outcome, Halt> {
-        let folders = workspace.for_agent(phase.access == Access::Writable)?;
         let stop = self.meter.stop.child_token();
         let (spent, mut so_far) = watch::channel(Usd::ZERO);
         let began = Instant::now();
         let ((taken, mut steps), mut steps_left) = (mpsc::unbounded_channel(), MOST_STEPS);
-        let run = self.agent.program.run(&self.sandbox, &folders, request, &stop, &spent, |line| {
+        let run = self.agent.program.run(&self.sandbox, folders, request, &stop, &spent, |line| {
             self.log.line(line);
             if let Some((tool, subject)) = log::step(line).filter(|_| steps_left > 0) {
                 steps_left -= 1;

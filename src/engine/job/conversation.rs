@@ -64,7 +64,7 @@ impl<'a> SavedConversation<'a> {
     /// continues it.
     pub async fn restore(&self) -> Option<(Conversation, String)> {
         let record = Record::read(&self.folder).filter(|it| it.job == self.job.number)?;
-        let home = self.workspace.for_agent(false).ok()?.home;
+        let home = self.workspace.home();
         let copied = copy_conversations(self.folder.clone(), home).await;
         copied.inspect_err(|it| tracing::warn!("cannot restore the conversation: {it}")).ok()?;
         self.job.log.line("The conversation goes on from where it was interrupted.");
@@ -97,7 +97,7 @@ impl<'a> SavedConversation<'a> {
 
     async fn write(&self, record: &Record) -> io::Result<()> {
         fs::create_dir_all(&self.folder)?;
-        copy_conversations(self.workspace.for_agent(false)?.home, self.folder.clone()).await?;
+        copy_conversations(self.workspace.home(), self.folder.clone()).await?;
         fs::write(self.folder.join(RECORD), serde_json::to_vec(record)?)
     }
 

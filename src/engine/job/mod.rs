@@ -12,14 +12,20 @@ use std::{
 };
 
 use futures::future::BoxFuture;
+use jiff::Timestamp;
 
 pub use self::ask::{AgentAnswer, Phase};
 use super::{
-    AgentRunner, Halt, JobRunner, Workspace, Workspaces, budget::Meter, disk::Disk, log::Log,
+    AgentRunner, Commits, Halt, JobRunner, Workspace, Workspaces,
+    baseline::Baselines,
+    budget::Meter,
+    checker::{Checker, Subject},
+    disk::Disk,
+    log::Log,
 };
 use crate::{
     adapters::{
-        agent::Agent,
+        agent::{Access, Agent},
         git::{self, Mirror, Oid},
         gitea::Repository,
         sandbox::Sandbox,
@@ -27,6 +33,7 @@ use crate::{
     model::{self, Event, JobUpdate, Stop, Task, TaskId, TimelineEvent, Work, report::Handovers},
     services::{
         checks::preflight,
+        environment::{Environments, Requirements, RunEnvironment, tools::Need},
         forge::{self, Forge},
         repo_settings::RepoSettings,
         store::{self, Store},
@@ -58,10 +65,13 @@ pub struct Job {
     pub sandbox: Arc<Sandbox>,
     pub meter: Arc<Meter>,
     pub disk: Arc<Disk>,
-    pub log: Log,
+    pub log: Arc<Log>,
+    pub baselines: Arc<Baselines>,
+    pub began: Timestamp,
     number: u32,
     agent: JobAgent,
     workspaces: Workspaces,
+    environments: Environments,
     git_breakers: Arc<Breakers<u64>>,
     last_write: Mutex<Option<LastWrite>>,
     has_unsaved_work: AtomicBool,
@@ -114,7 +124,10 @@ impl Job {
         let guessed_price = program.guessed_price();
         let job = Self {
             id: task.id,
-            log: Log::open(&store, &secrets, task.id, *number).await?,
+            log: Log::open(&store, &secrets, task.id, *number).await?.into(),
+            baselines: runner.baselines.clone(),
+            environments: runner.environments.clone(),
+            began: Timestamp::now(),
             number: *number,
             work: work.clone(),
             agent: JobAgent { name, program, runner: agents, handovers: Mutex::default() },
@@ -140,14 +153,38 @@ impl Job {
         Ok(job)
     }
 
-    /// Checks `start` out. `old` is the commit without any of the task's work.
     pub async fn workspace(
         &self,
+        access: Access,
         mirror: Mirror,
-        start: &Oid,
-        old: Oid,
+        commits: Commits<'_>,
     ) -> Result<Workspace, Halt> {
-        self.workspaces.create(self.id, mirror, start, old).await
+        self.workspaces.create(self.id, access, mirror, commits).await
+    }
+
+    /// What the repository's runs are to get, where its files call for the tools `needs`.
+    pub fn requirements(&self, needs: Vec<Need>) -> Requirements {
+        let repo = (self.id.repo, self.repository.full_name.as_str());
+        self.environments.requirements(&self.sandbox, repo, &self.settings, needs)
+    }
+
+    /// Installs the tools that are missing. That does not count as the task's time.
+    pub async fn resolve(&self, requirements: &Requirements) -> Result<Arc<RunEnvironment>, Halt> {
+        Ok(self.checker().wait_for(requirements.resolve(&|line| self.log.line(line))).await?.into())
+    }
+
+    /// Opens sessions and runs checks on this job's time.
+    pub fn checker(&self) -> Checker {
+        Checker {
+            task: self.id,
+            store: self.store.clone(),
+            secrets: self.secrets.clone(),
+            log: self.log.clone(),
+            disk: self.disk.clone(),
+            stop: self.meter.stop.clone(),
+            meter: Some(self.meter.clone()),
+            subject: Subject::Work,
+        }
     }
 
     /// Schedules `write` for after the workspace is removed, since that may be what fills the disk.

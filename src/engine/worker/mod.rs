@@ -52,6 +52,8 @@ pub async fn run(
     drain: CancellationToken,
     abort: CancellationToken,
 ) {
+    runner.environments.clear_leftovers().await;
+    drain.run_until_cancelled(runner.baselines.resume(&runner, &node.name)).await;
     let leave = CancellationToken::new();
     let presence = tokio::spawn(presence::keep(runner.store.clone(), node.clone(), leave.clone()));
     let (mut changes, mut token_refused) =

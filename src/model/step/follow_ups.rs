@@ -117,12 +117,12 @@ impl Step {
         self.task.stage = Stage::InReview;
 
         let is_pushed = delivery.is_some();
-        if let Some(Delivery { report, verified, patches, .. }) = delivery {
+        if let Some(Delivery { report, verified, known_failures, patches, .. }) = delivery {
             self.task.outputs.report = Some(report.clone());
             self.keep_patch(&patches);
             self.effects.push(Effect::UpdatePull { pull: pull.number, report: report.clone() });
             self.effects.push(Effect::ShowPatches { pull: pull.number, report, files: patches });
-            self.tell(News::Updated { pull: pull.clone(), verified });
+            self.tell(News::Updated { pull: pull.clone(), verified, known_failures });
         }
         if let Some(answer) = answer {
             if !is_pushed && taken.contains(&Request::Repair) {

@@ -14,7 +14,10 @@ impl Step {
     }
 
     /// Ends a task whose change needs no pull request.
-    pub(super) fn finish(&mut self, Delivery { report, verified, patches, flow, .. }: Delivery) {
+    pub(super) fn finish(
+        &mut self,
+        Delivery { report, verified, known_failures, patches, flow, .. }: Delivery,
+    ) {
         (self.task.pull, self.task.outputs.report) = (PullState::None, Some(report.clone()));
         let ending = if flow == Flow::Direct {
             Ending::Merged { changes_asked: false }
@@ -25,7 +28,7 @@ impl Step {
             self.remember(ending, &Work::Implement(contract));
         }
         self.task.stage = Stage::Done;
-        self.tell(News::Delivered { flow, verified });
+        self.tell(News::Delivered { flow, verified, known_failures });
         self.tell_patch(&patches);
         let message = Message::Delivered { report };
         self.effects.push(Effect::Say { thread: self.task.id.issue, message, files: patches });
@@ -36,7 +39,7 @@ impl Step {
         let Stage::Publishing { contract, delivery, cancelled } = self.task.stage.clone() else {
             return;
         };
-        let (reviewer, Delivery { report, verified, patches, replaces, .. }) =
+        let (reviewer, Delivery { report, verified, known_failures, patches, replaces, .. }) =
             (contract.approver.clone(), delivery);
         self.task.outputs.report = Some(report.clone());
         let follows_up = matches!(self.task.pull, PullState::Closed { unanswered: Some(_), .. });
@@ -45,13 +48,18 @@ impl Step {
         if let Some(why) = cancelled {
             return self.cancel(why);
         }
-        self.tell(News::Opened { pull: pull.clone(), verified, spent: self.task.spending.spent });
+        self.tell(News::Opened {
+            pull: pull.clone(),
+            verified,
+            known_failures,
+            spent: self.task.spending.spent,
+        });
         self.tell_patch(&patches);
         if reviewer != OPERATOR {
             self.effects.push(Effect::RequestReview { pull: pull.number, reviewer });
         }
         self.effects.push(Effect::ShowPatches { pull: pull.number, report, files: patches });
-        self.say(Message::Opened { pull, verified, replaces, follows_up });
+        self.say(Message::Opened { pull, verified, known_failures, replaces, follows_up });
         self.take_up_requests();
     }
 

@@ -4,5 +4,6 @@ pub mod detect;
 pub mod parts;
 pub mod preflight;
 pub mod project;
+pub mod suite;
 pub mod test_changes;
 pub mod verify;

@@ -1,172 +1,251 @@
-//! Chooses a repository's verify commands, and runs one.
+//! Runs checks in a session, and diagnoses those that fail. Only exit status 0 passes.
 
-use std::{collections::BTreeMap, io, path::Path, time::Duration};
+use std::{io, time::Duration};
 
-use tokio_util::sync::CancellationToken;
+use async_trait::async_trait;
 
-use super::{
-    detect::{self, Commands},
-    preflight,
-};
+use super::preflight;
 use crate::{
-    adapters::{
-        git::{self, Oid, Repository},
-        sandbox::{Ending, Run, RunFolders, Sandbox},
+    adapters::sandbox::{Ending, Exit},
+    model::{
+        baseline::ToolUse,
+        report::{Check, CheckFailure, CheckName, CheckRun, FailedTests},
     },
-    model::report::{Check, CheckFailure, CheckName, CheckRun},
-    services::repo_settings::Verify,
+    services::environment::{NotReady, Session, secrets::Scope, tools::Need},
     support::{
         classify::{Severity, classify},
-        text::{self, secrets::Secrets},
+        text::secrets::Secrets,
     },
 };
 
-pub struct Checks {
-    /// The checks, in the order that they run.
-    pub list: Vec<Check>,
-    pub detected: bool,
+/// A check that ends sooner is not announced.
+const NOTICEABLE: Duration = Duration::from_secs(1);
+
+/// Whoever follows the checks as they run.
+#[async_trait]
+pub trait Watcher: Send + Sync {
+    fn line(&self, line: &str);
+    /// The check has been running for a while, or with `None`, it is over.
+    async fn running(&self, _check: Option<&Check>) {}
+    async fn ended(&self, check: &Check, passed: bool, took: Duration);
 }
 
-impl Checks {
-    /// Takes the checks from the settings. If those name none but a set-up, detects them from
-    /// `files`.
-    pub async fn choose(
-        settings: &Verify,
-        repository: &Repository,
-        commit: &Oid,
-        files: &[git::Entry],
-    ) -> git::Result<Self> {
-        let Verify { setup, build, test, lint, .. } = settings;
-        let mut commands = Commands {
-            setup: setup.clone(),
-            build: build.clone(),
-            test: test.clone(),
-            lint: lint.clone(),
-        };
-        let detected = [build, test, lint].iter().all(|command| command.is_none());
-        if detected {
-            let paths: Vec<_> = files.iter().map(|file| file.path.clone()).collect();
-            let mut manifests = BTreeMap::new();
-            for path in paths.iter().filter(|path| detect::MANIFESTS.contains(&path.as_str())) {
-                let content = repository.read(commit, path).await?.unwrap_or_default();
-                let text = text::decode(&content)
-                    .unwrap_or_else(|| String::from_utf8_lossy(&content).into());
-                manifests.insert(path.clone(), text);
-            }
-            let found = detect::detect(&paths, &manifests);
-            commands = Commands { setup: commands.setup.or(found.setup), ..found };
-        }
-        let Commands { setup, build, test, lint } = commands;
-        let named = [
-            (CheckName::Setup, setup),
-            (CheckName::Build, build),
-            (CheckName::Test, test),
-            (CheckName::Lint, lint),
-        ];
-        let list = named.into_iter().filter_map(|(name, command)| {
-            Some(Check { name, command: command?.trim().to_owned(), folder: String::new() })
-                .filter(|check| !check.command.is_empty())
-        });
-        Ok(Self { list: list.collect(), detected })
+/// A check that is in neither list did not run, since an earlier one failed.
+#[derive(Default)]
+pub struct Results {
+    pub passed: Vec<CheckRun>,
+    pub failures: Vec<CheckFailure>,
+}
+
+impl Results {
+    pub fn met_a_busy_port(&self) -> bool {
+        self.failures.iter().any(|failure| failure.port_in_use)
     }
 }
 
-pub enum CheckOutcome {
-    Passed(CheckRun),
-    Failed(Box<CheckFailure>),
-    Stopped,
+/// Which failures end a run of checks.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Until {
+    /// Any that could not be excused by the same failure on the base.
+    Inexcusable,
+    /// Only those of a set-up or a build, and only for the checks that build on it.
+    End,
 }
 
+/// Runs checks one after the other. Its errors are of the kind `Interrupted` if the session was
+/// stopped.
 pub struct Runner<'a> {
-    pub sandbox: &'a Sandbox,
-    pub secrets: &'a Secrets,
-    pub timeout: Duration,
-    pub stop: &'a CancellationToken,
+    pub session: &'a mut Session,
+    watcher: &'a dyn Watcher,
+    secrets: &'a Secrets,
+    until: Until,
+    results: Results,
 }
 
-impl Runner<'_> {
-    /// Runs one check in the sandbox, and diagnoses a failure. Only exit status 0 passes.
-    pub async fn run(
-        &self,
-        check: &Check,
-        folders: &RunFolders,
-        mut log: impl FnMut(&str) + Send,
-    ) -> io::Result<CheckOutcome> {
-        let command = in_shell(&check.command);
-        let run = Run { command, env: Vec::new(), stdin: Vec::new(), timeout: self.timeout };
-        let mut output = String::new();
-        let checkout = format!("{}/", folders.checkout.display());
-        let on_line = |_, line: &str| {
-            log(line);
-            output.extend([&line.replace(&checkout, ""), "\n"]);
-        };
-        let exit = self.sandbox.run(folders, run, self.stop, on_line).await?;
-        let ending = match exit.ending {
-            Ending::Exited(0) => {
-                return Ok(CheckOutcome::Passed(CheckRun {
-                    check: check.clone(),
-                    took: exit.took,
-                }));
-            }
-            Ending::Stopped => return Ok(CheckOutcome::Stopped),
-            Ending::Exited(status) => format!("exited with status {status}"),
-            Ending::Signalled(signal) => format!("was killed by signal {signal}"),
-            Ending::TimedOut => {
-                format!("timed out after {}", humantime::format_duration(self.timeout))
-            }
-            Ending::TooMuchOutput => "printed without end".into(),
-        };
+impl<'a> Runner<'a> {
+    pub fn new(
+        session: &'a mut Session,
+        watcher: &'a dyn Watcher,
+        secrets: &'a Secrets,
+        until: Until,
+    ) -> Self {
+        Self { session, watcher, secrets, until, results: Results::default() }
+    }
 
-        let cut_short = matches!(exit.ending, Ending::TimedOut | Ending::TooMuchOutput);
-        let secrets = self.secrets.clone();
-        let diagnosis =
-            tokio::task::spawn_blocking(move || classify(&secrets.redact(&output))).await?;
-        let mut failure = CheckFailure {
-            check: check.clone(),
-            class: diagnosis.class.into(),
-            hard: diagnosis.severity == Severity::Hard,
-            hint: preflight::mask(&diagnosis.hint),
-            finding: preflight::mask(&diagnosis.finding),
-            excerpt: preflight::mask(&diagnosis.excerpt),
-            errors: diagnosis.errors,
-            tests: None,
-            cut_short,
-            ending,
+    pub fn has_failed(&self) -> bool {
+        !self.results.failures.is_empty()
+    }
+
+    /// Starts the services, and runs the set-ups among `checks`.
+    pub async fn set_up(&mut self, checks: &[Check]) -> io::Result<()> {
+        let watcher = self.watcher;
+        let mut log = |line: &str| watcher.line(line);
+        let mut not_ready = self.session.start_services(&mut log).await?;
+        // A service that exits may lack something that the set-up installs.
+        let has_set_up = checks.iter().any(|check| check.name == CheckName::Setup);
+        if not_ready.iter().all(|it| it.has_exited && it.is_own && has_set_up) {
+            self.run(checks, &[CheckName::Setup]).await?;
+            if !self.has_failed() {
+                not_ready = self.session.start_services(&mut log).await?;
+            }
+        }
+        if let Some(service) = not_ready.into_iter().next() {
+            self.blame_service(service).await?;
+        }
+        Ok(())
+    }
+
+    /// Runs those of `checks` that have one of these names.
+    pub async fn run(&mut self, checks: &[Check], names: &[CheckName]) -> io::Result<()> {
+        for check in checks.iter().filter(|check| names.contains(&check.name)) {
+            if !self.results.failures.iter().any(|failure| self.rules_out(failure, check)) {
+                self.run_one(check).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The tools that run in `checks`' folders, judged by the pins in `needs`.
+    pub async fn tools(&mut self, checks: &[Check], needs: &[Need]) -> io::Result<Vec<ToolUse>> {
+        let (environment, mut output) = (self.session.environment.clone(), String::new());
+        if !environment.toolset.uses.is_empty() {
+            let folder = checks.last().map_or("", |check| &check.folder);
+            let script = environment.toolset.version_script(folder);
+            let mut keep = |line: &str| output.extend([line, "\n"]);
+            self.session.run((&script, ""), Scope::All, &mut keep).await?;
+        }
+        Ok(environment.toolset.as_seen(&self.secrets.redact(&output), needs))
+    }
+
+    pub async fn finish(mut self) -> io::Result<Results> {
+        if let Some(service) = self.session.dead_service().await? {
+            // If it never had its port, the checks may have talked to another task's.
+            if self.has_failed() || classify(&service.log).port_in_use {
+                self.blame_service(service).await?;
+            }
+        }
+        Ok(self.results)
+    }
+
+    fn rules_out(&self, failure: &CheckFailure, next: &Check) -> bool {
+        match (failure.check.name, self.until) {
+            (CheckName::Setup | CheckName::Build, Until::End) => {
+                failure.check.folder.is_empty() || failure.check.folder == next.folder
+            }
+            (_, Until::End) | (CheckName::Lint, _) => false,
+            (name, Until::Inexcusable) => name != CheckName::Test || failure.tests.is_none(),
+        }
+    }
+
+    async fn run_one(&mut self, check: &Check) -> io::Result<()> {
+        let (watcher, mut output) = (self.watcher, String::new());
+        let place =
+            if check.folder.is_empty() { String::new() } else { format!("({}) ", check.folder) };
+        watcher.line(&format!("{place}$ {}", check.command));
+        let checkout = format!("{}/", self.session.checkout().display());
+        let scope = if check.name == CheckName::Setup { Scope::Setup } else { Scope::Checks };
+        self.session.enter(scope, &mut |line| watcher.line(line)).await?;
+        let Exit { ending, took } = {
+            let mut on_line = |line: &str| {
+                watcher.line(line);
+                output.extend([&line.replace(&checkout, ""), "\n"]);
+            };
+            let run = self.session.run((&check.command, &check.folder), scope, &mut on_line);
+            let mut run = std::pin::pin!(run);
+            match tokio::time::timeout(NOTICEABLE, &mut run).await {
+                Ok(exit) => exit?,
+                Err(_) => {
+                    let (exit, ()) = tokio::join!(run, watcher.running(Some(check)));
+                    watcher.running(None).await;
+                    exit?
+                }
+            }
         };
+        if ending == Ending::Stopped {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        watcher.ended(check, ending == Ending::Exited(0), took).await;
+        if ending == Ending::Exited(0) {
+            self.results.passed.push(CheckRun { check: check.clone(), took });
+            return Ok(());
+        }
+        let described = ending.describe(self.session.environment.requirements.timeout);
+        let mut failure = self.diagnose(check.clone(), described, output).await?;
         // A log that was cut short ends at a chance point, so its errors cannot be compared.
-        if cut_short {
+        if matches!(ending, Ending::TimedOut | Ending::TooMuchOutput) {
             failure.hint =
                 format!("The command {}. Look for a hang or an endless loop.", failure.ending);
             (failure.hard, failure.errors) = (false, [failure.ending.clone()].into());
+            failure.cut_short = true;
         }
-        Ok(CheckOutcome::Failed(failure.into()))
+        failure.tests = failure.tests.filter(|_| matches!(ending, Ending::Exited(_)));
+        self.results.failures.push(failure);
+        Ok(())
     }
-}
 
-/// Wraps `command` in a shell that does not pass over a failure on an early line or before a pipe.
-fn in_shell(command: &str) -> Vec<String> {
-    // `-e` alone lets `a && b` and `! a` fail unless they come last. So each complete command
-    // goes through `eval`, whose own status it does heed.
-    const LINE_BY_LINE: &str = r#"
-        mapfile samovar_lines <<<"$1"; shift
-        for samovar_line in "${samovar_lines[@]}"; do
-            samovar_part+=$samovar_line
-            [[ $samovar_line != *\\$'\n' && -z $("$BASH" -nc "$samovar_part" 2>&1) ]] || continue
-            eval "$samovar_part"; samovar_part=
-        done
-        eval "$samovar_part""#;
+    /// Reports a service as the failure, or as a likely cause of the failure that there is.
+    async fn blame_service(&mut self, service: NotReady) -> io::Result<()> {
+        let NotReady { name, command, ending, log, .. } = service;
+        let finding = format!("The service `{name}` {ending}.");
+        self.watcher.line(&format!("{finding} Its log:\n{log}"));
+        let check = Check { name: CheckName::Setup, command, folder: String::new() };
+        let excerpt = self.mask(log.trim());
+        let of_log = self.diagnose(check, ending, log).await?;
+        match self.results.failures.first_mut() {
+            Some(failure) => {
+                failure.hint += &format!(" {finding} {}", of_log.finding);
+                failure.port_in_use |= of_log.port_in_use;
+                failure.tests = None;
+            }
+            None => self.results.failures.push(CheckFailure {
+                class: CheckFailure::SERVICE_NOT_READY.into(),
+                hard: true,
+                hint: format!(
+                    "{finding} Read its log, and check `services.{name}` in the settings."
+                ),
+                errors: [finding.clone()].into(),
+                finding,
+                excerpt,
+                tests: None,
+                ..of_log
+            }),
+        }
+        Ok(())
+    }
 
-    // Both outputs go into one stream, because what a line means depends on what came before it.
-    let joined = |script: &str| format!("exec 2>&1; {script}");
-    // A script that reads exit statuses runs whole: the loop would change what it reads.
-    let minds_its_own_status =
-        ["set +", "$?", "${?", "PIPESTATUS"].iter().any(|sign| command.contains(sign));
-    let bash = ["/bin/bash", "-eo", "pipefail", "-c"].map(String::from);
-    if !Path::new("/bin/bash").exists() {
-        vec!["/bin/sh".into(), "-ec".into(), joined(command)]
-    } else if command.contains('\n') && !minds_its_own_status {
-        [&bash[..], &[joined(LINE_BY_LINE), "bash".into(), text::unix_lines(command)]].concat()
-    } else {
-        [&bash[..], &[joined(command)]].concat()
+    async fn diagnose(
+        &self,
+        check: Check,
+        ending: String,
+        log: String,
+    ) -> io::Result<CheckFailure> {
+        let secrets = self.secrets.clone();
+        let diagnosis =
+            tokio::task::spawn_blocking(move || classify(&secrets.redact(&log))).await?;
+        let masked = |names: std::collections::BTreeSet<String>| {
+            names.iter().map(|it| self.mask(it)).collect()
+        };
+        Ok(CheckFailure {
+            check,
+            ending,
+            cut_short: false,
+            class: diagnosis.class.into(),
+            hard: diagnosis.severity == Severity::Hard,
+            hint: self.mask(&diagnosis.hint),
+            finding: self.mask(&diagnosis.finding),
+            excerpt: self.mask(&diagnosis.excerpt),
+            errors: diagnosis.errors.iter().map(|it| self.mask(it)).collect(),
+            failing_tests: masked(diagnosis.failing_tests),
+            tests: diagnosis.tests.filter(|_| !diagnosis.port_in_use).map(|run| FailedTests {
+                names: masked(run.failed),
+                ran: run.ran,
+                counts_packages: run.counts_packages,
+            }),
+            port_in_use: diagnosis.port_in_use,
+        })
+    }
+
+    fn mask(&self, text: &str) -> String {
+        preflight::mask_with(self.secrets.values(), &self.secrets.redact(text))
     }
 }

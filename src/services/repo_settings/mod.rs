@@ -1,9 +1,13 @@
 //! A repository's own settings.
 
+mod environment;
 mod verify;
+
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+pub use self::environment::{Service, ServiceKind};
 pub use self::verify::{KnownFailures, Named, Verify};
 use crate::{
     model::{budget::Budget, options::Flow},
@@ -27,6 +31,8 @@ pub struct RepoSettings {
     pub allow_auto: bool,
     pub agent: Option<String>,
     pub verify: Verify,
+    pub environment: environment::Environment,
+    pub services: BTreeMap<String, Service>,
     #[serde(deserialize_with = "read_budget")]
     pub budget: Budget,
 }
@@ -34,6 +40,11 @@ pub struct RepoSettings {
 impl RepoSettings {
     /// Parses and validates a settings file. `agents` are the names that the server offers.
     pub fn parse(file: &str, bytes: &[u8], agents: &[&str]) -> Result<Self, Problem> {
+        Self::parse_for(file, bytes, Some(agents))
+    }
+
+    /// The same, where `None` says that the server's agents are unknown.
+    pub fn parse_for(file: &str, bytes: &[u8], agents: Option<&[&str]>) -> Result<Self, Problem> {
         let document = Document::parse(file, bytes)?;
         let settings: Self = document.read()?;
         if settings.approvers.as_ref().is_some_and(Vec::is_empty) {
@@ -42,13 +53,17 @@ impl RepoSettings {
                 "names nobody. List some logins, or remove it to allow everyone who can write.",
             ));
         }
-        if settings.agent.as_ref().is_some_and(|agent| !agents.contains(&agent.as_str())) {
+        if let Some((agent, agents)) = settings.agent.as_deref().zip(agents)
+            && !agents.contains(&agent)
+        {
             return Err(document.problem(
                 "agent",
                 &format!("must be one of the server's agents: {}.", agents.join(", ")),
             ));
         }
         settings.verify.validate().map_err(|what| Problem { origin: file.into(), what })?;
+        settings.environment.validate(&document)?;
+        environment::validate_services(&settings.services, &document)?;
         Ok(settings)
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 
 use crate::{
-    model::report::CheckName,
+    model::report::{Check, CheckName},
     support::settings::{typography::unseen_in_command, values::Span},
 };
 
@@ -62,6 +62,12 @@ impl Verify {
 
     pub fn named(&self) -> Named<'_> {
         named([&self.setup, &self.build, &self.test, &self.lint])
+    }
+
+    /// Whether the settings spell out this check, which is then not a detected one.
+    pub fn names(&self, check: &Check) -> bool {
+        let mut all = self.parts.iter().flat_map(VerifyPart::named).chain(self.named());
+        all.any(|(name, command)| name == check.name && command.trim() == check.command)
     }
 
     /// The error is a sentence that names the key and the fix.

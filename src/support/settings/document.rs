@@ -76,7 +76,7 @@ impl Document {
         Problem { origin, what: format!("`{key}` {what}{hint}") }
     }
 
-    fn value(&self, key: &str) -> Option<&toml::Value> {
+    pub fn value(&self, key: &str) -> Option<&toml::Value> {
         let mut names = key.split('[').next()?.split('.');
         let outermost = self.table.get(names.next()?)?;
         names.try_fold(outermost, |value, name| value.get(name))

@@ -133,6 +133,26 @@ setting!(Zone(TimeZone), "must name a time zone, such as \"Europe/Berlin\"", |te
 
 setting!(Switch(bool), "must be `true` or `false`", |text| text.to_lowercase().parse().ok());
 
+/// Text that is taken exactly as it is. A number or a switch counts as it is written.
+pub struct Text(pub String);
+
+impl<'de> Deserialize<'de> for Text {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        match toml::Value::deserialize(from)? {
+            toml::Value::String(text) if !text.contains('\0') => Ok(Self(text)),
+            toml::Value::String(_) | toml::Value::Array(_) | toml::Value::Table(_) => {
+                Err(D::Error::custom("must be text in quotes"))
+            }
+            other => Ok(Self(other.to_string())),
+        }
+    }
+}
+
+pub fn is_variable_name(name: &str) -> bool {
+    name.starts_with(|it: char| !it.is_ascii_digit())
+        && name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_')
+}
+
 fn web_address(text: &str) -> Option<Url> {
     let url = Url::parse(text).ok()?;
     let plain = url.username().is_empty() && url.password().is_none();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 /// Shorter secrets are not redacted, since they would match ordinary words.
-const SHORTEST: usize = 8;
+pub const SHORTEST: usize = 8;
 
 #[derive(Clone, Default)]
 pub struct Secrets(Arc<[String]>);

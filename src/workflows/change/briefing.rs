@@ -1,15 +1,16 @@
 //! What the agent is told before it describes, plans or implements a change.
 
+use super::base_checks::BaseChecks;
 use crate::{
-    adapters::gitea::Issue,
-    engine::{Halt, Job, Workspace},
-    model::{Guidance, plan::Plan},
+    adapters::{agent::Access, gitea::Issue},
+    engine::{Commits, Halt, Job, Workspace},
+    model::{Guidance, plan::Plan, report::Check},
     services::{
-        checks::verify::Checks,
         context::{
             brief::Brief,
             prompt::{Guide, IssueText, PromptContext},
         },
+        environment::{Role, Session},
     },
 };
 
@@ -19,7 +20,7 @@ pub struct Briefing {
     pub brief: Brief,
     pub prompt_context: PromptContext,
     pub issue: Issue,
-    pub checks: Checks,
+    pub checks: BaseChecks,
 }
 
 impl Briefing {
@@ -27,8 +28,9 @@ impl Briefing {
         let issue = job.forge.gitea.repo(&job.repository).issue(job.id.issue).get().await?;
         let (base, mirror) = (base_branch(job, &issue), job.forge.mirror(&job.repository).await?);
         let head = job.fetch(&mirror, &base).await?;
-        let workspace = job.workspace(mirror, &head, head.clone()).await?;
-        let checks = checks(job, &workspace).await?;
+        let checks = BaseChecks::read(job, &mirror, &base, &head).await?;
+        let commits = Commits { start: &head, base: &base, old: &head };
+        let workspace = job.workspace(Access::ReadOnly, mirror, commits).await?;
         let brief = Brief::gather(
             &job.forge,
             &job.store,
@@ -39,18 +41,15 @@ impl Briefing {
         )
         .await?;
         let prompt_context =
-            prompt_context(job, &workspace, &base, &brief, &checks, guidance.into()).await?;
+            prompt_context(job, &workspace, &base, &brief, checks.all(), guidance.into()).await?;
         Ok(Self { workspace, brief, prompt_context, issue, checks })
     }
-}
 
-/// Chooses the checks from the commit that the work builds on.
-pub async fn checks(job: &Job, workspace: &Workspace) -> Result<Checks, Halt> {
-    if job.task.options.skips_checks() {
-        return Ok(Checks { list: Vec::new(), detected: false });
+    /// Opens the session in which the agent reads the code. It needs none of the project's tools.
+    pub async fn reader(&self, job: &Job) -> Result<Session, Halt> {
+        let environment = job.requirements(Vec::new()).without_tools().into();
+        job.checker().open(&self.workspace, &environment, Role::Reader).await
     }
-    let Workspace { mirror, old, files, .. } = workspace;
-    Ok(Checks::choose(&job.settings.verify, mirror.repository(), old, files).await?)
 }
 
 pub async fn prompt_context(
@@ -58,7 +57,7 @@ pub async fn prompt_context(
     workspace: &Workspace,
     base: &str,
     brief: &Brief,
-    checks: &Checks,
+    checks: Vec<Check>,
     guidance: Vec<Guidance>,
 ) -> Result<PromptContext, Halt> {
     let blobs = &job.store.blobs;
@@ -72,7 +71,7 @@ pub async fn prompt_context(
         base: base.into(),
         issue: IssueText::lay_out(brief, blobs, job.id, &workspace.issue_files()).await?,
         guide: Guide::read(workspace.mirror.repository(), &workspace.old, &workspace.files).await?,
-        checks: checks.list.clone(),
+        checks,
         guidance,
     })
 }

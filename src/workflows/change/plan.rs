@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     adapters::{agent::Access, embeddings::Embeddings},
-    engine::{AgentAnswer, Halt, Job, Phase, Workspace},
+    engine::{AgentAnswer, Halt, Job, Phase},
     model::{
         Draft, Outcome, PlanRequest, Stop,
         plan::{Plan, PlanDocument},
@@ -30,45 +30,56 @@ pub async fn run(
     embeddings: Option<&Embeddings>,
 ) -> Result<Outcome, Halt> {
     let blobs = &job.store.blobs;
-    let Briefing { workspace, brief, prompt_context, issue, checks } =
-        Briefing::begin(job, &request.guidance).await?;
+    let briefing = Briefing::begin(job, &request.guidance).await?;
+    let Briefing { workspace, brief, prompt_context, issue, checks } = &briefing;
+    let try_on_base = |checks_of_plan: Vec<_>| {
+        let base = checks.with(job, checks_of_plan);
+        if !base.checks.is_empty() {
+            job.baselines.start(&job.checker(), base.clone());
+        }
+        base
+    };
+    // In a monorepo only the plan says which parts matter.
+    let tried = (!checks.suite.parts.depend_on_the_change()).then(|| try_on_base(checks.all()));
     let previous = match &request.previous {
         Some(document) => Some(blobs.load::<PlanDocument>(job.id, document).await?.plan),
         None => None,
     };
 
-    let (evidence, outline) = evidence::gather(job, &workspace, &brief, embeddings).await;
+    let (evidence, outline) = evidence::gather(job, workspace, brief, embeddings).await;
     let more = json!({
         "previous": previous.as_ref().map(as_json), "turns": job.turns(&PLAN), "outline": outline,
         "evidence": evidence,
     });
     let prompt = prompt_context.render("prompts/plan.md", more);
-    let plan = obtain(job, &workspace, prompt).await?;
+    let plan = obtain(job, &briefing, prompt).await?;
+    let base = tried.unwrap_or_else(|| try_on_base(checks.for_change(&plan.files_to_touch)));
+    let outside_parts = checks.outside(&plan.files_to_touch);
 
     let document = PlanDocument {
         revision: previous
             .filter(Plan::is_actionable)
             .map(|previous| plan.revision_of(&previous, false)),
+        partly_verified: !outside_parts.is_empty() && !checks.verify(&plan.files_to_touch),
+        outside_parts,
         plan,
-        brief: blobs.save(job.id, &brief).await?,
-        text: forge::text_digest(&issue),
+        brief: blobs.save(job.id, brief).await?,
+        text: forge::text_digest(issue),
         left_out: brief
             .attachments
             .iter()
             .filter_map(|it| Some((it.name.clone(), it.content.clone().err()?)))
             .collect(),
-        base: prompt_context.base,
+        base: prompt_context.base.clone(),
         flow: flow(job),
         checks_off: job.task.options.skips_checks(),
-        checks: checks.list,
-        checks_detected: checks.detected,
-        tools: Vec::new(),
-        outside_parts: Vec::new(),
-        partly_verified: false,
+        tools: base.requirements.at_hand().await.toolset.uses,
+        checks: base.checks,
+        checks_detected: checks.suite.parts.detected,
         evidence,
         handovers: job.handovers(),
     };
-    Ok(Outcome::Planned(draft(job, document, &brief).await?))
+    Ok(Outcome::Planned(draft(job, document, brief).await?))
 }
 
 /// Completes and stores the document, and returns what the task needs to know of it.
@@ -91,15 +102,21 @@ pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Resu
 }
 
 /// Asks the agent for a plan. An unusable one gets one round of repair.
-async fn obtain(job: &Job, workspace: &Workspace, prompt: Prompt) -> Result<Plan, Halt> {
+async fn obtain(job: &Job, briefing: &Briefing, prompt: Prompt) -> Result<Plan, Halt> {
+    let (workspace, mut session) = (&briefing.workspace, briefing.reader(job).await?);
     let mut conversation = None;
-    let (answer, problem) = match read(job.ask(workspace, &PLAN, &prompt, &mut conversation).await?)
-    {
-        Ok(plan) => return Ok(plan),
-        Err(unusable) => unusable,
-    };
+    let (answer, problem) =
+        match read(job.ask((workspace, &mut session), &PLAN, &prompt, &mut conversation).await?) {
+            Ok(plan) => return Ok(plan),
+            Err(unusable) => unusable,
+        };
     let repaired = job
-        .ask(workspace, &PLAN, &repair_prompt(&prompt, &answer, &problem), &mut conversation)
+        .ask(
+            (workspace, &mut session),
+            &PLAN,
+            &repair_prompt(&prompt, &answer, &problem),
+            &mut conversation,
+        )
         .await?;
     read(repaired)
         .map_err(|(_, problem)| Stop::UnusablePlan { detail: job.safe_to_post(&problem) }.into())

@@ -19,12 +19,14 @@ pub async fn run(
     guidance: &[Guidance],
     embeddings: Option<&Embeddings>,
 ) -> Result<Outcome, Halt> {
-    let Briefing { workspace, brief, prompt_context, .. } = Briefing::begin(job, guidance).await?;
-    let (_, outline) = evidence::gather(job, &workspace, &brief, embeddings).await;
+    let briefing = Briefing::begin(job, guidance).await?;
+    let Briefing { workspace, brief, prompt_context, .. } = &briefing;
+    let (_, outline) = evidence::gather(job, workspace, brief, embeddings).await;
     let turns = job.turns(&SPEC);
     let prompt =
         prompt_context.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
-    let answer = match job.ask(&workspace, &SPEC, &prompt, &mut None).await? {
+    let mut session = briefing.reader(job).await?;
+    let answer = match job.ask((workspace, &mut session), &SPEC, &prompt, &mut None).await? {
         // Hidden text is removed, so that later plans get only what people can see.
         AgentAnswer::Given(answer) => visible::markdown(&preflight::mask(&answer)),
         AgentAnswer::OutOfTurns => return Err(Stop::OutOfTurns { turns }.into()),

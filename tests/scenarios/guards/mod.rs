@@ -3,8 +3,10 @@
 mod base_failures;
 mod budget;
 mod detection;
+mod fairness;
 mod kept_work;
 mod key_proxy;
+mod planned_files;
 mod preflight;
 mod proof;
 mod retries;

@@ -1,5 +1,6 @@
 //! `samovar inspect`: the bot's own checks, on files that the user names.
 
+mod checks;
 mod classify;
 mod map;
 mod preflight;
@@ -8,6 +9,8 @@ use std::process::ExitCode;
 
 #[derive(clap::Subcommand)]
 pub enum Inspect {
+    /// Run a checkout's set-up and checks as the bot would
+    Checks(checks::Args),
     /// Say what a failed command's log on standard input means
     Classify(classify::Args),
     /// Rank a git repository's files for a task
@@ -19,6 +22,7 @@ pub enum Inspect {
 impl Inspect {
     pub async fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Checks(args) => checks::run(args).await,
             Self::Classify(args) => classify::run(args).await,
             Self::Map(args) => map::run(args).await,
             Self::Preflight(args) => preflight::run(args).await,

@@ -16,7 +16,7 @@ fn failure() -> CheckFailure {
         finding,
         excerpt,
         errors,
-        tests: None,
+        tests: None, failing_tests: Default::default(), port_in_use: false,
     }
 }
 

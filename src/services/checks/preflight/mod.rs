@@ -19,7 +19,7 @@ pub use contents::large_files;
 pub use lock_files::{is_lock_file, is_lock_file_of};
 pub use names::is_protected;
 pub use scope::PlannedFiles;
-pub use secrets::{mask, mask_with};
+pub use secrets::{forms_of, mask, mask_with};
 
 #[derive(Default)]
 pub struct Rules<'a> {

@@ -58,9 +58,7 @@ pub(super) struct Scanner {
 
 impl Scanner {
     pub fn new(own_secrets: &[String]) -> Self {
-        let secrets = own_secrets.iter().map(|secret| secret.trim());
-        let usable = secrets.filter(|secret| secret.len() >= SHORTEST_OWN_SECRET);
-        Self { own: usable.flat_map(|secret| in_base64(secret).chain([secret.into()])).collect() }
+        Self { own: forms_of(own_secrets) }
     }
 
     /// The secrets in `text`, in order, none overlapping. `path` tells source code from the rest.
@@ -124,6 +122,12 @@ fn tokens(text: &str) -> Vec<Secret> {
 /// Compiles a pattern with ASCII classes and `\b`, which compile and match much faster.
 pub(super) fn compile(pattern: &str) -> Regex {
     RegexBuilder::new(pattern).unicode(false).build().expect("built-in patterns are valid")
+}
+
+/// Each secret that is long enough to look for, as it is and in Base64.
+pub fn forms_of(secrets: &[String]) -> Vec<String> {
+    let usable = secrets.iter().map(|it| it.trim()).filter(|it| it.len() >= SHORTEST_OWN_SECRET);
+    usable.flat_map(|secret| in_base64(secret).chain([secret.into()])).collect()
 }
 
 /// The digits that `secret` turns into inside Base64, at each of its three alignments.

@@ -1,12 +1,21 @@
 //! What an implement job is given. None of it changes while the job runs.
 
+use std::sync::Arc;
+
 use super::starting_point::StartingPoint;
 use crate::{
-    adapters::git::{self, Mirror, Oid, Repository},
-    engine::{Halt, Job, Workspace},
-    model::{Contract, Guidance, plan::PlanDocument, report::Check},
-    services::context::{brief::Brief, prompt::PromptContext},
-    workflows::change::briefing,
+    adapters::{
+        agent::Access,
+        git::{self, Mirror, Oid, Repository},
+    },
+    engine::{Commits, Halt, Job, Workspace, baseline::Base},
+    model::{Contract, Guidance, plan::PlanDocument},
+    services::{
+        checks::{detect, preflight::PlannedFiles},
+        context::{brief::Brief, prompt::PromptContext},
+        environment::RunEnvironment,
+    },
+    workflows::change::{base_checks::BaseChecks, briefing},
 };
 
 pub struct Assignment<'a> {
@@ -21,6 +30,13 @@ pub struct Assignment<'a> {
     pub start_tree: Oid,
     /// The tree without any of the task's work.
     pub old_tree: Oid,
+    pub planned_files: PlannedFiles,
+    pub base_checks: BaseChecks,
+    /// The base with the checks of the parts that the plan touches, and their environment.
+    pub base: Base,
+    pub environment: Arc<RunEnvironment>,
+    /// Whether the base's tests were still running when the job would wait no longer.
+    pub is_base_slow: bool,
 }
 
 impl<'a> Assignment<'a> {
@@ -33,9 +49,15 @@ impl<'a> Assignment<'a> {
         guidance: Vec<Guidance>,
     ) -> Result<Self, Halt> {
         let brief = job.store.blobs.load(job.id, &document.brief).await?;
+        let StartingPoint { start, base: branch, old, allowed_paths, .. } = &starting_point;
+        let planned = [&document.plan.files_to_touch[..], allowed_paths].concat();
+        let base_checks = BaseChecks::read(job, &mirror, branch, old).await?;
+        let base = base_checks.with(job, base_checks.for_change(&planned));
+        let is_base_slow = job.baselines.take_over(&job.checker(), &base).await?;
+        let environment = job.resolve(&base.requirements).await?;
         let workspace =
-            job.workspace(mirror, &starting_point.start, starting_point.old.clone()).await?;
-        let checks = briefing::checks(job, &workspace).await?;
+            job.workspace(Access::Writable, mirror, Commits { start, base: branch, old }).await?;
+        workspace.checkout.keep_despite_ignore(document.plan.files_to_touch.clone());
         let git = workspace.checkout.repository();
         let (start_tree, old_tree) =
             tokio::try_join!(git.tree_of(&starting_point.start), git.tree_of(&starting_point.old))?;
@@ -44,13 +66,18 @@ impl<'a> Assignment<'a> {
             &workspace,
             &starting_point.base,
             &brief,
-            &checks,
+            base.checks.clone(),
             guidance,
         )
         .await?;
         Ok(Self {
             job,
             contract,
+            planned_files: PlannedFiles::new(&document.plan.files_to_touch),
+            base_checks,
+            base,
+            environment,
+            is_base_slow,
             document,
             brief,
             starting_point,
@@ -65,13 +92,13 @@ impl<'a> Assignment<'a> {
         self.workspace.checkout.repository()
     }
 
-    /// The checks that the repository had before the change.
-    pub fn base_checks(&self) -> &[Check] {
-        &self.prompt_context.checks
+    pub fn plan_names(&self, path: &str) -> bool {
+        self.planned_files.names(path)
     }
 
-    pub fn plan_names(&self, path: &str) -> bool {
-        self.document.plan.files_to_touch.iter().any(|named| named == path)
+    /// Whether people could miss a new file here: the plan covers it, and it is no tool's debris.
+    pub fn might_miss(&self, path: &str) -> bool {
+        self.planned_files.covers(path) && !detect::is_by_product(path)
     }
 
     /// Returns `tree` with `paths` put back as they were when the agent started.

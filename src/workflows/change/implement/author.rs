@@ -1,24 +1,15 @@
-//! The agent's side of the job: its set-up, its runs, and what it is told before each.
+//! The agent's side of the job: its runs, and what it is told before each.
 
 use serde_json::json;
 
-use super::{
-    Assignment, Candidate,
-    by_products::MadeBy,
-    check_runner::{CheckRunner, Subject, wait_out_outage},
-    feedback::Feedback,
-    progress::unless_damaged,
-};
+use super::{Assignment, Candidate, feedback::Feedback, progress::unless_damaged, set_up};
 use crate::{
     adapters::{
         agent::{Access, Conversation},
-        git::{self, Ignored},
+        git,
     },
     engine::{AgentAnswer, Halt, Phase},
-    model::{
-        GaveUp, JobUpdate, Stop,
-        report::{CheckFailure, CheckName},
-    },
+    model::{GaveUp, JobUpdate, Stop, baseline::Baseline},
     services::context::prompt::Prompt,
     support::{money::Usd, templates},
     workflows::change::briefing::as_json,
@@ -31,6 +22,10 @@ const ACCOUNT_BYTES: usize = 20_000;
 #[derive(Default)]
 pub struct Author {
     conversation: Option<Conversation>,
+    /// What is known of the base's checks. `None` before the first run.
+    baseline: Option<Option<Baseline>>,
+    /// Whether the folder is as the agent left it, so that it can go on there.
+    has_folder: bool,
 }
 
 impl Author {
@@ -42,11 +37,21 @@ impl Author {
         if candidate.progress().finished {
             return Ok(None);
         }
-        let Assignment { job, workspace, .. } = candidate.assignment;
-        let prompt = prompt(candidate).await?;
+        let Assignment { job, workspace, environment, .. } = candidate.assignment;
+        if self.baseline.is_none() {
+            self.baseline = Some(set_up::consult_base(candidate).await?);
+        }
+        let mut session = match self.has_folder && !environment.requirements.has_servers() {
+            true => set_up::as_left(candidate).await?,
+            false => set_up::afresh(candidate).await?,
+        };
+        let prompt = prompt(candidate, self.baseline.iter().flatten().next()).await?;
         job.disk.require_room()?;
         candidate.begin_run();
-        let answer = job.ask(workspace, &IMPLEMENT, &prompt, &mut self.conversation).await;
+        let answer =
+            job.ask((workspace, &mut session), &IMPLEMENT, &prompt, &mut self.conversation).await;
+        session.close().await?;
+        self.has_folder = true;
 
         // The work is taken even after a stop, so that it is kept.
         let full_since = job.disk.full_since();
@@ -75,38 +80,27 @@ impl Author {
             return Ok(Some(Feedback::Uncommittable { detail }));
         }
         candidate.finish_run(account);
+        self.has_folder = false;
         candidate.save().await?;
         Ok(None)
     }
 }
 
-/// Runs the set-up before the agent's first run, so that it can build and test.
-pub async fn set_up(candidate: &mut Candidate<'_>) -> Result<(), Halt> {
-    let Assignment { workspace, starting_point, old_tree, .. } = candidate.assignment;
-    if candidate.progress().finished {
-        return Ok(());
-    }
-    if candidate.has_edits() {
-        workspace.checkout.restore(candidate.tree(), Ignored::Keep).await?;
-    }
-    // A set-up that fails on unfinished work is the agent's to repair.
-    let failure = run_setup(candidate).await?.filter(|_| candidate.tree() == old_tree);
-    let Some(failure) = failure else { return Ok(()) };
-    wait_out_outage(&failure)?;
-    if candidate.assignment.is_to_fix(&failure) {
-        candidate.reopen(Feedback::CheckFailed { failure, base_fails: true });
-        Ok(())
-    } else if failure.hard {
-        Err(Stop::ChecksFailed { failure, why: GaveUp::Hard, attempts: 0, base_fails: true }.into())
-    } else {
-        Err(Stop::BaseFails { failure, branch: starting_point.base.clone() }.into())
-    }
-}
-
-/// Gives the folder back to the agent, with its own work and none of the checks' by-products. Fails
-/// with a stop if another attempt is not allowed, or would be of no use.
+/// Sends the work back to the agent. Fails with a stop if another attempt is not allowed, or would
+/// be of no use.
 pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Result<(), Halt> {
-    let Assignment { job, workspace, .. } = candidate.assignment;
+    let Assignment { job, contract, .. } = candidate.assignment;
+    if contract.verify_only {
+        let why = match &feedback {
+            Feedback::CheckFailed { failure, .. } if failure.hard => GaveUp::Hard,
+            _ => GaveUp::VerifyOnly,
+        };
+        // After a `/retry` the agent goes on from this.
+        if why == GaveUp::VerifyOnly {
+            candidate.reopen(feedback.clone());
+        }
+        return Err(feedback.into_stop(why, 0, job.turns(&IMPLEMENT)).into());
+    }
     if feedback.uses_an_attempt() {
         candidate.count_failure();
         let (failed, allowed) =
@@ -121,37 +115,21 @@ pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Res
             return Err(feedback.into_stop(why, failed, job.turns(&IMPLEMENT)).into());
         }
     }
-    let gates_ran = candidate.progress().finished;
     candidate.reopen(feedback);
     candidate.save().await?;
-    job.report(JobUpdate::Running).await?;
-    if gates_ran {
-        // What the checks installed points into their own cache, which the agent cannot read.
-        workspace.checkout.unstage(candidate.tree()).await?;
-        run_setup(candidate).await?;
-    }
-    Ok(())
+    job.report(JobUpdate::Running).await
 }
 
-/// Runs the set-up in the agent's own space. Returns its failure, if any.
-async fn run_setup(candidate: &mut Candidate<'_>) -> Result<Option<CheckFailure>, Halt> {
-    let runner = CheckRunner::new(candidate);
-    let setup = runner.up_to(CheckName::Setup);
-    if setup.is_empty() {
-        return Ok(None);
-    }
-    let folders = candidate.assignment.workspace.for_agent(true)?;
-    let results = runner.run(&setup, &folders, Subject::Work).await?;
-    candidate.note_by_products(MadeBy::Setup).await?;
-    Ok(results.err().map(|failure| *failure))
-}
-
-async fn prompt(candidate: &Candidate<'_>) -> Result<Prompt, Halt> {
-    let Assignment { document, starting_point, prompt_context, .. } = candidate.assignment;
+async fn prompt(candidate: &Candidate<'_>, baseline: Option<&Baseline>) -> Result<Prompt, Halt> {
+    let Assignment { document, starting_point, prompt_context, environment, .. } =
+        candidate.assignment;
+    let (services, variables) = environment.requirements.names_for_agent();
+    let tools = baseline.map_or(&environment.toolset.uses, |it| &it.tools);
     let asked = starting_point.pull.as_ref().map(|pull| &pull.asked);
     let more = json!({
         "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
         "resumed": candidate.has_edits(), "feedback": candidate.progress().feedback,
+        "baseline": baseline, "tools": tools, "services": services, "variables": variables,
     });
     let template = asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md");
     let mut prompt = prompt_context.render(template, more);

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::Assignment;
 use crate::{
-    adapters::git::{self, ChangeKind, Checkout, Oid, Version},
+    adapters::git::{self, ChangeKind, Oid, Version},
     services::checks::detect,
 };
 
@@ -54,16 +54,19 @@ impl ByProducts {
         }
     }
 
-    /// Notes what the commands that just ran did to a checkout of `tree`. Returns the tracked files
-    /// that they rewrote.
+    /// Notes what the commands that just ran did to a checkout of `tree`. Returns the files that
+    /// they created, and the tracked files that they rewrote.
     pub async fn note(
         &mut self,
-        checkout: &Checkout,
+        assignment: &Assignment<'_>,
         tree: &Oid,
         maker: MadeBy,
-    ) -> git::Result<BTreeSet<String>> {
-        let git::Touched { created, mut rewritten, unread } = checkout.touched(tree).await?;
-        self.created.extend(created);
+    ) -> git::Result<(Vec<String>, Vec<String>)> {
+        let git::Touched { created, mut rewritten, unread } =
+            assignment.workspace.checkout.touched(tree).await?;
+        // The agent may yet generate on purpose what the checks have made in a planned folder.
+        let is_certain = |path: &&String| maker == MadeBy::Setup || !assignment.might_miss(path);
+        self.created.extend(created.iter().filter(is_certain).cloned());
         // A snapshot will lack such a file, which then counts as what the set-up made of it.
         rewritten.extend(unread.iter().map(|path| (path.clone(), None)));
         let paths = rewritten.iter().map(|(path, _)| path.clone()).collect();
@@ -71,7 +74,7 @@ impl ByProducts {
             self.of_setup.extend(rewritten);
             self.overgrown = unread;
         }
-        Ok(paths)
+        Ok((created, paths))
     }
 
     /// The known by-products, which a snapshot of the agent's work leaves out unread.

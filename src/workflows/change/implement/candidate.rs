@@ -16,12 +16,14 @@ use super::{
 use crate::{
     adapters::git::{self, Oid},
     engine::Halt,
-    model::{BlobId, Finding, report::Check},
-    services::checks::preflight,
+    model::{BlobId, Finding},
+    services::checks::{detect, preflight},
 };
 
 /// Allows for file times, which come from a coarser clock than the bot's.
 const CLOCK_SLACK: Duration = Duration::from_millis(50);
+
+const MOST_LEFT_OUT: usize = 100;
 
 pub struct Candidate<'a> {
     pub assignment: &'a Assignment<'a>,
@@ -30,8 +32,8 @@ pub struct Candidate<'a> {
     saved_tree: Oid,
     progress: Progress,
     failed_attempts: u32,
-    /// The base's checks, and any that the change brings.
-    checks: Vec<Check>,
+    /// When the agent's latest run began.
+    run_began: SystemTime,
     by_products: ByProducts,
 }
 
@@ -68,13 +70,17 @@ impl<'a> Candidate<'a> {
                 None => progress.finished = false,
             }
         }
+        if contract.verify_only {
+            progress.taken_unfinished |= !progress.finished && progress.feedback.is_none();
+            progress.finished = true;
+        }
         Ok(Self {
             assignment,
             saved_tree: tree.clone(),
             tree,
             progress,
             failed_attempts: contract.failed_attempts,
-            checks: assignment.base_checks().into(),
+            run_began: SystemTime::now(),
             by_products: ByProducts::default(),
         })
     }
@@ -85,10 +91,6 @@ impl<'a> Candidate<'a> {
 
     pub fn progress(&self) -> &Progress {
         &self.progress
-    }
-
-    pub fn checks(&self) -> &[Check] {
-        &self.checks
     }
 
     pub fn failed_attempts(&self) -> u32 {
@@ -135,38 +137,53 @@ impl<'a> Candidate<'a> {
             snapshot = checkout.overlay(&snapshot, &self.tree, &paths).await?;
         }
         self.tree = self.by_products.remove_from(self.assignment, &snapshot, &self.tree).await?;
+        let assignment = self.assignment;
+        let is_debris = |folder: &str| detect::is_by_product(&format!("{folder}/"));
+        let ignored =
+            checkout.ignored_files(|it| assignment.might_miss(it), is_debris, self.run_began);
+        self.progress.left_out.extend(ignored.await?.into_iter().take(MOST_LEFT_OUT));
         Ok(uncommittable)
     }
 
-    /// Notes what the commands that just ran left in the folder. Returns the tracked files that
-    /// they rewrote.
-    pub async fn note_by_products(&mut self, maker: MadeBy) -> git::Result<BTreeSet<String>> {
-        self.by_products.note(&self.assignment.workspace.checkout, &self.tree, maker).await
+    /// Notes what the commands that just ran left in a checkout of `tree`. Returns the files that
+    /// they created, and the tracked files that they rewrote.
+    pub async fn note_by_products(
+        &mut self,
+        tree: &Oid,
+        maker: MadeBy,
+    ) -> git::Result<(Vec<String>, Vec<String>)> {
+        self.by_products.note(self.assignment, tree, maker).await
     }
 
-    /// Replaces the work with `tree`, which lacks some by-products and still passes the checks.
-    pub fn slim_down_to(&mut self, tree: Oid) {
+    pub fn by_products_not_to_read(&self) -> BTreeSet<String> {
+        self.by_products.not_to_read(self.assignment)
+    }
+
+    /// Replaces the work with `tree`, which lacks `by_products` and fares the same in the checks.
+    pub fn slim_down_to(&mut self, tree: Oid, by_products: Vec<String>) {
         self.tree = tree;
+        self.progress
+            .left_out
+            .extend(by_products.into_iter().filter(|it| self.assignment.might_miss(it)));
     }
 
-    /// Adds the checks that the change brings. None replaces one of the base's.
-    pub fn add_checks(&mut self, of_change: Vec<Check>) {
-        self.checks = [self.assignment.base_checks(), &of_change].concat();
-        self.checks.sort_by_key(|check| check.name);
-        self.checks.dedup_by_key(|check| check.name);
+    /// Replaces the work with `tree`, which has `locks` as the checks rewrote them.
+    pub fn adopt_locks(&mut self, tree: Oid, locks: Vec<String>) {
+        self.tree = tree;
+        self.progress.updated_locks.extend(locks);
     }
 
     /// Call this before the agent runs, so that the next failure counts as an attempt.
     pub fn begin_run(&mut self) {
-        self.progress.excused = false;
         self.assignment.job.set_unsaved_work(true);
+        (self.progress.excused, self.run_began) = (false, SystemTime::now() - CLOCK_SLACK);
     }
 
     /// Records the agent's account of its run, and marks the work as ready for the gates.
     pub fn finish_run(&mut self, account: String) {
         self.progress.accounts.push(account);
         (self.progress.unapplied, self.progress.refused) = Default::default();
-        self.progress.finished = true;
+        (self.progress.finished, self.progress.taken_unfinished) = (true, false);
     }
 
     /// Counts a failed attempt, unless it was excused.

@@ -1,43 +1,65 @@
-//! Runs checks on a tree, and finds out what they do on the untouched base.
+//! Chooses the checks for the work as it now is, runs them on a tree, and asks what they do on the
+//! untouched base.
 
-use std::collections::BTreeSet;
+use std::{io, sync::Arc};
 
-use sha2::{Digest, Sha256};
-
-use super::{Assignment, Candidate, commits};
+use super::{Assignment, Candidate, commits, starting_point::changed_paths};
 use crate::{
-    adapters::{git::Oid, sandbox::RunFolders},
-    engine::{Halt, log},
-    model::{
-        TimelineEvent,
-        report::{Check, CheckFailure, CheckName, CheckRun},
+    adapters::git::Oid,
+    engine::{
+        Halt,
+        baseline::{Base, BaseResult, InJob},
+        checker::{Checker, must_run_alone},
     },
-    services::checks::verify::{CheckOutcome, Runner},
+    model::{
+        baseline::ToolUse,
+        report::{
+            Check, CheckFailure,
+            CheckName::{self, Build, Lint, Test},
+        },
+    },
+    services::{
+        checks::{suite::Suite, verify::Results},
+        environment::{Company, Role, RunEnvironment, Session, tools::Need},
+    },
 };
-
-/// The checks that passed, or the first that did not.
-pub type Results = Result<Vec<CheckRun>, Box<CheckFailure>>;
-
-/// What a check runs on.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Subject {
-    Work,
-    Base,
-    BaseWithNewTests,
-}
 
 /// Runs a candidate's checks, without borrowing the candidate.
 pub struct CheckRunner<'a> {
     assignment: &'a Assignment<'a>,
-    checks: Vec<Check>,
+    pub checker: Checker,
+    /// The base's checks for the parts that the work touches, and any that the work brings.
+    pub checks: Vec<Check>,
+    pub base: Base,
+    pub environment: Arc<RunEnvironment>,
+    /// The tools as the work pins them, which may not be as the base does.
+    needs: Vec<Need>,
     /// The message of the commit that the checks find checked out.
     message: String,
 }
 
 impl<'a> CheckRunner<'a> {
-    pub fn new(candidate: &Candidate<'a>) -> Self {
-        let (checks, message) = (candidate.checks().into(), commits::message(candidate));
-        Self { assignment: candidate.assignment, checks, message }
+    pub async fn new(candidate: &Candidate<'a>) -> Result<Self, Halt> {
+        let assignment @ Assignment { job, base_checks, old_tree, .. } = candidate.assignment;
+        let changed = changed_paths(assignment.git(), old_tree, candidate.tree()).await?;
+        let of_base = base_checks.for_change(&changed);
+        let suite = Suite::read(&job.settings.verify, assignment.git(), candidate.tree()).await?;
+        let mut checks = of_base.clone();
+        if !job.task.options.skips_checks() {
+            checks.extend(brought_by_work(&base_checks.all(), suite.parts.for_change(&changed)));
+            checks.sort_by_key(|check| check.name);
+        }
+
+        let (mut base, mut environment) = (assignment.base.clone(), assignment.environment.clone());
+        let needs = job.requirements(suite.needs(&checks)).needs;
+        // The work has reached into a part that the plan does not touch, or has begun a new one.
+        if checks.iter().any(|check| !base.checks.contains(check)) {
+            base = base_checks.with(job, of_base);
+            base.requirements.add_needs(&needs);
+            environment = job.resolve(&base.requirements).await?;
+        }
+        let (checker, message) = (job.checker(), commits::message(candidate));
+        Ok(Self { assignment, checker, checks, base, environment, needs, message })
     }
 
     /// Makes the folder a fresh clone of `tree`: what is not pushed must make nothing pass.
@@ -46,86 +68,77 @@ impl<'a> CheckRunner<'a> {
         let (git, author) = (self.assignment.git(), job.forge.identity());
         let commit =
             git.commit(tree, &[&starting_point.start], &author, &self.message, None).await?;
+        workspace.fresh_home()?;
         Ok(workspace.checkout.stage(&commit).await?)
     }
 
-    /// Returns the errors that the failed check gives on the untouched base, cached for each
-    /// commit.
-    pub async fn base_errors(
+    /// Runs all checks on the staged tree, from the set-up on. Also returns the tools that ran.
+    pub async fn run(&self, company: Company) -> Result<(Results, Vec<ToolUse>), Halt> {
+        let mut session = self.open(company).await?;
+        let found = self.run_in(&mut session).await;
+        session.close().await?;
+        self.checker.believe(found).await
+    }
+
+    async fn run_in(&self, session: &mut Session) -> io::Result<(Results, Vec<ToolUse>)> {
+        let mut runner = self.checker.runner(session);
+        runner.set_up(&self.checks).await?;
+        runner.run(&self.checks, &[Build, Test, Lint]).await?;
+        let tools = runner.tools(&self.checks, &self.needs).await?;
+        Ok((runner.finish().await?, tools))
+    }
+
+    pub async fn open(&self, company: Company) -> Result<Session, Halt> {
+        self.checker.open(&self.assignment.workspace, &self.environment, Role::Work(company)).await
+    }
+
+    pub fn must_run_alone(&self, results: &Results, company: Company) -> Result<bool, Halt> {
+        must_run_alone(results, company, &self.environment)
+    }
+
+    /// Whether the base has this check too. A failing service counts as its set-up.
+    pub fn is_of_base(&self, failure: &CheckFailure) -> bool {
+        self.base.checks.contains(&failure.check)
+            || failure.class == CheckFailure::SERVICE_NOT_READY
+    }
+
+    /// What the checks do on the base. Unless that is known, finding out takes the folder.
+    pub async fn baseline(&self) -> Result<BaseResult, Halt> {
+        self.assignment.job.baselines.require(self.in_job()).await
+    }
+
+    /// How the check that has failed on the work fails on the base, if it does.
+    pub async fn failure_on_base(
         &self,
         failure: &CheckFailure,
-    ) -> Result<Option<BTreeSet<String>>, Halt> {
-        let check = &failure.check;
-        let checks = self.up_to(check.name);
-        let commands = hex::encode(&Sha256::digest(format!("{checks:?}"))[..8]);
-        let note = format!(
-            "base/{}/{}/{commands}",
-            self.assignment.job.id.repo, self.assignment.workspace.old
-        );
-        if let Some(known) =
-            self.assignment.job.store.note(&note).await?.filter(|_| !failure.is_outage())
-        {
-            return Ok(known);
+    ) -> Result<Option<CheckFailure>, Halt> {
+        if !self.is_of_base(failure) {
+            return Ok(None);
         }
-        let failure = self.run_on(&self.assignment.old_tree, &checks).await?.err();
-        failure.as_deref().map_or(Ok(()), wait_out_outage)?;
-        // Such failures may be the machine's fault and gone next time, so they are not cached.
-        let is_transient = failure
-            .as_ref()
-            .is_some_and(|it| it.hard || it.cut_short || it.check.name == CheckName::Setup);
-        let errors =
-            failure.filter(|failure| failure.check == *check).map(|failure| failure.errors);
-        if !is_transient {
-            self.assignment.job.store.set_note(&note, &errors).await?;
-        }
-        Ok(errors)
+        let BaseResult { baseline, .. } = match failure.is_outage() {
+            true => self.assignment.job.baselines.run_again(self.in_job()).await?,
+            false => self.baseline().await?,
+        };
+        let is_needed = |it: &&CheckFailure| it.check == failure.check || it.check.name < Test;
+        baseline.failures.iter().filter(is_needed).try_for_each(wait_out_outage)?;
+        Ok(baseline.failure_of(&failure.check).cloned())
     }
 
-    /// Returns the check `name`, preceded by those that it builds on.
-    pub fn up_to(&self, name: CheckName) -> Vec<Check> {
-        let needed = |check: &&Check| check.name == name || check.name < name.min(CheckName::Test);
-        self.checks.iter().filter(needed).cloned().collect()
+    pub fn in_job(&self) -> InJob<'_> {
+        let (Self { checker, base, environment, .. }, Assignment { job, workspace, .. }) =
+            (self, self.assignment);
+        InJob { checker, workspace, base, environment, since: job.began }
     }
+}
 
-    pub async fn run_on(&self, tree: &Oid, checks: &[Check]) -> Result<Results, Halt> {
-        self.stage(tree).await?;
-        let subject = if *tree == self.assignment.old_tree { Subject::Base } else { Subject::Work };
-        self.run(checks, &self.assignment.workspace.for_checks().await?, subject).await
-    }
-
-    pub async fn run(
-        &self,
-        checks: &[Check],
-        folders: &RunFolders,
-        subject: Subject,
-    ) -> Result<Results, Halt> {
-        let job = self.assignment.job;
-        let timeout = job.settings.verify.timeout();
-        let runner =
-            Runner { sandbox: &job.sandbox, secrets: &job.secrets, timeout, stop: &job.meter.stop };
-        let mut passed = Vec::new();
-        for check in checks {
-            job.log.line(&format!("$ {}", check.command));
-            let began = std::time::Instant::now();
-            let verdict = runner.run(check, folders, |line| job.log.line(line)).await?;
-            job.disk.require_room()?;
-            let ran =
-                (!matches!(verdict, CheckOutcome::Stopped)).then(|| TimelineEvent::CheckRan {
-                    check: check.name,
-                    on_base: subject != Subject::Work,
-                    with_new_tests: subject == Subject::BaseWithNewTests,
-                    passed: matches!(verdict, CheckOutcome::Passed(_)),
-                    seconds: log::seconds(began.elapsed()),
-                });
-            job.note(ran).await;
-            match verdict {
-                CheckOutcome::Passed(run) => passed.push(run),
-                CheckOutcome::Failed(failure) => return Ok(Err(failure)),
-                CheckOutcome::Stopped => return Err(job.meter.why_stopped().await),
-            }
-        }
-        Ok(Ok(passed))
-    }
+/// The checks of `of_work` that the base lacks, since a change may give a project or a part its
+/// first tests. None replaces one of the base's.
+fn brought_by_work(of_base: &[Check], mut of_work: Vec<Check>) -> Vec<Check> {
+    let has = |name: CheckName, folder: &str| {
+        of_base.iter().any(|it| it.name == name && it.folder == folder)
+    };
+    of_work.retain(|check| !has(Test, &check.folder) && !has(check.name, &check.folder));
+    of_work
 }
 
 /// Postpones the job if a check on the untouched base could not reach a server, which may return.

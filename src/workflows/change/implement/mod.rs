@@ -16,6 +16,7 @@ mod progress;
 mod publish;
 mod purpose;
 mod report;
+mod set_up;
 mod starting_point;
 mod wider_plan;
 
@@ -74,7 +75,6 @@ async fn carry_out(
     signer: Option<&Signer>,
 ) -> Result<Outcome, Halt> {
     let (mut author, mut gates) = (Author::default(), Gates::new());
-    author::set_up(candidate).await?;
     loop {
         let mut findings = Findings::default();
         let verdict = match author.work_on(candidate).await? {

@@ -1,5 +1,7 @@
 //! Keeps the work so far, so that a restart, a wait or a `/retry` does not pay for it twice.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{feedback::Feedback, publish::Push};
@@ -33,6 +35,15 @@ pub struct Progress {
     #[serde(default)]
     pub excused: bool,
     pub feedback: Option<Feedback>,
+    /// New files in the plan's folders that are no part of the work: ignored ones, and by-products.
+    #[serde(default)]
+    pub left_out: BTreeSet<String>,
+    /// The lock files that the work has as the checks rewrote them.
+    #[serde(default)]
+    pub updated_locks: BTreeSet<String>,
+    /// Whether `/verify` has taken the work although the agent had not finished.
+    #[serde(default)]
+    pub taken_unfinished: bool,
     /// What the agent said of each run.
     pub accounts: Vec<String>,
     pub guidance: Vec<Guidance>,

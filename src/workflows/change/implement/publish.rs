@@ -109,6 +109,7 @@ async fn delivery(
     Ok(Delivery {
         report: assignment.job.store.blobs.save(assignment.job.id, report).await?,
         verified: report.verified,
+        known_failures: !report.known_failures.is_empty(),
         patches: commits::patches(candidate, &assignment.starting_point.old, commit).await?,
         flow: report.flow,
         replaces: (assignment.job.task.pull_to_take_up()).map(|(pull, _)| Replaced {

@@ -4,11 +4,7 @@ use super::{Candidate, Findings};
 use crate::{
     adapters::git::Oid,
     engine::Halt,
-    model::{
-        Answered,
-        options::Flow,
-        report::{CheckName, Report},
-    },
+    model::{Answered, options::Flow, report::Report},
     services::context::requests::hand_out_answers,
     support::text,
     workflows::change::flow,
@@ -20,9 +16,24 @@ pub async fn write_up(
     findings: Findings,
 ) -> Result<Report, Halt> {
     let assignment = candidate.assignment;
-    let Findings { passed_checks, broken_lint, proof, cautions, .. } = findings;
+    let Findings {
+        passed_checks,
+        own_checks,
+        broken_lints,
+        known_failures,
+        flaky,
+        tools,
+        proof,
+        cautions,
+        created,
+        ..
+    } = findings;
     let changes = assignment.git().changes(&assignment.old_tree, candidate.tree()).await?;
-    let of_base = assignment.base_checks();
+    let paths = Vec::from_iter(changes.iter().flat_map(|it| it.paths()).map(String::from));
+    let (progress, mut broken_lints) = (candidate.progress(), broken_lints.into_iter());
+    let mut left_out = progress.left_out.clone();
+    left_out.extend(created.into_iter().filter(|path| assignment.might_miss(path)));
+    left_out.retain(|path| !paths.contains(path));
     let earlier = assignment.starting_point.pull.as_ref().map(|pull| &pull.report);
     let closed = assignment.starting_point.closed.as_ref().map(|closed| &closed.report);
     let accounts = closed.iter().map(|it| it.account.clone()).chain([account(candidate)]);
@@ -41,14 +52,22 @@ pub async fn write_up(
             |it| it.account.clone(),
         ),
         checks: passed_checks,
-        broken_lint,
-        own_checks: candidate
-            .checks()
+        broken_lint: broken_lints.next(),
+        more_broken_lints: broken_lints.collect(),
+        own_checks,
+        known_failures,
+        flaky,
+        tools,
+        outside_parts: assignment.base_checks.outside(&paths),
+        left_out: left_out.into_iter().collect(),
+        updated_locks: progress
+            .updated_locks
             .iter()
-            .filter(|it| !of_base.contains(it))
-            .map(|it| it.name)
+            .filter(|it| paths.contains(it))
+            .cloned()
             .collect(),
-        verified: of_base.iter().any(|check| check.name != CheckName::Setup),
+        unfinished: progress.taken_unfinished,
+        verified: assignment.base_checks.verify(&paths),
         proof,
         cautions,
         attempts: earlier.map_or(candidate.failed_attempts() + 1, |it| it.attempts),

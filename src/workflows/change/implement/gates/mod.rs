@@ -14,7 +14,8 @@ use crate::{
     engine::Halt,
     model::{
         Stop,
-        report::{Caution, Check, CheckRun, Proof},
+        baseline::ToolUse,
+        report::{Caution, Check, CheckName, CheckRun, KnownFailure, Proof},
     },
 };
 
@@ -82,8 +83,15 @@ impl From<Stop> for Verdict {
 #[derive(Default)]
 pub struct Findings {
     pub passed_checks: Vec<CheckRun>,
-    /// A lint that was left out, since it fails on the base too.
-    pub broken_lint: Option<Check>,
+    /// The checks that the change itself brings.
+    pub own_checks: Vec<CheckName>,
+    /// The lints that were left out, since they fail on the base too.
+    pub broken_lints: Vec<Check>,
+    pub known_failures: Vec<KnownFailure>,
+    pub flaky: Vec<KnownFailure>,
+    pub tools: Vec<ToolUse>,
+    /// Files that the checks made, and that git does not ignore.
+    pub created: Vec<String>,
     /// Tracked files that the checks rewrote.
     pub rewritten: Vec<String>,
     pub proof: Option<Proof>,

@@ -44,7 +44,9 @@ impl Gate for Preflight {
         let paths = Vec::from_iter(of_scope.into_iter().map(|it| it.path));
         Ok(if paths.is_empty() {
             Verdict::Pass
-        } else if std::mem::replace(&mut self.told_of_scope, true) {
+        } else if std::mem::replace(&mut self.told_of_scope, true)
+            || assignment.contract.verify_only
+        {
             Verdict::Stop(Objection::NeedsWiderPlan(paths))
         } else {
             Verdict::Feedback(Feedback::OutOfScope { paths })

@@ -1,14 +1,23 @@
 //! Asks what the passing checks are worth: would the new tests have failed on the old code, and
 //! did the change tamper with what judges it? It passes every change, and only adds to the report.
 
+use std::io;
+
 use async_trait::async_trait;
 
 use super::{Candidate, Findings, Gate, Verdict};
 use crate::{
-    engine::Halt,
-    model::report::{Caution, CautionKind, CheckName, Proof},
-    services::checks::test_changes::{self, NoteKind, TestChanges},
-    workflows::change::implement::check_runner::{CheckRunner, Subject},
+    engine::{Halt, baseline::InJob, checker::Subject},
+    model::report::{Caution, CautionKind, CheckFailure, CheckName, Proof},
+    services::{
+        checks::{
+            detect,
+            test_changes::{self, NoteKind, TestChanges},
+            verify::Results,
+        },
+        environment::{Company, Session},
+    },
+    workflows::change::implement::check_runner::CheckRunner,
 };
 
 pub struct TestProof;
@@ -22,11 +31,12 @@ impl Gate for TestProof {
     ) -> Result<Verdict, Halt> {
         let assignment = candidate.assignment;
         let diff = assignment.git().diff(&assignment.old_tree, candidate.tree()).await?;
-        let commands: Vec<_> =
-            candidate.checks().iter().map(|check| check.command.clone()).collect();
+        let mut runner = CheckRunner::new(candidate).await?;
+        runner.checker = runner.checker.on(Subject::BaseWithNewTests);
+        let commands = Vec::from_iter(runner.checks.iter().map(|check| check.command.clone()));
         let tests = test_changes::review(&diff, &commands);
 
-        findings.proof = match prove(candidate, &tests).await {
+        findings.proof = match prove(candidate, &runner, &tests).await {
             // The change is verified, and should not be lost because its tests could not be proven.
             Err(Halt::Stop(stop, _)) if stop.is_budget() => {
                 Some(Proof::NotRun { why: "the task's time ran out.".into() })
@@ -54,50 +64,93 @@ impl Gate for TestProof {
     }
 }
 
-async fn prove(candidate: &Candidate<'_>, tests: &TestChanges) -> Result<Option<Proof>, Halt> {
+async fn prove(
+    candidate: &Candidate<'_>,
+    runner: &CheckRunner<'_>,
+    tests: &TestChanges,
+) -> Result<Option<Proof>, Halt> {
     let assignment = candidate.assignment;
-    if assignment.job.task.options.skips_checks() {
+    if assignment.job.task.options.skips_checks()
+        || tests.test_files.is_empty() && tests.inline_tests.is_empty()
+    {
         return Ok(None);
     }
-    let not_run = |why: &str| Ok(Some(Proof::NotRun { why: why.into() }));
-    let runner = CheckRunner::new(candidate);
-    let checks = runner.up_to(CheckName::Test);
-    if tests.test_files.is_empty() && tests.inline_tests.is_empty() {
-        return Ok(None);
+    if !runner.checks.iter().any(|check| check.name == CheckName::Test) {
+        return Ok(Some(Proof::NotRun { why: "there is no test command.".into() }));
     }
-    if checks.last().is_none_or(|check| check.name != CheckName::Test) {
-        return not_run("there is no test command.");
-    }
-
     let checkout = &assignment.workspace.checkout;
     let old_code =
         checkout.overlay(&assignment.old_tree, candidate.tree(), &tests.test_files).await?;
     if old_code == *candidate.tree() {
         return Ok(Some(Proof::PassesEitherWay));
     }
-    runner.stage(&old_code).await?;
-    let mut all_there = true;
-    for path in &tests.inline_tests {
-        all_there &= graft(candidate, path).await?;
+
+    let mut company = Company::Any;
+    let (failures, all_there) = loop {
+        runner.stage(&old_code).await?;
+        let mut all_there = true;
+        for path in &tests.inline_tests {
+            all_there &= graft(candidate, path).await?;
+        }
+        let mut session = runner.open(company).await?;
+        let results = run_tests(runner, &mut session, tests).await;
+        session.close().await?;
+        let results = runner.checker.believe(results).await?;
+        match runner.must_run_alone(&results, company)? {
+            true => company = Company::None,
+            false => break (results.failures, all_there),
+        }
+    };
+    for failure in failures {
+        if let Some(proof) = judge(runner, failure).await? {
+            return Ok(Some(proof));
+        }
     }
-    let folders = assignment.workspace.for_checks().await?;
-    match runner.run(&checks, &folders, Subject::BaseWithNewTests).await? {
-        Ok(_) if all_there => Ok(Some(Proof::PassesEitherWay)),
-        Ok(_) => not_run("some sit in the same file as the code and cannot be parted from it."),
-        Err(failure) if failure.cut_short => {
-            not_run(&format!("the command {} there.", failure.ending))
+    let why = "some sit in the same file as the code and cannot be parted from it.";
+    Ok(Some(if all_there { Proof::PassesEitherWay } else { Proof::NotRun { why: why.into() } }))
+}
+
+/// The old code's set-up is the base's, so the snapshot of that saves running it again.
+async fn run_tests(
+    runner: &CheckRunner<'_>,
+    session: &mut Session,
+    tests: &TestChanges,
+) -> io::Result<Results> {
+    let InJob { workspace, base, environment, .. } = runner.in_job();
+    let new_tests = [&tests.test_files[..], &tests.inline_tests].concat();
+    // It lacks what a new check or a changed manifest among the tests would install.
+    let fits = runner.checks.iter().all(|check| base.checks.contains(check))
+        && new_tests.iter().all(|path| !detect::reads(path));
+    let is_restored =
+        fits && base.snapshot(workspace, environment).restore(session, &new_tests).await?;
+    let mut checks = runner.checker.runner(session);
+    if !is_restored {
+        checks.set_up(&runner.checks).await?;
+    }
+    checks.run(&runner.checks, &[CheckName::Build, CheckName::Test]).await?;
+    checks.finish().await
+}
+
+/// What a failure on the old code proves. `None` if only tests fail that do so anyway.
+async fn judge(runner: &CheckRunner<'_>, failure: CheckFailure) -> Result<Option<Proof>, Halt> {
+    let not_run = |why: String| Ok(Some(Proof::NotRun { why }));
+    if failure.cut_short {
+        return not_run(format!("the command {} there.", failure.ending));
+    }
+    if failure.is_obstacle() || failure.is_outage() || failure.port_in_use {
+        return not_run(failure.hint);
+    }
+    let Some(old) = runner.failure_on_base(&failure).await? else {
+        return Ok(Some(Proof::FailsBefore { hint: failure.finding }));
+    };
+    let new = failure.failing_tests.difference(&old.failing_tests).next();
+    match (new, failure.tests.is_some()) {
+        (Some(test), _) => Ok(Some(Proof::FailsBefore { hint: format!("{test} fails.") })),
+        (None, true) => Ok(None),
+        (None, false) if failure.errors.is_subset(&old.errors) => {
+            not_run(format!("it fails the same way without them. {}", failure.finding))
         }
-        Err(failure)
-            if failure.hard || failure.is_outage() || failure.check.name == CheckName::Setup =>
-        {
-            not_run(&failure.hint)
-        }
-        Err(failure) => match runner.base_errors(&failure).await? {
-            Some(errors) if failure.errors.is_subset(&errors) => {
-                not_run(&format!("it fails the same way without them. {}", failure.finding))
-            }
-            _ => Ok(Some(Proof::FailsBefore { hint: failure.finding })),
-        },
+        (None, false) => Ok(Some(Proof::FailsBefore { hint: failure.finding })),
     }
 }
 
