@@ -234,7 +234,8 @@ impl World {
             }
             Move::Push { stale } => {
                 let blob = BlobId(String::new());
-                let delivery = Delivery { known_failures: false,
+                let delivery = Delivery {
+                    known_failures: false,
                     report: blob.clone(),
                     verified: true,
                     patches: vec![],

@@ -22,10 +22,16 @@ fn an_opened_pull_request_gets_the_patches_and_is_announced() {
     let task = Example::in_review();
     task.assert_did(Effect::ShowPatches { pull: PULL, report: blob("report"), files: patches() });
     task.assert_recorded(TimelineEvent::PullOpened { number: PULL });
-    let opened =
-        Message::Opened { known_failures: false, pull: pull(PULL), verified: true, replaces: None, follows_up: false };
+    let opened = Message::Opened {
+        known_failures: false,
+        pull: pull(PULL),
+        verified: true,
+        replaces: None,
+        follows_up: false,
+    };
     assert_eq!(task.said_on(ISSUE), [opened]);
-    task.assert_notified(News::Opened { known_failures: false,
+    task.assert_notified(News::Opened {
+        known_failures: false,
         pull: pull(PULL),
         verified: true,
         spent: Spent::default(),
@@ -102,7 +108,11 @@ fn a_patch_is_attached_to_the_issue_which_stays_open() {
     let mut task = Example::running();
     let message = Message::Delivered { report: blob("report") };
     task.deliver(Flow::Patch).assert_did(Effect::Say { thread: ISSUE, message, files: patches() });
-    task.assert_notified(News::Delivered { known_failures: false, flow: Flow::Patch, verified: true });
+    task.assert_notified(News::Delivered {
+        known_failures: false,
+        flow: Flow::Patch,
+        verified: true,
+    });
     task.assert_notified(News::Patch { file: file("combined.patch") });
     assert_eq!(task.status(), Status::Done);
     assert!(

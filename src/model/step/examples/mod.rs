@@ -432,7 +432,14 @@ fn progress(checkpoint: &str) -> JobUpdate {
 }
 
 fn delivery(flow: Flow) -> Delivery {
-    Delivery { known_failures: false, report: blob("report"), verified: true, patches: patches(), flow, replaces: None }
+    Delivery {
+        known_failures: false,
+        report: blob("report"),
+        verified: true,
+        patches: patches(),
+        flow,
+        replaces: None,
+    }
 }
 
 fn patches() -> Vec<File> {

@@ -96,8 +96,13 @@ fn retry_brings_the_work_of_the_closed_pull_request_to_a_new_one() {
 
     let replaces = Some(Replaced { pull: PULL, taken_up: true });
     task.end(Outcome::Delivered(Delivery { replaces, ..delivery(Flow::Pr) })).open_pull(NEXT_PULL);
-    let opened =
-        Message::Opened { known_failures: false, pull: pull(NEXT_PULL), verified: true, replaces, follows_up: false };
+    let opened = Message::Opened {
+        known_failures: false,
+        pull: pull(NEXT_PULL),
+        verified: true,
+        replaces,
+        follows_up: false,
+    };
     assert_eq!(task.said_on(ISSUE), [opened]);
 }
 

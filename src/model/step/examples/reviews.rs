@@ -50,7 +50,10 @@ fn a_pushed_follow_up_refreshes_the_pull_request_answers_once_and_asks_the_revie
         task.said_on(PULL),
         [Message::FollowedUp { answer: blob("answer"), report: Some(report) }]
     );
-    assert_eq!(task.notified(), [News::Updated { known_failures: false, pull: pull(PULL), verified: true }]);
+    assert_eq!(
+        task.notified(),
+        [News::Updated { known_failures: false, pull: pull(PULL), verified: true }]
+    );
     assert_eq!((task.status(), &task.handled.inline_comments), (Status::InReview, &[7].into()));
 }
 

@@ -16,7 +16,9 @@ fn failure() -> CheckFailure {
         finding,
         excerpt,
         errors,
-        tests: None, failing_tests: Default::default(), port_in_use: false,
+        tests: None,
+        failing_tests: Default::default(),
+        port_in_use: false,
     }
 }
 
