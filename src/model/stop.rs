@@ -41,13 +41,13 @@ pub enum Stop {
         turns: u32,
     },
     ChecksFailed {
-        failure: CheckFailure,
+        failure: Box<CheckFailure>,
         why: GaveUp,
         attempts: u32,
         base_fails: bool,
     },
     BaseFails {
-        failure: CheckFailure,
+        failure: Box<CheckFailure>,
         branch: String,
     },
     Unresolved {

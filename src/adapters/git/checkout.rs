@@ -57,15 +57,16 @@ impl Checkout {
 
     /// The tree of the files as they are. Ignored files are left out unless the checked-out commit
     /// has them, and a repository that the agent nested counts as plain files.
-    pub async fn snapshot(&self) -> Result<Oid> {
-        self.snapshot_without(&BTreeSet::new()).await
-    }
-
-    /// Like [`Self::snapshot`], but as if the files `left_out` were absent. They are not read.
+    /// The files `left_out` count as absent, and are not read.
     pub async fn snapshot_without(&self, left_out: &BTreeSet<String>) -> Result<Oid> {
         let _index = self.index.lock().await;
         self.forget_interruption().await?;
         self.worktrees.snapshot(left_out).await
+    }
+
+    #[cfg(test)]
+    pub async fn snapshot(&self) -> Result<Oid> {
+        self.snapshot_without(&BTreeSet::new()).await
     }
 
     /// Like [`Self::snapshot_without`], but also leaves out what no commit can hold, such as a pipe

@@ -13,8 +13,6 @@ mod python;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
-
 use self::project::Project;
 pub use self::{by_products::is_by_product, layout::layout};
 use super::project::ProjectFiles;
@@ -22,7 +20,7 @@ use crate::model::report::{Check, CheckName};
 
 /// One ecosystem's verify commands. Each runs in a shell, in the project's folder.
 #[derive(Default, Clone, PartialEq, Debug)]
-pub struct Commands {
+struct Commands {
     pub setup: Option<String>,
     pub build: Option<String>,
     pub test: Option<String>,
@@ -30,7 +28,7 @@ pub struct Commands {
 }
 
 /// The files, in any folder, whose text detection reads.
-pub const MANIFESTS: &[&str] = &[
+const MANIFESTS: &[&str] = &[
     "Cargo.toml",
     "package.json",
     "pyproject.toml",
@@ -116,18 +114,6 @@ pub fn reads(path: &str) -> bool {
 /// The checks of the one project in `folder`.
 pub fn in_folder(files: &ProjectFiles, folder: &str) -> Vec<Check> {
     checks(&Project::new(files, folder, &[]), &Vec::from_iter(ECOSYSTEMS))
-}
-
-/// The root's commands, with those of one name joined.
-pub fn detect(paths: &[String], manifests: &BTreeMap<String, String>) -> Commands {
-    let checks = in_folder(&ProjectFiles { paths: paths.into(), texts: manifests.clone() }, "");
-    let joined = |name| all_of(checks.iter().filter(|it| it.name == name).map(|it| &it.command));
-    Commands {
-        setup: joined(CheckName::Setup),
-        build: joined(CheckName::Build),
-        test: joined(CheckName::Test),
-        lint: joined(CheckName::Lint),
-    }
 }
 
 fn checks(project: &Project, ecosystems: &[&Ecosystem]) -> Vec<Check> {

@@ -8,7 +8,7 @@ use crate::model::{GaveUp, Stop, report::CheckFailure};
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Feedback {
-    CheckFailed { failure: CheckFailure, base_fails: bool },
+    CheckFailed { failure: Box<CheckFailure>, base_fails: bool },
     OutOfScope { paths: Vec<String> },
     Uncommittable { detail: String },
     Markers { paths: Vec<String> },

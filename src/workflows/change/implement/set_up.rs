@@ -91,6 +91,7 @@ async fn run(
 
 /// Stops the job for an obstacle on the base, unless removing that is the task.
 fn meet(candidate: &mut Candidate<'_>, failure: CheckFailure) -> Result<(), Halt> {
+    let failure = Box::new(failure);
     if candidate.assignment.is_to_remove(&failure) {
         candidate.reopen(Feedback::CheckFailed { failure, base_fails: true });
         Ok(())

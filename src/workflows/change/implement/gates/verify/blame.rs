@@ -19,9 +19,9 @@ const OWN_FAULT: &str = "The base does not fail like this, so look in the change
 
 pub enum Blame {
     /// `on_base` is how the check fails without the work, if it does.
-    Work { failure: CheckFailure, on_base: Option<CheckFailure> },
+    Work { failure: Box<CheckFailure>, on_base: Option<Box<CheckFailure>> },
     /// Another attempt would be of no use.
-    Base(CheckFailure),
+    Base(Box<CheckFailure>),
 }
 
 impl Blame {
@@ -50,7 +50,7 @@ pub async fn assign(
                 let tests = failure.tests.into_iter().flat_map(|it| it.names).collect();
                 findings.known_failures.push(KnownFailure { check: failure.check, tests });
             }
-            _ => return Ok(Some(blame(candidate, failure, on_base))),
+            _ => return Ok(Some(blame(candidate, failure.into(), on_base.map(Box::new)))),
         }
     }
     Ok(None)
@@ -58,15 +58,16 @@ pub async fn assign(
 
 fn blame(
     candidate: &Candidate<'_>,
-    mut failure: CheckFailure,
-    on_base: Option<CheckFailure>,
+    mut failure: Box<CheckFailure>,
+    on_base: Option<Box<CheckFailure>>,
 ) -> Blame {
     if failure.hard && !on_base.as_ref().is_some_and(|it| it.hard) {
         (failure.hard, failure.hint) = (false, format!("{} {OWN_FAULT}", failure.finding));
     }
     let Some(old) = &on_base else { return Blame::Work { failure, on_base } };
     if failure.port_in_use && old.port_in_use {
-        return Blame::Base(CheckFailure { class: CheckFailure::PORT_IN_USE.into(), ..failure });
+        failure.class = CheckFailure::PORT_IN_USE.into();
+        return Blame::Base(failure);
     }
     // Where known failures would be tolerated, it is the work's own that stand in the way.
     if let Some((now, before)) = tolerable(candidate, &failure, old) {

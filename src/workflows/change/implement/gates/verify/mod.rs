@@ -41,7 +41,7 @@ impl Gate for Verify {
         let mut blame = blame::assign(candidate, &runner, failures, findings).await?;
         if let Some(Blame::Work { failure, on_base }) = &blame
             && let Some(suspected) =
-                flaky::suspect(candidate, &runner, failure, on_base.as_ref()).await?
+                flaky::suspect(candidate, &runner, failure, on_base.as_deref()).await?
         {
             candidate.assignment.job.log.line("The checks run once more, in case a test is flaky.");
             let failures =
