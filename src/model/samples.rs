@@ -91,7 +91,7 @@ fn fields(is_full: bool, limit: &Value) -> Value {
         phase reason subject tool typed";
     let counts = "attempts comment cost_usd job losses number plan seconds turns";
     let flags = "actionable base_fails changes_asked checks_cannot_run finished merged \
-        of_the_work on_base passed questions running trigger verified with_new_tests";
+        known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
     let lists = "agents likely names paths";
     for (names, value) in
         [(texts, json!("text")), (counts, json!(2)), (flags, json!(is_full)), (lists, json!(["a"]))]

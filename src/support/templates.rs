@@ -42,7 +42,12 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
         let space = |is_there| if is_there { " " } else { "" };
         let (before, after) = (space(text.starts_with(' ')), space(text.ends_with(' ')));
         Ok(out.write_str(&match state.name() {
-            name if value.is_safe() || name.starts_with("prompts/") => text,
+            name if value.is_safe()
+                || name.starts_with("prompts/")
+                || name.starts_with("terminal/") =>
+            {
+                text
+            }
             name if name.starts_with("telegram/") => html(&inert::plain(&inert::one_line(&text))),
             _ => format!("{before}{}{after}", inert::line(&text)),
         })?)

@@ -86,6 +86,10 @@ async fn the_same_error_twice_running_stops_the_task() {
 async fn a_check_that_fails_on_the_base_too_burns_no_attempts() {
     let world = World::with_repo("calculator").await;
     world.repo.push("main", "sed -i 's/a + b/a - b/' src/add.py").await;
+    world
+        .repo
+        .configure("verify = { test = 'python3 -m unittest', known_failures = 'stop' }")
+        .await;
     world.approved_issue().await.ends("failed").await.assert_says(&[
         "already fails",
         "test_adds",

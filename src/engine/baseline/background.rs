@@ -65,7 +65,8 @@ impl Baselines {
                 Ok(None) => BaseState::Unknown { why: "the work began first".into() },
                 Err(halt) => unknown(&checker, &halt),
             };
-            checker.tell_task(vec![base.event(state)]).await;
+            // A new plan of the task may have made it forget that this run is under way.
+            checker.tell_task(vec![base.event(BaseState::Pending), base.event(state)]).await;
         };
         tokio::spawn(find_out.in_current_span());
     }

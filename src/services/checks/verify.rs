@@ -13,7 +13,7 @@ use crate::{
     },
     services::environment::{NotReady, Session, secrets::Scope, tools::Need},
     support::{
-        classify::{Severity, classify},
+        classify::{Severity, classify, classify_output},
         text::secrets::Secrets,
     },
 };
@@ -219,9 +219,10 @@ impl<'a> Runner<'a> {
         ending: String,
         log: String,
     ) -> io::Result<CheckFailure> {
-        let secrets = self.secrets.clone();
+        let (secrets, command) = (self.secrets.clone(), check.command.clone());
         let diagnosis =
-            tokio::task::spawn_blocking(move || classify(&secrets.redact(&log))).await?;
+            tokio::task::spawn_blocking(move || classify_output(&command, &secrets.redact(&log)))
+                .await?;
         let masked = |names: std::collections::BTreeSet<String>| {
             names.iter().map(|it| self.mask(it)).collect()
         };

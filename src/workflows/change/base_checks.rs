@@ -23,6 +23,10 @@ impl BaseChecks {
         branch: &str,
         commit: &Oid,
     ) -> Result<Self, Halt> {
+        // A check may compare with the default branch, which a clone has too.
+        if branch != job.repository.default_branch {
+            job.fetch(mirror, &job.repository.default_branch).await?;
+        }
         let suite = Suite::read(&job.settings.verify, mirror.repository(), commit).await?;
         // The settings are the default branch's, and another branch need not have all its parts.
         if let Some(detail) = suite

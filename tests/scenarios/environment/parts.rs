@@ -7,7 +7,7 @@ use kit::agent::{FIX, Phase, plan_with};
 use kit::issue::Issue;
 use kit::{World, assert_has};
 
-const SPLIT: &str = r#"mkdir backend frontend; git mv src tests backend; git rm -qr .gitea
+const SPLIT: &str = r#"mkdir backend frontend; git mv src tests backend
     echo '{"packageManager": "pnpm@99.0.0", "scripts": {"test": "no-such-tool"}}' > frontend/package.json"#;
 
 async fn approved(world: &World, files: &[&str], work: &str) -> Issue {

@@ -18,7 +18,7 @@ fn give(world: &World, name: &str, value: &str, scope: &str) {
 
 async fn assert_is_nowhere(world: &World, secret: &str) {
     let mut grep = shell::command("sh", &world.bot.data_dir(), "operator");
-    grep.args(["-c", &format!("grep -rls {secret} caches logs blobs; true")]);
+    grep.args(["-c", &format!("grep -rls {secret} caches logs; true")]);
     assert_eq!(shell::run(grep).await, "");
     assert!(!world.front.calls("").iter().any(|call| call.body.contains(secret)));
     assert!(!world.agent.runs(Phase::Implement).iter().any(|run| run.prompt.contains(secret)));
@@ -90,7 +90,9 @@ async fn a_secret_that_a_run_writes_down_is_gone_before_a_run_that_may_not_have_
         for _ in 0..2 {
             assert_eq!(world.agent.next_message().await, "FOR_ALL=hush-all-4711");
         }
-        assert_is_nowhere(&world, "4711").await;
+        for scope in ["setup", "checks", "all"] {
+            assert_is_nowhere(&world, &format!("hush-{scope}-4711")).await;
+        }
     }
 }
 

@@ -19,8 +19,8 @@ async fn a_pin_that_cannot_be_met_is_said_in_the_plan_and_the_pull_request() {
 async fn a_pinned_node_is_installed_for_the_agent_and_the_checks_alike() {
     let world = World::before_start().await;
     world.bot.set("tools.install", true);
-    world.repo.push("main", "echo v23 > .nvmrc").await;
-    world.repo.configure("[verify]\ntest = 'node --version | grep ^v23'").await;
+    world.repo.push("main", "echo v18 > .nvmrc").await;
+    world.repo.configure("[verify]\ntest = 'node --version | grep ^v18'").await;
     let tamper = "touch $(realpath $(which node)) 2>/dev/null && echo writable";
     world.agent.always(Phase::Implement, &format!("(node --version; {tamper}) | tell\n{FIX}"));
     let mut bot = world.bot.command_with(world.bot.settings());
@@ -32,6 +32,6 @@ async fn a_pinned_node_is_installed_for_the_agent_and_the_checks_alike() {
 
     let body = world.approved_issue().await.pull_request().await.body;
     let version = world.agent.next_message().await;
-    assert!(version.starts_with("v23.") && !version.contains("writable"), "{version}");
+    assert!(version.starts_with("v18.") && !version.contains("writable"), "{version}");
     assert_has(&body, &["| passed |", &format!("nodejs {}", &version[1..])]);
 }

@@ -32,6 +32,10 @@ async fn a_task_that_is_to_mend_it_gets_its_attempts() {
 async fn people_are_told_and_can_have_it_mended_all_the_same() {
     let world = World::with_repo("calculator").await;
     world.repo.push("main", BREAK).await;
+    world
+        .repo
+        .configure("verify = { test = 'python3 -m unittest', known_failures = 'stop' }")
+        .await;
     let issue = approved_work(&world, &["src/add.py"], FIDDLE).await;
     assert_snapshot!(issue.ends("failed").await, @r#"
     **Failed: the test check already fails on `main`,** without my change, so I spent no more attempts on it.

@@ -23,11 +23,11 @@ fn failure() -> CheckFailure {
 }
 
 pub(super) fn checks_failed(why: GaveUp) -> Stop {
-    Stop::ChecksFailed { failure: failure(), why, attempts: 3, base_fails: false }
+    Stop::ChecksFailed { failure: failure().into(), why, attempts: 3, base_fails: false }
 }
 
 pub(super) fn base_fails() -> Stop {
-    Stop::BaseFails { failure: failure(), branch: "main".into() }
+    Stop::BaseFails { failure: failure().into(), branch: "main".into() }
 }
 
 #[test]

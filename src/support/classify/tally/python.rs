@@ -65,6 +65,8 @@ pub fn unittest(log: &Log) -> Tally {
     // Each failing subtest counts as a failure, but not as a test.
     (tally.ran, tally.passed) = (ran, ran.saturating_sub(tests.len() as u32));
     // `--failfast` leaves no trace, except that its one failure comes last.
-    tally.in_doubt |= tally.names.len() == 1 && went_on != Some(true);
+    // A run that ends at its only failure may have had `--failfast`, unless its command is in view.
+    let is_in_view = pattern!(r"-m unittest\b|manage\.py test\b").is_match(log.command);
+    tally.in_doubt |= tally.names.len() == 1 && went_on != Some(true) && !is_in_view;
     tally
 }
