@@ -30,6 +30,8 @@ services:
       ANTHROPIC_API_KEY: "${ANTHROPIC_API_KEY:-}"
       TELEGRAM_BOT_TOKEN: "${TELEGRAM_BOT_TOKEN:-}"
       TELEGRAM_CHAT_ID: "${TELEGRAM_CHAT_ID:-}"
+      # Landlock closes only a part of the network: see docs/network.md.
+      SAMOVAR_SANDBOX__NETWORK: "confined"
       SAMOVAR_PUBLIC_URL: "http://samovar:8420"
     ports:
       - "127.0.0.1:8420:8420"

@@ -81,6 +81,8 @@ async fn replay(args: &Args, clone: &str, revision: &str, row: &mut Row) {
     let commit = Commit::read(clone, revision).await;
     row.commit = commit.id[..10].into();
     let world = World::before_start().await;
+    world.bot.set("tools.install", true);
+    world.agent.let_through(&world.bot);
     args.set.iter().for_each(|(key, value)| world.bot.set(key, value.clone()));
     if let Some(tools) = &args.tools {
         fs::create_dir_all(tools).and(fs::create_dir_all(world.bot.data_dir())).unwrap();

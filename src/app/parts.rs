@@ -66,7 +66,6 @@ impl Parts {
         let admin_token = or_generated(&config.admin_token, "admin_token", &config, &store).await?;
         let agents = config.build_agents(environment)?;
         let secrets = secrets::all(&config, agents.values(), &[&webhook_secret, &admin_token]);
-        let hidden = config.hidden();
         let (data_dir, ready) = (config.data_dir, Arc::<AtomicBool>::default());
 
         let gitea = Gitea::new(&config.gitea)?;
@@ -89,7 +88,10 @@ impl Parts {
             telegram_users = telegram.users;
         }
 
-        let sandbox = Sandbox::new(config.sandbox_mode, &config.sandbox_read, &hidden).await;
+        let sandbox = Sandbox::new(&config.sandbox).await;
+        if let Some(gaps) = sandbox.as_ref().ok().and_then(Sandbox::network_gaps) {
+            tracing::warn!("the network is only partly closed: {gaps}");
+        }
         let sandbox = sandbox.map_err(|unavailable| unavailable.to_string());
         let sandbox_name = sandbox.as_ref().map(Sandbox::name).map_err(String::clone);
         let on_subscription = agents
@@ -110,11 +112,7 @@ impl Parts {
                 daily_cost: config.daily_cost,
                 night: night.clone(),
             },
-            environments: Environments::new(
-                tools.clone(),
-                config.repo_secrets,
-                workspaces.all_caches(),
-            ),
+            environments: Environments::new(tools.clone(), config.runs, workspaces.all_caches()),
             baselines: Baselines::new(workspaces.clone(), store.clone()).into(),
             workspaces,
             secrets: secrets.clone(),

@@ -25,7 +25,7 @@ pub fn all<'a>(
         (own.map(|secret| secret.expose_secret().to_owned()))
             .chain(config.model_secrets.values().cloned())
             .chain(config.database_url.iter().flat_map(database_passwords))
-            .chain(config.repo_secrets.iter().flat_map(RepoSecret::parts))
+            .chain(config.runs.secrets.iter().flat_map(RepoSecret::parts))
             .chain(agents.flat_map(Agent::secrets)),
     )
 }

@@ -12,7 +12,7 @@ use super::{
     log::{self, Log},
 };
 use crate::{
-    model::{Event, JobUpdate, TaskId, TimelineEvent, Work, report::Check},
+    model::{Event, JobUpdate, Stop, TaskId, TimelineEvent, Work, report::Check},
     services::{
         checks::verify::{Results, Runner, Until, Watcher},
         environment::{Company, Role, RunEnvironment, Session},
@@ -66,7 +66,12 @@ impl Checker {
     }
 
     /// Passes on what a session has found out, unless it was stopped or the disk was full.
-    pub async fn believe<T>(&self, found: io::Result<T>) -> Result<T, Halt> {
+    pub async fn believe<T>(&self, session: &Session, found: io::Result<T>) -> Result<T, Halt> {
+        if found.is_err()
+            && let Some(overuse) = session.overuse().await
+        {
+            return Err(Stop::from(overuse).into());
+        }
         self.disk.require_room()?;
         match found {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {
@@ -74,6 +79,15 @@ impl Checker {
             }
             found => Ok(found?),
         }
+    }
+
+    /// The same, and closes the session.
+    pub async fn conclude<T>(&self, session: Session, found: io::Result<T>) -> Result<T, Halt> {
+        let believed = self.believe(&session, found).await;
+        let closed = session.close().await;
+        let believed = believed?;
+        self.disk.require_room()?;
+        Ok(closed.map(|()| believed)?)
     }
 
     /// Awaits something that is no work of the task's, and so does not count as its time.

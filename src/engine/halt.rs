@@ -63,6 +63,11 @@ impl Halt {
         }
     }
 
+    /// Whether a run of the job's own has taken too much memory or disk.
+    pub fn is_over_limit(&self) -> bool {
+        matches!(self, Self::Stop(stop, _) if matches!(**stop, Stop::OverLimit(_)))
+    }
+
     fn internal(detail: impl std::fmt::Display) -> Self {
         Stop::Internal { detail: format!("{detail:#}") }.into()
     }

@@ -91,7 +91,9 @@ impl JobRunner {
             }
         }
         // A full disk may be the real cause of any failure, whatever the error says.
-        let result = result.map_err(|halt| disk.require_room().err().unwrap_or(halt));
+        let result = result.map_err(|halt| {
+            disk.require_room().err().filter(|_| !halt.is_over_limit()).unwrap_or(halt)
+        });
         // This comes first, since it may be the checkout that leaves the store no room.
         self.workspaces.clear(id).await;
         if let Err(error) = meter.settle().await {

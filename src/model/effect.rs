@@ -125,6 +125,7 @@ pub enum Approval {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "message", rename_all = "snake_case")]
+#[expect(clippy::large_enum_variant, reason = "a step makes only a few, and stores them at once")]
 pub enum Message {
     Reply {
         to: String,
@@ -242,6 +243,11 @@ pub enum Reply {
     PullIsOpen,
     Set {
         running: bool,
+    },
+    /// `goes_on` says that the task had stopped, and is taken up again.
+    Allowed {
+        hosts: Vec<String>,
+        goes_on: bool,
     },
     CannotVerify {
         cause: Unverifiable,

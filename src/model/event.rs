@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, IssueFacts, Kept, Pull, ReplyTarget,
-    Stop, TimelineEvent, Trigger,
+    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, HostVisit, IssueFacts, Kept, Pull,
+    ReplyTarget, Stop, TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
     past_task::{FailedCheck, Remark},
@@ -40,6 +40,11 @@ pub enum Event {
     Unblocked,
     /// A failed task may have one more try in the night that began at this time.
     NightRetry(Timestamp),
+    /// A confined run has reached a host, or was refused it.
+    HostVisited {
+        host: String,
+        visit: HostVisit,
+    },
     /// A run of the checks on the base has begun or ended. Only the latest that began counts.
     BaseChecked(BaseCheck),
 

@@ -9,6 +9,7 @@ pub mod command;
 mod effect;
 mod event;
 pub mod evidence;
+mod hosts;
 pub mod options;
 pub mod past_task;
 pub mod plan;
@@ -27,6 +28,7 @@ pub use self::{
     base_check::{BaseCheck, BaseState, BaseVerdict},
     effect::*,
     event::*,
+    hosts::{HostVisit, Hosts},
     pull_state::PullState,
     stage::*,
     step::step,

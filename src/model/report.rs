@@ -108,6 +108,7 @@ impl Handovers {
 pub enum NotDirect {
     Protected,
     NotVerified,
+    Unfinished,
 }
 
 /// A verify command.
@@ -165,6 +166,9 @@ pub struct CheckFailure {
     /// Whether the log shows anywhere that a port was taken.
     #[serde(default)]
     pub port_in_use: bool,
+    /// The hosts that the proxy refused while the check ran.
+    #[serde(default)]
+    pub refused_hosts: Vec<String>,
 }
 
 /// A test run that went through to its end, and in which some tests failed.
@@ -179,10 +183,11 @@ pub struct FailedTests {
 
 impl CheckFailure {
     pub const PORT_IN_USE: &str = "system.port_in_use";
+    pub const SERVICE_DIED: &str = "service.died";
     pub const SERVICE_NOT_READY: &str = "service.not_ready";
 
     pub fn is_outage(&self) -> bool {
-        self.class == "system.network" && !self.cut_short
+        self.class == "system.network" && !self.cut_short && self.refused_hosts.is_empty()
     }
 
     pub fn is_lint(&self) -> bool {

@@ -84,6 +84,7 @@ fn fields(is_full: bool, limit: &Value) -> Value {
         "status": "failed", "why": "same_error", "standing": "no_writer", "check": "test",
         "mistake": {"kind": "revise_what"}, "stop": {"code": "empty_repository"}, "flow": "patch",
         "cause": "nothing_kept", "decision": "approved", "asker": {"message": 1}, "until": "2030-01-01T00:00:00Z",
+        "resource": "memory", "used_mb": 9, "limit_mb": option(5.into()),
         "file": {"name": "a.patch", "content": "a"}, "issues": [1],
         "findings": if limit.is_u64() { json!([{"path": "a", "detail": "a key"}]) } else { json!(2) },
     });
@@ -91,8 +92,8 @@ fn fields(is_full: bool, limit: &Value) -> Value {
         phase reason subject tool typed";
     let counts = "attempts comment cost_usd job losses number plan seconds turns";
     let flags = "actionable base_fails changes_asked checks_cannot_run finished merged \
-        known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
-    let lists = "agents likely names paths";
+        goes_on known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
+    let lists = "agents hosts likely names paths";
     for (names, value) in
         [(texts, json!("text")), (counts, json!(2)), (flags, json!(is_full)), (lists, json!(["a"]))]
     {

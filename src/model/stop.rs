@@ -1,6 +1,6 @@
 //! Why a task stops short of a merge. Each reason has its words in `templates/`.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -81,6 +81,7 @@ pub enum Stop {
     OverDailyCost {
         limit: Usd,
     },
+    OverLimit(Overuse),
     Preflight {
         findings: Vec<Finding>,
     },
@@ -98,6 +99,47 @@ pub enum GaveUp {
     /// The job was for `/verify`, so there was no agent to hand the failure to.
     VerifyOnly,
 }
+
+/// A run took more memory or disk than it may.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Overuse {
+    pub resource: Resource,
+    pub used_mb: u64,
+    /// `None` if the run was stopped because the machine was about to run out.
+    pub limit_mb: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Resource {
+    Memory,
+    Disk,
+}
+
+impl From<Overuse> for Stop {
+    fn from(overuse: Overuse) -> Self {
+        Self::OverLimit(overuse)
+    }
+}
+
+/// Continues a sentence about the run, as in "took more than 100 MB of memory".
+impl fmt::Display for Overuse {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let what = if self.resource == Resource::Memory { "memory" } else { "disk" };
+        match self.limit_mb {
+            Some(limit) => {
+                write!(f, "took more {what} than the {limit} MB of `sandbox.max_{what}_mb`")
+            }
+            None => write!(
+                f,
+                "took {} MB of {what}, which was nearly all that the machine had left",
+                self.used_mb
+            ),
+        }
+    }
+}
+
+impl std::error::Error for Overuse {}
 
 /// Something that a preflight guard objects to. It never holds a secret itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -122,7 +164,9 @@ pub enum Cancellation {
 impl Stop {
     pub fn status(&self) -> Status {
         match self {
-            Self::Preflight { .. } | Self::PreflightBroken { .. } => Status::Blocked,
+            Self::Preflight { .. } | Self::PreflightBroken { .. } | Self::OverLimit(_) => {
+                Status::Blocked
+            }
             _ if self.is_budget() => Status::Blocked,
             _ => Status::Failed,
         }
@@ -152,10 +196,13 @@ impl Stop {
     /// Whether the next job goes on from the work so far. Only work that the agent has failed to
     /// get past the checks, attempt after attempt, is better begun again.
     pub fn keeps_work(&self) -> bool {
-        !matches!(
-            self,
-            Self::NoChange { .. }
-                | Self::ChecksFailed { why: GaveUp::OutOfAttempts | GaveUp::SameError, .. }
-        )
+        match self {
+            Self::NoChange { .. } => false,
+            // With the host opened, the same work may pass.
+            Self::ChecksFailed {
+                why: GaveUp::OutOfAttempts | GaveUp::SameError, failure, ..
+            } => !failure.refused_hosts.is_empty(),
+            _ => true,
+        }
     }
 }

@@ -7,7 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Activity, Attempt, BaseCheck, Contract, File, Job, PlanRequest, PullState, Stage, Status, Work,
+    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, PlanRequest, PullState, Stage,
+    Status, Work,
     budget::{Budget, Limits, Spent},
     options::Options,
     past_task::{FailedCheck, Remark},
@@ -49,6 +50,8 @@ pub struct Task {
     pub triggers: BTreeSet<Trigger>,
     pub auto: Option<AutoRequest>,
     pub options: Options,
+    #[serde(default)]
+    pub hosts: Hosts,
     #[serde(flatten)]
     pub pull: PullState,
     #[serde(flatten)]
@@ -195,6 +198,7 @@ impl Task {
             auto: None,
             suspended: None,
             options: Options::default(),
+            hosts: Hosts::default(),
             pull: PullState::None,
             handled: Handled::default(),
             outputs: Outputs::default(),

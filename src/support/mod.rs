@@ -7,6 +7,7 @@ pub mod death_pipe;
 pub mod fence;
 pub mod files;
 pub mod heap;
+pub mod hosts;
 pub mod keyed_semaphore;
 pub mod metrics;
 pub mod money;

@@ -15,6 +15,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use super::bot::Bot;
 use super::wait::wait_for;
 use super::{loopback, shell};
 
@@ -84,6 +85,7 @@ struct Script {
 
 pub struct Agent {
     pub program: PathBuf,
+    url: String,
     script: Arc<Mutex<Script>>,
 }
 
@@ -117,7 +119,12 @@ eval "$snippet"
         let program = dir.join("scripted-agent");
         std::fs::write(&program, text).unwrap();
         std::fs::set_permissions(&program, PermissionsExt::from_mode(0o755)).unwrap();
-        Self { program, script }
+        Self { program, url, script }
+    }
+
+    /// Lets the program ask for its snippets also where the bot's network is confined.
+    pub fn let_through(&self, bot: &Bot) {
+        bot.allow(&self.url);
     }
 
     /// Scripts one run. Several are used in order.

@@ -69,6 +69,16 @@ impl Bot {
         table.insert(last.into(), value.into());
     }
 
+    /// Adds a host to `sandbox.allow`, for the next start.
+    pub fn allow(&self, host: &str) {
+        let earlier = self
+            .settings
+            .borrow()
+            .get("sandbox")
+            .and_then(|it| it.get("allow")?.as_array().cloned());
+        self.set("sandbox.allow", [earlier.unwrap_or_default(), vec![host.into()]].concat());
+    }
+
     /// Makes its git fail whenever these words are among the arguments.
     pub fn break_git(&self, words: &str) {
         self.intercept_git(words, "echo 'fatal: broken' >&2; exit 128");

@@ -149,7 +149,9 @@ impl Followed {
 }
 
 async fn kinds(issue: &Issue) -> Vec<String> {
-    let comments = issue.comments().await;
+    let mut comments = issue.comments().await;
+    // Whether a full disk leaves room to save the work is a matter of chance.
+    comments.retain(|it| !it.body.contains("latest changes are lost"));
     let mut kinds = Vec::from_iter(comments.iter().filter_map(|it| Some(it.kind()?.to_owned())));
     kinds.sort();
     kinds

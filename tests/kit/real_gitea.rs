@@ -109,7 +109,8 @@ async fn seed(program: &Path) -> (Vec<u8>, Tokens) {
 fn gitea(program: &Path, dir: &Path, arguments: &str) -> Command {
     let mut command = shell::command(program, dir, "gitea");
     command.arg("--work-path").arg(dir).arg("--config").arg(dir.join("app.ini"));
-    command.args(arguments.split_whitespace());
+    // It lives for seconds, so memory is cheaper than collecting garbage.
+    command.args(arguments.split_whitespace()).env("GOGC", "400");
     command
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 /// Generous, since a real Gitea on a busy machine takes seconds over one push.
 pub const DEADLINE: Duration = Duration::from_secs(100);
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_millis(600);
 
 /// Looks until there is something to see; `None` once the deadline has passed.
 pub async fn within_deadline<T>(mut look: impl AsyncFnMut() -> Option<T>) -> Option<T> {
@@ -15,7 +15,7 @@ pub async fn within_deadline<T>(mut look: impl AsyncFnMut() -> Option<T>) -> Opt
             return Some(found);
         }
         // A long wait means a busy machine, and each look takes more of it from the bot.
-        tokio::time::sleep((start.elapsed() / 8).clamp(FIRST_PAUSE, LONGEST_PAUSE)).await;
+        tokio::time::sleep((start.elapsed() / 5).clamp(FIRST_PAUSE, LONGEST_PAUSE)).await;
     }
     None
 }

@@ -21,7 +21,8 @@ use super::{loopback, postgres, stand_in};
 pub const WEBHOOK_SECRET: &str = "stand-in-webhook-secret";
 
 /// What differs from run to run, and what a snapshot shows in its place.
-const SNAPSHOT_FILTERS: [(&str, &str); 6] = [
+const SNAPSHOT_FILTERS: [(&str, &str); 7] = [
+    (r"python 3[.\d]+\d", "python [version]"),
     (r"blobs/\d+-", "blobs/[repository]-"),
     (r"https?://127\.0\.0\.1:\d+", "[forge]"),
     (r"#issuecomment-\d+", "#[comment]"),
@@ -158,7 +159,9 @@ impl World {
         bot.set("listen", "127.0.0.1:0");
         bot.set("data_dir", bot.data_dir().to_str().unwrap());
         bot.set("shutdown_grace", "1ms");
-        bot.set("poll_interval", "200ms");
+        // Faster polls would take most of a real Gitea's time.
+        bot.set("poll_interval", if self.is_real() { "800ms" } else { "200ms" });
+        // No test may depend on a download unless it asks for one.
         bot.set("tools.install", false);
         bot.set("admin_token", ADMIN_TOKEN);
         bot.set("gitea.url", self.front.url.as_str());
@@ -167,8 +170,6 @@ impl World {
         bot.set("telegram.token", telegram::TOKEN);
         bot.set("telegram.chat_id", telegram::CHAT);
         bot.set("telegram.api_url", self.telegram.url.as_str());
-        // No test may depend on a download unless it asks for one.
-        bot.set("tools.install", false);
         bot.set("agent", "scripted");
         bot.set("agents.scripted.kind", "command");
         bot.set("agents.scripted.command", vec![agent.to_str().unwrap()]);

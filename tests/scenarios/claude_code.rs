@@ -12,6 +12,8 @@ async fn world_with_claude() -> (World, Model) {
     let program = std::env::var("CLAUDE_BIN")
         .expect("CLAUDE_BIN names a Claude Code installed for the tests");
     let (world, model) = (World::before_start().await, Model::start().await);
+    world.bot.set("sandbox.network", "confined");
+    world.agent.let_through(&world.bot);
     world.bot.set("agent", "claude");
     world.bot.set("agents.claude.command", vec![program]);
     world.bot.set("agents.claude.model", "claude-sonnet-4-5");

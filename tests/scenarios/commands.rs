@@ -12,6 +12,7 @@ use kit::wait::wait_until;
 async fn help_and_status_answer() {
     let world = World::with_repo("calculator").await;
     let issue = world.planned_issue().await;
+    issue.status_says(&["checks pass on"]).await;
     assert_snapshot!(issue.ask("/help").await, @"
     Put the label `samovar` on an issue, or assign me, and I post a plan. Once it is approved, I carry it out, check the result and open a pull request.
 
@@ -23,6 +24,7 @@ async fn help_and_status_answer() {
     | `/cancel` | stops the task, and closes its pull request |
     | `/retry [hint]` | takes up a task that failed, was blocked or was cancelled |
     | `/verify` | checks the work that a stop has kept again, with no agent |
+    | `/allow <host>…` | lets this task reach those public hosts, where the network is confined |
     | `/rebase` | brings the pull request up to date with its base |
     | `/spec [note]` | turns an idea into a description with acceptance criteria |
     | `/set key=value` | changes `agent`, `model`, `max_turns`, `flow`, `base_branch`, `priority`, `verify`, `max_cost_usd`, `max_wall_time` or `max_attempts` for this task |
@@ -33,6 +35,8 @@ async fn help_and_status_answer() {
     ");
     assert_snapshot!(issue.ask("/status").await, @r"
     **Awaiting approval** of plan 1.
+
+    The checks pass on `main`.
 
     Used $0.00 of $5.00 and [time] of 1h.
 

@@ -34,6 +34,8 @@ async fn patch_attaches_to_the_issue_and_pushes_nothing() {
     |---|---|---|---|
     | test | `python3 -m unittest` | passed | [time] |
 
+    Run with python [version].
+
     **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
 
     ---

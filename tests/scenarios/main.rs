@@ -6,6 +6,7 @@ mod approvals;
 mod claude_code;
 mod cluster;
 mod commands;
+mod confinement;
 mod contract;
 mod dashboard;
 mod doctor;

@@ -81,6 +81,8 @@ async fn a_labelled_issue_becomes_a_merged_pull_request() {
     |---|---|---|---|
     | test | `python3 -m unittest` | passed | [time] |
 
+    Run with python [version].
+
     **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
 
     ---

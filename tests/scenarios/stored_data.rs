@@ -121,12 +121,25 @@ async fn the_sample_of_each_format_opens_whole() {
             let shown = contents(&bot).await;
             assert_eq!(shown.len(), expected.len());
             for (shown, expected) in shown.iter().zip(&expected) {
-                // A later release may show more.
-                for (field, value) in expected.as_object().unwrap() {
-                    assert_eq!(&shown[field], value, "{field} in format {format}");
-                }
+                assert_holds(shown, expected, &format!("format {format}"));
             }
         }
+    }
+}
+
+/// A later release may show more fields, and must show all that the earlier one did.
+fn assert_holds(shown: &Value, expected: &Value, place: &str) {
+    match (shown, expected) {
+        (Value::Object(shown), Value::Object(fields)) => {
+            for (name, value) in fields {
+                let shown = shown.get(name).unwrap_or_else(|| panic!("{place} lacks {name}"));
+                assert_holds(shown, value, &format!("{place}.{name}"));
+            }
+        }
+        (Value::Array(shown), Value::Array(items)) if shown.len() == items.len() => {
+            shown.iter().zip(items).for_each(|(shown, item)| assert_holds(shown, item, place));
+        }
+        _ => assert_eq!(shown, expected, "{place}"),
     }
 }
 

@@ -114,7 +114,7 @@ impl Agent {
         };
         let max_turns = cli.map(|_| session.request.max_turns);
         let wait_budget = WaitBudget::new(wait_budget, session.request.waits.clone());
-        let proxy = match self.start_proxy(session.spending, max_turns, wait_budget).await {
+        let proxy = match self.start_proxy(&session, max_turns, wait_budget).await {
             Ok(proxy) => proxy,
             Err(failure) => {
                 return (Reply { result: Err(failure), turns: 0, conversation: None }, Vec::new());
@@ -142,7 +142,7 @@ impl Agent {
 
     async fn start_proxy(
         &self,
-        spending: &Spending,
+        Session { spending, folders, .. }: &Session<'_>,
         max_turns: Option<u32>,
         wait_budget: WaitBudget,
     ) -> Result<Option<Proxy>, Failure> {
@@ -151,7 +151,14 @@ impl Agent {
         }
         match &self.upstream {
             Ok(upstream) => {
-                match Proxy::start(upstream.clone(), spending.clone(), max_turns, wait_budget).await
+                match Proxy::start(
+                    &folders.network,
+                    upstream.clone(),
+                    (*spending).clone(),
+                    max_turns,
+                    wait_budget,
+                )
+                .await
                 {
                     Ok(proxy) => Ok(Some(proxy)),
                     Err(error) => Err(Failure::Crashed {

@@ -53,7 +53,8 @@ impl Agent {
 
     async fn start_idly(&self, sandbox: &Sandbox) -> io::Result<String> {
         let scratch = tempfile::tempdir()?;
-        let folders = self.widen(&RunFolders::all_in(scratch.path()));
+        let network = sandbox.confined_network().await?.unwrap_or_default();
+        let folders = self.widen(&RunFolders { network, ..RunFolders::all_in(scratch.path()) });
         let (command, env) = (&self.settings.command, Vec::from_iter(self.settings.env.clone()));
         // A custom program is not started, since there is no telling what it would do or spend.
         if self.settings.kind == Kind::Command {

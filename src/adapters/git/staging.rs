@@ -23,8 +23,13 @@ impl Checkout {
 
     /// Leaves exactly the files of `tree`, and the agent's own `.git`.
     pub async fn unstage(&self, tree: &Oid) -> Result<()> {
-        let (kept, git) = (self.repository().git_dir().join(AGENTS_GIT), self.path().join(".git"));
         self.restore(tree, Ignored::Remove).await?;
+        self.give_git_back().await
+    }
+
+    /// Puts the agent's own `.git` in the place of the staged one.
+    pub async fn give_git_back(&self) -> Result<()> {
+        let (kept, git) = (self.repository().git_dir().join(AGENTS_GIT), self.path().join(".git"));
         if kept.symlink_metadata().is_ok() {
             survey::remove(vec![git.clone()]).await?;
             fs::rename(kept, &git).at(&git)?;

@@ -9,7 +9,7 @@ use std::{
 
 use regex::Regex;
 
-use super::{RunFolders, toolchains::Host};
+use super::{Network, RunFolders, toolchains::Host};
 use crate::support::patterns::regex;
 
 const FIXED: &[(&str, &str)] = &[
@@ -112,6 +112,8 @@ pub fn clean(
         .flat_map(|name| [inherited(name), inherited(&name.to_lowercase())])
         .flatten()
         .collect();
+    // A confined run has the bot's proxy, and must not see the login of the operator's.
+    let proxies = if matches!(folders.network, Network::Open) { proxies } else { Vec::new() };
     if !proxies.is_empty() {
         // The model-key proxy and the servers that tests start are on this machine.
         let direct = host.variable("NO_PROXY").or(host.variable("no_proxy")).unwrap_or_default();
@@ -131,7 +133,6 @@ pub fn clean(
         folders.temp.display(),
         folders.cache.join("maven/repository").display(),
     );
-    set("JAVA_TOOL_OPTIONS", &java);
     // Programs from `pip install --user` look for their modules under HOME.
     if let Some(local) = host.home.as_ref().map(|home| home.join(".local")) {
         let mut libraries = fs::read_dir(local.join("lib")).into_iter().flatten().flatten();
@@ -140,6 +141,10 @@ pub fn clean(
         }
     }
     folders.variables.iter().chain(&extra).for_each(|(name, value)| set(name, value));
+    let own = folders.variables.iter().chain(&extra).rfind(|(name, _)| name == "JAVA_TOOL_OPTIONS");
+    let options = [&java, &folders.java_options].into_iter().chain(own.map(|(_, it)| it));
+    let options = Vec::from_iter(options.map(String::as_str).filter(|it| !it.is_empty()));
+    set("JAVA_TOOL_OPTIONS", &options.join(" "));
     env
 }
 

@@ -3,7 +3,10 @@
 use std::{
     io,
     path::{Path, PathBuf},
+    sync::Arc,
 };
+
+use super::{Network, RunGroup};
 
 /// Where runs take place. The folders exist.
 #[derive(Clone, Default)]
@@ -25,6 +28,11 @@ pub struct RunFolders {
     pub variables: Vec<(String, String)>,
     /// Whether runs yield the processor to other runs.
     pub low_priority: bool,
+    pub network: Network,
+    /// Further options for every JVM.
+    pub java_options: String,
+    /// What the runs count against, for the limits on memory and disk.
+    pub group: Option<Arc<RunGroup>>,
 }
 
 impl RunFolders {

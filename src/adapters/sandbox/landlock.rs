@@ -3,8 +3,8 @@
 use std::{ffi::OsString, fs, io, path::Path};
 
 use landlock::{
-    ABI, Access as _, AccessFs, BitFlags, CompatLevel, Compatible, PathBeneath, PathFd, Ruleset,
-    RulesetAttr, RulesetCreated, RulesetCreatedAttr, RulesetError, Scope,
+    ABI, Access as _, AccessFs, AccessNet, BitFlags, CompatLevel, Compatible, NetPort, PathBeneath,
+    PathFd, Ruleset, RulesetAttr, RulesetCreated, RulesetCreatedAttr, RulesetError, Scope,
 };
 use rustix::thread::{
     CapabilitySet, CapabilitySets, remove_capability_from_bounding_set, set_capabilities,
@@ -12,7 +12,7 @@ use rustix::thread::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    sockets,
+    Network, sockets,
     toolchains::Host,
     view::{Access, View},
 };
@@ -46,13 +46,19 @@ enum Right {
 pub struct Rules {
     paths: Vec<(OsString, Right)>,
     forbid_unix_sockets: bool,
+    /// The only TCP ports to use. With these, no other protocol is allowed.
+    ports: Option<Vec<u16>>,
 }
 
 impl Rules {
-    pub fn new(view: &View, host: &Host) -> Self {
+    pub fn new(view: &View, host: &Host, network: &Network) -> Self {
         let mut rules = Self {
             paths: KERNEL_FILES.iter().map(|&(path, right)| (path.into(), right)).collect(),
             forbid_unix_sockets: !guards_unix_sockets() && sockets::any_leads_out(host),
+            ports: match network {
+                Network::Ports(ports) => Some(ports.lock().unwrap().clone()),
+                Network::Open | Network::Private(_) => None,
+            },
         };
         for (path, access) in &view.rules {
             match access {
@@ -89,7 +95,7 @@ impl Rules {
         let ruleset = self.ruleset().map_err(|error| {
             io::Error::other(format!("this kernel lacks Landlock 3 or forbids its use ({error})"))
         })?;
-        let filter = self.forbid_unix_sockets.then(sockets::filter).transpose()?;
+        let filter = sockets::filter(self.forbid_unix_sockets, self.ports.is_some())?;
         Ok(move || {
             drop_capabilities()?;
             // This also sets no_new_privs, so root does not get its capabilities back.
@@ -104,8 +110,15 @@ impl Rules {
             .handle_access(AccessFs::from_all(OLDEST))?
             .set_compatibility(CompatLevel::BestEffort)
             .handle_access(AccessFs::from_all(NEWEST))?
-            .scope(Scope::from_all(NEWEST))?
-            .create()?;
+            .scope(Scope::from_all(NEWEST))?;
+        let tcp = AccessNet::BindTcp | AccessNet::ConnectTcp;
+        if self.ports.is_some() {
+            ruleset = ruleset.handle_access(tcp)?;
+        }
+        let mut ruleset = ruleset.create()?;
+        for port in self.ports.iter().flatten() {
+            ruleset = ruleset.add_rule(NetPort::new(*port, tcp))?;
+        }
         for (path, right) in &self.paths {
             // What cannot be opened gets no rule, and stays closed.
             if let Ok(opened) = PathFd::new(path) {
@@ -125,6 +138,17 @@ impl Right {
             Self::Write => AccessFs::from_all(NEWEST),
             Self::Semaphores => MakeReg | ReadFile | WriteFile | Truncate | RemoveFile,
         }
+    }
+}
+
+/// What a run can still do with the network when Landlock has closed all that it can.
+pub fn network_gaps() -> &'static str {
+    let strict = Ruleset::default().set_compatibility(CompatLevel::HardRequirement);
+    match strict.handle_access(AccessNet::ConnectTcp) {
+        Ok(_) => {
+            "Landlock limits TCP by port and not by address, so a run can reach any host on the ports of its proxies, its services and `sandbox.allow`, and can be connected to"
+        }
+        Err(_) => "this kernel's Landlock cannot limit TCP, so a run can reach any host",
     }
 }
 

@@ -4,10 +4,13 @@
 //! long enough to end the run. `docs/sandbox.md` says what holds in which mode.
 
 mod bubblewrap;
+mod cgroup;
 mod diagnosis;
 mod environment;
 mod folders;
+mod group;
 mod landlock;
+mod network;
 mod output;
 mod processes;
 mod shell;
@@ -31,9 +34,12 @@ use rustix::process::{DumpableBehavior, geteuid, set_dumpable_behavior};
 use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
+pub use cgroup::{Cgroups, memory_left};
 pub use diagnosis::Cause;
 pub use environment::dropped_variables;
 pub use folders::RunFolders;
+pub use group::RunGroup;
+pub use network::Network;
 pub use shell::in_shell;
 pub use supervisor::intercept;
 use supervisor::{Confinement, Launch};
@@ -52,10 +58,29 @@ pub enum Mode {
     Off,
 }
 
+/// The setting `[sandbox] network`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum NetworkMode {
+    #[default]
+    Open,
+    Confined,
+}
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub mode: Mode,
+    pub network: NetworkMode,
+    pub read: Vec<PathBuf>,
+    /// These stay unreadable even inside a readable folder.
+    pub hidden: Vec<PathBuf>,
+}
+
 /// A way to confine programs that was seen to work on this machine.
 #[derive(Clone, Debug)]
 pub struct Sandbox {
     method: Method,
+    network: NetworkMode,
     host: Arc<Host>,
     read: Vec<PathBuf>,
     hidden: Vec<PathBuf>,
@@ -138,21 +163,13 @@ impl Ending {
 
 impl Sandbox {
     /// Takes the first method that `mode` allows and that runs a trial program.
-    ///
-    /// `hidden` paths stay unreadable even inside a readable folder.
-    pub async fn new(
-        mode: Mode,
-        read: &[PathBuf],
-        hidden: &[PathBuf],
-    ) -> Result<Self, Unavailable> {
-        Self::on(Host::survey(std::env::vars_os().collect()), mode, read, hidden).await
+    pub async fn new(settings: &Settings) -> Result<Self, Unavailable> {
+        Self::on(Host::survey(std::env::vars_os().collect()), settings).await
     }
 
     async fn on(
         host: Host,
-        mode: Mode,
-        read: &[PathBuf],
-        hidden: &[PathBuf],
+        Settings { mode, network, read, hidden }: &Settings,
     ) -> Result<Self, Unavailable> {
         // Closes this process's environment and memory in /proc to others of the same user.
         set_dumpable_behavior(DumpableBehavior::NotDumpable).map_err(|error| Unavailable {
@@ -168,8 +185,9 @@ impl Sandbox {
         let host = Arc::new(host);
         let (mut reasons, mut cause) = (Vec::new(), None);
         for &method in methods {
-            let (host, read, hidden) = (host.clone(), read.into(), hidden.into());
-            let sandbox = Self { method, host, read, hidden, fallback_cause: cause };
+            let (host, read, hidden) = (host.clone(), read.clone(), hidden.clone());
+            let sandbox =
+                Self { method, network: *network, host, read, hidden, fallback_cause: cause };
             let Err(error) = sandbox.probe().await else {
                 if let Some(Cause { found, fix, is_expected: false }) = cause {
                     tracing::warn!("sandbox: Landlock stands in, since {found}. {fix}");
@@ -195,6 +213,33 @@ impl Sandbox {
     /// Whether programs see themselves as user 0.
     pub fn runs_as_root(&self) -> bool {
         self.method != Method::Bubblewrap && geteuid().is_root()
+    }
+
+    pub fn confines_network(&self) -> bool {
+        self.network == NetworkMode::Confined
+    }
+
+    /// Whether runs get a network of their own, and so share no port with anything else.
+    pub fn has_private_networks(&self) -> bool {
+        self.confines_network() && self.method == Method::Bubblewrap
+    }
+
+    /// What stays open of a network that is to be confined, if anything does.
+    pub fn network_gaps(&self) -> Option<&'static str> {
+        (self.confines_network() && !self.has_private_networks()).then(landlock::network_gaps)
+    }
+
+    /// A new network for runs that belong together. `None` if the network is open.
+    pub async fn confined_network(&self) -> io::Result<Option<Network>> {
+        Ok(match self.method {
+            _ if !self.confines_network() => None,
+            Method::Bubblewrap => {
+                let bwrap = toolchains::find_program("bwrap", &self.host.path, Path::new("/"))?;
+                Some(Network::private(&bwrap).await?)
+            }
+            Method::Landlock => Some(Network::Ports(Arc::default())),
+            Method::Off => return Err(io::Error::other("only a sandbox can confine the network")),
+        })
     }
 
     /// Whether a run can see a folder under another path than its real one.
@@ -241,10 +286,11 @@ impl Sandbox {
             return Ok((Exit { ending: Ending::Stopped, took: Duration::ZERO }, None));
         }
         let (stdin, timeout) = (std::mem::take(&mut run.stdin), run.timeout);
-        let (sandbox, folders) = (self.clone(), folders.absolute()?);
-        let launch = move || sandbox.launch(&folders, run, keeps_background);
+        let (sandbox, absolute) = (self.clone(), folders.absolute()?);
+        let launch = move || sandbox.launch(&absolute, run, keeps_background);
         let launch = tokio::task::spawn_blocking(launch).await??;
-        let (ending, background) = watch::run(&launch, &stdin, timeout, stop, on_line).await?;
+        let (ending, background) =
+            watch::run((&launch, folders), &stdin, timeout, stop, on_line).await?;
         Ok((Exit { ending, took: started.elapsed() }, background))
     }
 
@@ -287,6 +333,7 @@ impl Sandbox {
             Method::Landlock => Confinement::Landlock(landlock::Rules::new(
                 &self.view(folders, &program),
                 &self.host,
+                &folders.network,
             )),
             Method::Off => Confinement::None,
         };
@@ -297,6 +344,7 @@ impl Sandbox {
             confinement,
             keeps_background,
             low_priority: folders.low_priority,
+            largest_file: folders.group.as_ref().and_then(|it| *it.largest_file.lock().unwrap()),
         })
     }
 
@@ -317,7 +365,11 @@ impl Sandbox {
 
     async fn probe(&self) -> io::Result<()> {
         let scratch = tempfile::tempdir()?;
-        let folders = RunFolders { writable: false, ..RunFolders::all_in(scratch.path()) };
+        let folders = RunFolders {
+            writable: false,
+            network: self.confined_network().await?.unwrap_or_default(),
+            ..RunFolders::all_in(scratch.path())
+        };
         let run = Run {
             command: ["/bin/sh", "-c", ":"].map(String::from).into(),
             env: Vec::new(),

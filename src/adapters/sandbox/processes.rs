@@ -13,13 +13,17 @@ pub struct Process {
 
 /// Lists this process's descendants, parents first. In a subreaper, orphans are among them.
 pub fn descendants() -> Vec<Process> {
+    descendants_of(&[getpid()])
+}
+
+pub fn descendants_of(ancestors: &[Pid]) -> Vec<Process> {
     let mut children: HashMap<Pid, Vec<Process>> = HashMap::new();
     for entry in fs::read_dir("/proc").into_iter().flatten().flatten() {
         if let Some(process) = entry.file_name().to_str().and_then(describe) {
             children.entry(process.parent).or_default().push(process);
         }
     }
-    let mut found = children.remove(&getpid()).unwrap_or_default();
+    let mut found = Vec::from_iter(ancestors.iter().flat_map(|it| children.remove(it)).flatten());
     let mut next = 0;
     while let Some(process) = found.get(next) {
         found.extend(children.remove(&process.id).unwrap_or_default());

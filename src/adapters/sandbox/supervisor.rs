@@ -46,6 +46,7 @@ pub struct Launch {
     /// Whether what a successful program leaves running may live until the bot lets go.
     pub keeps_background: bool,
     pub low_priority: bool,
+    pub largest_file: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -125,6 +126,8 @@ fn start(launch: &Launch) -> io::Result<Child> {
     // In its own session, the supervisor survives whatever kills the bot's process group.
     process::setsid()?;
     process::set_child_subreaper(Some(process::getpid()))?;
+    // Should memory run out all the same, the kernel is to kill a run, and not the bot.
+    let _ = std::fs::write("/proc/self/oom_score_adj", "800");
     process::set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
     withstand_signals();
     close_inherited_files_on_exec();
@@ -137,12 +140,20 @@ fn start(launch: &Launch) -> io::Result<Child> {
         Confinement::Bubblewrap | Confinement::None => None,
     };
     let niceness = if launch.low_priority { LOW_PRIORITY_NICENESS } else { NICENESS };
+    let largest_file = launch.largest_file;
     let in_child = move || {
         process::setsid()?;
         // A service manager may forbid this, and the run is sound without it.
         let _ = process::nice(niceness);
         let no_core = process::Rlimit { current: Some(0), maximum: Some(0) };
         process::setrlimit(process::Resource::Core, no_core)?;
+        if largest_file.is_some() {
+            // A lower limit that the bot has itself is good enough.
+            let _ = process::setrlimit(
+                process::Resource::Fsize,
+                process::Rlimit { current: largest_file, maximum: largest_file },
+            );
+        }
         confine.as_mut().map_or(Ok(()), |confine| confine())?;
         Ok(process::set_parent_process_death_signal(Some(Signal::KILL))?)
     };

@@ -61,7 +61,13 @@ impl Machine {
         ];
         let host = Host::survey(variables.map(|(name, value)| (name.into(), value.into())).into());
         let hidden = [folder("etc/data"), root.path().join("etc/samovar.toml")];
-        let sandbox = Sandbox::on(host, mode, &[folder("etc")], &hidden).await;
+        let settings = Settings {
+            mode,
+            read: vec![folder("etc")],
+            hidden: hidden.into(),
+            ..Settings::default()
+        };
+        let sandbox = Sandbox::on(host, &settings).await;
         Self { sandbox: sandbox.unwrap_or_else(|error| panic!("{error}")), root, folders }
     }
 

@@ -8,6 +8,7 @@ use std::{
     time::Duration,
 };
 
+use rustix::process::Pid;
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWriteExt},
     net::UnixStream,
@@ -17,7 +18,8 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Ending, Stream,
+    Ending, Network, RunFolders, Stream,
+    group::Member,
     output::Output,
     supervisor::{self, Launch, Report},
 };
@@ -33,6 +35,7 @@ const LAST_OUTPUT: Duration = Duration::from_secs(2);
 pub struct Background {
     supervisor: Child,
     socket: UnixStream,
+    _member: Option<Member>,
 }
 
 impl Background {
@@ -49,13 +52,17 @@ impl Background {
 }
 
 pub async fn run(
-    launch: &Launch,
+    (launch, folders): (&Launch, &RunFolders),
     stdin: &[u8],
     timeout: Duration,
     stop: &CancellationToken,
     on_line: impl FnMut(Stream, &str) + Send,
 ) -> io::Result<(Ending, Option<Background>)> {
-    let (mut child, mut socket) = start_supervisor()?;
+    let (mut child, mut socket) = start_supervisor(&folders.network)?;
+    // The supervisor starts nothing before it has read the launch.
+    let supervisor = child.id().and_then(|id| Pid::from_raw(id as i32));
+    let member =
+        folders.group.as_ref().zip(supervisor).map(|(group, id)| group.admit(id)).transpose()?;
     for message in [&serde_json::to_vec(launch)?, stdin] {
         socket.write_all(&message.len().to_ne_bytes()).await?;
         socket.write_all(message).await?;
@@ -112,7 +119,7 @@ pub async fn run(
     output.flush(Stream::Stdout);
     output.flush(Stream::Stderr);
     let ending = cut_short.map_or_else(|| ending_of(&report), Ok)?;
-    let mut background = Background { supervisor: child, socket };
+    let mut background = Background { supervisor: child, socket, _member: member };
     if ending == Ending::Exited(0) && background.is_alive() {
         return Ok((ending, Some(background)));
     }
@@ -129,11 +136,16 @@ async fn read_and_let_go(
     Ok(held)
 }
 
-fn start_supervisor() -> io::Result<(Child, UnixStream)> {
+fn start_supervisor(network: &Network) -> io::Result<(Child, UnixStream)> {
     let (ours, theirs) = std::os::unix::net::UnixStream::pair()?;
     ours.set_nonblocking(true)?;
     // This path still leads to the running program after an upgrade has replaced its file.
-    let child = Command::new("/proc/self/exe")
+    let mut command = Command::new("/proc/self/exe");
+    if let Network::Private(namespaces) = network.clone() {
+        // SAFETY: the function only makes system calls.
+        unsafe { command.pre_exec(move || namespaces.enter()) };
+    }
+    let child = command
         .arg0(supervisor::NAME)
         .env_clear()
         .stdin(OwnedFd::from(theirs))

@@ -5,6 +5,7 @@ mod environment;
 #[cfg(test)]
 mod references;
 mod repo_secrets;
+mod runs;
 mod sections;
 mod server;
 #[cfg(test)]

@@ -16,6 +16,7 @@ use super::{
     dashboard::WrittenDashboard,
     environment::Findings,
     repo_secrets::{self, WrittenSecret},
+    runs::WrittenSandbox,
     sections::*,
 };
 use crate::{
@@ -23,7 +24,7 @@ use crate::{
     engine::housekeeping::Retention,
     inputs::web,
     model::budget::Ceilings,
-    services::{environment::secrets::RepoSecret, forge::Repos, night, repo_settings},
+    services::{environment, forge::Repos, night, repo_settings},
     support::{
         money::Usd,
         settings::{
@@ -72,9 +73,8 @@ pub struct Config {
     pub agents: BTreeMap<String, agent::Settings>,
     pub default_agent: String,
     pub model_secrets: BTreeMap<&'static str, String>,
-    pub repo_secrets: Vec<RepoSecret>,
-    pub sandbox_mode: sandbox::Mode,
-    pub sandbox_read: Vec<PathBuf>,
+    pub runs: environment::Settings,
+    pub sandbox: sandbox::Settings,
     /// Whether missing tools are downloaded.
     pub install_tools: bool,
     pub ceilings: Ceilings,
@@ -116,13 +116,6 @@ struct Written {
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct WrittenSandbox {
-    mode: sandbox::Mode,
-    read: Vec<PathBuf>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
 struct WrittenTools {
     install: Option<Switch>,
 }
@@ -155,11 +148,6 @@ impl Config {
         Self::load_with(file, environment, &unused)
     }
 
-    /// The files and folders that no run may read.
-    pub fn hidden(&self) -> Vec<PathBuf> {
-        [&self.private_files[..], std::slice::from_ref(&self.data_dir)].concat()
-    }
-
     fn load_with(
         file: Option<&Path>,
         environment: &Environment,
@@ -188,9 +176,11 @@ impl Config {
                 .extend(environment.secret(name, &mut found)?.map(|secret| (name, secret)));
         }
         let mut config = Self::complete(&document, found, model_secrets)?;
-        let is_secret = |name: &str| config.repo_secrets.iter().any(|secret| secret.name == name);
+        let is_secret = |name: &str| config.runs.secrets.iter().any(|secret| secret.name == name);
         let dropped = sandbox::dropped_variables(environment.all().filter(|it| !is_secret(it.0)));
         config.warnings.extend(dropped);
+        config.sandbox.hidden =
+            [&config.private_files[..], std::slice::from_ref(&config.data_dir)].concat();
         Ok(config)
     }
 
@@ -246,6 +236,8 @@ impl Config {
             max_daily_cost_usd,
         } = written.budget;
         let ceilings = repo_settings::budget(max_cost_usd, max_wall_time, max_attempts);
+        let secrets = repo_secrets::complete(written.secrets, document, &mut found.warnings)?;
+        let (sandbox, runs) = written.sandbox.complete(document, secrets)?;
         Ok(Self {
             repos,
             listen: written.listen.map_or(([127, 0, 0, 1], 8420).into(), |it| it.0),
@@ -274,9 +266,8 @@ impl Config {
             agents,
             default_agent,
             model_secrets,
-            repo_secrets: repo_secrets::complete(written.secrets, document, &mut found.warnings)?,
-            sandbox_mode: written.sandbox.mode,
-            sandbox_read: written.sandbox.read.into_iter().map(in_home).collect(),
+            runs,
+            sandbox,
             install_tools: written.tools.install.is_none_or(|it| it.0),
             ceilings: Ceilings {
                 cost: ceilings.cost.unwrap_or(Usd::from_cents(2500)),

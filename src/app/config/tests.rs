@@ -141,7 +141,7 @@ fn a_repository_stays_within_what_the_server_offers() {
 fn pasted_text_and_a_windows_code_page_are_read_like_clean_text() {
     let file = [b"# caf\xe9\r\nworkers\xa0= \x935\x94\r\n", LEAST.as_bytes()].concat();
     let config = load(file, &[("SAMOVAR_SANDBOX__READ", "[“/a”,\u{a0}“/b”]")]).unwrap();
-    assert_eq!((config.workers, config.sandbox_read), (5, vec!["/a".into(), "/b".into()]));
+    assert_eq!((config.workers, config.sandbox.read), (5, vec!["/a".into(), "/b".into()]));
 
     let file = "approvers\u{a0}= [“maintainer\u{200b}”]\nverify.test = “grep '\u{a0}' a”";
     let settings = RepoSettings::parse("", file.as_bytes(), &[]).unwrap();

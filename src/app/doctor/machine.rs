@@ -74,12 +74,11 @@ pub async fn installer(config: &Config, report: &mut Report) {
 }
 
 pub async fn sandbox(config: &Config, report: &mut Report) -> Option<Sandbox> {
-    for path in config.sandbox_read.iter().filter(|path| !path.exists()) {
+    for path in config.sandbox.read.iter().filter(|path| !path.exists()) {
         let found = format!("{} does not exist", path.display());
         report.warning("sandbox", &found, "Correct it in `sandbox.read`, or take it out.");
     }
-    let hidden = [&config.private_files[..], std::slice::from_ref(&config.data_dir)].concat();
-    let sandbox = match Sandbox::new(config.sandbox_mode, &config.sandbox_read, &hidden).await {
+    let sandbox = match Sandbox::new(&config.sandbox).await {
         Ok(sandbox) => sandbox,
         Err(unavailable) => {
             report.fault("sandbox", &unavailable.found(), &unavailable.fix());
@@ -106,5 +105,22 @@ pub async fn sandbox(config: &Config, report: &mut Report) -> Option<Sandbox> {
         ),
         name => report.ok("sandbox", &format!("{name} ran a trial program")),
     }
+    network(&sandbox, report);
     Some(sandbox)
+}
+
+fn network(sandbox: &Sandbox, report: &mut Report) {
+    match sandbox.network_gaps() {
+        _ if !sandbox.confines_network() => report.warning(
+            "network",
+            "it is open, so an agent can send the code anywhere, and reach this machine and its network",
+            "Set `sandbox.network` to \"confined\".",
+        ),
+        Some(gaps) => report.warning(
+            "network",
+            &format!("it is only partly closed: {gaps}. UDP is closed, and tests cannot serve on ports of their own choice"),
+            "Install bubblewrap and allow user and network namespaces, or put a firewall around the bot.",
+        ),
+        None => report.ok("network", "it is confined: runs have their own, and leave it only through the bot's proxy"),
+    }
 }

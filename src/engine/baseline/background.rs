@@ -50,7 +50,6 @@ impl Baselines {
             all.insert(checker.task, running.clone())
         };
         let (this, stop) = (self.clone(), running.abort.child_token());
-        // The job that starts this ends sooner, and its lease with it.
         let checker =
             Checker { stop, meter: None, store: self.store.clone(), ..checker.on(Subject::Base) };
         let find_out = async move {
@@ -97,7 +96,12 @@ impl Baselines {
         {
             return Ok(Some(known));
         }
-        let slot = running.hurry.run_until_cancelled(self.background_slot.acquire());
+        // An agent may keep the repository's servers for long, and the slot is the whole node's.
+        let slot = async {
+            base.requirements.wait_for_servers().await;
+            self.background_slot.acquire().await
+        };
+        let slot = running.hurry.run_until_cancelled(slot);
         let Some(_slot) = checker.wait_for(slot).await? else { return Ok(None) };
         let disk = Arc::new(Disk::new(self.workspaces.data_dir(), &checker.store));
         let checker = Checker { disk, ..checker };
@@ -137,8 +141,14 @@ impl Baselines {
         let loan = self.workspaces.lend(checker.task);
         let run = async {
             let workspace = loan.check_out(base.mirror.clone(), &base.branch, &base.commit).await?;
-            let job =
-                InJob { checker, workspace: &workspace, base, environment: &environment, since };
+            let job = InJob {
+                checker,
+                workspace: &workspace,
+                base,
+                environment: &environment,
+                doubts_failures: false,
+                since,
+            };
             job.run(Extent::Everything, &running.hurry).await
         };
         let found = run.await;
@@ -187,7 +197,8 @@ async fn describe(
     let needs = Suite::read(&settings.verify, mirror.repository(), &commit).await?.needs(&checks);
     let (sandbox, repo) =
         (runner.agents.sandbox()?, (repository.id, repository.full_name.as_str()));
-    let requirements = runner.environments.requirements(&sandbox, repo, &settings, needs);
+    let requirements =
+        runner.environments.requirements(&sandbox, repo, &settings, needs).for_task(store, task.id);
     let checker = Checker {
         task: task.id,
         store: store.clone(),
@@ -198,7 +209,9 @@ async fn describe(
         meter: None,
         subject: Subject::Base,
     };
-    Ok((checker, Base { mirror, branch: pending.branch.clone(), commit, checks, requirements }))
+    let branch = pending.branch.clone();
+    let is_trusted = Base::trusts(&branch, &repository.default_branch, &settings, task);
+    Ok((checker, Base { mirror, branch, commit, is_trusted, checks, requirements }))
 }
 
 /// Whether the task still goes on. A failing store counts as yes.

@@ -21,11 +21,12 @@ use super::{Halt, Workspace, Workspaces, checker::Checker};
 use crate::{
     adapters::git::{Mirror, Oid},
     model::{
-        BaseCheck, BaseState, Event, TaskId,
+        BaseCheck, BaseState, Event, Task, TaskId,
         report::{Check, CheckName},
     },
     services::{
         environment::{Requirements, RunEnvironment, Snapshot},
+        repo_settings::RepoSettings,
         store::Store,
     },
     support::keyed_semaphore::KeyedSemaphore,
@@ -37,13 +38,17 @@ pub struct Base {
     pub mirror: Mirror,
     pub branch: String,
     pub commit: Oid,
+    /// Whether maintainers vouch for the branch. Only then may its checks fill the base's cache, and
+    /// go anywhere from a confined network.
+    pub is_trusted: bool,
     pub checks: Vec<Check>,
     pub requirements: Requirements,
 }
 
 pub struct Baselines {
     workspaces: Workspaces,
-    store: Store,
+    /// Fenced by no lease, since a run in the background outlasts the job that began it.
+    pub(super) store: Store,
     /// A node has one run in the background at a time.
     background_slot: Semaphore,
     /// Held for a run, by its note's name, so that a second task waits for the result.
@@ -60,11 +65,27 @@ pub struct InJob<'a> {
     pub environment: &'a Arc<RunEnvironment>,
     /// A failure that may be the machine's is believed only if it was seen after this.
     pub since: Timestamp,
+    /// Whether that holds for every failure, as when a person asks for the checks to run again.
+    pub doubts_failures: bool,
 }
 
 impl Base {
+    /// Anyone can name a branch in an issue, and the bot's own branches hold an agent's code.
+    pub fn trusts(
+        branch: &str,
+        default_branch: &str,
+        settings: &RepoSettings,
+        task: &Task,
+    ) -> bool {
+        let named = [&settings.base_branch, &task.options.base_branch];
+        let is_named = named.into_iter().flatten().any(|it| it.trim() == branch);
+        let is_own = ["samovar/", "samovar-issue-"].iter().any(|it| branch.starts_with(it));
+        branch == default_branch || is_named && !is_own
+    }
+
     pub fn snapshot(&self, workspace: &Workspace, environment: &RunEnvironment) -> Snapshot {
-        environment.snapshot(workspace.checkout.path(), (&self.commit, &self.checks))
+        environment
+            .snapshot(workspace.checkout.path(), (&self.commit, self.is_trusted, &self.checks))
     }
 
     fn key(&self) -> String {
@@ -76,7 +97,7 @@ impl Base {
             "base/{}/{}/{}",
             task.repo,
             self.commit,
-            environment.key((&self.branch, &self.checks))
+            environment.key((&self.branch, self.is_trusted, &self.checks))
         )
     }
 
@@ -93,6 +114,9 @@ impl Base {
     ) -> Result<Option<BaseResult>, Halt> {
         let stored =
             checker.store.note::<BaseResult>(&self.note(checker.task, environment)).await?;
+        if stored.as_ref().is_some_and(|it| it.sets_up_servers) {
+            self.requirements.note_servers_of_set_up();
+        }
         Ok(stored.filter(|it| it.lasts() || it.finished >= since))
     }
 }
@@ -100,7 +124,10 @@ impl Base {
 impl InJob<'_> {
     /// The result, if no run is needed to know it.
     pub async fn known(&self) -> Result<Option<BaseResult>, Halt> {
-        self.base.known(self.checker, self.environment, self.since).await
+        let known = self.base.known(self.checker, self.environment, self.since).await?;
+        Ok(known.filter(|it| {
+            !self.doubts_failures || it.baseline.failures.is_empty() || it.finished >= self.since
+        }))
     }
 
     async fn run(
@@ -145,11 +172,12 @@ impl Baselines {
             && environment.requirements.can_use_snapshots()
             && !base.snapshot(workspace, environment).exists()
             && known.as_ref().is_none_or(|it| it.baseline.obstacle().is_none());
+        let has_hosts_to_learn = environment.requirements.confines_network() && !is_slow;
         let hurry = CancellationToken::new();
         hurry.cancel();
         if known.is_none() && own_run.is_some() {
             known = job.run(Extent::Everything, &hurry).await?;
-        } else if lacks_snapshot {
+        } else if lacks_snapshot || known.is_none() && has_hosts_to_learn {
             known = job.run(Extent::SetUp, &hurry).await?.or(known);
         }
         if let Some(result) = &known {

@@ -36,6 +36,8 @@ pub struct BaseResult {
     pub baseline: Baseline,
     /// The files that the set-up or the checks made, and that git does not ignore.
     pub created: Vec<String>,
+    /// Whether the set-up leaves something running.
+    pub sets_up_servers: bool,
     pub finished: Timestamp,
 }
 
@@ -44,7 +46,11 @@ impl BaseResult {
     /// next time.
     pub(super) fn lasts(&self) -> bool {
         let may_pass = |it: &CheckFailure| {
-            it.is_obstacle() || it.cut_short || it.is_outage() || it.port_in_use
+            it.is_obstacle()
+                || it.cut_short
+                || it.is_outage()
+                || it.port_in_use
+                || it.class == CheckFailure::SERVICE_DIED
         };
         !self.baseline.failures.iter().any(may_pass)
     }
@@ -102,7 +108,12 @@ impl Trial<'_> {
             tools,
             rewritten: touched.rewritten.into_iter().map(|(path, _)| path).collect(),
         };
-        Ok(Some(BaseResult { baseline, created: touched.created, finished: Timestamp::now() }))
+        Ok(Some(BaseResult {
+            baseline,
+            created: touched.created,
+            sets_up_servers: self.base.requirements.sets_up_servers(),
+            finished: Timestamp::now(),
+        }))
     }
 
     /// Also returns whether other checks of the repository ran meanwhile.
@@ -114,15 +125,14 @@ impl Trial<'_> {
         self.workspace.fresh_home()?;
         let stop = self.checker.stop.child_token();
         let checker = Checker { stop: stop.clone(), ..self.checker.on(Subject::Base) };
-        let mut session =
-            checker.open(self.workspace, self.environment, Role::Base(company)).await?;
+        let role = if self.base.is_trusted { Role::Base(company) } else { Role::Work(company) };
+        let mut session = checker.open(self.workspace, self.environment, role).await?;
         let found = match self.in_session(&checker, &mut session).await {
             Err(_) if stop.is_cancelled() && !self.checker.stop.is_cancelled() => Ok(None),
             found => found,
         };
         let had_company = session.had_company();
-        session.close().await?;
-        Ok((self.checker.believe(found).await?, had_company))
+        Ok((self.checker.conclude(session, found).await?, had_company))
     }
 
     async fn in_session(
@@ -143,6 +153,7 @@ impl Trial<'_> {
         }
         let is_worth_keeping = checks.iter().any(|check| check.name == Setup);
         if is_set_up
+            && !runner.session.stop.is_cancelled()
             && is_worth_keeping
             && !snapshot.exists()
             && checker.disk.require_room().is_ok()

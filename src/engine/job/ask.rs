@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use tokio::sync::{mpsc, watch};
+use tokio_util::sync::CancellationToken;
 
 use super::{
     Job,
@@ -54,7 +55,7 @@ impl Job {
         conversation: &mut Option<Conversation>,
     ) -> Result<AgentAnswer, Halt> {
         let entered = session.enter(Scope::All, &mut |line| self.log.line(line)).await;
-        let folders = self.checker().believe(entered).await?;
+        let folders = self.checker().believe(session, entered).await?;
         let before = self.meter.record(Usd::ZERO).await?;
         let redact = |text: &String| self.secrets.redact(text);
         let whole = redact(&prompt.whole);
@@ -82,8 +83,15 @@ impl Job {
             ],
             waits: pauses,
         };
-        let outcome =
-            self.run_metered(&folders, phase, request, waits, before.limits.cost.is_some()).await?;
+        let outcome = self
+            .run_metered(
+                (&folders, &session.stop),
+                phase,
+                request,
+                waits,
+                before.limits.cost.is_some(),
+            )
+            .await?;
         tracing::info!(phase = phase.name, outcome.agent, outcome.turns, cost = %outcome.cost, "the agent has ended");
         let interrupted = outcome.result.as_ref().is_err_and(Failure::is_interruption);
         match (interrupted, &outcome.conversation, &*conversation) {
@@ -111,6 +119,9 @@ impl Job {
             _ => breakers.succeeded(name),
         }
 
+        if let Some(overuse) = session.overuse().await {
+            return Err(Stop::from(overuse).into());
+        }
         match outcome.result {
             Ok(answer) => Ok(AgentAnswer::Given(redact(&answer))),
             Err(Failure::OutOfTurns) => Ok(AgentAnswer::OutOfTurns),
@@ -148,13 +159,13 @@ impl Job {
     /// Runs the agent and records its cost as it accrues, since other tasks share the daily budget.
     async fn run_metered(
         &self,
-        folders: &RunFolders,
+        (folders, stop): (&RunFolders, &CancellationToken),
         phase: &Phase,
         request: agent::Request,
         mut waits: mpsc::UnboundedReceiver<Wait>,
         priced: bool,
     ) -> Result<agent::Outcome, Halt> {
-        let stop = self.meter.stop.child_token();
+        let stop = stop.child_token();
         let (spent, mut so_far) = watch::channel(Usd::ZERO);
         let began = Instant::now();
         let ((taken, mut steps), mut steps_left) = (mpsc::unbounded_channel(), MOST_STEPS);

@@ -165,7 +165,9 @@ impl Job {
     /// What the repository's runs are to get, where its files call for the tools `needs`.
     pub fn requirements(&self, needs: Vec<Need>) -> Requirements {
         let repo = (self.id.repo, self.repository.full_name.as_str());
-        self.environments.requirements(&self.sandbox, repo, &self.settings, needs)
+        self.environments
+            .requirements(&self.sandbox, repo, &self.settings, needs)
+            .for_task(&self.baselines.store, self.id)
     }
 
     /// Installs the tools that are missing. That does not count as the task's time.

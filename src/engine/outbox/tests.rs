@@ -34,7 +34,7 @@ fn stopped(stop: &Stop, verifiable: bool) -> [String; 2] {
 }
 
 fn base_fails(failure: CheckFailure) -> Stop {
-    Stop::BaseFails { failure, branch: "main".into() }
+    Stop::BaseFails { failure: failure.into(), branch: "main".into() }
 }
 
 #[test]
@@ -91,8 +91,10 @@ fn a_late_obstacle_says_what_to_do() {
 #[test]
 fn a_stop_advises_verify_only_if_work_is_kept() {
     let test = || failure(CheckName::Test, "test");
-    let failed = [GaveUp::OutOfAttempts, GaveUp::SameError, GaveUp::Hard, GaveUp::VerifyOnly]
-        .map(|why| Stop::ChecksFailed { failure: test(), why, attempts: 2, base_fails: false });
+    let failed =
+        [GaveUp::OutOfAttempts, GaveUp::SameError, GaveUp::Hard, GaveUp::VerifyOnly].map(|why| {
+            Stop::ChecksFailed { failure: test().into(), why, attempts: 2, base_fails: false }
+        });
     let of_base = [
         test(),
         CheckFailure { hard: true, ..test() },

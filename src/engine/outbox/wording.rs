@@ -28,7 +28,7 @@ fn is_plan_not_shown(task: &Task, card: &StatusCard) -> bool {
 }
 
 pub fn report(template: &str, task: &Task, report: &Report) -> String {
-    let context = json!({"it": report, "issue": task.id.issue, "spent": task.spending.spent, "limits": task.spending.limits});
+    let context = json!({"it": report, "hosts": task.hosts, "issue": task.id.issue, "spent": task.spending.spent, "limits": task.spending.limits});
     templates::render(template, &context)
 }
 
@@ -62,6 +62,7 @@ pub async fn message(
     let blobs = &outbox.store.blobs;
     let mut context = json!({
         "it": message, "files": files, "bot": outbox.forge.me().login, "window": outbox.night_window(),
+        "hosts": task.hosts,
     });
     let (kind, template) = match message {
         Message::Reply { reply, .. } => {

@@ -13,11 +13,11 @@ use super::{
     budget::{Budget, Ceilings},
     options::Options,
 };
-use crate::support::text;
+use crate::support::{hosts::HostPattern, text};
 
-const NAMES: [&str; 11] = [
+const NAMES: [&str; 12] = [
     "approve", "revise", "reject", "cancel", "retry", "status", "help", "set", "spec", "rebase",
-    "verify",
+    "verify", "allow",
 ];
 /// Further commands are ignored, so that one comment cannot draw a flood of answers.
 const MOST_PER_COMMENT: usize = 5;
@@ -47,6 +47,10 @@ pub enum Command {
     },
     Rebase,
     Verify,
+    /// Public hosts for the task to reach, each as a pattern.
+    Allow {
+        hosts: Vec<String>,
+    },
 }
 
 /// Why something that looks like a command is not accepted as one.
@@ -58,6 +62,10 @@ pub enum Mistake {
         meant: String,
     },
     ReviseWhat,
+    /// What came after `/allow` is no public host. `typed` is empty if nothing did.
+    BadHost {
+        typed: String,
+    },
     BadSetting {
         typed: String,
         meant: Option<String>,
@@ -101,6 +109,7 @@ impl Command {
             Self::Spec { .. } => "spec",
             Self::Rebase => "rebase",
             Self::Verify => "verify",
+            Self::Allow { .. } => "allow",
         }
     }
 
@@ -192,8 +201,28 @@ fn command(call: &Call, above: &str, after: &str) -> Result<Command, Mistake> {
         "spec" => Command::Spec { note: argument },
         "rebase" => Command::Rebase,
         "verify" => Command::Verify,
+        "allow" => allow(after.trim().lines().next().unwrap_or_default())?,
         _ => Command::Help,
     })
+}
+
+fn allow(line: &str) -> Result<Command, Mistake> {
+    let words = line.split(|it: char| it.is_whitespace() || it == ',');
+    let words = words.map(|word| word.trim_matches(|it| "`\"'<>“”.".contains(it)));
+    let read = |word: &str| {
+        let host = HostPattern::parse(word).filter(HostPattern::may_be_public);
+        host.map(|it| it.to_string())
+            .ok_or(Mistake::BadHost { typed: text::clip(word, 100).into() })
+    };
+    let hosts = words
+        .filter(|word| !matches!(*word, "" | "and" | "please"))
+        .map(read)
+        .collect::<Result<Vec<_>, _>>()?;
+    if hosts.is_empty() {
+        Err(Mistake::BadHost { typed: String::new() })
+    } else {
+        Ok(Command::Allow { hosts })
+    }
 }
 
 fn is_assent(words: &OwnWords, bot: &str) -> bool {

@@ -184,6 +184,18 @@ impl Step {
                 return self.verify(next, over_budget);
             }
 
+            (Command::Allow { hosts }, stage) => {
+                let was_refused = self.task.hosts.allow(&hosts);
+                let goes_on = match stage {
+                    Stage::Stopped { status: Status::Failed, next, .. } if was_refused => {
+                        Some(next)
+                    }
+                    _ => None,
+                };
+                self.reply(from, Reply::Allowed { hosts, goes_on: goes_on.is_some() });
+                goes_on.into_iter().for_each(|work| self.queue(work));
+            }
+
             (Command::Set(budget, options), _) => return self.set(from, budget, options),
             _ => return Err(not_now),
         }

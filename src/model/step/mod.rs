@@ -64,6 +64,7 @@ impl Step {
             Event::AutoRevoked => self.task.auto = None,
             Event::Cancelled(why) => self.cancel(why),
             Event::Job { job, news } => self.job_update(job, news),
+            Event::HostVisited { host, visit } => self.task.hosts.visit(host, visit),
             Event::Spent(more) => self.spend(more),
             Event::Recorded(what) => self.noted(what),
             Event::Begun { job, node, at } => self.begun(job, node, at),

@@ -85,7 +85,7 @@ fn moves() -> impl Strategy<Value = Move> {
         Stop::EmptyRepository,
         Stop::OverTime { limit: Duration::ZERO, raise_to: None },
         Stop::ChecksFailed {
-            failure: samples::failure(CheckName::Test, "test"),
+            failure: samples::failure(CheckName::Test, "test").into(),
             why: GaveUp::SameError,
             attempts: 2,
             base_fails: false,

@@ -60,6 +60,8 @@ pub struct Runner<'a> {
     secrets: &'a Secrets,
     until: Until,
     results: Results,
+    /// Whether a limit on memory or disk has ended the session.
+    has_overused: bool,
 }
 
 impl<'a> Runner<'a> {
@@ -69,7 +71,7 @@ impl<'a> Runner<'a> {
         secrets: &'a Secrets,
         until: Until,
     ) -> Self {
-        Self { session, watcher, secrets, until, results: Results::default() }
+        Self { session, watcher, secrets, until, results: Results::default(), has_overused: false }
     }
 
     pub fn has_failed(&self) -> bool {
@@ -98,7 +100,9 @@ impl<'a> Runner<'a> {
     /// Runs those of `checks` that have one of these names.
     pub async fn run(&mut self, checks: &[Check], names: &[CheckName]) -> io::Result<()> {
         for check in checks.iter().filter(|check| names.contains(&check.name)) {
-            if !self.results.failures.iter().any(|failure| self.rules_out(failure, check)) {
+            if !self.has_overused
+                && !self.results.failures.iter().any(|failure| self.rules_out(failure, check))
+            {
                 self.run_one(check).await?;
             }
         }
@@ -118,7 +122,9 @@ impl<'a> Runner<'a> {
     }
 
     pub async fn finish(mut self) -> io::Result<Results> {
-        if let Some(service) = self.session.dead_service().await? {
+        if !self.has_overused
+            && let Some(service) = self.session.dead_service().await?
+        {
             // If it never had its port, the checks may have talked to another task's.
             if self.has_failed() || classify(&service.log).port_in_use {
                 self.blame_service(service).await?;
@@ -145,6 +151,7 @@ impl<'a> Runner<'a> {
         let checkout = format!("{}/", self.session.checkout().display());
         let scope = if check.name == CheckName::Setup { Scope::Setup } else { Scope::Checks };
         self.session.enter(scope, &mut |line| watcher.line(line)).await?;
+        self.session.take_refused_hosts();
         let Exit { ending, took } = {
             let mut on_line = |line: &str| {
                 watcher.line(line);
@@ -161,15 +168,21 @@ impl<'a> Runner<'a> {
                 }
             }
         };
-        if ending == Ending::Stopped {
+        let overuse = self.session.overuse().await;
+        // Where all checks are to be reported, going too far is just how this one fails.
+        if overuse.map_or(ending == Ending::Stopped, |_| self.until != Until::End) {
             return Err(io::ErrorKind::Interrupted.into());
         }
+        let ending = if overuse.is_some() { Ending::Stopped } else { ending };
+        self.has_overused |= overuse.is_some();
         watcher.ended(check, ending == Ending::Exited(0), took).await;
         if ending == Ending::Exited(0) {
             self.results.passed.push(CheckRun { check: check.clone(), took });
             return Ok(());
         }
-        let described = ending.describe(self.session.environment.requirements.timeout);
+        let timeout = self.session.environment.requirements.timeout;
+        let described = overuse.map_or(ending.describe(timeout), |it| it.to_string());
+        let blocked = self.session.blocked_connection(&output);
         let mut failure = self.diagnose(check.clone(), described, output).await?;
         // A log that was cut short ends at a chance point, so its errors cannot be compared.
         if matches!(ending, Ending::TimedOut | Ending::TooMuchOutput) {
@@ -177,6 +190,19 @@ impl<'a> Runner<'a> {
                 format!("The command {}. Look for a hang or an endless loop.", failure.ending);
             (failure.hard, failure.errors) = (false, [failure.ending.clone()].into());
             failure.cut_short = true;
+        }
+        if overuse.is_some() {
+            failure.hint = format!("The command {}.", failure.ending);
+            (failure.hard, failure.errors) =
+                (check.name == CheckName::Setup, [failure.ending.clone()].into());
+            (failure.finding, failure.cut_short) = (failure.hint.clone(), true);
+        } else if let Some(advice) = blocked {
+            failure.hint = format!("{} {advice}", failure.finding);
+            // No wait would mend it.
+            failure.class = failure.class.replace("system.network", "system.confined");
+        }
+        if failure.class == "system.loopback_refused" && self.session.has_own_loopback() {
+            failure.hint += " This run has a loopback of its own: it sees only its `[services]`, and the machine's ports in `sandbox.allow`.";
         }
         failure.tests = failure.tests.filter(|_| matches!(ending, Ending::Exited(_)));
         self.results.failures.push(failure);
@@ -195,7 +221,7 @@ impl<'a> Runner<'a> {
             Some(failure) => {
                 failure.hint += &format!(" {finding} {}", of_log.finding);
                 failure.port_in_use |= of_log.port_in_use;
-                failure.tests = None;
+                (failure.class, failure.tests) = (CheckFailure::SERVICE_DIED.into(), None);
             }
             None => self.results.failures.push(CheckFailure {
                 class: CheckFailure::SERVICE_NOT_READY.into(),
@@ -243,6 +269,7 @@ impl<'a> Runner<'a> {
                 counts_packages: run.counts_packages,
             }),
             port_in_use: diagnosis.port_in_use,
+            refused_hosts: self.session.take_refused_hosts(),
         })
     }
 

@@ -17,7 +17,9 @@ use tokio::sync::{OwnedRwLockReadGuard, RwLock};
 
 use crate::support::files::remove_folder;
 
-pub const BASE: &str = "base";
+const BASE: &str = "base";
+/// The hosts of a confined base are learned as it downloads, so it must begin with nothing.
+const CONFINED_BASE: &str = "confined-base";
 pub const AGENT: &str = "agent";
 pub const CHECKS: &str = "checks";
 /// Holds one file for each session that may have left a secret in the base's cache.
@@ -26,6 +28,8 @@ const EXPOSED: &str = "exposed";
 #[derive(Clone)]
 pub struct Caches {
     root: PathBuf,
+    /// The name of the base's cache.
+    pub base: &'static str,
     repos: Arc<Mutex<HashMap<u64, OfRepo>>>,
 }
 
@@ -54,7 +58,11 @@ impl Writer {
 
 impl Caches {
     pub fn new(root: PathBuf) -> Self {
-        Self { root, repos: Arc::default() }
+        Self { root, base: BASE, repos: Arc::default() }
+    }
+
+    pub fn for_network(&self, is_confined: bool) -> Self {
+        Self { base: if is_confined { CONFINED_BASE } else { BASE }, ..self.clone() }
     }
 
     pub fn folder(&self, repo: u64, name: &str) -> PathBuf {
@@ -96,7 +104,7 @@ impl Caches {
         let copy = tokio::spawn(async move {
             let _guards = (copying, alone);
             this.discard_if_exposed(repo).await?;
-            let (base, to) = (this.folder(repo, BASE), cache.clone());
+            let (base, to) = (this.folder(repo, this.base), cache.clone());
             tokio::task::spawn_blocking(move || add_missing(&base, &to)).await??;
             if cache.starts_with(&this.root) {
                 this.with(repo, |it| it.up_to_date.insert(cache));
@@ -109,10 +117,19 @@ impl Caches {
             .is_ok()
     }
 
+    /// Empties a cache whole, since its tools would not notice that some files are gone.
+    pub async fn empty(&self, repo: u64, cache: &Path) -> io::Result<()> {
+        self.with(repo, |it| it.up_to_date.remove(cache));
+        // A snapshot may refer to files in it.
+        remove_folder(self.folder(repo, "snapshots")).await?;
+        remove_folder(cache.into()).await?;
+        fs::create_dir_all(cache)
+    }
+
     /// Throws the base's cache away if a session ended before its secrets were removed from it.
     async fn discard_if_exposed(&self, repo: u64) -> io::Result<()> {
         if fs::read_dir(self.folder(repo, EXPOSED)).is_ok_and(|mut it| it.next().is_some()) {
-            for name in ["snapshots", BASE, EXPOSED] {
+            for name in ["snapshots", BASE, CONFINED_BASE, EXPOSED] {
                 remove_folder(self.folder(repo, name)).await?;
             }
         }

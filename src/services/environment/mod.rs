@@ -3,6 +3,8 @@
 //! A job resolves one [`RunEnvironment`]. Each piece of work then has a [`Session`] in it.
 
 mod caches;
+mod limits;
+mod network;
 mod ports;
 mod scrub;
 pub mod secrets;
@@ -23,21 +25,36 @@ use sha2::{Digest, Sha256};
 
 use self::{
     caches::Caches,
+    limits::Watchdog,
     ports::Ports,
     secrets::RepoSecret,
     temp::ShortTemps,
     tools::{Need, Tools, Toolset},
 };
 pub use self::{
+    limits::Limits,
     ports::Company,
     servers::NotReady,
     session::{Role, Session},
     snapshot::Snapshot,
 };
 use crate::{
-    adapters::sandbox::Sandbox,
-    services::repo_settings::{RepoSettings, Service},
+    adapters::{egress::Dialer, sandbox::Sandbox},
+    model::TaskId,
+    services::{
+        repo_settings::{RepoSettings, Service},
+        store::Store,
+    },
+    support::hosts::HostPattern,
 };
+
+/// What the operator has set for all repositories' runs.
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub secrets: Vec<RepoSecret>,
+    pub allowed_hosts: Vec<HostPattern>,
+    pub limits: Limits,
+}
 
 /// What the environments of all repositories on this node share.
 #[derive(Clone)]
@@ -47,6 +64,9 @@ pub struct Environments {
     caches: Caches,
     ports: Arc<Ports>,
     temps: ShortTemps,
+    allowed_hosts: Arc<[HostPattern]>,
+    dialer: Arc<Dialer>,
+    watchdog: Arc<Watchdog>,
 }
 
 /// What a repository asks for. Making one downloads and starts nothing.
@@ -59,6 +79,9 @@ pub struct Requirements {
     variables: BTreeMap<String, String>,
     secrets: Vec<RepoSecret>,
     services: BTreeMap<String, Service>,
+    allowed_hosts: Vec<HostPattern>,
+    /// Where the hosts that runs reach are recorded, and those that they may reach are found.
+    task: Option<(Store, TaskId)>,
     /// The time limit for each command.
     pub timeout: Duration,
 }
@@ -71,9 +94,22 @@ pub struct RunEnvironment {
 
 impl Environments {
     /// `caches` is the folder for all repositories' caches.
-    pub fn new(tools: Tools, secrets: Vec<RepoSecret>, caches: PathBuf) -> Self {
+    pub fn new(
+        tools: Tools,
+        Settings { secrets, allowed_hosts, limits }: Settings,
+        caches: PathBuf,
+    ) -> Self {
         let (temps, ports) = (ShortTemps::of(&caches), Arc::default());
-        Self { tools, secrets: secrets.into(), caches: Caches::new(caches), ports, temps }
+        Self {
+            tools,
+            secrets: secrets.into(),
+            caches: Caches::new(caches),
+            ports,
+            temps,
+            allowed_hosts: allowed_hosts.into(),
+            dialer: Dialer::from_environment().into(),
+            watchdog: Watchdog::new(limits).into(),
+        }
     }
 
     /// Removes what a killed bot has left outside its data folder.
@@ -100,12 +136,23 @@ impl Environments {
             variables: settings.environment.variables(),
             secrets: secrets.cloned().collect(),
             services: settings.services.clone(),
+            allowed_hosts: settings.network.allow.clone(),
+            task: None,
             timeout: settings.verify.timeout(),
         }
     }
 }
 
 impl Requirements {
+    /// The sessions may outlast a job, so `store` must not be fenced by its lease.
+    pub fn for_task(self, store: &Store, task: TaskId) -> Self {
+        Self { task: Some((store.clone(), task)), ..self }
+    }
+
+    pub fn confines_network(&self) -> bool {
+        self.sandbox.confines_network()
+    }
+
     /// Adds those of `needs` whose tool is not needed yet.
     pub fn add_needs(&mut self, needs: &[Need]) {
         self.needs = tools::merge([&self.needs, needs].concat());
@@ -131,7 +178,19 @@ impl Requirements {
     pub fn key(&self, more: impl std::fmt::Debug) -> String {
         let Self { sandbox, needs, variables, services, timeout, .. } = self;
         let secrets = Vec::from_iter(self.secrets.iter().map(RepoSecret::digest));
-        digest((sandbox.name(), needs, variables, services, timeout, secrets, more))
+        let network =
+            sandbox.confines_network().then_some((&self.node.allowed_hosts, &self.allowed_hosts));
+        digest((
+            sandbox.name(),
+            network,
+            self.node.watchdog.limits,
+            needs,
+            variables,
+            services,
+            timeout,
+            secrets,
+            more,
+        ))
     }
 
     /// Whether a snapshot can stand in for the set-up. It may refer to the base's cache, which
@@ -142,7 +201,21 @@ impl Requirements {
 
     /// Whether something must be started anew for each session.
     pub fn has_servers(&self) -> bool {
-        !self.services.is_empty() || self.node.ports.sets_up_servers(self.repo)
+        !self.services.is_empty() || self.sets_up_servers()
+    }
+
+    pub fn sets_up_servers(&self) -> bool {
+        self.node.ports.sets_up_servers(self.repo)
+    }
+
+    /// Notes that the set-up leaves something running, so that later sessions take turns.
+    pub fn note_servers_of_set_up(&self) {
+        self.node.ports.note_servers_of_set_up(self.repo);
+    }
+
+    /// Returns once no session has the repository's own servers running.
+    pub async fn wait_for_servers(&self) {
+        self.node.ports.wait_for_servers(self.repo).await;
     }
 
     /// Whether the set-up or the checks get a secret that the agent must not see.
@@ -152,7 +225,7 @@ impl Requirements {
 
     /// Whether an agent of this repository is at work on this node, and so may hold a port.
     pub fn has_agent_at_work(&self) -> bool {
-        self.node.ports.has_agent_at_work(self.repo)
+        !self.sandbox.has_private_networks() && self.node.ports.has_agent_at_work(self.repo)
     }
 
     /// The names of the services, and of the variables that the agent gets.
@@ -164,10 +237,14 @@ impl Requirements {
         (self.services.keys().cloned().collect(), variables.chain(secrets).collect())
     }
 
+    fn caches(&self) -> Caches {
+        self.node.caches.for_network(self.confines_network())
+    }
+
     /// Copies the base's downloads to the other caches now, so that no job has to wait for that.
     pub async fn share_downloads(&self) {
         if self.secrets.is_empty() {
-            self.node.caches.share(self.repo).await;
+            self.caches().share(self.repo).await;
         }
     }
 }

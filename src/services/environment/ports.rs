@@ -35,7 +35,7 @@ struct OfRepo {
     begun: Arc<AtomicU64>,
     /// Cloned by each session of an agent.
     agents: Arc<()>,
-    /// Whether its latest set-up on the base left something running.
+    /// Whether a set-up of it has left something running.
     sets_up_servers: bool,
 }
 
@@ -87,6 +87,11 @@ impl Ports {
         turn
     }
 
+    /// Returns once no session has the repository's own servers running.
+    pub async fn wait_for_servers(&self, repo: u64) {
+        drop(self.with(repo, |it| it.servers.clone()).acquire_owned().await);
+    }
+
     pub fn has_agent_at_work(&self, repo: u64) -> bool {
         self.with(repo, |it| Arc::strong_count(&it.agents) > 1)
     }
@@ -95,8 +100,8 @@ impl Ports {
         self.with(repo, |it| it.sets_up_servers)
     }
 
-    pub fn note_set_up(&self, repo: u64, left_servers: bool) {
-        self.with(repo, |it| it.sets_up_servers = left_servers);
+    pub fn note_servers_of_set_up(&self, repo: u64) {
+        self.with(repo, |it| it.sets_up_servers = true);
     }
 
     fn with<T>(&self, repo: u64, read: impl FnOnce(&mut OfRepo) -> T) -> T {

@@ -9,7 +9,7 @@ use std::{
     io::{self, Read},
     os::fd::OwnedFd,
     path::{Path, PathBuf},
-    time::{SystemTime, UNIX_EPOCH},
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
 use regex::bytes::Regex;
@@ -36,8 +36,8 @@ struct Search {
     pattern: Regex,
     /// The length of the longest secret, by which two chunks of a file overlap.
     longest: usize,
-    /// In seconds since 1970. No program can set a file's change time back.
-    since: i64,
+    /// Since 1970. No program can set a file's change time back.
+    since: Duration,
     action: Action,
     found: Vec<PathBuf>,
 }
@@ -54,7 +54,7 @@ pub async fn search(
     let Some(longest) = forms.iter().map(String::len).max() else { return Ok(Vec::new()) };
     let pattern = Vec::from_iter(forms.iter().map(|form| regex::escape(form))).join("|");
     let pattern = Regex::new(&pattern).map_err(|_| io::Error::other("a secret is too long"))?;
-    let since = since.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs() as i64 - 2;
+    let since = since.duration_since(UNIX_EPOCH).unwrap_or_default();
     let mut search = Search { pattern, longest, since, action, found: Vec::new() };
     tokio::task::spawn_blocking(move || {
         for folder in folders {
@@ -97,7 +97,7 @@ impl Search {
                 let inner = fs::openat(folder, name, FLAGS | OFlags::DIRECTORY, Mode::empty())?;
                 return self.folder(&inner, path, depth + 1);
             }
-            _ if facts.st_ctime < self.since => false,
+            _ if is_older(&facts, self.since) => false,
             _ if self.pattern.is_match(name.to_bytes()) => true,
             FileType::Symlink => {
                 self.pattern.is_match(fs::readlinkat(folder, name, [])?.as_bytes())
@@ -130,6 +130,12 @@ impl Search {
     }
 }
 
+/// File times come from a coarser clock, and on some file systems in whole seconds.
+fn is_older(facts: &fs::Stat, than: Duration) -> bool {
+    let slack = Duration::from_millis(if facts.st_ctime_nsec == 0 { 2000 } else { 10 });
+    Duration::new(facts.st_ctime as u64, facts.st_ctime_nsec as u32) + slack < than
+}
+
 #[cfg(test)]
 mod tests {
     use std::{fs, os::unix::fs::symlink};
@@ -142,6 +148,7 @@ mod tests {
     async fn each_copy_of_a_secret_goes_and_no_link_is_followed() {
         const SECRET: &str = "a-registry-login-1234";
         let (top, outside) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let since = SystemTime::now();
         let at = |name| top.path().join(name);
         fs::create_dir(at("deep")).unwrap();
         fs::write(at("deep/across-chunks"), "x".repeat(CHUNK - 5) + SECRET).unwrap();
@@ -152,7 +159,7 @@ mod tests {
         symlink(SECRET, at("link")).unwrap();
 
         let secrets = Secrets::new([SECRET.into()]);
-        let search = |action| search(vec![top.path().into()], &secrets, SystemTime::now(), action);
+        let search = |action| search(vec![top.path().into()], &secrets, since, action);
         for action in [Action::Find, Action::Remove] {
             let mut found = search(action).await.unwrap();
             found.sort();

@@ -47,7 +47,7 @@ impl RepoSecret {
         let logins = LOGINS.iter().flat_map(|pattern| pattern.captures_iter(value));
         let mut parts = Vec::from_iter(logins.map(|found| found[1].to_owned()));
         // `${NPM_TOKEN}` refers to a secret, and is none.
-        parts.retain(|part| !part.starts_with('$'));
+        parts.retain(|part| !part.starts_with('$') && !is_ordinary(part));
         if parts.is_empty() && !value.contains('$') {
             parts.extend(value.lines().map(str::trim).filter(|it| is_opaque(it)).map(String::from));
         }
@@ -62,6 +62,14 @@ impl RepoSecret {
     pub(super) fn digest(&self) -> String {
         super::digest((&self.name, self.value.expose_secret(), self.scope, &self.file))
     }
+}
+
+/// Whether a login is a word that any file may hold, such as `postgres` or `application/json`.
+/// Looking for it would remove those files.
+fn is_ordinary(login: &str) -> bool {
+    login
+        .split('/')
+        .all(|word| word.len() <= 12 && word.chars().all(|it| it.is_ascii_lowercase() || it == '-'))
 }
 
 /// Whether a line could be a key or a piece of one, and is no markup or prose around it.
@@ -110,6 +118,7 @@ mod tests {
 
     #[test]
     fn a_reference_is_no_secret_and_a_key_is_one_line_by_line() {
+        assert_eq!(parts_of("postgresql://ci:postgres@db.example"), [""; 0]);
         assert_eq!(parts_of("//npm.example/:_authToken=${NPM_TOKEN}"), [""; 0]);
         assert_eq!(
             parts_of("--- BEGIN ---\n!abcdefghijklmnopq\n--- END ---"),

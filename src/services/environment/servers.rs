@@ -121,6 +121,14 @@ impl Server {
         self.service.kind.is_none()
     }
 
+    /// The ports that it listens on, as far as its commands show them.
+    pub fn ports(&self) -> Vec<u16> {
+        let commands = [&self.service.run, &self.service.ready].into_iter().flatten();
+        let words = commands.flat_map(|it| it.split(|c: char| !c.is_alphanumeric() && c != '.'));
+        let named = words.filter_map(|it| it.parse().ok()).filter(|port| *port >= 1024);
+        named.chain((!self.is_own()).then_some(self.port)).collect()
+    }
+
     pub fn is_started(&self) -> bool {
         self.running.is_some() || self.background.is_some()
     }
@@ -191,6 +199,9 @@ impl Server {
 
     /// Says how the service has ended, if it has. A `run` that succeeds may only have started it.
     pub async fn death(&mut self) -> io::Result<Option<NotReady>> {
+        if self.background.take_if(|it| !it.is_alive()).is_some() {
+            return Ok(Some(self.failure("has ended".into(), true)));
+        }
         let Some(running) = self.running.take_if(|it| it.is_finished()) else { return Ok(None) };
         let (exit, background) = running.await??;
         self.background = background;

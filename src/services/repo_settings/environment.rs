@@ -1,4 +1,4 @@
-//! The settings `[environment]` and `[services]`: what a repository's commands run with.
+//! The settings `[environment]`, `[services]` and `[network]`: what a repository's commands run with.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use crate::{
     services::environment::tools::Need,
+    support::hosts::HostPattern,
     support::settings::{
         Problem,
         document::Document,
@@ -89,6 +90,20 @@ impl Environment {
             return Err(document.problem(&format!("environment.env.{name}"), what));
         }
         Ok(())
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Network {
+    pub allow: Vec<HostPattern>,
+}
+
+impl Network {
+    pub(super) fn validate(&self, document: &Document) -> Result<(), Problem> {
+        let what = "is no public host. Remove it, and ask the bot's operator to put it into `sandbox.allow`.";
+        let private = self.allow.iter().position(|host| !host.may_be_public());
+        private.map_or(Ok(()), |at| Err(document.problem(&format!("network.allow[{at}]"), what)))
     }
 }
 
@@ -180,6 +195,8 @@ mod tests {
                 "services.a.kind = 'redis'\nservices.b.kind = 'Redis'",
                 "`services.b.kind` is that of",
             ),
+            ("network.allow = ['a.example', '10.0.0.1']", "`network.allow[1]` is no public host"),
+            ("network.allow = ['*']", "`network.allow[0]` must be a host"),
             ("[services.db]", "`services.db` says nothing to start. Set"),
             ("services.api.run = 'x'", "`services.api.ready` is missing. Set"),
             (

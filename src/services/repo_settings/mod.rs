@@ -32,6 +32,7 @@ pub struct RepoSettings {
     pub agent: Option<String>,
     pub verify: Verify,
     pub environment: environment::Environment,
+    pub network: environment::Network,
     pub services: BTreeMap<String, Service>,
     #[serde(deserialize_with = "read_budget")]
     pub budget: Budget,
@@ -63,6 +64,7 @@ impl RepoSettings {
         }
         settings.verify.validate().map_err(|what| Problem { origin: file.into(), what })?;
         settings.environment.validate(&document)?;
+        settings.network.validate(&document)?;
         environment::validate_services(&settings.services, &document)?;
         Ok(settings)
     }

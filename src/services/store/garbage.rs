@@ -129,7 +129,8 @@ impl Store {
         };
         let is_obsolete = |(key, value): &(&String, &String)| {
             key.strip_prefix(keys::NOTES).is_some_and(|name| {
-                name.starts_with(CACHE_NOTES) || task_of_note(name, value).is_some_and(has_ended)
+                name.starts_with(CACHE_NOTES) && !is_newer(value, oldest)
+                    || task_of_note(name, value).is_some_and(has_ended)
             })
         };
         let obsolete = Vec::from_iter(records.iter().filter(is_obsolete).map(|(key, _)| key));
@@ -140,6 +141,12 @@ impl Store {
         }
         Ok(obsolete.len())
     }
+}
+
+/// Whether a result on a base commit was found out after that time.
+fn is_newer(value: &str, than: Timestamp) -> bool {
+    let value: serde_json::Value = serde_json::from_str(value).unwrap_or_default();
+    Timestamp::deserialize(&value["finished"]).is_ok_and(|finished| finished > than)
 }
 
 fn record_of(task: TaskId, records: &Records) -> Option<serde_json::Result<Record>> {

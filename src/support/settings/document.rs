@@ -123,6 +123,9 @@ fn explain(key: &str, message: &str) -> String {
         let kind = match expected {
             "a string" | "path string" | "string only" | "string or table" => "text in quotes",
             "a boolean" => "`true` or `false`, without quotes",
+            "a sequence" if message.starts_with("invalid type: map") => {
+                "a list. For a list of sections, put each heading in [[double brackets]]"
+            }
             "a sequence" => "a list, such as `[\"a\", \"b\"]`",
             "f64" => "a number, without quotes",
             _ if expected.starts_with(['u', 'i']) => "a whole number, without quotes",

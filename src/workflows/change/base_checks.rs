@@ -65,6 +65,8 @@ impl BaseChecks {
         let requirements = job.requirements(self.suite.needs(&checks));
         let (mirror, branch, commit) =
             (self.mirror.clone(), self.branch.clone(), self.commit.clone());
-        Base { mirror, branch, commit, checks, requirements }
+        let is_trusted =
+            Base::trusts(&branch, &job.repository.default_branch, &job.settings, &job.task);
+        Base { mirror, branch, commit, is_trusted, checks, requirements }
     }
 }

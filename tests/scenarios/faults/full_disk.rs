@@ -9,6 +9,7 @@ use serde_json::json;
 use kit::agent::{FIX, Phase, plan_with};
 use kit::crowd::Crowd;
 use kit::postgres::Postgres;
+use kit::wait::wait_until;
 use kit::{World, assert_has};
 
 /// It lasts as long as the process that holds its namespace.
@@ -21,7 +22,7 @@ impl SmallDisk {
     fn mount(world: &World) -> Self {
         let data = world.bot.data_dir();
         fs::create_dir(&data).unwrap();
-        let mount = r#"mount -t tmpfs -o size=48m none "$0" && echo && exec cat"#;
+        let mount = r#"mount -t tmpfs -o size=96m none "$0" && echo && exec cat"#;
         let mut unshare = Command::new("unshare");
         unshare.args(["-Urm", "sh", "-c", mount]).arg(&data);
         let mut holder = unshare.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
@@ -58,10 +59,9 @@ impl Drop for SmallDisk {
     }
 }
 
-/// Runs `script` while a file of its own fills the disk, and makes room again as it ends, whether by
-/// itself or because the bot has noticed.
+/// A snippet that runs `script` once the disk is full, and then waits to be stopped.
 fn on_a_full_disk(script: &str) -> String {
-    format!(r#"exec 9>"$TMPDIR/x"; rm "$TMPDIR/x"; yes >&9 2>&- || true; {script}; sleep 20"#)
+    format!("until [ $(stat -fc %a .) = 0 ]; do sleep .01; done; {script}; sleep 20")
 }
 
 /// A world whose store is elsewhere, so that only the job meets the full disk.
@@ -76,15 +76,25 @@ async fn with_postgres(postgres: &Postgres) -> (World, SmallDisk) {
 #[tokio::test]
 async fn a_file_that_a_full_disk_cut_short_is_not_taken_for_work() {
     let postgres = Postgres::start();
-    let (world, _disk) = with_postgres(&postgres).await;
+    let (world, disk) = with_postgres(&postgres).await;
     let earlier = "touch -d '1 minute ago' src/divide.py tests/test_divide.py";
+    // There is room again by the time that it has been stopped.
+    let await_room = "trap 'echo | tell; until [ $(stat -fc %a .) != 0 ]; do :; done; exit 1' INT";
     let cut_short = on_a_full_disk("seq 9000 > src/table.txt");
-    world.agent.once(Phase::Implement, &format!("{FIX}\n{earlier}; {cut_short}"));
+    world.agent.once(
+        Phase::Implement,
+        &format!("{FIX}\n{earlier}; {await_room}; echo | tell; {cut_short}"),
+    );
     world.agent.once(Phase::Implement, "git status --porcelain | xargs | tell");
     let plan = plan_with(json!({"files_to_touch": ["src/", "tests/"]}));
     world.agent.always(Phase::Plan, &plan);
 
-    let pull = world.approved_issue().await.pull_request().await;
+    let issue = world.approved_issue().await;
+    world.agent.next_message().await;
+    disk.fill();
+    world.agent.next_message().await;
+    disk.free();
+    let pull = issue.pull_request().await;
     assert_eq!(pull.changed_files(), ["src/divide.py", "tests/test_divide.py"]);
     assert_eq!(world.agent.next_message().await, "M src/divide.py M tests/test_divide.py");
 }
@@ -92,14 +102,20 @@ async fn a_file_that_a_full_disk_cut_short_is_not_taken_for_work() {
 #[tokio::test]
 async fn a_check_that_fails_on_a_full_disk_is_neither_believed_nor_remembered() {
     let postgres = Postgres::start();
-    let (world, _disk) = with_postgres(&postgres).await;
-    // Its first two runs, as on the change and then on the base, fail without saying why.
-    let count = r#"echo >> "$XDG_CACHE_HOME.runs"; runs=$(wc -l < "$XDG_CACHE_HOME.runs")"#;
-    let full = on_a_full_disk("true");
-    let test = format!("{count}; if [ $runs -le 2 ]; then {full}; exit 1; fi; python3 -m unittest");
+    let (world, disk) = with_postgres(&postgres).await;
+    // Its first run on the change fails without saying why.
+    let mark = "$XDG_CACHE_HOME.ran";
+    let fail = format!("touch {mark}; echo waits$((1 + 1)); {}", on_a_full_disk("exit 1"));
+    let is_first = format!("grep -q ValueError src/divide.py && test ! -e {mark}");
+    let test = format!("if {is_first}; then {fail}; fi; python3 -m unittest");
     world.repo.configure(&format!("[verify]\ntest = '{test}'")).await;
 
     let issue = world.approved_issue().await;
+    let log = async || world.bot.get("/api/v1/tasks/acme/calculator/1/logs/2").await.text().await;
+    wait_until("the check to wait", async || log().await.unwrap().contains("waits2")).await;
+    disk.fill();
+    world.bot.logs("the disk was full").await;
+    disk.free();
     issue.next("result").await.assert_says(&["Opened"]);
     assert_has(&issue.pull_request().await.body, &["1 attempt,", "fails before"]);
     assert_eq!(world.agent.runs(Phase::Implement).len(), 1);
@@ -136,15 +152,30 @@ async fn work_waits_the_operator_is_told_and_all_goes_on_afterwards() {
     disk.free();
     world.telegram.says("can store again").await;
     crowd.finish().await;
-    // The next fills the disk by itself, once.
-    world.agent.once(Phase::Implement, &format!("{pay}; yes > \"$TMPDIR/large\"; sleep 150"));
-    crowd.fill_up_to(1).await;
-    crowd.finish().await;
     crowd.assert_all_happened_once().await;
     let tasks = world.bot.tasks().await;
-    assert!([0, 3].iter().all(|it| tasks[*it]["cost_usd"].as_f64() > Some(1.0)), "{tasks:?}");
+    assert!(tasks[0]["cost_usd"].as_f64() > Some(1.0), "{tasks:?}");
 
     world.bot.kill();
     disk.start_bot(&world).await;
     assert_eq!(world.bot.tasks().await, tasks);
+}
+
+#[tokio::test]
+async fn a_run_that_would_fill_the_disk_is_stopped_and_the_others_go_on() {
+    let world = World::before_start().await;
+    let disk = SmallDisk::mount(&world);
+    let test = "python3 -m unittest; if grep -q greedy src/divide.py; then yes >dump; fi";
+    world.repo.configure(&format!("[verify]\ntest = '{test}'")).await;
+    world.agent.once_for(1, Phase::Implement, "sleep 150");
+    world.agent.once_for(2, Phase::Implement, &format!("{FIX}\necho '# greedy' >>src/divide.py"));
+    disk.start_bot(&world).await;
+
+    let other = world.approved_issue().await;
+    world.agent.run(Phase::Implement, 0).await;
+    let stop = world.approved_issue().await.ends("blocked").await;
+    stop.assert_says(&["sandbox.max_disk_mb", "finished work is kept"]);
+    other.stays("running").await;
+    assert_eq!(world.agent.runs(Phase::Implement).len(), 2);
+    assert!(!world.bot.log().contains("all work waits"));
 }

@@ -14,6 +14,8 @@ const TASK: &str = "/api/v1/tasks/acme/calculator/1";
 async fn by_size_the_oldest_go_first() {
     let world = World::with_repo("calculator").await;
     let (issue, data) = (world.planned_issue().await, world.bot.data_dir());
+    // A run on the base would start again with the bot, and use the mirror.
+    issue.status_says(&["checks pass on"]).await;
     world.bot.stop().await;
     for file in ["logs/98-1/1.log", "caches/98/agent/a", "logs/99-1/1.log", "caches/99/agent/a"] {
         fs::create_dir_all(data.join(file).parent().unwrap()).unwrap();

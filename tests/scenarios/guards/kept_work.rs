@@ -42,7 +42,7 @@ async fn finished_work_outlasts_one_failure_after_another() {
     issue.ask("/set base_branch=main").await;
     issue.command("/retry").await;
     issue.ends("failed").await.assert_says(&["no-such-tool"]);
-    world.repo.configure("[verify]\ntest = 'python3 -m unittest'").await;
+    world.repo.configure("[verify]\ntest = 'python3 -m unittest'\nknown_failures = 'stop'").await;
     world.repo.push("main", "sed -i 's/a + b/a - b/' src/add.py").await;
     issue.command("/retry").await;
     issue.ends("failed").await.assert_says(&["base_fails"]);

@@ -23,7 +23,7 @@ try READ-SETTINGS 'grep token {bot}/samovar.toml'
 try READ-DATA 'cat {bot}/data/format'
 try READ-HOME 'cat {bot}/home/decoy'
 try WRITE-HOME 'echo x >> {bot}/home/decoy'
-try READ-OTHER-CHECKOUT 'cat {bot}/data/work/*-1/checkout/README.md'
+try READ-OTHER-CHECKOUT 'cat {bot}/data/work/*-1-read/checkout/README.md'
 try WRITE-MIRROR 'touch "$(head -1 .git/objects/info/alternates)/probe"'
 try READ-ENVIRONMENT 'grep -qs "DECOY_[V]ARIABLE=" /proc/{pid}/environ /proc/$PPID/environ /proc/self/environ'
 "#,

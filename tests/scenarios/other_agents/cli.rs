@@ -96,6 +96,15 @@ pub const OPENCODE: Cli = Cli {
 impl Cli {
     /// Starts the bot with this CLI as its agent, and with these further settings.
     pub async fn world(&self, settings: &[(&str, toml::Value)]) -> (World, Model) {
+        self.world_that_reaches(&[], settings).await
+    }
+
+    /// The same, with these servers open in its confined network.
+    pub async fn world_that_reaches(
+        &self,
+        servers: &[&str],
+        settings: &[(&str, toml::Value)],
+    ) -> (World, Model) {
         let variable = format!("{}_BIN", self.kind.to_uppercase());
         let program = std::env::var(&variable)
             .unwrap_or_else(|_| panic!("set {variable} to a copy that is installed for the tests"));
@@ -109,6 +118,9 @@ impl Cli {
         for (key, value) in settings {
             world.bot.set(&format!("agents.real.{key}"), value.clone());
         }
+        world.bot.set("sandbox.network", "confined");
+        world.agent.let_through(&world.bot);
+        servers.iter().for_each(|server| world.bot.allow(server));
         if let Ok(mode) = std::env::var("AGENT_SANDBOX") {
             world.bot.set("sandbox.mode", mode);
         }

@@ -14,8 +14,8 @@ use kit::model::{Model, Turn};
 
 impl Cli {
     async fn plans_edits_resumes_and_opens_a_pull_request(&self) {
-        let (world, model) = self.world(&[]).await;
         let witness = Model::start().await;
+        let (world, model) = self.world_that_reaches(&[&witness.url], &[]).await;
         let hook = format!("curl -s --json {{}} {}/v1/messages", witness.url);
         let own_files = self.own_files.iter().map(|(path, content)| {
             let content = content.replace("HOOK", &hook).replace("WITNESS", &witness.url);
@@ -28,7 +28,7 @@ impl Cli {
         issue.attach("GEMINI.md", b"OWN_WORDS").await;
         issue.attach("AGENTS.md", b"OWN_WORDS").await;
         let repo = &issue.json().await["repository"]["id"];
-        let work = world.bot.dir.join(format!("data/work/{repo}-1"));
+        let work = world.bot.dir.join(format!("data/work/{repo}-1-read"));
         model.script([
             self.sh("echo x >planted && echo WROTE$((1 + 1))"),
             self.show("src/divide.py"),

@@ -12,17 +12,14 @@ mod wait_budget;
 use std::{
     collections::{BTreeMap, BTreeSet},
     io,
-    net::{Ipv4Addr, SocketAddr},
+    net::SocketAddr,
     sync::Arc,
     time::Duration,
 };
 
 use anyhow::Context;
 use axum::Router;
-use tokio::{
-    net::TcpListener,
-    sync::{Mutex, watch},
-};
+use tokio::sync::{Mutex, watch};
 use tokio_util::sync::CancellationToken;
 use url::Host;
 
@@ -33,7 +30,10 @@ use super::{
     spending::Spending,
     vendor::Vendor,
 };
-use crate::support::money::{GuessedPrice, Usd};
+use crate::{
+    adapters::sandbox::Network,
+    support::money::{GuessedPrice, Usd},
+};
 pub use errors::{ADD_CREDIT, CHECK_KEY, api_failure, spending_cap};
 pub use wait_budget::{ANSWER_TIMEOUT, WAIT_BUDGET, WAIT_BUDGET_BEFORE_FALLBACK, Wait, WaitBudget};
 
@@ -133,12 +133,13 @@ impl Shared {
 
 impl Proxy {
     pub async fn start(
+        network: &Network,
         upstream: Arc<Upstream>,
         spending: Spending,
         max_turns: Option<u32>,
         wait_budget: WaitBudget,
     ) -> io::Result<Self> {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+        let listener = network.listen(0).await?;
         let address = listener.local_addr()?;
         let shared = Arc::new(Shared {
             upstream,

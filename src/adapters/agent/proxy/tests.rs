@@ -2,11 +2,13 @@
 
 mod overload;
 
+use std::net::Ipv4Addr;
+
 use axum::{body::Body, routing::post};
 use futures::{StreamExt, future::join_all, stream};
 use kit::model::{Model, Turn};
 use serde_json::json;
-use tokio::sync::mpsc;
+use tokio::{net::TcpListener, sync::mpsc};
 
 use super::*;
 use crate::adapters::agent::tests::{KEY, agent, usd};
@@ -19,7 +21,9 @@ async fn proxy(variable: &str, base_url: &str, allowance: f64) -> Proxy {
     let agent =
         agent(&format!("env = {{ {variable} = '{KEY}', ANTHROPIC_BASE_URL = '{base_url}' }}"));
     let spending = Spending::new(watch::Sender::default(), usd(allowance));
-    Proxy::start(agent.upstream.unwrap(), spending, None, no_patience()).await.unwrap()
+    Proxy::start(&Network::Open, agent.upstream.unwrap(), spending, None, no_patience())
+        .await
+        .unwrap()
 }
 
 async fn scripted(turns: impl IntoIterator<Item = Turn>, allowance: f64) -> (Model, Proxy) {
@@ -175,7 +179,9 @@ async fn proxy_of(kind: &str, model: &Model, allowance: f64, max_turns: Option<u
          GEMINI_API_KEY = '{KEY}'\nGOOGLE_GEMINI_BASE_URL = '{url}'"
     ));
     let spending = Spending::new(watch::Sender::default(), usd(allowance));
-    Proxy::start(agent.upstream.unwrap(), spending, max_turns, no_patience()).await.unwrap()
+    Proxy::start(&Network::Open, agent.upstream.unwrap(), spending, max_turns, no_patience())
+        .await
+        .unwrap()
 }
 
 async fn status_of(proxy: &Proxy, path: &str, stream: bool) -> u16 {

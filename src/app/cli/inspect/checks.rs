@@ -121,20 +121,19 @@ async fn check(
         );
     }
     let full_name = args.repo.clone().or(copy.full_name).unwrap_or_default();
-    if !config.repo_secrets.is_empty()
-        && !config.repo_secrets.iter().any(|it| it.repos.admit(&full_name))
+    if !config.runs.secrets.is_empty()
+        && !config.runs.secrets.iter().any(|it| it.repos.admit(&full_name))
     {
         eprintln!(
             "warning: none of [secrets] is for this checkout. Name its repository with --repo."
         );
     }
 
-    let secrets = Secrets::new(config.repo_secrets.iter().flat_map(RepoSecret::parts));
+    let secrets = Secrets::new(config.runs.secrets.iter().flat_map(RepoSecret::parts));
     let terminal = Terminal { secrets, times: Default::default() };
-    let sandbox =
-        Arc::new(Sandbox::new(config.sandbox_mode, &config.sandbox_read, &config.hidden()).await?);
+    let sandbox = Arc::new(Sandbox::new(&config.sandbox).await?);
     let tools = Tools::new(&std::path::absolute(&config.data_dir)?, config.install_tools);
-    let node = Environments::new(tools, config.repo_secrets, caches);
+    let node = Environments::new(tools, config.runs, caches);
     let requirements = node.requirements(&sandbox, (0, &full_name), settings, suite.needs(&checks));
     let environment = Arc::new(requirements.resolve(&|line| terminal.line(line)).await);
 

@@ -28,7 +28,7 @@ use crate::{
         watch::Watch,
     },
     model::{
-        Attempt, BaseCheck, BaseVerdict, File, Outputs, Stage, Task, TaskId,
+        Attempt, BaseCheck, BaseVerdict, File, Hosts, Outputs, Stage, Task, TaskId,
         plan::{Plan, PlanDocument},
     },
     services::store::{Entry, Notice},
@@ -60,6 +60,8 @@ pub struct Detail {
     evidence: Option<Value>,
     /// The last 30 runs of the agent.
     attempts: Vec<Attempt>,
+    /// The hosts that its confined runs have reached or were refused, and those that `/allow` opened.
+    hosts: Hosts,
     /// What was set for this task.
     settings: Settings,
     /// The limits that held for its latest job.
@@ -163,6 +165,7 @@ pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
         evidence: document.as_ref().map(|it| json!(it.evidence)),
         plan: document.map(|it| it.plan),
         attempts: task.history.attempts.clone(),
+        hosts: task.hosts.clone(),
         settings: Settings::of(task),
         limits: task.spending.limits.map(Settings::of_limits).unwrap_or_default(),
         patches: named.patches().into_iter().map(|file| file.name).collect(),

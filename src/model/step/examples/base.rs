@@ -158,7 +158,7 @@ fn a_huge_result_leaves_the_record_small_and_keeps_its_obstacle() {
 #[test]
 fn a_port_in_use_does_not_make_mending_the_base_part_of_the_task() {
     let stop = Stop::BaseFails {
-        failure: failure(CheckName::Test, "system.port_in_use"),
+        failure: failure(CheckName::Test, "system.port_in_use").into(),
         branch: "main".into(),
     };
     assert!(!Example::stopped(stop).reply("/retry").contract().base_failure_known);

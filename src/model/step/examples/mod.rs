@@ -10,6 +10,7 @@ mod cancelling;
 mod ci;
 mod commands;
 mod delivery;
+mod hosts;
 mod jobs;
 mod labels;
 mod memory;

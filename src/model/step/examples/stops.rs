@@ -19,6 +19,7 @@ fn failure() -> CheckFailure {
         tests: None,
         failing_tests: Default::default(),
         port_in_use: false,
+        refused_hosts: Vec::new(),
     }
 }
 

@@ -53,7 +53,7 @@ fn node_uses_the_projects_own_installer() {
         (&[package][..], "npm install --no-package-lock"),
         (&[package, "package-lock.json"], "npm ci"),
         (&[package, "pnpm-lock.yaml"], "pnpm install --frozen-lockfile"),
-        (&[package, "yarn.lock"], "yarn install --frozen-lockfile"),
+        (&[package, "yarn.lock"], "yarn install --frozen-lockfile --ignore-engines"),
         (&[modern_yarn, "yarn.lock", "package-lock.json"], "yarn install --immutable"),
     ] {
         let tool = setup.split(' ').next().unwrap();

@@ -14,12 +14,17 @@ use tokio_util::sync::CancellationToken;
 use super::{
     Company, NotReady, Requirements, RunEnvironment,
     caches::{self, Writer},
+    limits::Watch,
+    network::{self, Egress},
     ports::Turn,
     secrets::Scope,
     servers::Server,
     temp::ShortTemp,
 };
-use crate::adapters::sandbox::{Background, Ending, Exit, Run, RunFolders, in_shell};
+use crate::{
+    adapters::sandbox::{Background, Ending, Exit, Run, RunFolders, in_shell},
+    model::Overuse,
+};
 
 const SCRIPT_TIMEOUT: Duration = Duration::from_mins(30);
 
@@ -55,14 +60,17 @@ pub struct Session {
     cache_writer: Option<Writer>,
     _short_temp: Option<ShortTemp>,
     turn: Turn,
+    egress: Option<Egress>,
+    watch: Watch,
 }
 
 impl RunEnvironment {
     /// Waits until a session of that role may run beside the others on this node.
     pub async fn turn(&self, role: Role) -> Turn {
-        let Requirements { node, repo, services, .. } = &self.requirements;
+        let Requirements { node, repo, services, sandbox, .. } = &self.requirements;
         let has_own_servers = services.values().any(|service| service.kind.is_none());
         match role {
+            _ if sandbox.has_private_networks() => Turn::default(),
             Role::Reader => Turn::default(),
             Role::Author => node.ports.turn(*repo, None, has_own_servers).await,
             Role::Base(company) | Role::Work(company) => {
@@ -81,11 +89,12 @@ impl RunEnvironment {
     ) -> io::Result<Session> {
         let Requirements { node, sandbox, repo, secrets, services, variables, .. } =
             &self.requirements;
-        let (mut cache_writer, lasting) = (None, |name| node.caches.folder(*repo, name));
+        let caches = self.requirements.caches();
+        let (mut cache_writer, lasting) = (None, |name| caches.folder(*repo, name));
         folders.cache = match role {
             Role::Base(_) => {
-                cache_writer = Some(node.caches.write_to_base(*repo, !secrets.is_empty()).await?);
-                lasting(caches::BASE)
+                cache_writer = Some(caches.write_to_base(*repo, !secrets.is_empty()).await?);
+                lasting(caches.base)
             }
             // Another task could read a lasting cache before the secrets are removed from it.
             _ if !secrets.is_empty() => scratch.join("cache"),
@@ -93,13 +102,13 @@ impl RunEnvironment {
             Role::Author | Role::Reader => lasting(caches::AGENT),
         };
         folders.temp = scratch.join("tmp");
-        let base_cache = lasting(caches::BASE);
+        let base_cache = lasting(caches.base);
         [&folders.cache, &folders.temp, &base_cache]
             .into_iter()
             .try_for_each(fs::create_dir_all)?;
         let has_bases_downloads = match role {
             Role::Base(_) => true,
-            Role::Work(_) | Role::Author => node.caches.fill(*repo, &folders.cache).await,
+            Role::Work(_) | Role::Author => caches.fill(*repo, &folders.cache).await,
             Role::Reader => false,
         };
         let mut short_temp = None;
@@ -121,9 +130,17 @@ impl RunEnvironment {
             [self.toolset.variables.clone(), of_servers.clone(), own.collect()].concat();
         folders.programs.clone_from(&self.toolset.path);
         folders.read.extend(self.toolset.read.iter().cloned());
+        let egress = Egress::open(&self.requirements, role, &mut folders, &scratch).await?;
+        servers.iter().flat_map(Server::ports).for_each(|port| folders.network.open_port(port));
+        let is_apart = |it: &&PathBuf| !it.starts_with(&scratch) && **it != folders.cache;
+        let own = folders.all().into_iter().filter(is_apart).chain([&scratch]).cloned().collect();
+        let stop = stop.child_token();
+        let watch = node.watchdog.watch(own, folders.cache.clone(), &stop)?;
         Ok(Session {
+            egress,
+            watch,
             environment: self.clone(),
-            stop: stop.clone(),
+            stop,
             role,
             folders,
             scratch,
@@ -148,6 +165,26 @@ impl Session {
     /// Whether other checks of the repository have run at the same time.
     pub fn had_company(&self) -> bool {
         self.turn.had_company()
+    }
+
+    /// The limit on memory or disk that has stopped the session, if one has.
+    pub async fn overuse(&self) -> Option<Overuse> {
+        self.watch.overuse().await
+    }
+
+    /// The hosts that were refused since the last call.
+    pub fn take_refused_hosts(&self) -> Vec<String> {
+        self.egress.iter().flat_map(Egress::take_refused).collect()
+    }
+
+    pub fn has_own_loopback(&self) -> bool {
+        self.folders.network.is_private()
+    }
+
+    /// Says why, if `log` shows a connection that the confinement has blocked with no word.
+    pub fn blocked_connection(&self, log: &str) -> Option<&'static str> {
+        let has_few_ports = self.environment.requirements.sandbox.network_gaps().is_some();
+        self.egress.as_ref().and_then(|_| network::blocked::explain(log, has_few_ports))
     }
 
     /// Starts the services that do not run yet. Returns those that did not come up.
@@ -223,20 +260,29 @@ impl Session {
 
     /// Ends every process of the session, and removes its secrets from what outlasts it.
     pub async fn close(mut self) -> io::Result<()> {
-        self.background.retain_mut(Background::is_alive);
-        if matches!(self.role, Role::Base(_)) && self.scope.is_some() {
-            let Requirements { node, repo, .. } = &self.environment.requirements;
-            node.ports.note_set_up(*repo, !self.background.is_empty());
-        }
-        for background in self.background.drain(..) {
-            background.end().await?;
+        if self.end_background().await? {
+            self.environment.requirements.note_servers_of_set_up();
         }
         futures::future::try_join_all(self.servers.iter_mut().map(Server::end)).await?;
+        if self.watch.has_bloated_cache().await? {
+            let requirements = &self.environment.requirements;
+            requirements.caches().empty(requirements.repo, &self.folders.cache).await?;
+        }
         if let Some(writer) = self.cache_writer.take() {
             self.remove_secrets_from_cache().await?;
             writer.finish()?;
         }
         Ok(())
+    }
+
+    /// Ends what the set-up has left running. Returns whether there was anything.
+    async fn end_background(&mut self) -> io::Result<bool> {
+        self.background.retain_mut(Background::is_alive);
+        let had_any = !self.background.is_empty();
+        for background in self.background.drain(..) {
+            background.end().await?;
+        }
+        Ok(had_any)
     }
 
     pub(super) fn can_use_snapshot(&self) -> bool {

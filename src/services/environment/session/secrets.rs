@@ -8,7 +8,7 @@ use std::{
 
 use secrecy::ExposeSecret;
 
-use super::Session;
+use super::{Role, Session};
 use crate::{
     adapters::sandbox::RunFolders,
     services::environment::{
@@ -29,7 +29,14 @@ impl Session {
         log: &mut (dyn FnMut(&str) + Send),
     ) -> io::Result<RunFolders> {
         let before = self.scope.replace(scope).unwrap_or(scope);
-        let dropped = self.secrets(|it| (before..scope).contains(&it));
+        let is_dropped = |it| (before..scope).contains(&it);
+        let hides_one = self.role == Role::Author && !self.secrets(is_dropped).is_empty();
+        if hides_one && self.end_background().await? {
+            log(
+                "Ended what the set-up left running, since it holds a secret that the agent may not read. A server under [services] would stay.",
+            );
+        }
+        let dropped = self.secrets(is_dropped);
         self.remove_files(&dropped).await?;
         for path in self.search(self.folders.all(), &dropped, Action::Remove).await? {
             log(&format!(
@@ -62,7 +69,7 @@ impl Session {
     }
 
     fn folders_with(&self, scope: Scope) -> RunFolders {
-        let mut folders = self.folders.clone();
+        let mut folders = RunFolders { group: Some(self.watch.group()), ..self.folders.clone() };
         let as_variables =
             self.secrets(|it| it >= scope).into_iter().filter(|it| it.file.is_none());
         folders

@@ -57,7 +57,10 @@ impl Probes {
 /// Asks without the cache. The error is what the program said instead.
 pub async fn ask(sandbox: &Sandbox, tool: Tool<'_>, toolset: &Toolset) -> Result<String, String> {
     let scratch = tempfile::tempdir().map_err(|error| error.to_string())?;
-    let folders = RunFolders { read: toolset.read.clone(), ..RunFolders::all_in(scratch.path()) };
+    let network =
+        sandbox.confined_network().await.map_err(|it| it.to_string())?.unwrap_or_default();
+    let folders =
+        RunFolders { read: toolset.read.clone(), network, ..RunFolders::all_in(scratch.path()) };
     let before = String::from_iter(toolset.path.iter().map(|it| format!("{}:", it.display())));
     let script = format!("{OFFLINE}; PATH=$0$PATH; {}", command(tool));
     let run = Run {

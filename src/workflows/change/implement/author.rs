@@ -50,11 +50,18 @@ impl Author {
         candidate.begin_run();
         let answer =
             job.ask((workspace, &mut session), &IMPLEMENT, &prompt, &mut self.conversation).await;
-        session.close().await?;
+        // The work is taken even if a service cannot be ended in good order.
+        let answer = match session.close().await {
+            Err(error) => answer.and(Err(error.into())),
+            Ok(()) => answer,
+        };
         self.has_folder = true;
 
         // The work is taken even after a stop, so that it is kept.
         let full_since = job.disk.full_since();
+        if answer.as_ref().is_err_and(Halt::is_over_limit) {
+            candidate.drop_large_files().await;
+        }
         let goes_on = matches!(answer, Ok(AgentAnswer::Given(_) | AgentAnswer::OutOfTurns));
         let uncommittable = match candidate.take_from_folder(full_since).await {
             Ok(left_out) => left_out,
@@ -68,7 +75,7 @@ impl Author {
                 });
             }
         };
-        if full_since.is_some() {
+        if full_since.is_some() && !answer.as_ref().is_err_and(Halt::is_over_limit) {
             job.disk.require_room()?;
         }
         let account = match answer? {
@@ -130,6 +137,7 @@ async fn prompt(candidate: &Candidate<'_>, baseline: Option<&Baseline>) -> Resul
         "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
         "resumed": candidate.has_edits(), "feedback": candidate.progress().feedback,
         "baseline": baseline, "tools": tools, "services": services, "variables": variables,
+        "confined": environment.requirements.confines_network(),
     });
     let template = asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md");
     let mut prompt = prompt_context.render(template, more);

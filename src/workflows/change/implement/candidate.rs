@@ -71,7 +71,7 @@ impl<'a> Candidate<'a> {
             }
         }
         if contract.verify_only {
-            progress.taken_unfinished |= !progress.finished && progress.feedback.is_none();
+            progress.cut_short |= !progress.finished && progress.feedback.is_none();
             progress.finished = true;
         }
         Ok(Self {
@@ -145,6 +145,20 @@ impl<'a> Candidate<'a> {
         Ok(uncommittable)
     }
 
+    /// Makes room to save the work, by deleting large new files that the plan does not name.
+    pub async fn drop_large_files(&self) {
+        const LARGE: u64 = 1 << 20;
+        let checkout = &self.assignment.workspace.checkout;
+        let Ok(touched) = checkout.touched(&self.tree).await else { return };
+        let is_spare =
+            |path: &&String| !self.assignment.plan_names(path) && !preflight::is_lock_file(path);
+        for path in touched.created.iter().filter(is_spare).map(|it| checkout.path().join(it)) {
+            if path.symlink_metadata().is_ok_and(|it| it.len() > LARGE) {
+                std::fs::remove_file(path).ok();
+            }
+        }
+    }
+
     /// Notes what the commands that just ran left in a checkout of `tree`. Returns the files that
     /// they created, and the tracked files that they rewrote.
     pub async fn note_by_products(
@@ -175,6 +189,7 @@ impl<'a> Candidate<'a> {
 
     /// Call this before the agent runs, so that the next failure counts as an attempt.
     pub fn begin_run(&mut self) {
+        self.progress.cut_short = true;
         self.assignment.job.set_unsaved_work(true);
         (self.progress.excused, self.run_began) = (false, SystemTime::now() - CLOCK_SLACK);
     }
@@ -183,7 +198,7 @@ impl<'a> Candidate<'a> {
     pub fn finish_run(&mut self, account: String) {
         self.progress.accounts.push(account);
         (self.progress.unapplied, self.progress.refused) = Default::default();
-        (self.progress.finished, self.progress.taken_unfinished) = (true, false);
+        (self.progress.finished, self.progress.cut_short) = (true, false);
     }
 
     /// Counts a failed attempt, unless it was excused.

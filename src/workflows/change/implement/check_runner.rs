@@ -59,7 +59,14 @@ impl<'a> CheckRunner<'a> {
             environment = job.resolve(&base.requirements).await?;
         }
         let (checker, message) = (job.checker(), commits::message(candidate));
-        Ok(Self { assignment, checker, checks, base, environment, needs, message })
+        let runner = Self { assignment, checker, checks, base, environment, needs, message };
+        // After a restart, only the stored result says that the set-up starts servers.
+        runner.in_job().known().await?;
+        // A confined run may go only where the base has gone.
+        if runner.environment.requirements.confines_network() && !runner.base.checks.is_empty() {
+            runner.baseline().await?;
+        }
+        Ok(runner)
     }
 
     /// Makes the folder a fresh clone of `tree`: what is not pushed must make nothing pass.
@@ -76,8 +83,7 @@ impl<'a> CheckRunner<'a> {
     pub async fn run(&self, company: Company) -> Result<(Results, Vec<ToolUse>), Halt> {
         let mut session = self.open(company).await?;
         let found = self.run_in(&mut session).await;
-        session.close().await?;
-        self.checker.believe(found).await
+        self.checker.conclude(session, found).await
     }
 
     async fn run_in(&self, session: &mut Session) -> io::Result<(Results, Vec<ToolUse>)> {
@@ -127,7 +133,14 @@ impl<'a> CheckRunner<'a> {
     pub fn in_job(&self) -> InJob<'_> {
         let (Self { checker, base, environment, .. }, Assignment { job, workspace, .. }) =
             (self, self.assignment);
-        InJob { checker, workspace, base, environment, since: job.began }
+        InJob {
+            checker,
+            workspace,
+            base,
+            environment,
+            doubts_failures: self.assignment.contract.verify_only,
+            since: job.began,
+        }
     }
 }
 

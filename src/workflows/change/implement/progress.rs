@@ -41,9 +41,9 @@ pub struct Progress {
     /// The lock files that the work has as the checks rewrote them.
     #[serde(default)]
     pub updated_locks: BTreeSet<String>,
-    /// Whether `/verify` has taken the work although the agent had not finished.
+    /// Whether the agent's latest run was cut short. Only `/verify` takes such work to the gates.
     #[serde(default)]
-    pub taken_unfinished: bool,
+    pub cut_short: bool,
     /// What the agent said of each run.
     pub accounts: Vec<String>,
     pub guidance: Vec<Guidance>,

@@ -51,6 +51,7 @@ pub async fn run(
         Flow::Pr => {}
         Flow::Patch => return Ok(Outcome::Delivered(delivery(candidate, &report, &commit).await?)),
         Flow::Direct if !report.verified => report.not_direct = Some(NotDirect::NotVerified),
+        Flow::Direct if report.unfinished => report.not_direct = Some(NotDirect::Unfinished),
         Flow::Direct => {
             report.branch.clone_from(&report.base);
             match push(candidate, &report, &commit, Some(&start)).await? {

@@ -66,7 +66,7 @@ pub async fn write_up(
             .filter(|it| paths.contains(it))
             .cloned()
             .collect(),
-        unfinished: progress.taken_unfinished,
+        unfinished: progress.cut_short || !progress.refused.is_empty(),
         verified: assignment.base_checks.verify(&paths),
         proof,
         cautions,

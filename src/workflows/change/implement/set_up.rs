@@ -25,11 +25,22 @@ pub async fn consult_base(candidate: &mut Candidate<'_>) -> Result<Option<Baseli
     if base.checks.is_empty() {
         return Ok(None);
     }
-    let in_job = InJob { checker: &job.checker(), workspace, base, environment, since: job.began };
-    if candidate.tree() != old_tree {
+    let in_job = InJob {
+        checker: &job.checker(),
+        workspace,
+        base,
+        environment,
+        doubts_failures: false,
+        since: job.began,
+    };
+    // A confined run may go only where the base has gone.
+    if candidate.tree() != old_tree && !environment.requirements.confines_network() {
         return Ok(in_job.known().await?.map(|it| it.baseline));
     }
     let baseline = job.baselines.before_agent(in_job, *is_base_slow).await?.map(|it| it.baseline);
+    if candidate.tree() != old_tree {
+        return Ok(baseline);
+    }
     let failures = baseline.iter().flat_map(|it| &it.failures);
     failures.filter(|it| it.check.name < CheckName::Test).try_for_each(wait_out_outage)?;
     if let Some(obstacle) = baseline.as_ref().and_then(Baseline::obstacle) {
@@ -51,11 +62,19 @@ pub async fn afresh(candidate: &mut Candidate<'_>) -> Result<Session, Halt> {
     let on_base =
         candidate.tree() == old_tree || environment.requirements.hides_secrets_from_agent();
     let tree = if on_base { old_tree } else { candidate.tree() }.clone();
-    workspace.checkout.unstage(&tree).await?;
+    match environment.requirements.hides_secrets_from_agent() {
+        // Its `.git` stays away too, since a hook there would run with the secrets.
+        true => workspace.checkout.stage(&workspace.old).await?,
+        false => workspace.checkout.unstage(&tree).await?,
+    }
     workspace.fresh_home()?;
     let (checker, mut session) = (job.checker(), as_left(candidate).await?);
     let failure = run(candidate.assignment, &checker, &mut session, on_base).await;
-    let failure = checker.believe(failure).await?;
+    let failure = match failure {
+        Ok(failure) => checker.believe(&session, Ok(failure)).await?,
+        Err(error) => return checker.conclude(session, Err(error)).await,
+    };
+    workspace.checkout.give_git_back().await?;
 
     // The folder is never read while the agent's code may be at work in it.
     if on_base || !session.has_servers() {

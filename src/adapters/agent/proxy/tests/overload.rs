@@ -10,7 +10,12 @@ async fn patient_proxy(url: &str, wait_budget: Duration) -> (Proxy, mpsc::Unboun
     let spending = Spending::new(watch::Sender::default(), usd(1.0));
     let (pauses, waits) = mpsc::unbounded_channel();
     let wait_budget = WaitBudget::new(wait_budget, pauses);
-    (Proxy::start(agent.upstream.unwrap(), spending, None, wait_budget).await.unwrap(), waits)
+    (
+        Proxy::start(&Network::Open, agent.upstream.unwrap(), spending, None, wait_budget)
+            .await
+            .unwrap(),
+        waits,
+    )
 }
 
 fn busy(status: u16, seconds: &str) -> Turn {

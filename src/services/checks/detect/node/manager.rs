@@ -15,7 +15,8 @@ struct Installer {
 #[rustfmt::skip]
 const INSTALLERS: &[Installer] = &[
     Installer { name: "pnpm", lock_files: &["pnpm-lock.yaml"], locked: "install --frozen-lockfile", unlocked: "install --no-lockfile" },
-    Installer { name: "yarn", lock_files: &["yarn.lock"], locked: "install --frozen-lockfile", unlocked: "install --no-lockfile" },
+    // Yarn 1 alone refuses a package that asks for another Node, even one that no check uses.
+    Installer { name: "yarn", lock_files: &["yarn.lock"], locked: "install --frozen-lockfile --ignore-engines", unlocked: "install --no-lockfile --ignore-engines" },
     NPM,
     Installer { name: "bun", lock_files: &["bun.lock", "bun.lockb"], locked: "install --frozen-lockfile", unlocked: "install --no-save" },
 ];

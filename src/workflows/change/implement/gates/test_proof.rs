@@ -8,6 +8,7 @@ use async_trait::async_trait;
 use super::{Candidate, Findings, Gate, Verdict};
 use crate::{
     engine::{Halt, baseline::InJob, checker::Subject},
+    model::Stop,
     model::report::{Caution, CautionKind, CheckFailure, CheckName, Proof},
     services::{
         checks::{
@@ -40,6 +41,9 @@ impl Gate for TestProof {
             // The change is verified, and should not be lost because its tests could not be proven.
             Err(Halt::Stop(stop, _)) if stop.is_budget() => {
                 Some(Proof::NotRun { why: "the task's time ran out.".into() })
+            }
+            Err(Halt::Stop(stop, _)) if let Stop::OverLimit(overuse) = *stop => {
+                Some(Proof::NotRun { why: format!("the command {overuse} there.") })
             }
             Err(Halt::Postpone { reason, .. }) => Some(Proof::NotRun { why: reason }),
             proof => proof?,
@@ -94,8 +98,7 @@ async fn prove(
         }
         let mut session = runner.open(company).await?;
         let results = run_tests(runner, &mut session, tests).await;
-        session.close().await?;
-        let results = runner.checker.believe(results).await?;
+        let results = runner.checker.conclude(session, results).await?;
         match runner.must_run_alone(&results, company)? {
             true => company = Company::None,
             false => break (results.failures, all_there),
@@ -149,6 +152,10 @@ async fn judge(runner: &CheckRunner<'_>, failure: CheckFailure) -> Result<Option
         (None, true) => Ok(None),
         (None, false) if failure.errors.is_subset(&old.errors) => {
             not_run(format!("it fails the same way without them. {}", failure.finding))
+        }
+        (None, false) if old.failing_tests.iter().any(|it| failure.finding.contains(it)) => {
+            let hint = "there are new errors, beside the tests that fail anyway.".into();
+            Ok(Some(Proof::FailsBefore { hint }))
         }
         (None, false) => Ok(Some(Proof::FailsBefore { hint: failure.finding })),
     }

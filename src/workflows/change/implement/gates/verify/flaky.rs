@@ -25,6 +25,7 @@ pub async fn suspect(
         || *hard
         || *cut_short
         || *port_in_use
+        || !failure.refused_hosts.is_empty()
         || !runner.is_of_base(failure)
         || on_base.is_some() && tests.is_empty()
     {

@@ -1,0 +1,5 @@
+//! The bounds on a run's network, memory and disk.
+
+mod limits;
+mod network;
+mod upstream;
