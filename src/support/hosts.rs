@@ -70,7 +70,7 @@ impl TryFrom<String> for HostPattern {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         Self::parse(&text).ok_or(
-            "must be a host, such as \"mirror.example\", \"*.cdn.example\" or \"db.example:5432\"",
+            "must be a host, such as \"mirror.example\", \"*.cdn.example\" or \"db.example:5432\", with any port from 1 to 65535. List a range of addresses one by one",
         )
     }
 }

@@ -12,7 +12,7 @@ use crate::{
         settings::{
             Problem,
             document::Document,
-            values::{Count, in_home},
+            values::{Megabytes, in_home},
         },
     },
 };
@@ -24,8 +24,8 @@ pub(super) struct WrittenSandbox {
     read: Vec<PathBuf>,
     network: NetworkMode,
     allow: Vec<HostPattern>,
-    max_memory_mb: Option<Count>,
-    max_disk_mb: Option<Count>,
+    max_memory_mb: Option<Megabytes>,
+    max_disk_mb: Option<Megabytes>,
 }
 
 impl WrittenSandbox {

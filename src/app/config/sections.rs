@@ -16,8 +16,8 @@ use crate::{
             Problem,
             document::Document,
             values::{
-                Address, Chat, Count, Dollars, EmbeddingsAddress, Hours, Secret, Span, Switch,
-                Token, Zone, in_home,
+                Address, Chat, Count, Dollars, EmbeddingsAddress, Hours, Megabytes, Secret, Span,
+                Switch, Token, Zone, in_home,
             },
         },
     },
@@ -192,13 +192,13 @@ impl WrittenSigning {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct WrittenRetention {
     max_age: Option<Span>,
-    max_logs_mb: Option<Count>,
-    max_caches_mb: Option<Count>,
+    max_logs_mb: Option<Megabytes>,
+    max_caches_mb: Option<Megabytes>,
 }
 
 impl WrittenRetention {
     pub fn complete(self) -> Retention {
-        let bytes = |megabytes: Option<Count>, usual| {
+        let bytes = |megabytes: Option<Megabytes>, usual| {
             u64::from(megabytes.map_or(usual, |it| it.0)) * 1_000_000
         };
         Retention {

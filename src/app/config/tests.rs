@@ -159,3 +159,13 @@ fn a_token_that_no_header_can_carry_is_refused_by_name() {
         }
     }
 }
+
+#[test]
+fn a_size_may_have_its_unit() {
+    let memory = |size| {
+        let config = load(LEAST, &[("SAMOVAR_SANDBOX__MAX_MEMORY_MB", size)])?;
+        Ok::<_, String>(config.runs.limits.memory_mb)
+    };
+    assert_eq!(["512", "512 MB", "4GB"].map(memory), [512, 512, 4096].map(|it| Ok(Some(it))));
+    assert!(memory("4 gallons").unwrap_err().contains("must be a number of megabytes"));
+}

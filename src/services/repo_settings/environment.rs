@@ -79,6 +79,14 @@ impl Environment {
     }
 
     pub(super) fn validate(&self, document: &Document) -> Result<(), Problem> {
+        for (at, NamedTool(need)) in self.tools.iter().enumerate() {
+            let clashes =
+                |other: &NamedTool| other.0.name == need.name && !other.0.agrees_with(need);
+            if self.tools[..at].iter().any(clashes) {
+                let what = "names another version of a tool that is listed before it. A run has one version of each: keep one entry.";
+                return Err(document.problem(&format!("environment.tools[{at}]"), what));
+            }
+        }
         for name in self.env.keys() {
             let what = if !is_variable_name(name) {
                 "is no name for a variable. Use letters, digits and `_`."
@@ -185,7 +193,13 @@ mod tests {
             ),
             ("environment.env.PATH = 'bin'", "`environment.env.PATH` is set by the bot. Remove"),
             ("environment.env.A = [1]", "`environment.env.A` must be text"),
-            ("environment.tools = ['--help']", "`environment.tools[0]` "),
+            ("environment.tools = ['--help']", "`environment.tools[0]` has "),
+            (
+                "environment.tools = ['node@20', 'nodejs=22']",
+                "`environment.tools[1]` names another",
+            ),
+            ("sandbox.allow = ['a.example']", "`sandbox` is for the bot's operator. A repository"),
+            ("[verify.parts]\npath = 'a'", "`verify.parts` must be a list. For a list of sections"),
             (
                 "services.db.kind = 'mysql'",
                 "`services.db.kind` must be \"postgresql\" or \"redis\". For",

@@ -47,6 +47,10 @@ impl RepoSettings {
     /// The same, where `None` says that the server's agents are unknown.
     pub fn parse_for(file: &str, bytes: &[u8], agents: Option<&[&str]>) -> Result<Self, Problem> {
         let document = Document::parse(file, bytes)?;
+        if document.table.contains_key("sandbox") {
+            let what = "is for the bot's operator. A repository opens hosts with `network.allow`.";
+            return Err(document.problem("sandbox", what));
+        }
         let settings: Self = document.read()?;
         if settings.approvers.as_ref().is_some_and(Vec::is_empty) {
             return Err(document.problem(

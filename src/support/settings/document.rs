@@ -135,7 +135,7 @@ fn explain(key: &str, message: &str) -> String {
             other => other,
         };
         format!("must be {kind}.")
-    } else if message.starts_with("must ") {
+    } else if message.starts_with("must ") || message.starts_with("has ") {
         format!("{message}.")
     } else {
         format!("is wrong: {message}.")

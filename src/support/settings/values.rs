@@ -54,6 +54,21 @@ setting!(Count(u32), "must be a whole number above zero", |text| text
     .ok()
     .filter(|n| *n > 0));
 
+setting!(
+    Megabytes(u32),
+    "must be a number of megabytes, such as 4096, or a size such as \"4GB\"",
+    |text| {
+        let text = text.to_lowercase();
+        let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        let factor = match unit {
+            "" | "m" | "mb" | "mib" => 1,
+            "g" | "gb" | "gib" => 1024,
+            _ => return None,
+        };
+        number.trim().parse::<u32>().ok()?.checked_mul(factor).filter(|size| *size > 0)
+    }
+);
+
 setting!(Listen(SocketAddr), "must be an address and a port, such as \"127.0.0.1:8420\"", |text| {
     let everywhere = if text.starts_with(':') { "0.0.0.0" } else { "" };
     format!("{everywhere}{text}").to_socket_addrs().ok()?.next()

@@ -83,7 +83,7 @@ impl Need {
     }
 
     /// Whether one version could meet both. An unreadable pin excludes nothing.
-    pub(super) fn agrees_with(&self, other: &Self) -> bool {
+    pub fn agrees_with(&self, other: &Self) -> bool {
         self.requirement().overlaps(&other.requirement())
     }
 

@@ -52,7 +52,7 @@ pub const RULES: &[Rule] = &[
         r"\[Errno (?:1|13|30)\] \w|\b(?:EACCES|EPERM|EROFS): [a-z -]+, \w+|^npm (?:ERR!|error) code (?:EACCES|EPERM|EROFS)|^zsh:(?:\d+:)? permission denied: ",
         r"java\.nio\.file\.AccessDeniedException: |Access to the path '.+' is denied|^error: insufficient permission for adding|Error: spawn \S+ EACCES|^E: .*\(13: Permission denied\)",
     ]),
-    rule("shell.command_not_found", Blocker, InLine, "Install it on the bot's machine, or change the command.", &[
+    rule("shell.command_not_found", Blocker, InLine, "Correct the command, or name the program's package in `environment.tools`.", &[
         r#"^[^"`]*: command not found$|^(?:zsh|bash):(?:\d+:)? command not found: |^Command '\S+' not found"#,
         r"^\s*(?:npm (?:ERR!|error) )?(?:\S+: (?:line )?\d+|\S*sh): (?:exec: |eval: )?\S+: not found$",
         r"^(?:g?make(?:\[\d+\])?: [^\s.:]+|(?:\S*env|xargs): \S+|timeout: failed to run command \S+|\S*sh: (?:line \d+: )?(?:\./[\w/-]+|\S*/bin/\S+|\S+\.sh)): (?:No such file or directory|Command not found)$",
