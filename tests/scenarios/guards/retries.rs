@@ -10,7 +10,7 @@ async fn a_hard_failure_stops_at_once() {
     let world = World::with_repo("calculator").await;
     world.repo.configure("[verify]\ntest = 'no-such-tool --all'").await;
     let issue = world.approved_issue().await;
-    issue.ends("failed").await.assert_says(&["cannot run", "no-such-tool", "[verify]"]);
+    issue.ends("failed").await.assert_says(&["cannot run", "no-such-tool", "samovar.toml"]);
     assert!(world.agent.runs(Phase::Implement).is_empty());
 
     issue.command("/retry The change brings that tool").await;
