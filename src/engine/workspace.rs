@@ -164,6 +164,11 @@ impl Workspace {
         self.folder.join("home")
     }
 
+    /// Where the agent's home is now. It is set aside while checks run.
+    pub(super) fn agents_home(&self) -> PathBuf {
+        Some(self.folder.join(AGENTS_HOME)).filter(|it| it.exists()).unwrap_or_else(|| self.home())
+    }
+
     /// Empties the home, so that nothing the agent left can sway a check. The agent's is set aside.
     pub fn fresh_home(&self) -> io::Result<()> {
         match self.is_agents_home.swap(false, Relaxed) {

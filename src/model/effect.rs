@@ -5,8 +5,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BaseVerdict, BlobId, Cancellation, File, Kept, Permission, Proposal, Pull, Replaced,
-    RunningCheck, Status, Stop, TimelineEvent,
+    Advice, BaseVerdict, BlobId, Cancellation, File, Kept, Permission, Proposal, Pull, Replaced,
+    RunningCheck, SideJob, SideKind, Status, Stop, TaskId, TimelineEvent,
     budget::{Limits, Spent},
     command::Mistake,
     options::Flow,
@@ -20,6 +20,28 @@ use crate::support::money::GuessedPrice;
 pub enum Effect {
     React {
         comment: u64,
+    },
+    /// Puts 👀 on the comment that asks for a side job, or without one on the thread itself.
+    Acknowledge {
+        thread: u64,
+        comment: Option<u64>,
+    },
+    StartSideJob {
+        job: SideJob,
+    },
+    CancelSideJob {
+        job: TaskId,
+        by: String,
+    },
+    /// Tells a side job's holder that it is over. This waits its turn behind the job's answer.
+    ReportSideJobEnd,
+    PostReview {
+        review: BlobId,
+    },
+    /// Shows on the pull request that a follow-up is under way, or removes that sign.
+    ShowFollowUp {
+        pull: u64,
+        is_under_way: bool,
     },
     /// Sets the status label and edits the status comment.
     ShowStatus {
@@ -45,6 +67,13 @@ pub enum Effect {
         thread: u64,
         message: Message,
         files: Vec<File>,
+    },
+    /// The same in a thread on a line, where Gitea can do that.
+    SayOnLine {
+        thread: u64,
+        review: u64,
+        comment: u64,
+        message: Message,
     },
     OpenPull {
         report: BlobId,
@@ -108,6 +137,11 @@ pub struct StatusCard {
     /// The base branch and how the checks fare on it, while a plan waits.
     #[serde(default)]
     pub base: Option<(String, BaseVerdict)>,
+    #[serde(default)]
+    pub advice: Advice,
+    /// Whether the task has ended with an answer, and no change.
+    #[serde(default)]
+    pub answered: bool,
 }
 
 /// Whether a new plan waits for approval, and why if it does so despite `samovar-auto`.
@@ -174,6 +208,22 @@ pub enum Message {
         answer: BlobId,
         report: Option<BlobId>,
     },
+    /// `text` is Markdown that is safe to post. `ends_task` says that it stands in for a plan.
+    Answer {
+        text: BlobId,
+        ends_task: bool,
+    },
+    /// The result of `/fix`. `report` is `None` if the agent changed nothing.
+    Fixed {
+        answer: BlobId,
+        report: Option<BlobId>,
+    },
+    SideJobStopped {
+        stop: Stop,
+    },
+    SideJobCancelled {
+        why: Cancellation,
+    },
     /// An obstacle on the base came to light after the plan was posted.
     ChecksCannotRun {
         branch: String,
@@ -183,6 +233,8 @@ pub enum Message {
     NeedsMoreFiles {
         issue: u64,
     },
+    /// The issue was edited after its plan was approved, so `/retry` makes a new plan.
+    PlansAgain,
     CiStaysRed,
     MergedMeanwhile,
     WaitsForBudget,
@@ -232,6 +284,32 @@ pub enum Reply {
     NotNow {
         command: String,
         status: Status,
+        #[serde(default)]
+        advice: Advice,
+    },
+    /// The words look like a decision on the plan, but are none.
+    Hint {
+        #[serde(default)]
+        advice: Advice,
+    },
+    /// The command is for an open pull request. `is_closed` says that it was given on a closed one.
+    NeedsPull {
+        command: String,
+        is_closed: bool,
+    },
+    /// The answer to `/status` in a thread that has only these under way.
+    SideJobs {
+        #[serde(default)]
+        kinds: Vec<SideKind>,
+    },
+    TooManySideJobs {
+        limit: usize,
+        /// Whether the limit is that of an hour, and not that of those that wait.
+        hourly: bool,
+    },
+    /// `/cancel` has dropped so many side jobs that had not begun.
+    Dropped {
+        count: usize,
     },
     ApprovalTooEarly,
     TextChanged,
@@ -303,6 +381,7 @@ pub enum News {
     Patch {
         file: File,
     },
+    NeedsNoChange,
     Updated {
         pull: Pull,
         verified: bool,

@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, HostVisit, IssueFacts, Kept, Pull,
-    ReplyTarget, Stop, TimelineEvent, Trigger,
+    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, HostVisit, IssueFacts, Kept, Place,
+    Pull, ReplyTarget, SideJob, Stop, Task, TaskId, TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
     past_task::{FailedCheck, Remark},
@@ -28,6 +28,26 @@ pub enum Event {
         at: Timestamp,
         acts: Vec<ThreadAction>,
     },
+    /// A post that the timeline does not list was read: a reply on a line, or the thread's
+    /// opening. A repeat changes nothing.
+    PostRead {
+        thread: u64,
+        id: u64,
+        at: Timestamp,
+        acts: Vec<ThreadAction>,
+    },
+    /// The comment with a typo is watched no longer. `is_mended` says that it now holds a command.
+    TypoSettled {
+        comment: u64,
+        is_mended: bool,
+    },
+    /// It is this side job's turn. The event is for its own record.
+    SideJobStarted {
+        job: SideJob,
+        holder: Box<Task>,
+    },
+    /// This side job has been answered. The event is for its holder.
+    SideJobOver(TaskId),
     Relayed(RelayedCommand),
     /// A trigger is gone from the issue, whether or not the timeline says so.
     Withdrawn(Trigger),
@@ -132,6 +152,17 @@ pub enum ThreadAction {
         by: Person,
         command: Result<Command, Mistake>,
     },
+    /// The same, anywhere but in an ordinary comment.
+    CommandedAt {
+        place: Place,
+        by: Person,
+        command: Result<Command, Mistake>,
+    },
+    /// A plain comment, while the plan has questions.
+    Said {
+        by: Person,
+        text: String,
+    },
     /// The entry is the bot's own comment that shows this plan.
     PlanPosted {
         plan: u32,
@@ -187,6 +218,8 @@ pub enum JobUpdate {
         /// Whether the files have changed since the last checkpoint.
         advanced: bool,
     },
+    /// What the agent has said in a side job, for the job to go on from if it has to start again.
+    Drafted(BlobId),
     /// The agent's latest changes are in no checkpoint, for this reason.
     NotSaved(String),
     Ended(Outcome),
@@ -203,6 +236,10 @@ pub enum Outcome {
         delivery: Option<Delivery>,
     },
     Specified(BlobId),
+    /// Markdown that is safe to post: the answer to a question, or why an issue needs no change.
+    Replied(BlobId),
+    /// A [`super::code_review::CodeReview`].
+    Reviewed(BlobId),
     Behind {
         blockers: Vec<String>,
     },

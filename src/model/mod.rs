@@ -2,9 +2,11 @@
 //!
 //! These types are the stored format: see `docs/architecture.md` before changing one.
 
+mod advice;
 mod base_check;
 pub mod baseline;
 pub mod budget;
+pub mod code_review;
 pub mod command;
 mod effect;
 mod event;
@@ -18,6 +20,7 @@ pub mod report;
 pub mod review;
 #[cfg(test)]
 pub mod samples;
+mod side_job;
 mod stage;
 mod step;
 mod stop;
@@ -25,11 +28,13 @@ mod task;
 mod timeline;
 
 pub use self::{
+    advice::Advice,
     base_check::{BaseCheck, BaseState, BaseVerdict},
     effect::*,
     event::*,
     hosts::{HostVisit, Hosts},
     pull_state::PullState,
+    side_job::{Place, SideJob, SideKey, SideKind},
     stage::*,
     step::step,
     stop::*,

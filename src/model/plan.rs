@@ -115,7 +115,7 @@ impl Plan {
             "properties": {
                 "summary": text, "approach": text, "steps": list, "files_to_touch": list,
                 "risks": list, "acceptance": {"anyOf": [text, list]}, "questions": list,
-                "what_changed": text, "fixes_failing_checks": {"type": "boolean"},
+                "what_changed": text, "fixes_failing_checks": {"type": "boolean"}, "answer": text,
             },
         })
     }
@@ -148,7 +148,15 @@ impl Plan {
     }
 }
 
-fn last_object(answer: &str) -> Result<serde_json::Map<String, Value>, String> {
+/// What the agent says, if it has answered that nothing needs to change.
+pub fn needs_no_change(answer: &str) -> Option<String> {
+    let object = last_object(answer).ok()?;
+    let words = object.get("answer")?.as_str()?.trim();
+    let is_plan = Plan::from_answer(answer).is_ok();
+    (!words.is_empty() && !is_plan).then(|| words.into())
+}
+
+pub(super) fn last_object(answer: &str) -> Result<serde_json::Map<String, Value>, String> {
     let mut last = Err("the answer holds no JSON object".to_owned());
     let mut rest = answer;
     while let Some(start) = rest.find('{') {
@@ -166,7 +174,7 @@ fn last_object(answer: &str) -> Result<serde_json::Map<String, Value>, String> {
             }
             // A broken final plan must not let an earlier sketch pass for it.
             Some(Err(error)) if rest[1..].trim_start().starts_with("\"summary\"") => {
-                last = Err(format!("the plan is not valid JSON: {error}"));
+                last = Err(format!("the last object is not valid JSON: {error}"));
             }
             _ => {}
         }
@@ -195,6 +203,13 @@ mod tests {
     #[test]
     fn questions_alone_are_an_answer_but_no_work() {
         assert!(!Plan::from_answer(r#"{"questions": ["Which?"]}"#).unwrap().is_actionable());
+    }
+
+    #[test]
+    fn an_answer_counts_only_in_place_of_a_plan() {
+        let alone = r#"{"summary": "", "steps": [], "files_to_touch": [], "answer": "It works."}"#;
+        assert_eq!(needs_no_change(alone).as_deref(), Some("It works."));
+        assert_eq!(needs_no_change(&PLAN.replace("\"risks\": null", "\"answer\": \"x\"")), None);
     }
 
     #[test]

@@ -21,6 +21,9 @@ pub struct Report {
     pub plan: u32,
     #[serde(default)]
     pub notes: usize,
+    /// How many notes and plain comments the agent was given.
+    #[serde(default)]
+    pub remarks: Option<usize>,
     pub files: Vec<String>,
     pub summary: String,
     /// The agent's own account of its work.

@@ -75,6 +75,12 @@ pub struct Point {
     pub on_old_code: bool,
     pub hunk: String,
     pub text: String,
+    /// What was said before it on the same line, and is no point itself.
+    #[serde(default)]
+    pub earlier: Vec<Guidance>,
+    /// The id of a review's timeline entry, which holds the attachments of its summary.
+    #[serde(default)]
+    pub entry: Option<u64>,
     pub answer: Option<String>,
 }
 

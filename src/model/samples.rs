@@ -90,9 +90,9 @@ fn fields(is_full: bool, limit: &Value) -> Value {
     });
     let texts = "agent answer branch by class code command detail handle headline hint meant node \
         phase reason subject tool typed";
-    let counts = "attempts comment cost_usd job losses number plan seconds turns";
+    let counts = "attempts comment cost_usd count job losses number plan seconds turns";
     let flags = "actionable base_fails changes_asked checks_cannot_run finished merged \
-        goes_on known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
+        goes_on hourly is_closed known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
     let lists = "agents hosts likely names paths";
     for (names, value) in
         [(texts, json!("text")), (counts, json!(2)), (flags, json!(is_full)), (lists, json!(["a"]))]

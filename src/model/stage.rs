@@ -26,6 +26,9 @@ pub enum Stage {
         /// Whether people were told, for this plan, that the checks cannot run.
         #[serde(default)]
         obstacle_told: bool,
+        /// Whether people were told, for this plan, that their words approve nothing.
+        #[serde(default)]
+        hinted: bool,
     },
     /// The branch is pushed and its pull request is on the way. A cancellation waits for it,
     /// so that it can be closed.
@@ -33,6 +36,9 @@ pub enum Stage {
         contract: Contract,
         delivery: Delivery,
         cancelled: Option<Cancellation>,
+        /// What `/revise` has asked meanwhile. It becomes the first follow-up.
+        #[serde(default)]
+        notes: Vec<Guidance>,
     },
     InReview,
     Done,
@@ -65,6 +71,9 @@ pub struct Job {
     /// How long the job has run, which paces the edits of the status comment.
     #[serde(default)]
     pub ran: Duration,
+    /// The earlier job whose conversation with the agent this one takes up.
+    #[serde(default)]
+    pub continues: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,6 +84,11 @@ pub struct RunningCheck {
 }
 
 impl Job {
+    /// The number of the job that began this job's conversation.
+    pub fn conversation(&self) -> u32 {
+        self.continues.unwrap_or(self.number)
+    }
+
     /// Whether a worker is at it, as opposed to the job waiting.
     pub(super) fn is_running(&self) -> bool {
         matches!(self.activity, Activity::Running | Activity::Verifying)
@@ -97,6 +111,10 @@ pub enum Work {
     Spec {
         guidance: Vec<Guidance>,
         then: Option<PlanRequest>,
+    },
+    /// Does what a side job asks. `draft` is what the agent has said, if that is paid for already.
+    Side {
+        draft: Option<BlobId>,
     },
 }
 
@@ -189,6 +207,9 @@ pub struct Contract {
     /// The checkpoint that the agent failed to get past the checks. Only `/verify` takes it up.
     #[serde(default)]
     pub given_up: Option<(BlobId, Kept)>,
+    /// The version of the text that the plan was made for.
+    #[serde(default)]
+    pub text: Option<TextDigest>,
 }
 
 /// How much of the agent's work a checkpoint holds.
@@ -298,11 +319,12 @@ impl Work {
         }
     }
 
-    pub(super) fn guidance(&mut self) -> &mut Vec<Guidance> {
+    pub(super) fn guidance(&mut self) -> Option<&mut Vec<Guidance>> {
         match self {
             Self::Plan(PlanRequest { guidance, .. })
             | Self::Implement(Contract { guidance, .. })
-            | Self::Spec { guidance, .. } => guidance,
+            | Self::Spec { guidance, .. } => Some(guidance),
+            Self::Side { .. } => None,
         }
     }
 }

@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, PlanRequest, PullState, Stage,
-    Status, Work,
+    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, PlanRequest, PullState, SideJob,
+    SideKey, Stage, Status, Stop, Work,
     budget::{Budget, Limits, Spent},
     options::Options,
     past_task::{FailedCheck, Remark},
@@ -16,16 +16,43 @@ use super::{
 };
 use crate::support::money::GuessedPrice;
 
-/// An issue, by its repository's id, which a rename leaves alone.
+/// An issue or a pull request, by its repository's id, which a rename leaves alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct TaskId {
     pub repo: u64,
     pub issue: u64,
+    /// Set if the id is that of one of the thread's side jobs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub side: Option<SideKey>,
+}
+
+impl TaskId {
+    pub const fn new(repo: u64, issue: u64) -> Self {
+        Self { repo, issue, side: None }
+    }
+
+    /// The id without its repository, such as `7` or `7.review57`.
+    pub fn within_repo(self) -> String {
+        format!("{}{}", self.issue, self.side_suffix())
+    }
+
+    pub fn side_suffix(self) -> String {
+        self.side.map(|key| format!(".{key}")).unwrap_or_default()
+    }
+
+    /// Reads what [`Self::within_repo`] has written.
+    pub fn in_repo(repo: u64, text: &str) -> Option<Self> {
+        let (issue, side) = match text.split_once('.') {
+            Some((issue, key)) => (issue, Some(key.parse().ok()?)),
+            None => (text, None),
+        };
+        Some(Self { repo, issue: issue.parse().ok()?, side })
+    }
 }
 
 impl fmt::Display for TaskId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{}", self.repo, self.issue)
+        write!(f, "{}-{}", self.repo, self.within_repo())
     }
 }
 
@@ -33,7 +60,7 @@ impl fmt::Display for TaskId {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BlobId(pub String);
 
-/// The stored record of one issue. The flattened structs are only groups of its fields.
+/// The stored record of one issue, of somebody else's pull request, or of a side job. The flattened structs are only groups of its fields.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Task {
     pub id: TaskId,
@@ -52,6 +79,12 @@ pub struct Task {
     pub options: Options,
     #[serde(default)]
     pub hosts: Hosts,
+    /// What was asked for, if this is a side job's record.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub side_job: Option<SideJob>,
+    /// The side jobs of this record's threads that have not been answered yet, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub side_jobs: Vec<SideJob>,
     #[serde(flatten)]
     pub pull: PullState,
     #[serde(flatten)]
@@ -83,6 +116,23 @@ pub struct Handled {
     pub commands: (Timestamp, u32),
     /// How often somebody was told that they may not command.
     pub refusals: u32,
+    /// When the current hour began, and how many side jobs were asked for in it.
+    #[serde(default)]
+    pub side_jobs_asked: (Timestamp, u32),
+    /// The posts outside the timeline that were acted on: replies on lines, and the opening.
+    #[serde(default)]
+    pub posts: BTreeSet<u64>,
+    #[serde(default)]
+    pub typo: Option<Typo>,
+}
+
+/// A comment that just missed being a command. Its author may mend it by an edit, which no poll lists.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Typo {
+    pub thread: u64,
+    pub comment: u64,
+    pub by: String,
+    pub at: Timestamp,
 }
 
 /// The latest of each thing that the task's jobs have produced.
@@ -102,6 +152,9 @@ pub struct Outputs {
     /// The latest run of the checks on the base, clipped to what comments show.
     #[serde(default)]
     pub base: Option<BaseCheck>,
+    /// Why the issue needs no change, if that is how the task has ended.
+    #[serde(default)]
+    pub answer: Option<BlobId>,
 }
 
 /// What the task has cost, and what it may cost.
@@ -117,6 +170,9 @@ pub struct Spending {
     /// The models of the latest job whose price is unknown.
     #[serde(default)]
     pub guessed_prices: Vec<GuessedPrice>,
+    /// The limit that stopped the latest job, until a limit is raised or a job starts.
+    #[serde(default)]
+    pub exhausted: Option<Stop>,
 }
 
 /// What has happened so far, for the dashboard and for the repository's memory.
@@ -150,6 +206,9 @@ pub struct IssueFacts {
     pub open: bool,
     pub priority: Priority,
     pub text: TextDigest,
+    /// Whether it is a pull request that the bot did not open. That never has a task.
+    #[serde(default)]
+    pub is_pull: bool,
 }
 
 /// Stands for an issue's title, body and branch. Gitea keeps no version of them.
@@ -199,6 +258,8 @@ impl Task {
             suspended: None,
             options: Options::default(),
             hosts: Hosts::default(),
+            side_job: None,
+            side_jobs: Vec::new(),
             pull: PullState::None,
             handled: Handled::default(),
             outputs: Outputs::default(),
@@ -244,6 +305,19 @@ impl Task {
         }
     }
 
+    /// Whether the plan that waits has questions for people.
+    pub fn awaits_answers(&self) -> bool {
+        matches!(&self.stage, Stage::AwaitingApproval { proposal, .. } if proposal.draft.questions)
+            && self.issue.open
+            && !self.pull.is_open()
+    }
+
+    /// Whether the issue has been edited since it read `text`. That no longer matters once a pull
+    /// request is open.
+    pub fn is_outdated(&self, text: &TextDigest) -> bool {
+        *text != self.issue.text && !self.pull.is_open()
+    }
+
     /// How the checks fare on the base, unless this task skips them.
     pub fn base_check(&self) -> Option<&BaseCheck> {
         self.outputs.base.as_ref().filter(|_| !self.options.skips_checks())
@@ -269,7 +343,7 @@ impl Task {
                 match work {
                     Work::Plan(request) => Some(PlanRequest { widened: None, ..request.clone() }),
                     Work::Spec { then, .. } => Some(then.clone().unwrap_or_default()),
-                    Work::Implement(_) => None,
+                    Work::Implement(_) | Work::Side { .. } => None,
                 }
             }
             _ => None,
@@ -278,7 +352,9 @@ impl Task {
 
     /// Whether the task's job must wait for the issues that its issue depends on.
     pub fn waits_for_blockers(&self) -> bool {
-        !self.pull.is_open() && self.job().is_some_and(|job| !matches!(job.work, Work::Spec { .. }))
+        !self.pull.is_open()
+            && self.side_job.is_none()
+            && self.job().is_some_and(|job| !matches!(job.work, Work::Spec { .. }))
     }
 
     pub fn priority(&self) -> Priority {
@@ -291,8 +367,13 @@ impl Task {
     }
 
     /// Whether the task must be polled, because it waits for something that does not change the
-    /// issue's update time: CI, a conflict or a blocking issue.
+    /// issue's update time.
     pub fn needs_polling(&self) -> bool {
+        self.handled.typo.is_some() || self.awaits_pull_or_blockers()
+    }
+
+    /// Whether CI, a conflict or a blocking issue could move the task.
+    pub fn awaits_pull_or_blockers(&self) -> bool {
         match &self.stage {
             Stage::Working { job } => matches!(job.activity, Activity::Behind { .. }),
             Stage::InReview | Stage::Stopped { over_budget: false, .. } => self.pull.is_open(),

@@ -23,6 +23,7 @@ struct Metrics {
     registry: Registry,
     outcomes: IntCounterVec,
     stages: HistogramVec,
+    side_jobs: IntCounterVec,
     cost: Counter,
     gitea: IntCounterVec,
     gitea_time: Histogram,
@@ -57,6 +58,12 @@ impl Metrics {
             "outcome",
             &OUTCOMES,
         );
+        let side_jobs =
+            Opts::new("samovar_side_jobs_total", "Side jobs that reached this outcome.");
+        let side_jobs = add(&registry, IntCounterVec::new(side_jobs, &["kind", "outcome"]));
+        for kind in ["answer", "review", "fix"] {
+            OUTCOMES[1..].iter().for_each(|it| drop(side_jobs.with_label_values(&[kind, it])));
+        }
         let calls = |name, help| counters(name, help, "result", &Call::NAMES);
         let gitea = calls("samovar_gitea_calls_total", "Calls to Gitea's API.");
         let telegram = calls("samovar_telegram_calls_total", "Calls to Telegram.");
@@ -70,7 +77,7 @@ impl Metrics {
         let gitea_time = add(&registry, Histogram::with_opts(gitea_time));
         let cost =
             add(&registry, Counter::new("samovar_cost_usd_total", "What agents have spent."));
-        Self { registry, outcomes, stages, cost, gitea, gitea_time, telegram }
+        Self { registry, outcomes, stages, side_jobs, cost, gitea, gitea_time, telegram }
     }
 }
 
@@ -88,6 +95,12 @@ pub fn task_moved(left: Option<(String, Duration)>, reached: Option<String>) {
     }
     if let Some(outcome) = reached.filter(|status| OUTCOMES.contains(&&**status)) {
         METRICS.outcomes.with_label_values(&[outcome]).inc();
+    }
+}
+
+pub fn side_job_moved(kind: &str, reached: Option<String>) {
+    if let Some(outcome) = reached.filter(|status| OUTCOMES.contains(&&**status)) {
+        METRICS.side_jobs.with_label_values(&[kind, &outcome]).inc();
     }
 }
 

@@ -60,6 +60,7 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
     env.add_filter("block", move |text: &str| safe(inert::block(text)));
     env.add_filter("mention", move |login: &str| safe(format!("@{login}")));
     env.add_filter("link", move |url: &str| safe(html(url).replace('"', "%22")));
+    env.add_filter("url_path", move |path: &str| safe(text::url_path(path)));
     env.add_filter("clip", |text: &str, limit: usize| text::clip(text, limit).into_owned());
     env.add_filter("usd", move |amount: Serde<Usd>| safe(amount.to_string()));
     env.add_filter("dollars", |amount: Serde<Usd>| amount.dollars().to_string());

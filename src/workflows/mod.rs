@@ -1,6 +1,9 @@
 //! One folder for each thing that the bot can do.
 
+mod answer;
 mod change;
+mod review;
+mod study;
 
 use std::sync::Arc;
 
@@ -9,7 +12,7 @@ use futures::FutureExt;
 use crate::{
     adapters::{embeddings::Embeddings, git::Signer},
     engine::{Halt, Job, Workflow},
-    model::{Outcome, Work},
+    model::{Outcome, SideKind, Stop, Work},
 };
 
 /// What the workflows use beyond their job.
@@ -33,6 +36,15 @@ impl Workflows {
             Work::Spec { guidance, .. } => change::spec::run(job, guidance, embeddings).await,
             Work::Plan(request) => change::plan::run(job, request, embeddings).await,
             Work::Implement(contract) => change::implement::run(job, contract, signer).await,
+            Work::Side { draft } => {
+                let detail = "a side job has lost its request".into();
+                let asked = job.task.side_job.as_ref().ok_or(Stop::Internal { detail })?;
+                match asked.key.kind {
+                    SideKind::Answer => answer::run(job, asked).await,
+                    SideKind::Review => review::run(job, asked, draft.as_ref()).await,
+                    SideKind::Fix => change::fix::plan(job, asked).await,
+                }
+            }
         }
     }
 }

@@ -62,6 +62,8 @@ pub enum Phase {
     Plan,
     Implement,
     Spec,
+    Answer,
+    Review,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -101,7 +103,13 @@ impl Gate {
 impl Agent {
     /// Writes the program into `dir`. Unless told otherwise it answers [`plan`] and does [`FIX`].
     pub async fn start(dir: &Path) -> Self {
-        let usual = [(Phase::Plan, plan_with(json!({}))), (Phase::Implement, FIX.into())].into();
+        let usual = [
+            (Phase::Plan, plan_with(json!({}))),
+            (Phase::Implement, FIX.into()),
+            (Phase::Answer, "echo 'It divides in `src/divide.py:2`.'".into()),
+            (Phase::Review, r#"echo '{"summary": "Sound.", "findings": []}'"#.into()),
+        ]
+        .into();
         let script = Arc::new(Mutex::new(Script { usual, ..Script::default() }));
         let app = Router::new().route("/run", post(run)).route("/tell", post(tell));
         let url =

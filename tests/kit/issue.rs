@@ -19,7 +19,7 @@ pub struct Comment {
 }
 
 impl Comment {
-    fn from(json: &Value) -> Self {
+    pub(crate) fn from(json: &Value) -> Self {
         Self {
             id: json["id"].as_u64().unwrap(),
             author: json["user"]["login"].as_str().unwrap().into(),
@@ -151,11 +151,17 @@ impl Issue {
 
     /// Whether the bot has given the comment its thumbs-up.
     pub async fn has_accepted(&self, comment: &Comment) -> bool {
-        let reactions =
-            self.person.list(&format!("issues/comments/{}/reactions", comment.id)).await;
-        reactions
-            .iter()
-            .any(|reaction| reaction["user"]["login"] == BOT && reaction["content"] == "+1")
+        self.has_reacted(comment.id, "+1").await
+    }
+
+    /// Waits for the bot's 👀 on the comment.
+    pub async fn is_acknowledged(&self, comment: u64) {
+        self.wait_for("👀", async || self.has_reacted(comment, "eyes").await.then_some(())).await;
+    }
+
+    async fn has_reacted(&self, comment: u64, content: &str) -> bool {
+        let reactions = self.person.list(&format!("issues/comments/{comment}/reactions")).await;
+        reactions.iter().any(|it| it["user"]["login"] == BOT && it["content"] == content)
     }
 
     /// Waits for something, and shows the conversation if it does not come.

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::issue::{Issue, without_marker};
-use super::person::{MAINTAINER, Person};
+use super::issue::{Comment, Issue, without_marker};
+use super::person::{BOT, MAINTAINER, Person};
 use super::repo::Checkout;
 
 pub struct Pull {
@@ -84,6 +84,47 @@ impl Pull {
             .person
             .call("POST", &format!("pulls/{}/reviews", self.conversation.number), review)
             .await;
+    }
+
+    /// The bot's review at this place, counted from 0, and its comments on lines.
+    pub async fn bots_review(&self, index: usize) -> (Comment, Vec<Comment>) {
+        let is_bots = |it: &Value| it["user"]["login"] == BOT && it["state"] == "COMMENT";
+        let look = async || self.reviews().await.into_iter().filter(is_bots).nth(index);
+        let review = self.conversation.wait_for("the bot's review", look).await;
+        (Comment::from(&review), self.comments_of(&review).await)
+    }
+
+    /// The comments on lines of all reviews, each review's oldest first.
+    pub async fn line_comments(&self) -> Vec<Comment> {
+        let mut all = Vec::new();
+        for review in self.reviews().await {
+            all.extend(self.comments_of(&review).await);
+        }
+        all
+    }
+
+    /// The bot's answer at this place among those in threads on lines.
+    pub async fn answer_on_a_line(&self, index: usize) -> Comment {
+        let is_answer = |comment: &Comment| comment.kind() == Some("answer");
+        let look = async || self.line_comments().await.into_iter().filter(is_answer).nth(index);
+        self.conversation.wait_for("an answer on a line", look).await
+    }
+
+    pub async fn reply_on_line(&self, comment: u64, text: &str) {
+        let path = format!("pulls/{}/comments/{comment}/replies", self.conversation.number);
+        self.conversation.person.call("POST", &path, json!({"body": text})).await;
+    }
+
+    async fn reviews(&self) -> Vec<Value> {
+        self.conversation.person.list(&format!("pulls/{}/reviews", self.conversation.number)).await
+    }
+
+    async fn comments_of(&self, review: &Value) -> Vec<Comment> {
+        let path = format!("pulls/{}/reviews/{}/comments", self.conversation.number, review["id"]);
+        let mut comments =
+            Vec::from_iter(self.conversation.person.list(&path).await.iter().map(Comment::from));
+        comments.sort_by_key(|comment| comment.id);
+        comments
     }
 
     pub async fn request_changes(&self, body: &str, inline: &[(&str, u32, &str)]) {

@@ -47,6 +47,15 @@ impl Repo {
         }
     }
 
+    /// Has `login` fork it. The maintainer may push to the fork, as [`Self::push`] needs.
+    pub async fn fork(&self, login: &'static str) -> Self {
+        let made = self.person(login).call("POST", "forks", json!({})).await;
+        let fork = Self::named(&self.forge, made["full_name"].as_str().unwrap());
+        let path = format!("collaborators/{MAINTAINER}");
+        fork.person(login).call("PUT", &path, json!({"permission": "write"})).await;
+        fork
+    }
+
     /// Pushes a folder of `fixtures/repos` as the first commit.
     pub async fn fill(&self, sample: &str, branch: &str) {
         let source =

@@ -223,6 +223,12 @@ impl World {
         self.real_gitea.is_some()
     }
 
+    /// Whether the API can reply in a thread on a line, as from Gitea 1.27.
+    pub async fn has_line_replies(&self) -> bool {
+        let version = self.repo.owner().get("/version").await;
+        !["1.25.", "1.26."].iter().any(|old| version["version"].as_str().unwrap().starts_with(old))
+    }
+
     pub fn maintainer(&self) -> Person {
         self.repo.person(MAINTAINER)
     }
@@ -279,7 +285,7 @@ impl World {
             let body = if call.line.ends_with("/hooks") { "" } else { &call.body };
             texts.push((call.line.clone(), format!("{} {body}", call.line)));
         }
-        let runs = [Phase::Plan, Phase::Implement, Phase::Spec]
+        let runs = [Phase::Plan, Phase::Implement, Phase::Spec, Phase::Answer, Phase::Review]
             .into_iter()
             .flat_map(|phase| self.agent.runs(phase));
         texts.extend(runs.map(|run| ("a prompt".into(), run.prompt)));

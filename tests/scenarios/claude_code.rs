@@ -75,6 +75,30 @@ async fn it_plans_edits_resumes_and_a_pull_request_opens() {
 
 #[tokio::test]
 #[ignore = "needs CLAUDE_BIN"]
+async fn it_is_steered_in_the_same_conversation_and_reviews_its_pull_request() {
+    let (world, model) = world_with_claude().await;
+    let sleep = kit::shell::unique_sleep();
+    model.script([Turn::tool("StructuredOutput", plan()), bash(FIX), bash(&sleep)]);
+    let issue = world.approved_issue().await;
+    kit::wait::wait_until("the agent", async || !kit::shell::processes_with(&sleep).is_empty())
+        .await;
+    model.script([Turn::text("As asked.")]);
+    issue.command("/revise Keep the message short").await;
+    let pull = issue.pull_request().await;
+    let resumed = model.calls().pop().unwrap().body["messages"].to_string();
+    kit::assert_has(&resumed, &[&sleep, "Keep the message short"]);
+
+    let finding = json!({"path": "src/divide.py", "line": 2, "severity": "low", "body": "Floats."});
+    model.script([Turn::tool(
+        "StructuredOutput",
+        json!({"summary": "One.", "findings": [finding]}),
+    )]);
+    pull.conversation.reply("/review").await;
+    pull.bots_review(0).await.1[0].assert_says(&["Floats."]);
+}
+
+#[tokio::test]
+#[ignore = "needs CLAUDE_BIN"]
 async fn it_is_stopped_at_the_budget() {
     let (world, model) = world_with_claude().await;
     model.script([

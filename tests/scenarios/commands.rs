@@ -19,15 +19,18 @@ async fn help_and_status_answer() {
     | Reply | Does |
     |---|---|
     | `/approve [note]` | starts work on the waiting plan |
-    | `/revise <what>` | brings a new plan, or more work on the pull request |
+    | `/revise <what>` | brings a new plan, steers the work under way, or brings more work on my pull request |
     | `/reject [why]` | turns the waiting plan down |
-    | `/cancel` | stops the task, and closes its pull request |
+    | `/cancel`, `/stop` | stops the task, and closes its pull request |
     | `/retry [hint]` | takes up a task that failed, was blocked or was cancelled |
     | `/verify` | checks the work that a stop has kept again, with no agent |
     | `/allow <host>…` | lets this task reach those public hosts, where the network is confined |
     | `/rebase` | brings the pull request up to date with its base |
     | `/spec [note]` | turns an idea into a description with acceptance criteria |
     | `/set key=value` | changes `agent`, `model`, `max_turns`, `flow`, `base_branch`, `priority`, `verify`, `max_cost_usd`, `max_wall_time` or `max_attempts` for this task |
+    | `/ask <question>` | answers from the code, on any issue or pull request. So does any sentence with `@samovar-bot`. |
+    | `/review [focus]` | reviews any pull request |
+    | `/fix <what>` | adds a verified commit to any pull request |
     | `/status` | says where the task stands |
     | `/help` | shows this |
 
@@ -179,14 +182,16 @@ async fn quoted_coded_and_hidden_commands_are_no_commands() {
     for text in [
         "> /approve",
         "> They said:\n/approve",
-        "`/approve`",
-        "```\n/approve\n```",
-        "Like this:\n\n    /approve",
         "<!--\n/approve\n-->",
-        "I will /approve it tomorrow.",
         "Not LGTM yet.",
         "/usr/bin/python3 is what we run.",
     ] {
+        issue.reply(text).await;
+    }
+    issue.stays("awaiting-approval").await;
+    issue.ask("`/approve`").await.assert_says(&["decides nothing"]);
+    for text in ["```\n/approve\n```", "Like this:\n\n    /approve", "I will /approve it tomorrow."]
+    {
         issue.reply(text).await;
     }
     issue.stays("awaiting-approval").await;

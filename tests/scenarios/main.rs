@@ -38,6 +38,7 @@ mod restarts;
 mod rights;
 mod settings;
 mod stored_data;
+mod teammate;
 mod telegram;
 mod telegram_control;
 mod untrusted_text;

@@ -10,7 +10,7 @@ use kit::person::{BOT, MAINTAINER, MEMBER, OUTSIDER, OWNER};
 async fn an_outsider_cannot_command() {
     let world = World::with_repo("calculator").await;
     let issue = world.planned_issue().await;
-    assert_snapshot!(issue.by(OUTSIDER).ask("/approve").await, @"@outsider only people who can write code in this repository may command me, so I did nothing.");
+    assert_snapshot!(issue.by(OUTSIDER).ask("/approve").await, @"@outsider that needs write access to this repository, so I did nothing.");
     issue.by(OUTSIDER).ask("/cancel").await;
     issue.by(OUTSIDER).reply("LGTM").await;
 
@@ -45,14 +45,14 @@ async fn a_member_who_writes_through_a_team_counts() {
 }
 
 #[tokio::test]
-async fn where_gitea_cannot_tell_the_bot_refuses_and_says_what_to_set() {
+async fn where_gitea_cannot_tell_the_bot_refuses_and_points_to_the_doctor() {
     let world = World::with_repo("calculator").await;
     world.repo.add_team("developers", "write", &[MEMBER]).await;
     world.repo.add_team("readers", "read", &[OUTSIDER]).await;
     let issue = world.repo.owner().open_issue("Division by zero").label("samovar").await;
     issue.plan().await;
 
-    assert_snapshot!(issue.by(MEMBER).ask("/approve").await, @"@member Gitea does not tell me whether you can write code here, so I did nothing. List who may command me under `approvers` in `.gitea/samovar.toml`, or add me to the team that gives you write access.");
+    assert_snapshot!(issue.by(MEMBER).ask("/approve").await, @"@member that needs write access to this repository, and I cannot see that you have it. <sub>If you do, `samovar doctor` names the fix.</sub>");
     issue.by(OUTSIDER).ask("/approve").await;
     assert_eq!(issue.status().await, "awaiting-approval");
 }

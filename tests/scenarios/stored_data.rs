@@ -16,12 +16,17 @@ const SAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/stored");
 /// All that the API shows of the store.
 async fn contents(bot: &Bot) -> Vec<Value> {
     let mut all = vec![bot.json("/api/v1/dead-letters").await];
-    for task in bot.tasks().await {
+    let side_jobs = bot.json("/api/v1/side-jobs").await["side_jobs"].as_array().unwrap().clone();
+    for task in [bot.tasks().await, side_jobs].concat() {
         let path = format!("/api/v1/tasks/{}/{}", task["repo"].as_str().unwrap(), task["issue"]);
-        let mut task = bot.json(&path).await;
+        let query = task["side_job"]["key"]
+            .as_str()
+            .map(|key| format!("?side_job={key}"))
+            .unwrap_or_default();
+        let mut task = bot.json(&format!("{path}{query}")).await;
         let logs = task["logs"].as_array().unwrap().iter().map(|job| format!("logs/{job}"));
         for part in Vec::from_iter(logs.chain(["patch".into()])) {
-            let answer = bot.get(&format!("{path}/{part}")).await;
+            let answer = bot.get(&format!("{path}/{part}{query}")).await;
             if answer.status() != 404 {
                 task[part] = answer.error_for_status().unwrap().text().await.unwrap().into();
             }
@@ -161,6 +166,10 @@ async fn a_varied_store_exports_the_same_running_or_stopped() {
     let done = world.approved_issue().await;
     done.pull_request().await.merge().await;
     done.reaches("done").await;
+    in_review.conversation.reply("/ask Why this error?").await;
+    in_review.conversation.next("answer").await;
+    in_review.conversation.reply("/review").await;
+    in_review.bots_review(0).await;
     world.telegram.set(kit::telegram::Health::Down);
     world.planned_issue().await;
     let queued = world.planned_issue().await;

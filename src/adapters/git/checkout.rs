@@ -96,20 +96,8 @@ impl Checkout {
         survey::remove(vec![self.repository().git_dir().join("index.lock")]).await
     }
 
-    /// Returns the tree `onto`, with `paths` (files or folders) as `from` has them or lacks them.
     pub async fn overlay(&self, onto: &Oid, from: &Oid, paths: &[String]) -> Result<Oid> {
-        let repository = self.repository();
-        let scratch = tempfile::tempdir_in(repository.git_dir()).at(repository.git_dir())?;
-        let git =
-            |action| repository.git(action).env("GIT_INDEX_FILE", scratch.path().join("index"));
-        let changes = repository.changes_by_path(onto, from).await?;
-        let paths: HashSet<_> = paths.iter().map(Path::new).collect();
-        let edits = (changes.iter())
-            .filter(|change| Path::new(&change.path).ancestors().any(|it| paths.contains(it)))
-            .map(|change| (&change.raw_path[..], change.new.clone()));
-        git("read-tree").arg(onto.as_str()).run().await?;
-        edit_index(git("update-index"), onto, edits.collect()).await?;
-        git("write-tree").oid().await
+        self.repository().overlay(onto, from, paths).await
     }
 
     /// Sets `branch` to `commit` if the server still has it at `lease`; with `None`, if it has no
@@ -130,6 +118,22 @@ impl Checkout {
     /// One patch for each commit of `base..head`, then `combined.patch` with them all.
     pub async fn patches(&self, base: &Oid, head: &Oid) -> Result<Vec<Patch>> {
         patches::series(self.repository(), base, head).await
+    }
+}
+
+impl Repository {
+    /// Returns the tree `onto`, with `paths` (files or folders) as `from` has them or lacks them.
+    pub async fn overlay(&self, onto: &Oid, from: &Oid, paths: &[String]) -> Result<Oid> {
+        let scratch = tempfile::tempdir_in(self.git_dir()).at(self.git_dir())?;
+        let git = |action| self.git(action).env("GIT_INDEX_FILE", scratch.path().join("index"));
+        let changes = self.changes_by_path(onto, from).await?;
+        let paths: HashSet<_> = paths.iter().map(Path::new).collect();
+        let edits = (changes.iter())
+            .filter(|change| Path::new(&change.path).ancestors().any(|it| paths.contains(it)))
+            .map(|change| (&change.raw_path[..], change.new.clone()));
+        git("read-tree").arg(onto.as_str()).run().await?;
+        edit_index(git("update-index"), onto, edits.collect()).await?;
+        git("write-tree").oid().await
     }
 }
 

@@ -71,6 +71,7 @@ pub struct Mirror {
     /// A shared lock. While anyone holds one, no object is moved or removed.
     _in_use: Arc<File>,
     user: Arc<OwnedRwLockReadGuard<()>>,
+    pub(super) has_submodules: bool,
 }
 
 impl Mirror {
@@ -95,7 +96,12 @@ impl Mirror {
             return Err(Error::Renamed);
         }
         let repository = Repository::at(dir.clone(), &dir);
-        Ok(Self { address, repository, _in_use: Arc::new(in_use), user })
+        Ok(Self { address, repository, _in_use: Arc::new(in_use), user, has_submodules: true })
+    }
+
+    /// The same mirror, whose checkouts leave every submodule empty.
+    pub fn without_submodules(self) -> Self {
+        Self { has_submodules: false, ..self }
     }
 
     pub fn repository(&self) -> &Repository {

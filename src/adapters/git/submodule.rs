@@ -32,7 +32,8 @@ impl WorktreeWithSubmodules {
     /// or says `update = none`.
     pub fn gather(top: Worktree, depth: usize) -> BoxFuture<'static, Result<Self>> {
         async move {
-            let addresses = addresses(&top).await?;
+            let addresses =
+                if top.mirror.has_submodules { addresses(&top).await? } else { HashMap::new() };
             let mut submodules = HashMap::new();
             for entry in top.entries.iter().filter(|entry| entry.mode == Mode::Submodule) {
                 let Some(address) = addresses.get(&entry.path) else { continue };

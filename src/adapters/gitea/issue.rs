@@ -30,6 +30,11 @@ impl<'a> IssueApi<'a> {
         json(self.request(Method::POST, &["comments"]).json(&json!({"body": body}))).await
     }
 
+    pub async fn react(self, reaction: &str) -> Result<()> {
+        let request = self.request(Method::POST, &["reactions"]);
+        send(request.json(&json!({"content": reaction}))).await.map(drop)
+    }
+
     pub async fn close(self) -> Result<()> {
         send(self.request(Method::PATCH, &[]).json(&json!({"state": "closed"}))).await.map(drop)
     }

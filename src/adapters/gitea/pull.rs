@@ -53,6 +53,28 @@ impl<'a> PullApi<'a> {
         unpaged(self.request(Method::GET, &["reviews", &review.to_string(), "comments"])).await
     }
 
+    /// Posts a review of `commit` that only comments.
+    pub async fn post_review(
+        self,
+        commit: &str,
+        body: &str,
+        comments: &[LineComment],
+    ) -> Result<()> {
+        let review =
+            json!({"event": "COMMENT", "commit_id": commit, "body": body, "comments": comments});
+        send(self.request(Method::POST, &["reviews"]).json(&review)).await.map(drop)
+    }
+
+    pub async fn delete_review(self, id: u64) -> Result<()> {
+        send(self.request(Method::DELETE, &["reviews", &id.to_string()])).await.map(drop)
+    }
+
+    /// Replies to a comment on a line. The route exists from Gitea 1.27.
+    pub async fn reply(self, comment: u64, body: &str) -> Result<()> {
+        let request = self.request(Method::POST, &["comments", &comment.to_string(), "replies"]);
+        send(request.json(&json!({"body": body}))).await.map(drop)
+    }
+
     pub async fn request_review(self, login: &str) -> Result<()> {
         let request = self.request(Method::POST, &["requested_reviewers"]);
         send(request.json(&json!({"reviewers": [login]}))).await.map(drop)

@@ -98,6 +98,12 @@ impl<'a> RepoApi<'a> {
         send(request.json(&json!({"content": reaction}))).await.map(drop)
     }
 
+    /// The attachments of any kind of comment. There are none if it is gone, or they are turned off.
+    pub async fn assets_of(self, comment: u64) -> Result<Vec<Asset>> {
+        let listed = unpaged(self.on_comment(Method::GET, comment, &["assets"])).await;
+        Ok(listed.none_if_404()?.unwrap_or_default())
+    }
+
     pub async fn attach(self, comment: u64, name: &str, content: Vec<u8>) -> Result<()> {
         let file = reqwest::multipart::Part::bytes(content).file_name(name.to_owned());
         let form = reqwest::multipart::Form::new().part("attachment", file);

@@ -18,6 +18,8 @@ pub struct Timeline {
     pub issue: Issue,
     /// The entries, oldest first.
     pub entries: Vec<TimelineEntry>,
+    /// All of a pull request's reviews.
+    pub reviews: Vec<Review>,
 }
 
 struct Pages<'a> {
@@ -34,11 +36,15 @@ impl IssueApi<'_> {
         let mut pages = Pages { issue: self, since, entries: BTreeMap::new(), last_filled: 1 };
         pages.read_through(0).await?;
         let mut issue = self.get().await?;
-        if let Some(hidden) = pages.entry_behind_a_gap(&issue).await? {
+        let reviews = match issue.pull_request {
+            Some(_) => self.as_pull().reviews().await?,
+            None => Vec::new(),
+        };
+        if let Some(hidden) = pages.entry_behind_a_gap(&issue, &reviews).await? {
             pages.read_through(hidden).await?;
             issue = self.get().await?;
         }
-        Ok(Timeline { issue, entries: pages.entries.into_values().collect() })
+        Ok(Timeline { issue, entries: pages.entries.into_values().collect(), reviews })
     }
 
     async fn timeline_page(
@@ -92,7 +98,7 @@ impl Pages<'_> {
     }
 
     /// The newest entry that is known to exist, if the pages have not shown it.
-    async fn entry_behind_a_gap(&self, issue: &Issue) -> Result<Option<u64>> {
+    async fn entry_behind_a_gap(&self, issue: &Issue, reviews: &[Review]) -> Result<Option<u64>> {
         let read_until = self.entries.values().map(|entry| entry.created_at).max().max(self.since);
         // Every entry, hidden or not, moves the issue's time.
         let has_moved_on = issue.updated_at > read_until.unwrap_or(issue.created_at);
@@ -105,11 +111,8 @@ impl Pages<'_> {
         if has_moved_on || is_pull {
             known.extend(self.issue.comments(read_until).await?.iter().map(|comment| comment.id));
         }
-        if is_pull {
-            let reviews = self.issue.as_pull().reviews().await?;
-            let recent = reviews.iter().filter(|review| Some(review.updated_at) >= read_until);
-            known.extend(recent.filter_map(Review::timeline_entry));
-        }
+        let recent = reviews.iter().filter(|review| Some(review.updated_at) >= read_until);
+        known.extend(recent.filter_map(Review::timeline_entry));
         Ok(known.into_iter().max().filter(|id| *id > self.newest_id()))
     }
 }

@@ -158,6 +158,7 @@ pub enum EntryKind {
     Close,
     Reopen,
     Review,
+    ReviewRequest,
     #[serde(other)]
     Other,
 }
@@ -169,6 +170,10 @@ pub struct PullRequest {
     pub merged: bool,
     /// Whether it can be merged. False also for a draft, and while Gitea is still checking.
     pub mergeable: bool,
+    #[serde(default)]
+    pub draft: bool,
+    #[serde(default, deserialize_with = "or_default")]
+    pub merge_base: String,
     pub head: Side,
     pub base: Side,
     pub title: String,
@@ -177,12 +182,26 @@ pub struct PullRequest {
     pub body: String,
 }
 
+impl PullRequest {
+    pub fn is_open(&self) -> bool {
+        self.state == State::Open
+    }
+
+    /// Its branch, unless that is a fork's, or it was pushed for review with no branch.
+    pub fn own_branch(&self) -> Option<&str> {
+        let Side { name, repo_id, .. } = &self.head;
+        (*repo_id == self.base.repo_id && !name.is_empty()).then_some(name)
+    }
+}
+
 #[derive(Clone, Debug, Deserialize)]
 pub struct Side {
     #[serde(rename = "label")]
     pub name: String,
     #[serde(default, deserialize_with = "or_default")]
     pub sha: String,
+    /// It is negative once a fork is deleted.
+    pub repo_id: i64,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -196,6 +215,8 @@ pub struct Review {
     pub dismissed: bool,
     #[serde(default)]
     pub comments_count: u64,
+    #[serde(default, deserialize_with = "or_default")]
+    pub commit_id: String,
     #[serde(default)]
     pub updated_at: Timestamp,
     #[serde(default)]
@@ -207,8 +228,12 @@ impl Review {
         self.state == "REQUEST_CHANGES"
     }
 
+    pub fn is_draft(&self) -> bool {
+        self.state == "PENDING"
+    }
+
     /// The id of its entry in the timeline, which only its link tells. A draft has none.
-    pub(super) fn timeline_entry(&self) -> Option<u64> {
+    pub fn timeline_entry(&self) -> Option<u64> {
         self.html_url.rsplit_once("#issuecomment-")?.1.parse().ok()
     }
 }
@@ -225,6 +250,28 @@ pub struct InlineComment {
     pub position: u64,
     pub original_position: u64,
     pub resolver: Option<User>,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+impl InlineComment {
+    pub fn line(&self) -> u64 {
+        self.position.max(self.original_position)
+    }
+
+    /// What the comments of one thread have in common.
+    pub fn spot(&self) -> (String, u64, bool) {
+        (self.path.clone(), self.line(), self.position == 0)
+    }
+}
+
+/// A comment that the bot puts on a line of the new code.
+#[derive(serde::Serialize)]
+pub struct LineComment {
+    pub path: String,
+    #[serde(rename = "new_position")]
+    pub line: u64,
+    pub body: String,
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -20,7 +20,10 @@ use crate::{
         context::prompt::Prompt,
         environment::{Session, secrets::Scope},
     },
-    support::money::{GuessedPrice, Usd},
+    support::{
+        money::{GuessedPrice, Usd},
+        templates, text,
+    },
 };
 
 /// The most steps of one agent run that go on the timeline. The log has them all.
@@ -145,6 +148,39 @@ impl Job {
                 Err(Stop::AgentCrashed { detail: self.safe_to_post(&detail) }.into())
             }
         }
+    }
+
+    /// Asks for an answer that `read` must accept, and has an unusable one mended once. `wanted`
+    /// names the answer and its fields. The inner error says what is still wrong, fit to be posted.
+    pub async fn ask_for<T>(
+        &self,
+        (workspace, session): (&Workspace, &mut Session),
+        phase: &Phase,
+        prompt: &Prompt,
+        (wanted, fields): (&str, &str),
+        read: impl Fn(&str) -> Result<T, String>,
+    ) -> Result<Result<T, String>, Halt> {
+        let judge = |answer| match answer {
+            AgentAnswer::Given(answer) => read(&answer).map_err(|problem| (answer, problem)),
+            AgentAnswer::Malformed(problem) => Err((String::new(), problem)),
+            AgentAnswer::OutOfTurns => Err((String::new(), "it ran out of turns".into())),
+        };
+        let mut conversation = None;
+        let first = self.ask((workspace, session), phase, prompt, &mut conversation).await?;
+        let (answer, problem) = match judge(first) {
+            Ok(usable) => return Ok(Ok(usable)),
+            Err(unusable) => unusable,
+        };
+        let render = |prompt: Option<&str>| {
+            let answer = text::clip_middle(&answer, 20_000);
+            let context = serde_json::json!({
+                "prompt": prompt, "answer": answer, "problem": problem, "wanted": wanted, "fields": fields,
+            });
+            templates::render("prompts/repair.md", &context)
+        };
+        let repair = Prompt { whole: render(Some(&prompt.whole)), follow_up: Some(render(None)) };
+        let second = self.ask((workspace, session), phase, &repair, &mut conversation).await?;
+        Ok(judge(second).map_err(|(_, problem)| self.safe_to_post(&problem)))
     }
 
     async fn report_guesses(&self, guesses: Vec<GuessedPrice>) {

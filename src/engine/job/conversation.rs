@@ -14,7 +14,7 @@ use super::Job;
 use crate::{
     adapters::agent::{CONVERSATION_FOLDERS, Conversation},
     engine::{Workspace, workspace::discard},
-    model::TaskId,
+    model::{self, TaskId},
     services::store::Store,
 };
 
@@ -56,14 +56,14 @@ struct Record {
 
 impl<'a> SavedConversation<'a> {
     pub fn of(job: &'a Job, workspace: &'a Workspace, prompt: &'a str) -> Self {
-        let folder = root(job).join(job.id.issue.to_string());
+        let folder = root(job).join(job.id.within_repo());
         Self { job, workspace, prompt, folder }
     }
 
     /// Copies the saved conversation into the agent's home. Returns it, with the prompt that
     /// continues it.
     pub async fn restore(&self) -> Option<(Conversation, String)> {
-        let record = Record::read(&self.folder).filter(|it| it.job == self.job.number)?;
+        let record = Record::read(&self.folder).filter(|it| it.job == self.job.conversation)?;
         let home = self.workspace.home();
         let copied = copy_conversations(self.folder.clone(), home).await;
         copied.inspect_err(|it| tracing::warn!("cannot restore the conversation: {it}")).ok()?;
@@ -79,12 +79,15 @@ impl<'a> SavedConversation<'a> {
     /// Saves the conversation. If the job was cancelled, this only removes the earlier copy.
     pub async fn save(&self, conversation: &Conversation, prompted: Prompted) {
         self.remove().await;
-        if is_over(&self.job.store, self.job.id, self.job.number).await {
+        if is_over(&self.job.store, self.job.id, self.job.conversation).await {
             return;
         }
         let prompt_digest = (prompted == Prompted::Yes).then(|| self.digest());
-        let record =
-            Record { job: self.job.number, conversation: conversation.clone(), prompt_digest };
+        let record = Record {
+            job: self.job.conversation,
+            conversation: conversation.clone(),
+            prompt_digest,
+        };
         if let Err(error) = self.write(&record).await {
             tracing::warn!("cannot keep the conversation, so it will start afresh: {error}");
             self.remove().await;
@@ -97,12 +100,22 @@ impl<'a> SavedConversation<'a> {
 
     async fn write(&self, record: &Record) -> io::Result<()> {
         fs::create_dir_all(&self.folder)?;
-        copy_conversations(self.workspace.home(), self.folder.clone()).await?;
+        copy_conversations(self.workspace.agents_home(), self.folder.clone()).await?;
         fs::write(self.folder.join(RECORD), serde_json::to_vec(record)?)
     }
 
     fn digest(&self) -> String {
         hex::encode(Sha256::digest(format!("{}\n{}", self.workspace.old, self.prompt)))
+    }
+}
+
+impl Job {
+    /// Saves a conversation whose last run has ended, for a job that is to go on with new words.
+    pub async fn keep_conversation(&self, workspace: &Workspace, conversation: &Conversation) {
+        let saved = SavedConversation::of(self, workspace, "");
+        if Record::read(&saved.folder).is_none() {
+            saved.save(conversation, Prompted::No).await;
+        }
     }
 }
 
@@ -116,9 +129,9 @@ impl Record {
 pub async fn remove_unneeded(job: &Job) {
     let repo = job.id.repo;
     for entry in fs::read_dir(root(job)).into_iter().flatten().flatten() {
-        let issue = entry.file_name().to_str().and_then(|name| name.parse().ok());
-        if let Some((issue, record)) = issue.zip(Record::read(&entry.path()))
-            && is_over(&job.store, TaskId { repo, issue }, record.job).await
+        let task = entry.file_name().to_str().and_then(|name| TaskId::in_repo(repo, name));
+        if let Some((task, record)) = task.zip(Record::read(&entry.path()))
+            && is_over(&job.store, task, record.job).await
         {
             discard(entry.path()).await;
         }
@@ -128,7 +141,7 @@ pub async fn remove_unneeded(job: &Job) {
 /// Whether the job has ended. A failing store counts as no.
 async fn is_over(store: &Store, task: TaskId, job: u32) -> bool {
     let task = store.task(task).await;
-    task.is_ok_and(|task| task.and_then(|it| it.job().map(|it| it.number)) != Some(job))
+    task.is_ok_and(|task| task.and_then(|it| it.job().map(model::Job::conversation)) != Some(job))
 }
 
 /// Conversations are kept among the caches, so that the same limits of age and size apply.

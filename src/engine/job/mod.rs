@@ -27,12 +27,13 @@ use crate::{
     adapters::{
         agent::{Access, Agent},
         git::{self, Mirror, Oid},
-        gitea::Repository,
+        gitea::{PullRequest, Repository},
         sandbox::Sandbox,
     },
     model::{self, Event, JobUpdate, Stop, Task, TaskId, TimelineEvent, Work, report::Handovers},
     services::{
         checks::preflight,
+        context::sources::Sources,
         environment::{Environments, Requirements, RunEnvironment, tools::Need},
         forge::{self, Forge},
         repo_settings::RepoSettings,
@@ -56,6 +57,8 @@ pub struct Job {
     pub task: Task,
     pub work: Work,
     pub repository: Repository,
+    /// The pull request that a side job is about.
+    pub pull: Option<PullRequest>,
     pub settings: RepoSettings,
     pub store: Store,
     pub forge: Forge,
@@ -69,6 +72,8 @@ pub struct Job {
     pub baselines: Arc<Baselines>,
     pub began: Timestamp,
     number: u32,
+    /// The number of the job that began this one's conversation with the agent.
+    conversation: u32,
     agent: JobAgent,
     workspaces: Workspaces,
     environments: Environments,
@@ -90,7 +95,7 @@ impl Job {
     pub(super) async fn start(
         runner: &JobRunner,
         task: Task,
-        model::Job { number, work, .. }: &model::Job,
+        queued @ model::Job { number, work, .. }: &model::Job,
         fence: Fence,
         meter: Arc<Meter>,
         disk: Arc<Disk>,
@@ -101,7 +106,13 @@ impl Job {
         if !forge.policy.repos.keep(&repository.full_name, &task.admitted_as) {
             return Err(Stop::NotServed.into());
         }
-        if let Some(obstacle) = obstacle(&repository) {
+        let pull = match task.side_job.as_ref().filter(|asked| asked.on_pull) {
+            Some(asked) => Some(forge.gitea.repo(&repository).pull(asked.thread).get().await?),
+            None => None,
+        };
+        // A question needs only code to read.
+        let applies = |stop: &Stop| task.side_job.is_none() || *stop == Stop::EmptyRepository;
+        if let Some(obstacle) = obstacle(&repository).filter(applies) {
             return Err(obstacle.into());
         }
         let settings = forge.settings_of(&repository).await?;
@@ -129,12 +140,14 @@ impl Job {
             environments: runner.environments.clone(),
             began: Timestamp::now(),
             number: *number,
+            conversation: queued.conversation(),
             work: work.clone(),
             agent: JobAgent { name, program, runner: agents, handovers: Mutex::default() },
             last_write: Mutex::default(),
             has_unsaved_work: AtomicBool::new(false),
             task,
             repository,
+            pull,
             settings,
             store,
             forge,
@@ -159,15 +172,32 @@ impl Job {
         mirror: Mirror,
         commits: Commits<'_>,
     ) -> Result<Workspace, Halt> {
+        // A fork could name any repository that the bot's token can read.
+        let mirror = if self.is_on_a_fork() { mirror.without_submodules() } else { mirror };
         self.workspaces.create(self.id, access, mirror, commits).await
     }
 
     /// What the repository's runs are to get, where its files call for the tools `needs`.
     pub fn requirements(&self, needs: Vec<Need>) -> Requirements {
         let repo = (self.id.repo, self.repository.full_name.as_str());
-        self.environments
+        let requirements = (self.environments)
             .requirements(&self.sandbox, repo, &self.settings, needs)
-            .for_task(&self.baselines.store, self.id)
+            .for_task(&self.baselines.store, self.id);
+        if self.is_on_a_fork() { requirements.for_fork() } else { requirements }
+    }
+
+    pub fn is_on_a_fork(&self) -> bool {
+        self.pull.is_some() && self.own_branch().is_none()
+    }
+
+    /// The branch of a side job's pull request, if it is one of this repository's.
+    pub fn own_branch(&self) -> Option<&str> {
+        self.pull.as_ref()?.own_branch()
+    }
+
+    pub fn sources(&self) -> Sources<'_> {
+        let Self { forge, store, secrets, repository, settings, .. } = self;
+        Sources { forge, store, secrets, repository, settings, task: self.id }
     }
 
     /// Installs the tools that are missing. That does not count as the task's time.

@@ -242,9 +242,10 @@ impl Comments<'_> {
         Ok(())
     }
 
-    pub async fn clear_status(&self) -> gitea::Result<()> {
-        let marker = Marker { kind: "status", id: &self.task.issue.to_string() };
-        match self.find(self.task.issue, &marker).await? {
+    /// Removes the status comment of the issue or of its pull request.
+    pub async fn clear_status(&self, thread: u64) -> gitea::Result<()> {
+        let marker = Marker { kind: "status", id: &thread.to_string() };
+        match self.find(thread, &marker).await? {
             Some(comment) => self.repo.delete_comment(comment.id).await,
             None => Ok(()),
         }
@@ -260,7 +261,7 @@ impl Comments<'_> {
         Ok(found.into_iter().next())
     }
 
-    fn body(&self, marker: &Marker, text: &str) -> String {
+    pub fn body(&self, marker: &Marker, text: &str) -> String {
         marker.below(&self.outbox.secrets.redact(text))
     }
 }

@@ -6,10 +6,12 @@ mod failure;
 mod forms;
 mod plan_wording;
 mod pulls;
+mod reviews;
 #[cfg(test)]
 mod tests;
 mod to_gitea;
 mod to_memory;
+mod to_side_job;
 mod to_telegram;
 mod wording;
 
@@ -163,6 +165,9 @@ impl Outbox {
     ) -> Result<Option<Event>, Failure> {
         if let Some(damage) = &entry.damage {
             return Err(damage.error().into());
+        }
+        if to_side_job::deliver(&self.store, task, &entry.effect).await? {
+            return Ok(None);
         }
         match entry.queue.service {
             Service::Gitea => {

@@ -90,7 +90,7 @@ mod tests {
             "number": 1, "document": "", "headline": "", "text": "", "questions": false,
             "actionable": true, "auto_allowed": true, "low_score": false, "protected": false,
         });
-        let mut task = Task::new(TaskId { repo: 1, issue: 1 }, jiff::Timestamp::UNIX_EPOCH);
+        let mut task = Task::new(TaskId::new(1, 1), jiff::Timestamp::UNIX_EPOCH);
         task.outputs.base = base;
         let document = serde_json::from_value(document).unwrap();
         plan(String::new(), &task, &document, &serde_json::from_value(proposal).unwrap(), approval)

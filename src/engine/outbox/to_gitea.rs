@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     adapters::gitea::{self, Repository, State},
-    model::{Approval, Effect, Event, Message, Pull, Stage, Status, Task},
+    model::{Approval, Effect, Event, Message, Place, Pull, Stage, Status, Task},
     services::{
         forge::{Labels, marker::Marker},
         store::OutboxEntry,
@@ -58,6 +58,8 @@ pub async fn deliver(
     let is_awaited = match &entry.effect {
         // This comment may hold the patch of a task that is already done.
         Effect::Say { message: Message::Delivered { .. }, .. } => true,
+        Effect::Say { message: Message::Answer { .. } | Message::Fixed { .. }, .. }
+        | Effect::PostReview { .. } => true,
         Effect::PostPlan { .. } | Effect::Say { .. } => task.is_open(),
         _ => false,
     } && entry.posted.duration_until(Timestamp::now()) < LONGEST_WAIT_FOR_RIGHTS;
@@ -69,13 +71,19 @@ pub async fn deliver(
             Ok(None)
         }
         (None | Some(401), _) | (_, Effect::OpenPull { .. }) => Err(error.into()),
+        // A side job's thread may be deleted, and its holder must not wait a day for that.
+        (Some(404), _) if is_accessible && task.side_job.is_some() => Ok(None),
         (Some(403 | 404 | 423), _) if is_awaited => Err(Failure::retryable(error)),
         // Nobody misses a reaction, a review request, a plan's edit, or anything on a deleted issue.
         (Some(status), effect)
             if status == 404 && is_accessible
                 || matches!(
                     effect,
-                    Effect::React { .. } | Effect::RequestReview { .. } | Effect::EditPlan { .. }
+                    Effect::React { .. }
+                        | Effect::Acknowledge { .. }
+                        | Effect::ShowFollowUp { .. }
+                        | Effect::RequestReview { .. }
+                        | Effect::EditPlan { .. }
                 ) =>
         {
             tracing::warn!("left out a step that Gitea refuses: {error}");
@@ -98,6 +106,20 @@ async fn attempt(
 
     match &entry.effect {
         Effect::React { comment } => repo.react(*comment, "+1").await?,
+        Effect::Acknowledge { comment: Some(comment), .. } => repo.react(*comment, "eyes").await?,
+        Effect::Acknowledge { thread, comment: None } => repo.issue(*thread).react("eyes").await?,
+        Effect::ShowFollowUp { pull, is_under_way: false } => comments.clear_status(*pull).await?,
+        Effect::ShowFollowUp { pull, is_under_way: true } => {
+            let text = wording::notice(
+                serde_json::json!({"message": "following_up", "issue": task.id.issue}),
+            );
+            comments
+                .post(*pull, &Marker { kind: "status", id: &pull.to_string() }, &text.into(), &[])
+                .await?;
+        }
+        Effect::PostReview { review } => {
+            comments.post_review(&store.blobs.load(task.id, review).await?, &entry.id).await?
+        }
         Effect::ShowStatus { card } => {
             let text = wording::card(outbox, task, card);
             let comment = comments.show_status(&outbox.status_comments, &text);
@@ -115,7 +137,7 @@ async fn attempt(
                 .await?
         }
         Effect::ClearStatus => {
-            comments.clear_status().await?;
+            comments.clear_status(task.id.issue).await?;
             Labels::clear(&forge.gitea, repository, task.id.issue).await?;
         }
         Effect::PostPlan { proposal, approval } => {
@@ -142,7 +164,18 @@ async fn attempt(
         }
         Effect::Say { thread, message, files } => {
             let (kind, text) = wording::message(outbox, repo, task, message, files).await?;
-            comments.post(*thread, &Marker { kind, id: &entry.id }, &text, files).await?;
+            let marker = Marker { kind, id: &entry.id };
+            match task.side_job.as_ref().map(|it| it.place).filter(|_| files.is_empty()) {
+                Some(Place::Line { review, comment }) => {
+                    comments.post_on_line(*thread, (review, comment), &marker, &text).await?
+                }
+                _ => drop(comments.post(*thread, &marker, &text, files).await?),
+            }
+        }
+        Effect::SayOnLine { thread, review, comment, message } => {
+            let (kind, text) = wording::message(outbox, repo, task, message, &[]).await?;
+            let marker = Marker { kind, id: &entry.id };
+            comments.post_on_line(*thread, (*review, *comment), &marker, &text).await?;
         }
         Effect::OpenPull { report } => {
             let report = store.blobs.load(task.id, report).await?;
@@ -173,6 +206,9 @@ async fn attempt(
         Effect::CloseIssue => repo.issue(task.id.issue).close().await?,
         Effect::Tell { .. }
         | Effect::Remember { .. }
+        | Effect::StartSideJob { .. }
+        | Effect::CancelSideJob { .. }
+        | Effect::ReportSideJobEnd
         | Effect::Record { .. }
         | Effect::Refuse { .. } => {}
     }

@@ -62,7 +62,8 @@ pub async fn message(
     let blobs = &outbox.store.blobs;
     let mut context = json!({
         "it": message, "files": files, "bot": outbox.forge.me().login, "window": outbox.night_window(),
-        "hosts": task.hosts,
+        "hosts": task.hosts, "side_job": task.side_job, "advice": task.advice(),
+        "is_pull": task.issue.is_pull, "url": task.issue.url,
     });
     let (kind, template) = match message {
         Message::Reply { reply, .. } => {
@@ -88,19 +89,30 @@ pub async fn message(
             let report = blobs.load(task.id, report).await?;
             return Ok(("result", self::report("comments/delivered.md", task, &report).into()));
         }
-        Message::FollowedUp { answer, report } => {
+        Message::Answer { text, ends_task } => {
+            context["answer"] = blobs.load::<Value>(task.id, text).await?;
+            (if *ends_task { "result" } else { "answer" }, "comments/answer.md")
+        }
+        Message::SideJobStopped { .. } | Message::SideJobCancelled { .. } => {
+            ("answer", "comments/side-job-ended.md")
+        }
+        Message::FollowedUp { answer, report } | Message::Fixed { answer, report } => {
             context["answer"] = json!(blobs.load::<FollowUp>(task.id, answer).await?);
             context["report"] = match report {
                 Some(report) => json!(blobs.load::<Report>(task.id, report).await?),
                 None => Value::Null,
             };
-            ("result", "comments/followed-up.md")
+            match task.side_job {
+                Some(_) => ("answer", "comments/fixed.md"),
+                None => ("result", "comments/followed-up.md"),
+            }
         }
         Message::Spec { text, .. } => {
             context["spec"] = blobs.load::<Value>(task.id, text).await?;
             ("spec", "comments/notice.md")
         }
         Message::NeedsMoreFiles { .. }
+        | Message::PlansAgain
         | Message::CiStaysRed
         | Message::MergedMeanwhile
         | Message::WaitsForBudget
@@ -128,7 +140,8 @@ mod tests {
     fn assert_renders(template: &str, it: &Value) {
         let context = json!({
             "it": it, "files": [], "bot": "samovar", "window": "01:00", "plan_not_shown": false,
-            "still_open": false, "pull_url": null, "number": 1, "steerable": true,
+            "still_open": false, "advice": {"kind": "retry"}, "is_pull": false, "url": "",
+            "side_job": {"by": "writer", "key": {"kind": "fix"}}, "pull_url": null, "number": 1, "steerable": true,
             "issue": {"repo": "acme/app", "title": "A title", "url": "https://git.example/1"},
         });
         assert!(!templates::render(template, &context).is_empty(), "{it}");
@@ -144,11 +157,13 @@ mod tests {
                 "verifiable": false,
             });
             assert_renders("comments/stopped.md", &it);
+            assert_renders("comments/side-job-ended.md", &it);
             assert_renders("telegram/news.html", &it);
         }
         for why in variants::<Cancellation>("code") {
             let it = json!({"why": why, "closed_pull": null, "takes_up": null, "begun": false});
             assert_renders("comments/cancelled.md", &it);
+            assert_renders("comments/side-job-ended.md", &it);
         }
         for ending in variants::<Ending>("kind") {
             let lesson =

@@ -22,6 +22,8 @@ pub struct Bookmark {
     read_until: Option<Timestamp>,
     /// The id of the bot's latest comment with each marker.
     own_comments: HashMap<String, u64>,
+    /// How many comments each review had, which a reply on a line changes.
+    pub review_sizes: HashMap<u64, u64>,
 }
 
 impl Default for Bookmarks {

@@ -6,6 +6,8 @@
 pub mod arrivals;
 mod bookmarks;
 mod duplicates;
+mod line_comments;
+mod opening;
 mod poll;
 mod read_issue;
 mod repo_setup;
@@ -199,7 +201,7 @@ impl GiteaSync {
 
     async fn read_within_limits(self: Arc<Self>, thread: Thread) -> bool {
         let of_pull = self.store.task_of_pull(thread.repo, thread.number).await;
-        let id = TaskId { repo: thread.repo, issue: thread.number };
+        let id = TaskId::new(thread.repo, thread.number);
         let id = of_pull.as_ref().ok().copied().flatten().unwrap_or(id);
         let _turn = self.reads_of_task.take(id).await;
         if self.hints.lock().unwrap().get(&thread) > Some(&STORM) {

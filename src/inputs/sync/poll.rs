@@ -41,14 +41,33 @@ struct PendingRead {
     went_through: BoxFuture<'static, bool>,
 }
 
-/// When this installation first reached Gitea, by Gitea's clock.
-pub async fn first_start(GiteaSync { store, forge, .. }: &GiteaSync) -> anyhow::Result<Timestamp> {
-    if let Some(at) = store.note("first-start").await? {
-        return Ok(at);
+/// From when on posts count, by Gitea's clock.
+#[derive(Clone, Copy)]
+pub struct Since {
+    /// When this installation first reached Gitea.
+    pub first_start: Timestamp,
+    /// When it first did so in a release that has side jobs. Earlier posts start none.
+    pub side_jobs: Timestamp,
+}
+
+impl Since {
+    pub async fn load(GiteaSync { store, forge, .. }: &GiteaSync) -> anyhow::Result<Self> {
+        let (mut times, mut now) = ([Timestamp::UNIX_EPOCH; 2], None);
+        for (time, note) in times.iter_mut().zip(["first-start", "first-start-with-side-jobs"]) {
+            *time = match store.note(note).await? {
+                Some(stored) => stored,
+                None => {
+                    let at = match now {
+                        Some(at) => at,
+                        None => *now.insert(forge.gitea.now().await?),
+                    };
+                    store.set_note(note, &at).await?;
+                    at
+                }
+            };
+        }
+        Ok(Self { first_start: times[0], side_jobs: times[1] })
     }
-    let now = forge.gitea.now().await?;
-    store.set_note("first-start", &now).await?;
-    Ok(now)
 }
 
 impl Poll {
@@ -73,10 +92,8 @@ impl Poll {
     ) -> anyhow::Result<()> {
         let GiteaSync { store, forge, .. } = &**sync;
         let note = format!("polled/{}", owner.unwrap_or("*"));
-        let polled = match store.note_unless_damaged(&note).await? {
-            Some(polled) => polled,
-            None => first_start(sync).await?,
-        };
+        let first_start = Since::load(sync).await?.first_start;
+        let polled = store.note_unless_damaged(&note).await?.unwrap_or(first_start);
         let since = format!("{:.0}", *self.read.get(&note).unwrap_or(&polled) - OVERLAP);
         let Listing { mut items, at } =
             forge.gitea.search(owner, &[("state", "all"), ("since", &since)]).await?;
@@ -169,7 +186,7 @@ fn thread(issue: &Issue) -> Thread {
 }
 
 pub fn task_id(issue: &Issue) -> TaskId {
-    TaskId { repo: issue.repository.id, issue: issue.number }
+    TaskId::new(issue.repository.id, issue.number)
 }
 
 /// Whether a change to `issue` could concern the bot.
@@ -177,11 +194,8 @@ async fn is_ours(
     GiteaSync { store, forge, .. }: &GiteaSync,
     issue: &Issue,
 ) -> anyhow::Result<bool> {
-    Ok(if issue.pull_request.is_some() {
-        // The bot's pull request may be too new to be on record, so go by its author.
-        issue.user.id == forge.me().id
-    } else {
-        forge.policy.repos.admit(&issue.repository.full_name)
-            || store.task_unless_damaged(task_id(issue)).await?.is_some()
-    })
+    // The bot's pull request may be too new to be on record, so go by its author.
+    Ok(issue.pull_request.is_some() && issue.user.id == forge.me().id
+        || forge.policy.repos.admit(&issue.repository.full_name)
+        || store.task_unless_damaged(task_id(issue)).await?.is_some())
 }

@@ -5,7 +5,8 @@ use jiff::Timestamp;
 use super::{
     GiteaSync, Thread,
     bookmarks::Bookmark,
-    duplicates, poll,
+    duplicates,
+    poll::Since,
     timeline::{self, Reader},
 };
 use crate::{
@@ -44,15 +45,19 @@ pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
     }
 
     // Most issues do not concern the bot, and get no record.
-    let asks = |act: &ThreadAction| {
-        matches!(act, ThreadAction::Triggered { .. } | ThreadAction::Commanded { .. })
+    let asks = |act: &ThreadAction| match act {
+        ThreadAction::Commanded { command, .. } | ThreadAction::CommandedAt { command, .. } => {
+            *command != Ok(Command::NearMiss { question: None })
+        }
+        _ => matches!(act, ThreadAction::Triggered { .. }),
     };
-    let is_request =
-        |event: &Event| matches!(event, Event::EntryRead { acts, .. } if acts.iter().any(asks));
+    let is_request = |event: &Event| matches!(event, Event::EntryRead { acts, .. } | Event::PostRead { acts, .. } if acts.iter().any(asks));
     if events.iter().any(is_request) {
         let (_turn, crowded) = sync.check_task_limit(id).await?;
         for event in &mut events {
-            if let (Event::EntryRead { acts, .. }, Some(why)) = (event, &crowded) {
+            if let (Event::EntryRead { acts, .. } | Event::PostRead { acts, .. }, Some(why)) =
+                (event, &crowded)
+            {
                 acts.iter_mut().for_each(|act| refuse_opening(act, why));
             }
         }
@@ -72,7 +77,7 @@ fn refuse_opening(act: &mut ThreadAction, why: &Mistake) {
         ThreadAction::Triggered { by, .. } if by.permission == Permission::Allowed => {
             *act = ThreadAction::Commanded { by: by.clone(), command: Err(why.clone()) };
         }
-        ThreadAction::Commanded { command, .. }
+        ThreadAction::Commanded { command, .. } | ThreadAction::CommandedAt { command, .. }
             if command.as_ref().is_ok_and(Command::opens_a_task) =>
         {
             *command = Err(why.clone());
@@ -95,18 +100,19 @@ pub fn triggers_on(forge: &Forge, issue: &Issue) -> Vec<Trigger> {
 impl IssueReader<'_> {
     async fn read(&mut self, repository: &Repository) -> anyhow::Result<Vec<Event>> {
         let (forge, id, task) = (&self.sync.forge, self.id, self.task);
-        let (repo, first_start) =
-            (forge.gitea.repo(repository), poll::first_start(self.sync).await?);
+        let (repo, since) = (forge.gitea.repo(repository), Since::load(self.sync).await?);
+        let first_start = since.first_start;
         // In this order, each read is at least as new as the one before. So an approval is judged
         // against the latest text, and an issue that a merge closed is seen with that merge.
-        let Some(Timeline { issue, entries }) =
+        let Some(Timeline { issue, entries, reviews }) =
             self.timeline(repo, id.issue, first_start).await.none_if_404()?
         else {
             return Ok(vec![Event::Cancelled(Cancellation::IssueGone)]);
         };
-        if issue.pull_request.is_some() {
-            // It may be the bot's own and too new to be on record, so its entries stay unread.
-            self.bookmarks.retain(|_| issue.user.id != forge.me().id);
+        let is_pull = issue.pull_request.is_some();
+        if is_pull && issue.user.id == forge.me().id {
+            // It is too new to be on record, so its entries stay unread.
+            self.bookmarks.clear();
             return Ok(Vec::new());
         }
         let open = issue.state == State::Open;
@@ -118,12 +124,25 @@ impl IssueReader<'_> {
                 open,
                 priority: labels::priority(&issue.labels),
                 text: forge::text_digest(&issue),
+                is_pull,
             },
             admitted: forge.policy.repos.admit(&repository.full_name),
         }];
 
         let present = triggers_on(forge, &issue);
-        let mut reader = Reader::new(forge, repository, &issue, first_start);
+        let mut reader = Reader::new(forge, repository, &issue, task, since);
+        let last_handled = task.map_or(0, |task| task.handled.issue_entry);
+        if open
+            && task.is_none_or(|task| task.status().is_none())
+            && (is_pull || present.is_empty())
+        {
+            events.extend(reader.opening().await?);
+        }
+        if is_pull {
+            events.extend(reader.on_pull(id.issue, open, &entries, last_handled).await?);
+            events.extend(self.replies(&mut reader, id.issue, &reviews).await?);
+            return Ok(events);
+        }
         if let Some(task) = task
             && let Some(number) = task.pull.latest().map(|pull| pull.number)
         {
@@ -136,15 +155,12 @@ impl IssueReader<'_> {
                 });
             }
             let on_pull = self.timeline(repo, number, first_start).await.none_if_404()?;
-            let entries = on_pull.map(|it| it.entries).unwrap_or_default();
+            let (entries, reviews) = on_pull.map(|it| (it.entries, it.reviews)).unwrap_or_default();
             events
                 .extend(reader.on_pull(number, is_open, &entries, task.handled.pull_entry).await?);
+            events.extend(self.replies(&mut reader, number, &reviews).await?);
         }
-        events.extend(
-            reader
-                .on_issue(&entries, task.map_or(0, |task| task.handled.issue_entry), &present)
-                .await?,
-        );
+        events.extend(reader.on_issue(&entries, last_handled, &present).await?);
         events.extend(self.withdrawals(&events, &present, &reader));
         if !open {
             events.push(Event::Cancelled(Cancellation::IssueClosed));
@@ -155,6 +171,18 @@ impl IssueReader<'_> {
             anyhow::bail!("its pull request is still being opened");
         }
         Ok(events)
+    }
+
+    async fn replies(
+        &mut self,
+        reader: &mut Reader<'_>,
+        pull: u64,
+        reviews: &[gitea::Review],
+    ) -> anyhow::Result<Vec<Event>> {
+        match self.bookmarks.iter_mut().find(|(thread, _)| thread.number == pull) {
+            Some((_, bookmark)) => reader.replies(pull, reviews, &mut bookmark.review_sizes).await,
+            None => Ok(Vec::new()),
+        }
     }
 
     /// Reads what is new in a thread. With no bookmark, that is all since the bot's first start.
@@ -182,7 +210,7 @@ impl IssueReader<'_> {
     }
 
     /// Whether an issue that the bot has no record of got a trigger before these entries.
-    fn has_an_older_request(&self, Timeline { issue, entries }: &Timeline) -> bool {
+    fn has_an_older_request(&self, Timeline { issue, entries, .. }: &Timeline) -> bool {
         let forge = &self.sync.forge;
         let is_explained = |trigger: &Trigger| {
             entries.iter().any(|it| timeline::trigger_change(forge, it) == Some((*trigger, true)))

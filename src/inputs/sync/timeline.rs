@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use futures::future::OptionFuture;
 use jiff::{SignedDuration, Timestamp};
 
+use super::{poll::Since, read_issue::triggers_on};
 use crate::{
-    adapters::gitea::{
-        EntryKind, Issue, OptionalResponse, Repository, Review, TimelineEntry, User,
-    },
+    adapters::gitea::{EntryKind, Issue, Repository, TimelineEntry, User},
     model::{
-        Event, Permission, Person, ThreadAction, Trigger,
+        Advice, Event, Permission, Person, Place, Task, ThreadAction, Trigger,
         command::{self, Command, Mistake},
     },
     services::{
@@ -20,14 +20,15 @@ use crate::{
 };
 
 pub struct Reader<'a> {
-    forge: &'a Forge,
-    repository: &'a Repository,
-    issue: &'a Issue,
+    pub(super) forge: &'a Forge,
+    pub(super) repository: &'a Repository,
+    pub(super) issue: &'a Issue,
+    pub(super) task: Option<&'a Task>,
     rights: Rights<'a>,
     /// The repository's settings, loaded only once somebody's permission is needed.
-    settings: Option<RepoSettings>,
+    pub(super) settings: Option<RepoSettings>,
     problem: Option<Problem>,
-    first_start: Timestamp,
+    pub(super) since: Since,
     /// The triggers that were last taken off, or put on by somebody who may not.
     pub taken_off: BTreeSet<Trigger>,
     /// The triggers in `taken_off` that somebody without the right had put on.
@@ -39,7 +40,8 @@ impl<'a> Reader<'a> {
         forge: &'a Forge,
         repository: &'a Repository,
         issue: &'a Issue,
-        first_start: Timestamp,
+        task: Option<&'a Task>,
+        since: Since,
     ) -> Self {
         Self {
             forge,
@@ -48,7 +50,8 @@ impl<'a> Reader<'a> {
             issue,
             settings: None,
             problem: None,
-            first_start,
+            task,
+            since,
             taken_off: BTreeSet::new(),
             refused: BTreeSet::new(),
         }
@@ -72,7 +75,7 @@ impl<'a> Reader<'a> {
         let answered =
             entries.iter().rfind(|entry| entry.user.id == self.forge.me().id).map_or(0, |it| it.id);
         let open_from = still_on.iter().min().map_or(u64::MAX, |&first| first.max(answered));
-        let (first_start, repository) = (self.first_start, self.repository);
+        let (first_start, repository) = (self.since.first_start, self.repository);
         let is_news = |entry: &&TimelineEntry| {
             entry.id > last_handled
                 && !repository.imported(entry.created_at)
@@ -83,7 +86,8 @@ impl<'a> Reader<'a> {
         self.events(self.issue.number, entries.iter().filter(is_news).collect()).await
     }
 
-    /// On a pull request only comments and reviews count, and a reopening that still holds.
+    /// On a pull request only comments, reviews and requests for one count, and a reopening of the
+    /// bot's own that still holds.
     pub async fn on_pull(
         &mut self,
         number: u64,
@@ -91,11 +95,19 @@ impl<'a> Reader<'a> {
         entries: &[TimelineEntry],
         last_handled: u64,
     ) -> anyhow::Result<Vec<Event>> {
-        let counts = |kind| {
-            matches!(kind, EntryKind::Comment | EntryKind::Review)
-                || kind == EntryKind::Reopen && is_open
+        let (is_own, since, repository) =
+            (number != self.issue.number, self.since, self.repository);
+        let is_news = |entry: &&TimelineEntry| {
+            let is_recent =
+                entry.created_at >= since.side_jobs && !repository.imported(entry.created_at);
+            entry.id > last_handled
+                && match entry.kind {
+                    EntryKind::Comment | EntryKind::Review => is_own || is_recent,
+                    EntryKind::ReviewRequest => is_recent,
+                    EntryKind::Reopen => is_own && is_open,
+                    _ => false,
+                }
         };
-        let is_news = |entry: &&TimelineEntry| entry.id > last_handled && counts(entry.kind);
         self.events(number, entries.iter().filter(is_news).collect()).await
     }
 
@@ -150,74 +162,90 @@ impl<'a> Reader<'a> {
                 vec![ThreadAction::PullReopened]
             }
             (EntryKind::Review, _) => self.review(thread, entry).await?,
-            (EntryKind::Comment, _) => self.commands(entry).await?,
+            (EntryKind::Comment, _) => self.comment(thread, entry).await?,
+            (EntryKind::ReviewRequest, _)
+                if !entry.removed_assignee
+                    && entry.assignee.as_ref().is_some_and(|it| it.id == self.forge.me().id) =>
+            {
+                let review = Command::Review { focus: String::new() };
+                self.commanded(&entry.user, Place::Thread, vec![Ok(review)]).await?
+            }
             _ => Vec::new(),
         })
     }
 
-    /// Returns what a review asks of the bot. The follow-up job reads its inline comments later.
-    async fn review(
+    async fn comment(
         &mut self,
-        pull: u64,
+        thread: u64,
         entry: &TimelineEntry,
     ) -> anyhow::Result<Vec<ThreadAction>> {
-        let api = self.forge.gitea.repo(self.repository).pull(pull);
-        let review = api.review(entry.review_id).await.none_if_404()?;
-        if !review.as_ref().is_some_and(Review::asks_for_changes) {
-            let mut acts = self.commands(entry).await?;
-            if acts.is_empty() && review.is_some_and(|review| review.comments_count > 0) {
-                acts.extend(self.revise_on_a_line(pull, entry).await?);
+        let commands = self.commands_in(&entry.body, entry.created_at, entry.updated_at);
+        let is_near_miss = matches!(commands[..], [Ok(Command::NearMiss { .. })]);
+        // "Yes" answers a plan that has only questions, but is too vague for one that could start.
+        let may_answer = self.task.is_some_and(|task| {
+            task.awaits_answers()
+                && thread == task.id.issue
+                && entry.created_at >= self.since.side_jobs
+                && !(is_near_miss && task.advice() == Advice::Approve)
+        });
+        match command::plain_reply(&entry.body, &self.forge.me().login).filter(|_| may_answer) {
+            Some(text) => {
+                Ok(vec![ThreadAction::Said { by: self.person(&entry.user).await?, text }])
             }
-            return Ok(acts);
+            None => self.commanded(&entry.user, Place::Comment, commands).await,
         }
-        Ok(vec![ThreadAction::AskedForChanges {
-            by: self.person(&entry.user).await?,
-            review: entry.review_id,
-        }])
     }
 
-    /// Finds a `/revise` in a review's inline comments. The command needs no words, since the job
-    /// reads the comment itself, with its line.
-    async fn revise_on_a_line(
+    /// The commands of a post that count.
+    pub(super) fn commands_in(
+        &self,
+        body: &str,
+        written: Timestamp,
+        edited: Timestamp,
+    ) -> Vec<Result<Command, Mistake>> {
+        let has_task = self.task.is_some_and(|task| task.status().is_some())
+            || self.issue.pull_request.is_none() && !triggers_on(self.forge, self.issue).is_empty();
+        let is_old = written < self.since.side_jobs;
+        // A marker shows another installation's comment, and the two could answer each other for ever.
+        if is_old && !has_task || Marker::of(body).is_some() {
+            return Vec::new();
+        }
+        let mut commands = command::parse(body, &self.forge.me().login);
+        let is_chat = |it: &Command| matches!(it, Command::NearMiss { .. } | Command::Thanks);
+        commands.retain(|command| match command {
+            Ok(Command::Assent) => has_task,
+            Ok(command) if command.is_side_job() || is_chat(command) => !is_old,
+            _ => true,
+        });
+        // Any writer can edit a comment, and it keeps its author's name. A question changes nothing.
+        let is_harmless = |it: &Command| {
+            is_chat(it) || matches!(it, Command::Ask { .. } | Command::Review { .. })
+        };
+        if edited > written && !commands.iter().all(|it| it.as_ref().is_ok_and(is_harmless)) {
+            commands = vec![Err(Mistake::Edited)];
+        }
+        commands
+    }
+
+    pub(super) async fn commanded(
         &mut self,
-        pull: u64,
-        entry: &TimelineEntry,
-    ) -> anyhow::Result<Option<ThreadAction>> {
-        let pull = self.forge.gitea.repo(self.repository).pull(pull);
-        let mut comments =
-            pull.inline_comments(entry.review_id).await.none_if_404()?.unwrap_or_default();
-        comments.retain(|comment| comment.user.id == entry.user.id);
-        let mut commands =
-            comments.iter().flat_map(|it| command::parse(&it.body, &self.forge.me().login));
-        if !commands.any(|it| matches!(it, Ok(Command::Revise { .. }))) {
-            return Ok(None);
-        }
-        let by = self.person(&entry.user).await?;
-        Ok(Some(ThreadAction::Commanded {
-            by,
-            command: self.forge.policy.check_command(
-                self.settings.as_ref(),
-                self.problem.as_ref(),
-                Command::Revise { what: String::new() },
-            ),
-        }))
-    }
-
-    async fn commands(&mut self, entry: &TimelineEntry) -> anyhow::Result<Vec<ThreadAction>> {
-        let mut commands = command::parse(&entry.body, &self.forge.me().login);
+        user: &User,
+        place: Place,
+        commands: Vec<Result<Command, Mistake>>,
+    ) -> anyhow::Result<Vec<ThreadAction>> {
         if commands.is_empty() {
             return Ok(Vec::new());
         }
-        // Any writer can edit a comment, and it keeps its author's name.
-        if entry.updated_at > entry.created_at {
-            commands = vec![Err(Mistake::Edited)];
-        }
-        let by = self.person(&entry.user).await?;
-        let act = |command: Result<_, _>| ThreadAction::Commanded {
-            by: by.clone(),
-            command: command.and_then(|it| {
-                self.forge.policy.check_command(self.settings.as_ref(), self.problem.as_ref(), it)
-            }),
+        let by = self.person(user).await?;
+        let act = |command: Result<_, _>| {
+            let (by, policy) = (by.clone(), &self.forge.policy);
+            let command = command.and_then(|it| {
+                policy.check_command(self.settings.as_ref(), self.problem.as_ref(), it)
+            });
+            match place {
+                Place::Comment => ThreadAction::Commanded { by, command },
+                place => ThreadAction::CommandedAt { place, by, command },
+            }
         };
         Ok(commands.into_iter().map(act).collect())
     }
@@ -233,18 +261,20 @@ impl<'a> Reader<'a> {
             && !self.rights.is_trusted(user, *created_at, settings).await?)
     }
 
-    async fn person(&mut self, user: &User) -> anyhow::Result<Person> {
-        let settings = match &mut self.settings {
-            Some(settings) => settings,
+    /// Loads the settings once, and with `with_rights` the collaborators beside them.
+    pub(super) async fn load_settings(&mut self, with_rights: bool) -> anyhow::Result<()> {
+        if self.settings.is_none() {
+            let rights = OptionFuture::from(with_rights.then(|| self.rights.prepare()));
+            let (read, _) = tokio::join!(self.forge.settings_of(self.repository), rights);
             // With broken settings writers may start and stop, and each job names the fault.
-            unread => {
-                let settings = self.forge.settings_of(self.repository);
-                let (read, ()) = tokio::join!(settings, self.rights.prepare());
-                unread.insert(
-                    read?.map_err(|problem| self.problem = Some(problem)).unwrap_or_default(),
-                )
-            }
-        };
+            self.settings = Some(read?.map_err(|it| self.problem = Some(it)).unwrap_or_default());
+        }
+        Ok(())
+    }
+
+    pub(super) async fn person(&mut self, user: &User) -> anyhow::Result<Person> {
+        self.load_settings(true).await?;
+        let settings = self.settings.get_or_insert_default();
         Ok(Person {
             login: user.login.clone(),
             permission: self.rights.permission(user, settings).await?,

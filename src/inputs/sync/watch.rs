@@ -1,10 +1,12 @@
-//! Polls for what does not change an issue's `updated_at`: CI, conflicts with the base, blockers.
+//! Polls for what does not change an issue's `updated_at`: CI, conflicts with the base, blockers,
+//! and an edit that mends a typo.
 
 use futures::StreamExt;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::{
-    adapters::gitea::{PullRequest, Repository, State},
-    model::{Event, Task, TaskId, review::HeadStatus},
+    adapters::gitea::{OptionalResponse, PullRequest, Repository, State},
+    model::{Event, Task, TaskId, Typo, command, review::HeadStatus},
     services::{
         forge::{self, Forge},
         store::Store,
@@ -12,6 +14,8 @@ use crate::{
 };
 
 const AT_ONCE: usize = 2;
+/// How long a comment with a typo is watched.
+const TIME_TO_MEND: SignedDuration = SignedDuration::from_mins(15);
 
 /// Lists the watched tasks of one repository, or of all.
 pub async fn list(store: &Store, repo: Option<u64>) -> Vec<TaskId> {
@@ -33,6 +37,12 @@ pub async fn all(store: &Store, forge: &Forge, repo: u64) {
 async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
     let Some(task) = store.task(id).await?.filter(Task::needs_polling) else { return Ok(()) };
     let repository = forge.gitea.repository(id.repo).await?;
+    if let Some(typo) = &task.handled.typo {
+        store.apply(id, Vec::from_iter(settle(forge, &repository, typo).await?)).await?;
+    }
+    if !task.awaits_pull_or_blockers() {
+        return Ok(());
+    }
     let event = match task.pull.open() {
         Some(pull) => {
             let pull = forge.gitea.repo(&repository).pull(pull.number).get().await?;
@@ -68,6 +78,22 @@ async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
     };
     store.apply(id, vec![event]).await?;
     Ok(())
+}
+
+/// Returns the event that ends the watch on a typo, once it is mended, gone or old.
+async fn settle(
+    forge: &Forge,
+    repository: &Repository,
+    typo: &Typo,
+) -> anyhow::Result<Option<Event>> {
+    let comment = forge.gitea.repo(repository).comment(typo.comment).await.none_if_404()?;
+    let is_command = |it: &command::Command| !matches!(it, command::Command::NearMiss { .. });
+    let is_mended = (comment.iter())
+        .any(|it| command::parse(&it.body, &forge.me().login).iter().flatten().any(is_command));
+    let is_over = is_mended
+        || comment.is_none()
+        || typo.at.duration_until(Timestamp::now()).abs() > TIME_TO_MEND;
+    Ok(is_over.then_some(Event::TypoSettled { comment: typo.comment, is_mended }))
 }
 
 /// Whether the pull request conflicts with its base. Gitea also calls a draft unmergeable, and one

@@ -17,7 +17,7 @@ use tokio::sync::{
 };
 
 use crate::{
-    model::{Priority, Status, Task, TaskId},
+    model::{Priority, SideKind, Status, Task, TaskId},
     services::store::{self, Notice, Store},
 };
 
@@ -30,6 +30,8 @@ pub struct Summary {
     /// The repository's id in Gitea. Unlike its name, this never passes to another repository.
     pub repo_id: u64,
     pub issue: u64,
+    /// Set only for a side job.
+    pub side_job: Option<SideJobSummary>,
     pub status: Status,
     /// Why it has failed or is blocked.
     pub code: Option<String>,
@@ -46,6 +48,14 @@ pub struct Summary {
     pub worker: Option<(String, Timestamp)>,
 }
 
+#[derive(Clone, Serialize, JsonSchema)]
+pub struct SideJobSummary {
+    /// With this as the parameter `side_job`, a task's routes give the side job.
+    key: String,
+    kind: SideKind,
+    by: String,
+}
+
 impl Summary {
     /// Returns `None` for a task of which nobody has asked anything.
     pub fn of(task: &Task) -> Option<Self> {
@@ -56,6 +66,11 @@ impl Summary {
             repo: task.issue.repo.clone(),
             repo_id: task.id.repo,
             issue: task.id.issue,
+            side_job: task.side_job.as_ref().map(|it| SideJobSummary {
+                key: it.key.to_string(),
+                kind: it.key.kind,
+                by: it.by.clone(),
+            }),
             status,
             code: task.history.stopped_by.clone().filter(|_| has_stopped),
             title: task.issue.title.clone(),
@@ -78,6 +93,7 @@ impl Summary {
 pub struct Lines {
     by_id: BTreeMap<TaskId, Arc<Summary>>,
     by_age: BTreeMap<(Timestamp, TaskId), Arc<Summary>>,
+    side_jobs: BTreeMap<TaskId, Arc<Summary>>,
     pub repos: Repos,
 }
 
@@ -88,6 +104,7 @@ pub struct Repo {
     /// The repository's names. There is more than one after a rename.
     pub names: BTreeSet<String>,
     pub tasks: usize,
+    has_side_jobs: bool,
 }
 
 impl Lines {
@@ -99,8 +116,16 @@ impl Lines {
         self.by_age.values().rev()
     }
 
-    fn set(&mut self, id: TaskId, line: Option<Summary>) {
+    pub fn side_jobs(&self) -> impl Iterator<Item = &Arc<Summary>> {
+        self.side_jobs.values()
+    }
+
+    fn set(&mut self, id: TaskId, mut line: Option<Summary>) {
         let repo = self.repos.entry(id.repo).or_default();
+        if let Some(line) = line.take_if(|_| id.side.is_some()) {
+            repo.has_side_jobs = true;
+            self.side_jobs.insert(id, line.into());
+        }
         if let Some(old) = self.by_id.remove(&id) {
             self.by_age.remove(&(old.since, id));
             repo.tasks -= 1;
@@ -111,7 +136,7 @@ impl Lines {
             self.by_age.insert((line.since, id), line.clone());
             self.by_id.insert(id, line);
         }
-        if repo.tasks == 0 {
+        if repo.tasks == 0 && !repo.has_side_jobs {
             self.repos.remove(&id.repo);
         }
     }
@@ -156,7 +181,7 @@ impl TaskIndex {
                 }
             }
             _ => {
-                let tasks = store.select(None, |_| true).await?;
+                let tasks = store.select_with_side_jobs(None, |_| true).await?;
                 *lines = Lines::default();
                 tasks.iter().for_each(|task| lines.set(task.id, Summary::of(task)));
             }

@@ -53,8 +53,10 @@ fn quotes_code_and_hidden_text_command_nothing() {
         "/approve/this/path",
         "/usr is full",
         "@samovar2 approve",
-        "@samovar thanks",
-        "@samovar see the log",
+        "> @samovar why?",
+        "`@samovar` why?",
+        "mail me@samovar.example",
+        "@samovar-two why?",
         "/approve?",
         "/help.html",
         "> LGTM",
@@ -62,7 +64,116 @@ fn quotes_code_and_hidden_text_command_nothing() {
         "approved?",
         "not\napproved",
     ] {
-        assert_eq!(parse(comment, "samovar"), [], "{comment:?}");
+        let mut commands = parse(comment, "samovar");
+        commands.retain(|it| *it != Ok(Command::NearMiss { question: None }));
+        assert_eq!(commands, [], "{comment:?}");
+    }
+}
+
+#[test]
+fn a_mention_that_runs_on_is_asked_back() {
+    for (comment, command) in [
+        ("approve only after the release, please wait", "approve"),
+        ("approve it once CI is green", "approve"),
+        ("approve, but not yet", "approve"),
+        ("approve?", "approve"),
+        ("approve the plan once CI is green", "approve"),
+        ("approve the first step if Bob agrees", "approve"),
+        ("approve, but first ask Bob", "approve"),
+        ("approve pending sign-off from Dana", "approve"),
+        ("approve Monday", "approve"),
+        ("/approve after the release", "approve"),
+        ("cancel that request", "cancel"),
+        ("retry logic is wrong here", "retry"),
+        ("cancel my last request, the code is fine", "cancel"),
+        ("stop using tabs", "stop"),
+        ("please cancel", "cancel"),
+        ("could you retry?", "retry"),
+        ("reject if it breaks the API", "reject"),
+        ("fix this after the release", "fix"),
+    ] {
+        let unclear = Mistake::Unclear { command: command.into() };
+        assert_eq!(one(&format!("@samovar {comment}")), Err(unclear), "{comment}");
+    }
+}
+
+#[test]
+fn a_mention_with_a_plain_note_is_the_command() {
+    let approve = |note: &str| Command::Approve { note: note.into() };
+    for (comment, meant) in [
+        ("@samovar approve, but raise if b is zero", approve("but raise if b is zero")),
+        ("@samovar approve use printf", approve("use printf")),
+        ("/approve only the first step", approve("only the first step")),
+        ("@samovar cancel this, thanks", Command::Cancel),
+        ("/stop", Command::Cancel),
+        ("Thanks a lot, @samovar!", Command::Thanks),
+        (
+            "@samovar revise: could it be shorter?",
+            Command::Revise { what: "could it be shorter?".into() },
+        ),
+        ("@samovar can you review this PR?", Command::Review { focus: String::new() }),
+        ("@samovar fix the typo", Command::Fix { what: "the typo".into() }),
+    ] {
+        assert_eq!(one(comment), Ok(meant), "{comment}");
+    }
+}
+
+#[test]
+fn any_other_sentence_with_a_mention_is_a_question() {
+    for comment in [
+        "Why is that, @Samovar?",
+        "**@samovar** see the log",
+        "@samovar help me understand this",
+        "@samovar set up is broken",
+        "@samovar fix looks wrong to me",
+        "@samovar fix for #12 is in the other PR",
+        "@samovar review comments are addressed",
+        "@samovar fix confirmed, thanks",
+        "@samovar please fix the typo",
+        "@samovar",
+    ] {
+        assert_eq!(one(comment), Ok(Command::Ask { question: comment.into() }));
+    }
+}
+
+#[test]
+fn agreement_in_other_words_is_a_near_miss_and_talk_is_nothing() {
+    for comment in [
+        "yes go ahead",
+        "Looks good, /approve",
+        "LGTM, thanks",
+        "👍",
+        ":+1:",
+        "/lgtm",
+        "`/approve`",
+        "```\n/reject\n```",
+    ] {
+        assert_eq!(one(comment), Ok(Command::NearMiss { question: None }), "{comment}");
+    }
+    for comment in [
+        "@bob looks good to you?",
+        "Yes, it crashed for me too",
+        "thanks",
+        "You can reply `/approve` when you have read it",
+    ] {
+        assert_eq!(parse(comment, "samovar"), [], "{comment}");
+    }
+}
+
+#[test]
+fn two_fixes_in_a_comment_are_one() {
+    assert_eq!(one("/fix A\n/fix B"), Ok(Command::Fix { what: "A\nB".into() }));
+}
+
+#[test]
+fn a_remark_is_what_is_said_for_the_agent() {
+    for said in ["Please use printf", "@samovar please use printf", "Use printf, as @bob says"] {
+        assert_eq!(remark(said, "samovar").as_deref(), Some(said));
+    }
+    for said in
+        ["Thanks!", "@bob use printf", "Or not, @bob?", "@samovar why?", "/ask why", "<!-- -->"]
+    {
+        assert_eq!(remark(said, "samovar"), None, "{said}");
     }
 }
 

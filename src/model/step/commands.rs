@@ -1,5 +1,7 @@
 //! What commands do, from wherever they come.
 
+use jiff::Timestamp;
+
 use super::*;
 use crate::model::{
     command::{Command, Mistake},
@@ -17,6 +19,8 @@ pub(super) enum Channel {
     Comment {
         thread: u64,
         entry: u64,
+        place: Place,
+        at: Timestamp,
     },
     /// `plan` is the one that the button or the reply belongs to.
     Outside {
@@ -25,25 +29,70 @@ pub(super) enum Channel {
     },
 }
 
+impl Origin {
+    /// The id of the comment that holds the command, if there is one.
+    pub fn comment(&self) -> Option<u64> {
+        match self.channel {
+            Channel::Comment { place: Place::Line { comment, .. }, .. } => Some(comment),
+            Channel::Comment { place: Place::Thread, .. } | Channel::Outside { .. } => None,
+            Channel::Comment { entry, .. } => Some(entry),
+        }
+    }
+}
+
 impl Step {
     pub(super) fn commanded(&mut self, from: &Origin, command: Result<Command, Mistake>) {
         let waits = matches!(self.task.stage, Stage::AwaitingApproval { .. });
         let on_issue =
             matches!(from.channel, Channel::Comment { thread, .. } if thread == self.task.id.issue);
         let said_before = self.effects.len();
-        let outcome =
-            match command {
-                Ok(Command::Assent) if !waits || !on_issue => return,
-                // Without a task, a near miss is more likely meant for someone else.
-                Err(
-                    Mistake::Mistyped { .. } | Mistake::Edited | Mistake::BrokenSettings { .. },
-                ) if self.task.stage == Stage::Idle => return,
-                Ok(command) => self.execute(from, command.clone()).map(|()| command),
-                Err(mistake) => Err(Reply::Mistake { mistake }),
-            };
+        let command = match command {
+            Ok(Command::Assent) if !waits || !on_issue => return,
+            Ok(Command::NearMiss { .. }) if on_issue && self.hint(from) => return,
+            Ok(Command::NearMiss { question: None }) => return,
+            Ok(Command::NearMiss { question: Some(question) }) => Ok(Command::Ask { question }),
+            // On a line, the follow-up reads the comment itself.
+            Ok(Command::Fix { what }) if self.task.pull.is_open() => match from.channel {
+                Channel::Comment { place: Place::Line { .. }, .. } => {
+                    Ok(Command::Revise { what: String::new() })
+                }
+                _ if what.is_empty() => Err(Mistake::FixWhat),
+                _ => Ok(Command::Revise { what }),
+            },
+            // Without a task, a near miss is more likely meant for someone else.
+            Err(Mistake::Mistyped { meant, .. })
+                if self.task.stage == Stage::Idle
+                    && !["ask", "review", "fix"].contains(&&*meant) =>
+            {
+                return;
+            }
+            Err(Mistake::Edited | Mistake::BrokenSettings { .. })
+                if self.task.stage == Stage::Idle && !self.task.issue.is_pull =>
+            {
+                return;
+            }
+            command => command,
+        };
+        let outcome = match command {
+            Ok(command) => {
+                self.task.handled.typo = None;
+                self.execute(from, command.clone()).map(|()| command)
+            }
+            Err(mistake) => {
+                if matches!(mistake, Mistake::Mistyped { .. } | Mistake::Unclear { .. }) {
+                    self.watch_for_an_edit(from);
+                }
+                Err(Reply::Mistake { mistake })
+            }
+        };
         let receipt = match (outcome, &from.channel) {
+            // Whatever keeps asking may be a program, which every answer would set off again.
+            (Err(Reply::TooManySideJobs { .. }), _) if self.is_flooded() => return,
             (Err(reply), _) => return self.reply(from, reply),
-            (Ok(_), Channel::Comment { entry, .. }) => Effect::React { comment: *entry },
+            (Ok(command), Channel::Comment { thread, entry, .. }) => match command.is_side_job() {
+                true => Effect::Acknowledge { thread: *thread, comment: from.comment() },
+                false => Effect::React { comment: from.comment().unwrap_or(*entry) },
+            },
             (Ok(command), Channel::Outside { via, plan }) => {
                 let (words, from_dashboard) = match via {
                     CommandSource::Telegram { asker, .. } => {
@@ -77,12 +126,37 @@ impl Step {
                 .filter(|words| !words.is_empty())
                 .map(|words| Guidance { by: by.clone(), text: words.into() }),
         );
+        let had_side_jobs = command == Command::Cancel && self.cancel_side_jobs(from);
         let card = match (&command, self.card()) {
+            (Command::Cancel, _) if self.task.side_job.is_some() && self.task.job().is_some() => {
+                self.cancel_side_job(Cancellation::Cancelled { by });
+                return Ok(());
+            }
+            _ if self.task.side_job.is_some() => return Err(Reply::NoTask),
+            (Command::Cancel, _) if had_side_jobs && !self.task.is_open() => return Ok(()),
+            (Command::Thanks, _) => return Ok(()),
+            (Command::Status, None) if !self.task.side_jobs.is_empty() => {
+                let kinds = self.task.side_jobs.iter().map(|job| job.key.kind).collect();
+                self.reply(from, Reply::SideJobs { kinds });
+                return Ok(());
+            }
+            (Command::Ask { question }, _) => {
+                return self.ask_for(from, SideKind::Answer, question.clone());
+            }
+            (Command::Review { focus }, _) => {
+                return self.ask_for(from, SideKind::Review, focus.clone());
+            }
+            (Command::Fix { what }, _) => return self.ask_for(from, SideKind::Fix, what.clone()),
+            (Command::Allow { hosts }, None) if self.task.issue.is_pull => {
+                self.task.hosts.allow(hosts);
+                self.reply(from, Reply::Allowed { hosts: hosts.clone(), goes_on: false });
+                return Ok(());
+            }
             (Command::Help, _) => {
                 self.reply(from, Reply::Help);
                 return Ok(());
             }
-            (Command::Spec { .. }, None) if self.task.issue.open => {
+            (Command::Spec { .. }, None) if self.task.issue.open && !self.task.issue.is_pull => {
                 self.queue(Work::Spec { guidance, then: None });
                 return Ok(());
             }
@@ -91,12 +165,16 @@ impl Step {
             }
             (_, card) => card.ok_or(Reply::NoTask)?,
         };
-        let not_now = Reply::NotNow { command: command.name().into(), status: card.status };
+        let (status, advice) = (card.status, card.advice.clone());
+        let not_now = Reply::NotNow { command: command.name().into(), status, advice };
         let has_pull = self.task.pull.is_open();
         self.actor = Some(by.clone());
 
         match (command, self.task.stage.clone()) {
             (Command::Status, _) => self.reply(from, Reply::Status { card: card.into() }),
+            (Command::Revise { .. }, Stage::Done) if card.advice == Advice::Disagree => {
+                self.queue(Work::Plan(PlanRequest { guidance, ..PlanRequest::default() }))
+            }
             (_, Stage::Done)
             | (Command::Cancel, Stage::Stopped { status: Status::Cancelled, .. }) => {
                 return Err(not_now);
@@ -141,6 +219,7 @@ impl Step {
                 self.request(Request::Revise(Guidance { by, text: what }));
             }
             (Command::Rebase, _) if has_pull => self.request(Request::Rebase { by: Some(by) }),
+            (Command::Revise { .. }, _) if self.task.contract().is_some() => self.steer(guidance),
             (Command::Revise { .. }, stage) => {
                 let mut request = self.task.replanning().ok_or(not_now)?;
                 if let Stage::Stopped { next: Work::Implement(_), .. }
@@ -159,10 +238,24 @@ impl Step {
             }
 
             (Command::Retry { .. }, Stage::AwaitingApproval { proposal, .. })
-                if proposal.draft.text != self.task.issue.text && !has_pull =>
+                if self.task.is_outdated(&proposal.draft.text) =>
             {
                 self.queue(Work::Plan(PlanRequest {
                     previous: Some(proposal.draft.document),
+                    guidance,
+                    widened: None,
+                }));
+            }
+            (
+                Command::Retry { .. },
+                Stage::Stopped {
+                    next: Work::Implement(Contract { text: Some(text), document, .. }),
+                    ..
+                },
+            ) if self.task.is_outdated(&text) => {
+                self.say(Message::PlansAgain);
+                self.queue(Work::Plan(PlanRequest {
+                    previous: Some(document),
                     guidance,
                     widened: None,
                 }));
@@ -174,7 +267,7 @@ impl Step {
                     self.propose(*draft);
                     return Ok(());
                 }
-                next.guidance().extend(guidance);
+                next.guidance().into_iter().for_each(|all| all.extend(guidance.clone()));
                 self.queue(next);
             }
             (Command::Retry { .. }, Stage::InReview) => {
@@ -210,6 +303,11 @@ impl Step {
         self.task.spending.budget = budget.or(self.task.spending.budget);
         self.task.options = options.or(self.task.options.clone());
         self.task.spending.warned &= budget == Budget::default();
+        self.task.spending.exhausted.take_if(|stop| match stop {
+            Stop::OverCost { .. } => budget.cost.is_some(),
+            Stop::OverTime { .. } => budget.time.is_some(),
+            _ => false,
+        });
         // A running job reads its limits from the task, so they change under it at once.
         if let Some(limits) = &mut self.task.spending.limits {
             limits.cost = limits.cost.map(|cost| budget.cost.unwrap_or(cost));
@@ -242,7 +340,7 @@ impl Step {
             |plan| matches!(from.channel, Channel::Comment { entry, .. } if entry < plan),
         ) {
             Err(Reply::ApprovalTooEarly)
-        } else if proposal.draft.text != self.task.issue.text && !self.task.pull.is_open() {
+        } else if self.task.is_outdated(&proposal.draft.text) {
             Err(Reply::TextChanged)
         } else if !proposal.draft.actionable {
             Err(Reply::AnswerFirst)
@@ -253,9 +351,14 @@ impl Step {
 
     pub(super) fn reply(&mut self, to: &Origin, reply: Reply) {
         match &to.channel {
-            Channel::Comment { thread, .. } => {
+            &Channel::Comment { thread, place, .. } => {
                 let message = Message::Reply { to: to.login.clone(), reply };
-                self.effects.push(Effect::Say { thread: *thread, message, files: Vec::new() });
+                self.effects.push(match place {
+                    Place::Line { review, comment } => {
+                        Effect::SayOnLine { thread, review, comment, message }
+                    }
+                    _ => Effect::Say { thread, message, files: Vec::new() },
+                });
             }
             Channel::Outside { via: CommandSource::Dashboard { .. }, .. } => {
                 self.refusal = Some(reply)

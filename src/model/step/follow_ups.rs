@@ -65,7 +65,7 @@ impl Step {
     /// While a job runs the head is about to move, so only an idle pull request is judged.
     pub(super) fn judge_condition(&mut self, condition: HeadStatus) {
         let HeadStatus { pull, head, failed, passed, conflicts } = condition;
-        let is_idle = self.task.needs_polling()
+        let is_idle = self.task.awaits_pull_or_blockers()
             && self.task.pull.latest().is_some_and(|it| it.number == pull);
         let Some(review) = self.task.pull.review_mut().filter(|_| is_idle) else { return };
         review.conflicting_head.take_if(|_| conflicts == Some(false));

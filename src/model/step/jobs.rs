@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::*;
-use crate::{model::options::Flow, support::text};
+use crate::support::text;
 
 /// With the workflow's back-off, this allows about four hours of a service being down.
 const MOST_POSTPONEMENTS: u32 = 30;
@@ -76,7 +76,7 @@ impl Step {
             }
             JobUpdate::Started { limits, guessed_price } => {
                 job.activity = if verifies_only { Activity::Verifying } else { Activity::Running };
-                self.task.spending.limits = Some(limits);
+                (self.task.spending.limits, self.task.spending.exhausted) = (Some(limits), None);
                 self.task.spending.guessed_prices = Vec::from_iter(guessed_price);
             }
             JobUpdate::PricesGuessed(guesses) => {
@@ -119,6 +119,11 @@ impl Step {
                     (contract.checkpoint, contract.kept) = (Some(checkpoint), kept);
                 }
             }
+            JobUpdate::Drafted(draft) => {
+                if let Work::Side { draft: kept } = &mut job.work {
+                    (*kept, job.postponements, job.losses) = (Some(draft), 0, 0);
+                }
+            }
             JobUpdate::NotSaved(why) => job.unsaved = Some(why),
             JobUpdate::Ended(Outcome::Interrupted) => {
                 job.activity = Activity::Queued;
@@ -153,6 +158,13 @@ impl Step {
                 self.task.stage = Stage::Idle;
                 then.into_iter().for_each(|request| self.queue(Work::Plan(request)));
             }
+            JobUpdate::Ended(Outcome::Replied(text)) => {
+                (self.task.stage, self.task.outputs.answer) = (Stage::Done, Some(text.clone()));
+                self.say(Message::Answer { text, ends_task: true });
+                self.tell(News::NeedsNoChange);
+            }
+            // Only a side job reviews.
+            JobUpdate::Ended(Outcome::Reviewed(_)) => {}
             JobUpdate::Ended(Outcome::Delivered(delivery)) => match job.work.clone() {
                 Work::Implement(contract) if !self.task.pull.is_open() => {
                     self.publish(contract, delivery)
@@ -280,6 +292,7 @@ impl Step {
                     posted: None,
                     approval,
                     obstacle_told: false,
+                    hinted: false,
                 }
             }
         }

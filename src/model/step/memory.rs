@@ -38,7 +38,7 @@ impl Step {
         let (document, approved) = match work {
             Work::Plan(request) => (request.previous.clone(), false),
             Work::Implement(contract) => (Some(contract.document.clone()), true),
-            Work::Spec { .. } => return,
+            Work::Spec { .. } | Work::Side { .. } => return,
         };
         let Task {
             pull,

@@ -1,22 +1,26 @@
 //! The state machine. This file dispatches events, and queues, cancels and stops a task's work.
 
+mod asking;
 mod base;
 mod commands;
 #[cfg(test)]
 mod examples;
 mod follow_ups;
 mod jobs;
+mod listening;
 mod memory;
 mod people;
 #[cfg(test)]
 mod properties;
 mod pulls;
+mod side_jobs;
 mod status;
 mod verify;
 mod visibility;
 
 use super::{
     budget::{Budget, Spent},
+    options::Flow,
     past_task::{Ending, FailedCheck, Remark},
     review::Review,
     *,
@@ -26,7 +30,10 @@ use super::{
 pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
     let mut step = Step { task, effects: Vec::new(), actor: None, refusal: None };
     let (before, waited) = (step.shown(), step.task.waiting_plan());
-    step.on(event);
+    match step.task.id.side {
+        Some(_) => step.on_side_job(event),
+        None => step.on(event),
+    }
     if let Some(plan) = waited
         .filter(|plan| step.task.waiting_plan() != Some(*plan) && step.task.suspended.is_none())
     {
@@ -55,6 +62,10 @@ impl Step {
             Event::EntryRead { thread, entry, at, acts } => {
                 self.entry_read(thread, entry, at, acts)
             }
+            Event::PostRead { thread, id, at, acts } => self.post_read(thread, id, at, acts),
+            Event::TypoSettled { comment, is_mended } => self.typo_settled(comment, is_mended),
+            Event::SideJobOver(id) => self.side_job_over(id),
+            Event::SideJobStarted { .. } => {}
             Event::Relayed(relay) => self.relayed(relay),
             Event::Unblocked => self.unblocked(),
             Event::NightRetry(night) => self.night_retry(night),
@@ -85,15 +96,26 @@ impl Step {
     fn queue(&mut self, mut work: Work) {
         match &mut work {
             // The new plan gets a result of its own, and must not show an outdated one meanwhile.
-            Work::Plan(_) => self.task.outputs.base = None,
+            Work::Plan(_) => (self.task.outputs.base, self.task.outputs.answer) = (None, None),
             Work::Implement(contract) => contract.given_up = None,
-            Work::Spec { .. } => {}
+            Work::Spec { .. } | Work::Side { .. } => {}
         }
         self.task.history.jobs += 1;
         let (number, activity) = (self.task.history.jobs, Activity::Queued);
-        let (postponements, claimed, losses, unsaved, checking, ran) = Default::default();
-        let job =
-            Job { number, work, activity, postponements, claimed, losses, unsaved, checking, ran };
+        let (postponements, claimed, losses, unsaved, checking, ran, continues) =
+            Default::default();
+        let job = Job {
+            number,
+            work,
+            activity,
+            postponements,
+            claimed,
+            losses,
+            unsaved,
+            checking,
+            ran,
+            continues,
+        };
         self.task.stage = Stage::Working { job };
     }
 
@@ -155,6 +177,10 @@ impl Step {
     }
 
     fn stop(&mut self, work: Work, stop: Stop, patch: Option<File>) {
+        if self.task.side_job.is_some() {
+            return self.stop_side_job(work, stop, patch);
+        }
+        self.task.spending.exhausted = stop.is_budget().then(|| stop.clone());
         let work = work.with_agent();
         let mut next = match &stop {
             stop if stop.is_budget() => work,

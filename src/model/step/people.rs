@@ -33,11 +33,28 @@ impl Step {
             return;
         }
         *last_handled = entry;
+        self.act_on(thread, entry, at, acts);
+    }
+
+    pub(super) fn post_read(
+        &mut self,
+        thread: u64,
+        id: u64,
+        at: Timestamp,
+        acts: Vec<ThreadAction>,
+    ) {
+        if self.task.handled.posts.insert(id) {
+            self.act_on(thread, id, at, acts);
+        }
+    }
+
+    fn act_on(&mut self, thread: u64, entry: u64, at: Timestamp, acts: Vec<ThreadAction>) {
+        let origin = |by: &Person, place| Origin {
+            login: by.login.clone(),
+            channel: Channel::Comment { thread, entry, place, at },
+        };
+        let from = |by: &Person| origin(by, Place::Comment);
         for act in acts {
-            let from = |by: &Person| Origin {
-                login: by.login.clone(),
-                channel: Channel::Comment { thread, entry },
-            };
             match act {
                 ThreadAction::Triggered { by, trigger, in_doubt }
                     if by.permission == Permission::Allowed =>
@@ -45,14 +62,15 @@ impl Step {
                     self.triggered(&from(&by), trigger, at, in_doubt);
                 }
                 ThreadAction::Triggered { by, .. } => self.refuse(&from(&by), by.permission, true),
-                ThreadAction::Commanded { by, command } if by.permission == Permission::Allowed => {
-                    self.commanded_at(at, &from(&by), command);
-                }
                 ThreadAction::Commanded { by, command } => {
-                    let is_chat =
-                        matches!(command, Ok(Command::Assent) | Err(Mistake::Mistyped { .. }));
-                    if !is_chat && self.task.stage != Stage::Idle {
-                        self.refuse(&from(&by), by.permission, false);
+                    self.spoke(at, &from(&by), by.permission, command)
+                }
+                ThreadAction::CommandedAt { place, by, command } => {
+                    self.spoke(at, &origin(&by, place), by.permission, command)
+                }
+                ThreadAction::Said { by: Person { login, permission }, text } => {
+                    if permission == Permission::Allowed {
+                        self.answered(entry, Guidance { by: login, text });
                     }
                 }
                 ThreadAction::AskedForChanges { by, review } => match by.permission {
@@ -67,6 +85,27 @@ impl Step {
                 ThreadAction::PullReopened => self.pull_reopened(),
                 ThreadAction::PlanPosted { plan } => self.plan_posted(plan, entry),
             }
+        }
+    }
+
+    fn spoke(
+        &mut self,
+        at: Timestamp,
+        from: &Origin,
+        permission: Permission,
+        command: Result<Command, Mistake>,
+    ) {
+        let is_chat = matches!(
+            command,
+            Ok(Command::Assent | Command::NearMiss { .. } | Command::Thanks)
+                | Err(Mistake::Mistyped { .. })
+        );
+        if permission == Permission::Allowed {
+            self.commanded_at(at, from, command);
+        } else if command.as_ref().is_ok_and(Command::is_side_job)
+            || !is_chat && self.task.stage != Stage::Idle
+        {
+            self.refuse(from, permission, false);
         }
     }
 
@@ -209,6 +248,7 @@ impl Step {
             base_failure_known: false,
             verify_only: false,
             given_up: None,
+            text: Some(proposal.draft.text),
         }));
     }
 

@@ -78,6 +78,8 @@ fn moves() -> impl Strategy<Value = Move> {
         Command::Spec { note: String::new() },
         Command::Cancel,
         Command::Verify,
+        Command::NearMiss { question: None },
+        Command::Fix { what: "more".into() },
         Command::Retry { hint: String::new() },
         Command::Set(Budget { attempts: Some(2), ..Budget::default() }, Options::default()),
     ]);
@@ -144,7 +146,7 @@ struct World {
 impl World {
     fn new() -> Self {
         Self {
-            task: Task::new(TaskId { repo: 1, issue: ISSUE }, Timestamp::UNIX_EPOCH),
+            task: Task::new(TaskId::new(1, ISSUE), Timestamp::UNIX_EPOCH),
             entry: 0,
             text: TextDigest::default(),
             open: true,

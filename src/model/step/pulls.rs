@@ -1,7 +1,7 @@
 //! How a change reaches people, and the life of its pull request.
 
 use super::*;
-use crate::model::options::Flow;
+use crate::model::review::Request;
 
 impl Step {
     pub(super) fn publish(&mut self, contract: Contract, delivery: Delivery) {
@@ -10,7 +10,8 @@ impl Step {
             return self.finish(delivery);
         }
         self.effects.push(Effect::OpenPull { report: delivery.report.clone() });
-        self.task.stage = Stage::Publishing { contract, delivery, cancelled: None };
+        self.task.stage =
+            Stage::Publishing { contract, delivery, cancelled: None, notes: Vec::new() };
     }
 
     /// Ends a task whose change needs no pull request.
@@ -36,7 +37,8 @@ impl Step {
     }
 
     pub(super) fn pull_opened(&mut self, pull: Pull) {
-        let Stage::Publishing { contract, delivery, cancelled } = self.task.stage.clone() else {
+        let Stage::Publishing { contract, delivery, cancelled, notes } = self.task.stage.clone()
+        else {
             return;
         };
         let (reviewer, Delivery { report, verified, known_failures, patches, replaces, .. }) =
@@ -44,6 +46,9 @@ impl Step {
         self.task.outputs.report = Some(report.clone());
         let follows_up = matches!(self.task.pull, PullState::Closed { unanswered: Some(_), .. });
         self.begin_review(pull.clone(), contract);
+        if let Some(review) = self.task.pull.review_mut() {
+            review.waiting.extend(notes.into_iter().map(Request::Revise));
+        }
         self.record(TimelineEvent::PullOpened { number: pull.number });
         if let Some(why) = cancelled {
             return self.cancel(why);
@@ -74,7 +79,11 @@ impl Step {
     }
 
     pub(super) fn pull_refused(&mut self, detail: String) {
-        let Stage::Publishing { contract, cancelled, .. } = self.task.stage.clone() else { return };
+        let Stage::Publishing { mut contract, cancelled, notes, .. } = self.task.stage.clone()
+        else {
+            return;
+        };
+        contract.guidance.extend(notes);
         let next = Work::Implement(contract);
         match cancelled {
             None => self.stop(next, Stop::GiteaRefused { detail }, None),

@@ -28,6 +28,14 @@ impl Step {
         if let Some(status) = is.filter(|_| is != was) {
             self.record(TimelineEvent::Status { status });
         }
+        let following_up = [&before, &now].map(Shown::follow_up);
+        if following_up[0] != following_up[1] {
+            let signs = following_up.into_iter().zip([false, true]);
+            let signs = signs.filter_map(|(pull, is_under_way)| {
+                Some(Effect::ShowFollowUp { pull: pull?, is_under_way })
+            });
+            self.effects.extend(signs);
+        }
         if now.outline() != before.outline() {
             self.effects
                 .push(now.card.map_or(Effect::ClearStatus, |card| Effect::ShowStatus { card }));
@@ -43,7 +51,9 @@ impl Step {
         // Before the plan is posted, one more edit would only delay it.
         let base = self.task.base_check().filter(|_| self.task.waiting_plan().is_some());
         Some(StatusCard {
-            status: self.task.status()?,
+            status: self.task.status().filter(|_| self.task.side_job.is_none())?,
+            advice: self.task.advice(),
+            answered: self.task.outputs.answer.is_some(),
             attempt: self.task.contract().map(|contract| contract.failed_attempts + 1),
             postponed: job.and_then(|job| match &job.activity {
                 Activity::Postponed { until, reason } => Some((*until, reason.clone())),
@@ -69,6 +79,12 @@ impl Step {
 }
 
 impl Shown {
+    /// The pull request on which a follow-up is under way.
+    fn follow_up(&self) -> Option<u64> {
+        let card = self.card.as_ref().filter(|card| card.follows_up && card.attempt.is_some())?;
+        Some(card.pull.as_ref()?.number)
+    }
+
     /// The card without what changes all the time while a job runs.
     fn outline(&self) -> Option<StatusCard> {
         self.card.clone().map(|card| StatusCard { spent: Spent::default(), checking: None, ..card })

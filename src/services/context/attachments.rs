@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::sources::Sources;
 use crate::{
-    adapters::gitea::{Asset, Gitea},
-    model::{BlobId, TaskId},
-    services::store::Store,
-    support::text::{self, secrets::Secrets, visible},
+    adapters::gitea::Asset,
+    model::BlobId,
+    support::text::{self, visible},
 };
 
 const LARGEST: usize = 10 << 20;
@@ -22,25 +22,18 @@ pub struct Attachment {
 }
 
 pub struct Collector<'a> {
-    gitea: &'a Gitea,
-    store: &'a Store,
-    secrets: &'a Secrets,
-    task: TaskId,
-    pub attachments: Vec<Attachment>,
+    pub sources: Sources<'a>,
+    pub attachments: &'a mut Vec<Attachment>,
 }
 
-impl<'a> Collector<'a> {
-    pub fn new(gitea: &'a Gitea, store: &'a Store, secrets: &'a Secrets, task: TaskId) -> Self {
-        Self { gitea, store, secrets, task, attachments: Vec::new() }
-    }
-
+impl Collector<'_> {
     pub async fn add(&mut self, asset: &Asset, trusted: bool) -> anyhow::Result<()> {
         let mut name = file_name(&asset.name);
         while self.attachments.iter().any(|other| other.name == name) {
             name = format!("{}-{name}", self.attachments.len() + 1);
         }
         let content = match self.fetch(asset).await? {
-            Ok(content) => Ok(self.store.blobs.put(self.task, content).await?),
+            Ok(content) => Ok(self.sources.store.blobs.put(self.sources.task, content).await?),
             Err(why) => Err(why),
         };
         self.attachments.push(Attachment { name, trusted, content });
@@ -51,13 +44,14 @@ impl<'a> Collector<'a> {
         if self.attachments.iter().filter(|it| it.content.is_ok()).count() >= MOST {
             return Ok(Err(format!("there are more than {MOST}")));
         }
-        Ok(match self.gitea.download(self.task.repo, asset, LARGEST).await {
+        let Sources { forge, secrets, task, .. } = self.sources;
+        Ok(match forge.gitea.download(task.repo, asset, LARGEST).await {
             Err(error) if error.refusal().is_some() => Err(error.to_string()),
             Err(error) => return Err(error.into()),
             Ok(None) => Err(format!("it is over {} MiB", LARGEST >> 20)),
             Ok(Some(content)) if is_image(&content) => Ok(content),
             Ok(Some(content)) => match as_text(&content) {
-                Some(text) => Ok(self.secrets.redact(&visible::characters(&text)).into_bytes()),
+                Some(text) => Ok(secrets.redact(&visible::characters(&text)).into_bytes()),
                 None => Err("it is neither text nor an image".into()),
             },
         })

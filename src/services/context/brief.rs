@@ -4,26 +4,27 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 pub use super::attachments::Attachment;
-use super::attachments::Collector;
+use super::{attachments::Collector, sources::Sources};
 use crate::{
-    adapters::gitea::{Comment, Issue, Repository},
-    model::{TaskId, command},
-    services::{
-        forge::{Forge, Rights},
-        repo_settings::RepoSettings,
-        store::Store,
-    },
-    support::text::{inert, secrets::Secrets, visible},
+    adapters::gitea::{Asset, Comment, Issue},
+    model::command,
+    services::forge::marker::Marker,
+    support::text::inert,
 };
 
 #[derive(Serialize, Deserialize)]
 pub struct Brief {
     pub title: String,
+    #[serde(default)]
+    pub is_pull: bool,
     /// The issue's body, then its comments.
     pub posts: Vec<Post>,
     pub attachments: Vec<Attachment>,
     /// When an outsider last added or changed a comment or an attachment.
     pub outsider_wrote: Option<Timestamp>,
+    /// The time of the latest change to any comment.
+    #[serde(default)]
+    pub read_until: Option<Timestamp>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -34,19 +35,16 @@ pub struct Post {
 }
 
 impl Brief {
-    pub async fn gather(
-        forge: &Forge,
-        store: &Store,
-        secrets: &Secrets,
-        repository: &Repository,
-        issue: &Issue,
-        settings: &RepoSettings,
-    ) -> anyhow::Result<Self> {
-        let mut comments = forge.gitea.repo(repository).issue(issue.number).comments(None).await?;
-        // The bot's own comments would only feed the agent its earlier words, as any writer
-        // may have edited them.
-        comments.retain(|comment| {
-            comment.user.id != forge.me().id && !is_bare_command(comment, &forge.me().login)
+    pub async fn gather(sources: Sources<'_>, issue: &Issue) -> anyhow::Result<Self> {
+        let (me, mut comments) =
+            (sources.forge.me(), sources.repo().issue(issue.number).comments(None).await?);
+        let read_until = comments.iter().map(|it| it.updated_at).max().or(Some(issue.created_at));
+        // The bot's own comments would only feed the agent its earlier words, as any writer may
+        // have edited them. But a side job must know the answers that people refer to.
+        let is_answer = |body: &str| Marker::of(body).is_some_and(|it| it.kind == "answer");
+        comments.retain(|comment| match comment.user.id == me.id {
+            true => sources.task.side.is_some() && is_answer(&comment.body),
+            false => !is_bare_command(comment, &me.login),
         });
         // The issue's own `updated_at` moves with every label, and its digest tells of an edit.
         let opening = Comment {
@@ -58,33 +56,48 @@ impl Brief {
             updated_at: issue.created_at,
         };
 
-        let mut rights = Rights::new(&forge.gitea, repository);
-        let mut files = Collector::new(
-            &forge.gitea,
-            store,
-            secrets,
-            TaskId { repo: repository.id, issue: issue.number },
-        );
+        let mut rights = sources.rights();
         let (mut posts, mut assets, mut outsider_wrote) = (Vec::new(), Vec::new(), None);
         for post in [opening].into_iter().chain(comments) {
-            let trusted = rights.is_trusted(&post.user, post.created_at, settings).await?;
+            let trusted = post.user.id != me.id
+                && rights.is_trusted(&post.user, post.created_at, sources.settings).await?;
             if !trusted {
                 let attached = post.assets.iter().map(|asset| asset.created_at).max();
                 outsider_wrote = outsider_wrote.max(attached).max(Some(post.updated_at));
             }
-            let text = secrets.redact(&visible::markdown(&post.body));
+            let text = sources.shown(&post.body);
             posts.push(Post { author: post.user.login, trusted, text });
             assets.push(post.assets);
         }
         // Only so many attachments are fetched, so the order matters.
         let of_comments = most_wanted_first(&posts[1..]).into_iter().map(|index| index + 1);
-        for index in [0].into_iter().chain(of_comments) {
-            for asset in &assets[index] {
-                files.add(asset, posts[index].trusted).await?;
-            }
+        let order = Vec::from_iter([0].into_iter().chain(of_comments));
+        let title = sources.secrets.redact(&inert::one_line(&issue.title));
+        let mut brief = Self {
+            title,
+            is_pull: issue.pull_request.is_some(),
+            posts,
+            attachments: Vec::new(),
+            outsider_wrote,
+            read_until,
+        };
+        for index in order {
+            brief.attach(sources, &assets[index], brief.posts[index].trusted).await?;
         }
-        let title = secrets.redact(&inert::one_line(&issue.title));
-        Ok(Self { title, posts, attachments: files.attachments, outsider_wrote })
+        Ok(brief)
+    }
+
+    pub async fn attach(
+        &mut self,
+        sources: Sources<'_>,
+        assets: &[Asset],
+        trusted: bool,
+    ) -> anyhow::Result<()> {
+        let mut files = Collector { sources, attachments: &mut self.attachments };
+        for asset in assets {
+            files.add(asset, trusted).await?;
+        }
+        Ok(())
     }
 }
 

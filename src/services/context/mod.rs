@@ -2,8 +2,11 @@
 
 mod attachments;
 pub mod brief;
+pub mod line_thread;
 pub mod map;
 pub mod memory;
 pub mod prompt;
 pub mod reality;
+pub mod remarks;
 pub mod requests;
+pub mod sources;

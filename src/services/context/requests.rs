@@ -4,20 +4,17 @@ use std::{collections::BTreeSet, sync::LazyLock};
 
 use regex::Regex;
 
+use super::sources::Sources;
 use crate::{
-    adapters::gitea::{self, InlineComment, OptionalResponse, Repository},
+    adapters::gitea::{self, InlineComment, OptionalResponse},
     model::{
-        Permission,
+        Guidance, Permission,
         review::{FailedStatus, Point, Request, Review},
     },
-    services::{
-        checks::preflight,
-        forge::{Forge, Rights},
-        repo_settings::RepoSettings,
-    },
+    services::checks::preflight,
     support::{
         classify::classify,
-        text::{self, inert, secrets::Secrets, visible},
+        text::{self, inert},
     },
 };
 
@@ -26,10 +23,7 @@ const HUNK_BYTES: usize = 2000;
 const MOST_LOGS: usize = 5;
 
 pub struct Requests<'a> {
-    pub forge: &'a Forge,
-    pub secrets: &'a Secrets,
-    pub repository: &'a Repository,
-    pub settings: &'a RepoSettings,
+    pub sources: Sources<'a>,
     pub pull: u64,
 }
 
@@ -41,14 +35,13 @@ impl Requests<'_> {
         review: &Review,
         answered: &BTreeSet<u64>,
     ) -> gitea::Result<Vec<Point>> {
-        let shown = |words: &str| {
-            text::clip_middle(&self.secrets.redact(&visible::markdown(words)), POINT_BYTES)
-                .into_owned()
-        };
+        let (sources, me) = (self.sources, self.sources.forge.me().id);
+        let shown =
+            |words: &str| text::clip_middle(&sources.shown(words), POINT_BYTES).into_owned();
         let general =
             |by: &str, words: &str| Point { by: by.into(), text: shown(words), ..Point::default() };
         let (mut points, mut inline) = (Vec::new(), Vec::<InlineComment>::new());
-        let pull = self.forge.gitea.repo(self.repository).pull(self.pull);
+        let pull = sources.repo().pull(self.pull);
         for written in pull.reviews().await? {
             let is_in = |requests: &[Request]| {
                 requests
@@ -56,22 +49,18 @@ impl Requests<'_> {
                     .any(|it| matches!(it, Request::Review { id, .. } if *id == written.id))
             };
             if is_in(&review.taken) {
-                points.push(general(&written.user.login, &written.body));
-            } else if is_in(&review.waiting) || written.dismissed || written.state == "PENDING" {
+                let entry = written.timeline_entry();
+                points.push(Point { entry, ..general(&written.user.login, &written.body) });
+            } else if is_in(&review.waiting) || written.dismissed || written.is_draft() {
                 continue;
             }
             if written.comments_count > 0 {
                 let comments =
                     pull.inline_comments(written.id).await.none_if_404()?.unwrap_or_default();
                 // Gitea marks only one comment of a resolved thread.
-                let thread =
-                    |it: &InlineComment| (it.path.clone(), it.position, it.original_position);
-                let resolved =
-                    Vec::from_iter(comments.iter().filter(|it| it.resolver.is_some()).map(thread));
-                let is_open = |it: &InlineComment| {
-                    !answered.contains(&it.id) && !resolved.contains(&thread(it))
-                };
-                inline.extend(comments.into_iter().filter(is_open));
+                let resolved = comments.iter().filter(|it| it.resolver.is_some());
+                let resolved = Vec::from_iter(resolved.map(InlineComment::spot));
+                inline.extend(comments.into_iter().filter(|it| !resolved.contains(&it.spot())));
             }
         }
         for request in &review.taken {
@@ -80,21 +69,32 @@ impl Requests<'_> {
             }
         }
 
-        inline.sort_by_key(|it| (it.path.clone(), it.position.max(it.original_position), it.id));
-        let mut rights = Rights::new(&self.forge.gitea, self.repository);
-        for comment in inline {
-            // Anyone can reply in a review's thread.
-            if comment.user.id != self.forge.me().id
-                && rights.permission(&comment.user, self.settings).await? == Permission::Allowed
-            {
+        inline.sort_by_key(|it| (it.spot(), it.id));
+        let mut rights = sources.rights();
+        for thread in inline.chunk_by(|one, next| one.spot() == next.spot()) {
+            let mut earlier = Vec::new();
+            for comment in thread {
+                let is_own = comment.user.id == me;
+                // Anyone can reply in a review's thread.
+                if !is_own
+                    && rights.permission(&comment.user, sources.settings).await?
+                        != Permission::Allowed
+                {
+                    continue;
+                }
+                let point = general(&comment.user.login, &comment.body);
+                if is_own || answered.contains(&comment.id) {
+                    earlier.push(Guidance { by: point.by, text: point.text });
+                    continue;
+                }
                 points.push(Point {
-                    line: Some(comment.position.max(comment.original_position))
-                        .filter(|line| *line > 0),
+                    line: Some(comment.line()).filter(|line| *line > 0),
                     on_old_code: comment.position == 0,
                     hunk: text::clip_middle(&comment.diff_hunk, HUNK_BYTES).into(),
-                    path: Some(comment.path),
+                    path: Some(comment.path.clone()),
                     comment: Some(comment.id),
-                    ..general(&comment.user.login, &comment.body)
+                    earlier: std::mem::take(&mut earlier),
+                    ..point
                 });
             }
         }
@@ -106,10 +106,10 @@ impl Requests<'_> {
         static TIMESTAMP: LazyLock<Regex> =
             LazyLock::new(|| Regex::new(r"(?m)^\d{4}-\d\d-\d\dT[\d:.]+Z ").unwrap());
 
-        let (repo, mut red) = (self.forge.gitea.repo(self.repository), Vec::new());
+        let (repo, mut red) = (self.sources.repo(), Vec::new());
         for status in repo.statuses(head).await?.iter().filter(|status| status.has_failed()) {
             let log = if red.len() < MOST_LOGS { repo.job_log(head, status).await } else { None };
-            let secrets = self.secrets.clone();
+            let secrets = self.sources.secrets.clone();
             let digest = move |log: Vec<u8>| {
                 let found = classify(
                     &secrets.redact(&TIMESTAMP.replace_all(&String::from_utf8_lossy(&log), "")),

@@ -84,6 +84,8 @@ pub struct Requirements {
     task: Option<(Store, TaskId)>,
     /// The time limit for each command.
     pub timeout: Duration,
+    /// Whether the code is a stranger's.
+    is_fork: bool,
 }
 
 /// A repository's requirements, with the tools that were found for them.
@@ -139,6 +141,7 @@ impl Environments {
             allowed_hosts: settings.network.allow.clone(),
             task: None,
             timeout: settings.verify.timeout(),
+            is_fork: false,
         }
     }
 }
@@ -147,6 +150,11 @@ impl Requirements {
     /// The sessions may outlast a job, so `store` must not be fenced by its lease.
     pub fn for_task(self, store: &Store, task: TaskId) -> Self {
         Self { task: Some((store.clone(), task)), ..self }
+    }
+
+    /// A fork's code gets no secret, and no cache that another run has filled or will read.
+    pub fn for_fork(self) -> Self {
+        Self { secrets: Vec::new(), is_fork: true, ..self }
     }
 
     pub fn confines_network(&self) -> bool {
@@ -188,7 +196,7 @@ impl Requirements {
             variables,
             services,
             timeout,
-            secrets,
+            (secrets, self.is_fork),
             more,
         ))
     }
@@ -196,7 +204,9 @@ impl Requirements {
     /// Whether a snapshot can stand in for the set-up. It may refer to the base's cache, which
     /// other runs must not read in place while a secret may lie in it.
     pub fn can_use_snapshots(&self) -> bool {
-        !self.has_servers() && (self.sandbox.moves_folders() || self.secrets.is_empty())
+        !self.has_servers()
+            && !self.is_fork
+            && (self.sandbox.moves_folders() || self.secrets.is_empty())
     }
 
     /// Whether something must be started anew for each session.

@@ -33,6 +33,7 @@ impl Policy {
                 Command::Approve { .. }
                 | Command::Assent
                 | Command::Revise { .. }
+                | Command::Fix { .. }
                 | Command::Set(..),
                 Some(problem),
             ) => Mistake::BrokenSettings { detail: problem.to_string() },

@@ -63,7 +63,7 @@ impl Address {
             "reject" => Command::Reject { why: String::new() },
             _ => return None,
         };
-        let task = TaskId { repo: repo.parse().ok()?, issue: issue.parse().ok()? };
+        let task = TaskId::new(repo.parse().ok()?, issue.parse().ok()?);
         Some((Self { task, plan: Some(plan.parse().ok()?) }, command))
     }
 

@@ -36,6 +36,22 @@ pub struct RepoSettings {
     pub services: BTreeMap<String, Service>,
     #[serde(deserialize_with = "read_budget")]
     pub budget: Budget,
+    pub review: Review,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Review {
+    pub auto: bool,
+    max_findings: Option<Count>,
+}
+
+impl Review {
+    const MOST_FINDINGS: u32 = 25;
+
+    pub fn max_findings(&self) -> usize {
+        self.max_findings.as_ref().map_or(6, |count| count.0 as usize)
+    }
 }
 
 impl RepoSettings {
@@ -65,6 +81,10 @@ impl RepoSettings {
                 "agent",
                 &format!("must be one of the server's agents: {}.", agents.join(", ")),
             ));
+        }
+        if settings.review.max_findings.as_ref().is_some_and(|it| it.0 > Review::MOST_FINDINGS) {
+            let what = format!("must be at most {}.", Review::MOST_FINDINGS);
+            return Err(document.problem("review.max_findings", &what));
         }
         settings.verify.validate().map_err(|what| Problem { origin: file.into(), what })?;
         settings.environment.validate(&document)?;

@@ -26,29 +26,31 @@ pub fn of_repo(prefix: &str, repo: Option<u64>) -> String {
 }
 
 pub fn of_task(prefix: &str, id: TaskId) -> String {
-    format!("{}{:010}", of_repo(prefix, Some(id.repo)), id.issue)
+    format!("{}{:010}{}", of_repo(prefix, Some(id.repo)), id.issue, id.side_suffix())
 }
 
 /// The task of a key that [`of_task`] made.
 pub fn task_in(key: &str) -> Option<TaskId> {
-    let mut numbers = key.rsplit('/').map(|part| part.parse().ok());
-    Some(TaskId { issue: numbers.next()??, repo: numbers.next()?? })
+    let (rest, within) = key.rsplit_once('/')?;
+    TaskId::in_repo(rest.rsplit('/').next()?.parse().ok()?, within)
 }
 
 /// The task that a text starts with, as [`TaskId`] displays it.
 pub fn task_named(text: &str) -> Option<TaskId> {
-    let mut numbers = text.split('-').map(|part| part.parse().ok());
-    Some(TaskId { repo: numbers.next()??, issue: numbers.next()?? })
+    let mut parts = text.split('-');
+    TaskId::in_repo(parts.next()?.parse().ok()?, parts.next()?)
 }
 
 /// A task's key in the job queue, which sorts by priority, age in seconds, repository and issue.
+/// Side jobs sort before every priority.
 pub fn queue(task: &Task) -> String {
-    let (priority, since) = (task.priority() as u8, task.since.as_second().unsigned_abs());
+    let priority = task.id.side.map_or((task.priority() as u8).to_string(), |_| "-".into());
+    let since = task.since.as_second().unsigned_abs();
     of_task(&format!("{QUEUE}{priority}/{since:012}/"), task.id)
 }
 
 pub fn pull(repo: u64, number: u64) -> String {
-    of_task("pull/", TaskId { repo, issue: number })
+    of_task("pull/", TaskId::new(repo, number))
 }
 
 pub fn repo_named(full_name: &str) -> String {

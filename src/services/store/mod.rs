@@ -57,7 +57,7 @@ use self::{
 use crate::model::TaskId;
 
 /// Raise this, with a migration, when an older build could not read what this one writes.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 /// How many records are read at once where there may be many.
 const PAGE: usize = 256;
 
@@ -195,6 +195,17 @@ fn fit_to_serve(is_half_imported: bool, beside_new_database: Option<&Path>) -> R
             data_dir.display()
         ))),
         None => Ok(()),
+    }
+}
+
+/// Treats damaged work in progress as absent, since it would otherwise fail every new try.
+pub fn unless_damaged<T>(read: Result<T>) -> Result<Option<T>> {
+    match read {
+        Err(error @ Error::Damaged(_)) => {
+            tracing::error!("cannot read the work so far; starting afresh: {error}");
+            Ok(None)
+        }
+        read => read.map(Some),
     }
 }
 

@@ -99,7 +99,10 @@ impl Store {
                     let stayed = since.and_then(|since| now.duration_since(since).try_into().ok());
                     let [left, reached] =
                         [was, record.task.status()].map(|it| it.map(Status::name));
-                    metrics::task_moved(left.zip(stayed), reached);
+                    match id.side {
+                        Some(key) => metrics::side_job_moved(key.kind.name(), reached),
+                        None => metrics::task_moved(left.zip(stayed), reached),
+                    }
                 }
                 for event in &events {
                     if let Event::Spent(spent) = event {
@@ -126,13 +129,10 @@ impl Store {
         }
     }
 
-    /// Finds a task by its issue's number and any name that its repository has had. A name that
-    /// several repositories have had stands for the last one in which a task took it.
-    pub async fn task_named(&self, repo: &str, issue: u64) -> Result<Option<Task>> {
-        match self.get(&keys::repo_named(repo)).await? {
-            Some(repo) => self.task(TaskId { repo, issue }).await,
-            None => Ok(None),
-        }
+    /// Finds a repository by any name that it has had. A name that several have had stands for the
+    /// last one in which a task took it.
+    pub async fn repo_named(&self, name: &str) -> Result<Option<u64>> {
+        self.get(&keys::repo_named(name)).await
     }
 
     /// A page of the tasks that somebody asked for, and how many there are.
@@ -146,6 +146,14 @@ impl Store {
 
     /// The tasks that are `wanted`, of one repository or of all. One that is damaged is left out.
     pub async fn select(
+        &self,
+        repo: Option<u64>,
+        wanted: impl Fn(&Task) -> bool,
+    ) -> Result<Vec<Task>> {
+        self.select_with_side_jobs(repo, |task| task.id.side.is_none() && wanted(task)).await
+    }
+
+    pub async fn select_with_side_jobs(
         &self,
         repo: Option<u64>,
         wanted: impl Fn(&Task) -> bool,
@@ -287,6 +295,9 @@ fn reindex(transaction: &mut Transaction, before: &Task, task: &Task) -> Result<
     if let Some(pull) = task.pull.latest().filter(|_| task.pull.latest() != before.pull.latest()) {
         transaction.put(keys::pull(task.id.repo, pull.number), &task.id)?;
     }
+    if task.id.side.is_some() {
+        return Ok(());
+    }
     if task.issue.repo != before.issue.repo {
         transaction.put(keys::repo_named(&task.issue.repo), &task.id.repo)?;
     }
@@ -299,8 +310,9 @@ fn reindex(transaction: &mut Transaction, before: &Task, task: &Task) -> Result<
 fn indexes(task: &Task) -> Vec<(String, serde_json::Value)> {
     let under = |prefix| (keys::of_task(prefix, task.id), serde_json::json!(task.id));
     let queued = QueueEntry::of(task).map(|entry| (keys::queue(task), serde_json::json!(entry)));
-    let listed = task.status().map(|_| under(keys::LISTED));
-    let open = task.is_open().then(|| under(keys::OPEN));
+    let is_task = task.id.side.is_none();
+    let listed = task.status().filter(|_| is_task).map(|_| under(keys::LISTED));
+    let open = (task.is_open() && is_task).then(|| under(keys::OPEN));
     let watched = task.needs_polling().then(|| under(keys::WATCHED));
     [queued, listed, open, watched].into_iter().flatten().collect()
 }

@@ -33,6 +33,13 @@ pub fn unix_lines(text: &str) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
+/// A file's path as a part of an address, safe inside a Markdown link.
+pub fn url_path(path: &str) -> String {
+    let encode =
+        |part: &str| String::from_iter(url::form_urlencoded::byte_serialize(part.as_bytes()));
+    Vec::from_iter(path.split('/').map(encode)).join("/").replace('+', "%20")
+}
+
 /// Cuts `text` to `limit` characters, the last an ellipsis if something was cut.
 pub fn clip(text: &str, limit: usize) -> Cow<'_, str> {
     if text.chars().nth(limit).is_none() {

@@ -1,8 +1,6 @@
 //! Takes an issue to a pull request: describes it, plans it, implements it and follows it up.
 
-mod base_checks;
-mod briefing;
-mod evidence;
+pub mod fix;
 pub mod implement;
 pub mod plan;
 pub mod spec;

@@ -2,23 +2,24 @@
 
 use serde_json::json;
 
-use super::{
-    briefing::{Briefing, as_json},
-    evidence, flow,
-};
+use super::flow;
 use crate::{
     adapters::{agent::Access, embeddings::Embeddings},
-    engine::{AgentAnswer, Halt, Job, Phase},
+    engine::{Halt, Job, Phase, Workspace},
     model::{
         Draft, Outcome, PlanRequest, Stop,
-        plan::{Plan, PlanDocument},
+        plan::{Plan, PlanDocument, needs_no_change},
     },
     services::{
         checks::preflight,
         context::{brief::Brief, prompt::Prompt},
         forge,
     },
-    support::{templates, text},
+    support::text,
+    workflows::study::{
+        briefing::{self, Briefing, as_json},
+        evidence, links,
+    },
 };
 
 const PLAN: Phase =
@@ -52,7 +53,13 @@ pub async fn run(
         "evidence": evidence,
     });
     let prompt = prompt_context.render("prompts/plan.md", more);
-    let plan = obtain(job, &briefing, prompt).await?;
+    let plan = match obtain(job, workspace, prompt).await? {
+        Ok(plan) => plan,
+        Err(answer) => {
+            let text = links::for_posting(job, &answer, &workspace.old, &workspace.files);
+            return Ok(Outcome::Replied(blobs.save(job.id, &text).await?));
+        }
+    };
     let base = tried.unwrap_or_else(|| try_on_base(checks.for_change(&plan.files_to_touch)));
     let outside_parts = checks.outside(&plan.files_to_touch);
 
@@ -85,9 +92,13 @@ pub async fn run(
 /// Completes and stores the document, and returns what the task needs to know of it.
 pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Result<Draft, Halt> {
     evidence::find_collisions(job, &mut document).await;
+    store(job, &document, brief).await
+}
+
+pub async fn store(job: &Job, document: &PlanDocument, brief: &Brief) -> Result<Draft, Halt> {
     let plan = &document.plan;
     Ok(Draft {
-        document: job.store.blobs.save(job.id, &document).await?,
+        document: job.store.blobs.save(job.id, document).await?,
         headline: text::clip(plan.questions.first().unwrap_or(&plan.summary), 300).into(),
         text: document.text.clone(),
         questions: !plan.questions.is_empty(),
@@ -101,45 +112,21 @@ pub async fn draft(job: &Job, mut document: PlanDocument, brief: &Brief) -> Resu
     })
 }
 
-/// Asks the agent for a plan. An unusable one gets one round of repair.
-async fn obtain(job: &Job, briefing: &Briefing, prompt: Prompt) -> Result<Plan, Halt> {
-    let (workspace, mut session) = (&briefing.workspace, briefing.reader(job).await?);
-    let mut conversation = None;
-    let (answer, problem) =
-        match read(job.ask((workspace, &mut session), &PLAN, &prompt, &mut conversation).await?) {
-            Ok(plan) => return Ok(plan),
-            Err(unusable) => unusable,
-        };
-    let repaired = job
-        .ask(
-            (workspace, &mut session),
-            &PLAN,
-            &repair_prompt(&prompt, &answer, &problem),
-            &mut conversation,
-        )
-        .await?;
-    read(repaired)
-        .map_err(|(_, problem)| Stop::UnusablePlan { detail: job.safe_to_post(&problem) }.into())
-}
-
-/// Builds the prompt that asks again after `answer` held no usable plan.
-fn repair_prompt(first: &Prompt, answer: &str, problem: &str) -> Prompt {
-    let render = |prompt: Option<&str>| {
-        let context = json!({"prompt": prompt, "answer": text::clip_middle(answer, 20_000), "problem": problem});
-        templates::render("prompts/repair-plan.md", &context)
+/// Asks the agent for a plan. The inner error is its answer, if it finds that nothing needs to change.
+async fn obtain(
+    job: &Job,
+    workspace: &Workspace,
+    prompt: Prompt,
+) -> Result<Result<Plan, String>, Halt> {
+    let mut session = briefing::reader(job, workspace).await?;
+    let read = |answer: &str| match needs_no_change(answer) {
+        Some(words) => Ok(Err(words)),
+        None => Plan::from_answer(answer).map(masked).map(Ok),
     };
-    Prompt { whole: render(Some(&first.whole)), follow_up: Some(render(None)) }
-}
-
-/// Parses the plan. The error holds the answer and what is wrong with it.
-fn read(answer: AgentAnswer) -> Result<Plan, (String, String)> {
-    match answer {
-        AgentAnswer::Given(answer) => {
-            Plan::from_answer(&answer).map(masked).map_err(|problem| (answer, problem))
-        }
-        AgentAnswer::Malformed(problem) => Err((String::new(), problem)),
-        AgentAnswer::OutOfTurns => Err((String::new(), "it ran out of turns".into())),
-    }
+    let fields = "`summary`, `approach`, `steps`, `files_to_touch`, `risks` and `acceptance`";
+    let answer =
+        job.ask_for((workspace, &mut session), &PLAN, &prompt, ("plan", fields), read).await?;
+    answer.map_err(|detail| Stop::UnusablePlan { detail }.into())
 }
 
 /// Masks secrets in the plan, since the agent may quote one that it found in the repository.

@@ -2,13 +2,16 @@
 
 use serde_json::json;
 
-use super::{briefing::Briefing, evidence};
 use crate::{
     adapters::{agent::Access, embeddings::Embeddings},
     engine::{AgentAnswer, Halt, Job, Phase},
     model::{Guidance, Outcome, Stop},
     services::checks::preflight,
     support::text::{self, visible},
+    workflows::study::{
+        briefing::{self, Briefing},
+        evidence,
+    },
 };
 
 const SPEC: Phase = Phase { name: "spec", access: Access::ReadOnly, most_turns: 30, schema: None };
@@ -25,7 +28,7 @@ pub async fn run(
     let turns = job.turns(&SPEC);
     let prompt =
         prompt_context.render("prompts/spec.md", json!({"outline": outline, "turns": turns}));
-    let mut session = briefing.reader(job).await?;
+    let mut session = briefing::reader(job, workspace).await?;
     let answer = match job.ask((workspace, &mut session), &SPEC, &prompt, &mut None).await? {
         // Hidden text is removed, so that later plans get only what people can see.
         AgentAnswer::Given(answer) => visible::markdown(&preflight::mask(&answer)),

@@ -150,6 +150,8 @@ pub struct Issue {
 pub struct Pull {
     pub id: Id,
     pub head: String,
+    /// The repository that has the head, if that is a fork.
+    pub fork: Option<Id>,
     pub base: String,
     pub head_sha: String,
     pub merge_base: String,

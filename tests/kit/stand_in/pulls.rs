@@ -50,6 +50,7 @@ impl Gitea {
         json["merge_base"] = pull.merge_base.as_str().into();
         json["requested_reviewers"] = self.users_json(&pull.reviewers);
         json["head"] = side(&pull.head, head, Some(&pull.head_sha));
+        json["head"]["repo_id"] = pull.fork.unwrap_or(issue.repo).into();
         json["base"] = side(&pull.base, &pull.base, branches.get(&pull.base));
         json
     }
@@ -77,14 +78,28 @@ impl Gitea {
     pub fn open_pull(&mut self, call: &Call, repo: Id) -> ReplyResult {
         let (head, base) = (call.required("head")?, call.required("base")?);
         require(head != base, 422, "There are no changes between the head and the base")?;
-        let exists = |branch| self.repos[&repo].branches.contains_key(branch);
-        require(exists(head) && exists(base), 404, "not found")?;
-        let same = |id: &Id| self.pull(*id).head == head && self.pull(*id).base == base;
+        let (fork, head) = match head.split_once(':') {
+            Some((owner, head)) => {
+                (self.repo_named(&format!("{owner}/{}", self.repos[&repo].name)), head)
+            }
+            None => (None, head),
+        };
+        let exists = |repo, branch| self.repos[&repo].branches.contains_key(branch);
+        require(exists(fork.unwrap_or(repo), head) && exists(repo, base), 404, "not found")?;
+        let same = |id: &Id| {
+            let pull = self.pull(*id);
+            (pull.fork, &*pull.head, &*pull.base) == (fork, head, base)
+        };
         let is_new = !self.open_pulls_in(repo).iter().any(same);
         require(is_new, 409, "pull request already exists for these targets")?;
         let id = self.insert_issue(call, repo)?;
-        let pull =
-            Pull { id: self.next_id(), head: head.into(), base: base.into(), ..Pull::default() };
+        let pull = Pull {
+            id: self.next_id(),
+            head: head.into(),
+            fork,
+            base: base.into(),
+            ..Pull::default()
+        };
         self.issue_mut(id).pull = Some(pull);
         self.follow_head(id, call.user);
         self.finish_opening(call, id, "pull_ref");
@@ -98,7 +113,13 @@ impl Gitea {
 
     fn follow_head(&mut self, id: Id, user: Login) {
         let (issue, pull) = (&self.issues[&id], self.pull(id));
-        let sha = self.repos[&issue.repo].branches[&pull.head].clone();
+        let sha = self.repos[&pull.fork.unwrap_or(issue.repo)].branches[&pull.head].clone();
+        if let Some(fork) = pull.fork {
+            self.git(
+                issue.repo,
+                &["fetch", "-q", self.git_dir(fork).to_str().unwrap(), &pull.head],
+            );
+        }
         self.git(issue.repo, &["update-ref", &format!("refs/pull/{}/head", issue.number), &sha]);
         let merge_base = self.git_text(issue.repo, &["merge-base", &pull.base, &sha]);
         let pull = self.pull_mut(id);
@@ -158,7 +179,8 @@ impl Gitea {
         let before = std::mem::replace(&mut self.repo_mut(repo).branches, heads);
 
         for id in self.open_pulls_in(repo) {
-            match self.repos[&repo].branches.get(&self.pull(id).head) {
+            match self.repos[&self.pull(id).fork.unwrap_or(repo)].branches.get(&self.pull(id).head)
+            {
                 None => self.set_closed(id, user, true),
                 Some(sha) if *sha == self.pull(id).head_sha => {}
                 Some(_) => {

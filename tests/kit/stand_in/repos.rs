@@ -53,6 +53,24 @@ impl Gitea {
         ok(self.repo_json(id, call.user))
     }
 
+    pub fn fork(&mut self, call: &Call, parent: Id) -> ReplyResult {
+        let Repo { name, default_branch, branches, private, .. } = &self.repos[&parent];
+        let fork = Repo {
+            owner: call.user.into(),
+            name: name.clone(),
+            default_branch: default_branch.clone(),
+            branches: branches.clone(),
+            private: *private,
+            created: now(),
+            ..Repo::default()
+        };
+        let id = self.next_id();
+        self.git(parent, &["clone", "-q", "--bare", ".", self.git_dir(id).to_str().unwrap()])
+            .unwrap();
+        self.repos.insert(id, fork);
+        created(self.repo_json(id, call.user))
+    }
+
     pub fn own_repos(&self, call: &Call) -> ReplyResult {
         let granted = |id: &Id| self.granted(*id, call.user, "repo.code") >= Level::Read;
         let own = self.repos.keys().copied().filter(granted).collect();

@@ -3,7 +3,9 @@
 use serde_json::{Value, json};
 
 use super::model::{Gitea, Id};
-use super::wire::{Call, Reply, ReplyResult, not_found, now, ok, reply, require, time};
+use super::wire::{
+    Call, Reply, ReplyResult, created, no_content, not_found, now, ok, reply, require, time,
+};
 
 impl Gitea {
     /// Counts other people's drafts, and hides them after paging.
@@ -32,6 +34,7 @@ impl Gitea {
         let mut review = json!({
             "id": self.next_id(), "user": self.user_json(call.user), "state": state, "body": body,
             "dismissed": false, "comments_count": comments.len(), "updated_at": time(now()),
+            "commit_id": call.text("commit_id").unwrap_or(&self.pull(pull).head_sha),
         });
         // Through the API, even a draft gets an entry.
         let entry =
@@ -41,6 +44,30 @@ impl Gitea {
         self.pull_mut(pull).reviewers.retain(|asked| *asked != call.user);
         self.announce(pull, call.user, "review", "reviewed", None);
         ok(review)
+    }
+
+    pub fn delete_review(&mut self, pull: Id, id: Id) -> ReplyResult {
+        self.pull_mut(pull).reviews.retain(|(review, _)| review["id"] != id);
+        no_content()
+    }
+
+    /// A reply joins the review of the comment that it answers, and the timeline does not show it.
+    pub fn reply_on_line(&mut self, call: &Call, pull: Id, parent: Id) -> ReplyResult {
+        let reviews = &self.pull(pull).reviews;
+        let in_review = |(at, (_, comments)): (usize, &(Value, Vec<Value>))| {
+            Some((at, comments.iter().find(|comment| comment["id"] == parent)?.clone()))
+        };
+        let (at, parent) = reviews.iter().enumerate().find_map(in_review).ok_or_else(not_found)?;
+        let written = json!({
+            "path": parent["path"], "body": call.required("body")?,
+            "new_position": parent["position"], "old_position": parent["original_position"],
+        });
+        let reply = self.inline_comment(call, pull, &written);
+        let (review, comments) = &mut self.pull_mut(pull).reviews[at];
+        comments.push(reply.clone());
+        review["comments_count"] = comments.len().into();
+        self.announce(pull, call.user, "comment", "created", reply["id"].as_u64());
+        created(reply)
     }
 
     fn inline_comment(&mut self, call: &Call, pull: Id, written: &Value) -> Value {
@@ -55,6 +82,7 @@ impl Gitea {
             "id": self.record(pull, call.user, "code", "", json!({})),
             "user": self.user_json(call.user), "body": written["body"],
             "path": path, "diff_hunk": diff.find("@@").map_or("", |at| &diff[at..]), "resolver": null,
+            "created_at": time(now()), "updated_at": time(now()),
             "position": written["new_position"].as_u64().unwrap_or(0),
             "original_position": written["old_position"].as_u64().unwrap_or(0),
         })

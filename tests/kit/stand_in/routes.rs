@@ -4,7 +4,9 @@ use serde_json::json;
 
 use super::accounts::login;
 use super::model::{Gitea, Id, LabelHome, Level};
-use super::wire::{Call, Reply, ReplyResult, error, no_content, not_found, number, ok, require};
+use super::wire::{
+    Call, Reply, ReplyResult, created, error, no_content, not_found, number, ok, require,
+};
 
 impl Gitea {
     pub fn route(&mut self, call: &Call, path: &[&str]) -> ReplyResult {
@@ -43,6 +45,7 @@ impl Gitea {
         match (call.method.as_str(), path) {
             ("GET", []) => ok(self.repo_json(repo, call.user)),
             ("PATCH", []) => self.edit_repo(call, repo),
+            ("POST", ["forks"]) => self.fork(call, repo),
             ("GET", ["assignees"]) => self.assignees(repo),
             ("GET", ["teams"]) => self.repo_teams(repo),
             ("GET", ["collaborators", user, "permission"]) => self.permission(call, repo, user),
@@ -87,6 +90,7 @@ impl Gitea {
             ("DELETE", []) => self.delete_issue(issue),
             ("GET", ["dependencies"]) => self.dependencies(call, issue),
             ("POST", ["dependencies"]) => self.add_dependency(call, issue),
+            ("POST", ["reactions"]) => created(json!({"content": call.required("content")?})),
             ("GET", ["timeline"]) => self.timeline(call, issue),
             ("GET", ["comments"]) => self.comments(call, issue),
             ("POST", ["comments"]) => self.comment(call, issue),
@@ -133,6 +137,11 @@ impl Gitea {
             ("GET", [n, "reviews", id]) => ok(self.find_review(pull(n)?, number(id)?)?.0.clone()),
             ("GET", [n, "reviews", id, "comments"]) => self.inline_comments(pull(n)?, number(id)?),
             ("POST", [n, "reviews"]) => self.review(call, pull(n)?),
+            ("DELETE", [n, "reviews", id]) => self.delete_review(pull(n)?, number(id)?),
+            ("POST", [_, "comments", _, "replies"]) if self.is_forgejo => Err(not_found()),
+            ("POST", [n, "comments", id, "replies"]) => {
+                self.reply_on_line(call, pull(n)?, number(id)?)
+            }
             ("POST", [n, "merge"]) => self.merge(call, pull(n)?),
             ("GET", [_, _, ..]) => self.pull_between(repo, &path.join("/")),
             _ => Err(unknown(call)),

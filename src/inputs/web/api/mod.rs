@@ -7,6 +7,7 @@ pub mod list;
 pub mod media;
 mod openapi;
 pub mod overview;
+pub mod side_jobs;
 pub mod tasks;
 pub mod workers;
 
@@ -39,6 +40,7 @@ pub fn routes() -> Router<Arc<Web>> {
         .add("GET /overview", "The counts now, and cost and outcomes by day", overview::show)
         .add("GET /workers", "Every worker of every node", workers::show)
         .add("GET /tasks", "A page of the tasks", list::show)
+        .add("GET /side-jobs", "The latest questions, reviews and fixes", side_jobs::show)
         .add(&task("GET", ""), "A task with its plan, evidence, attempts and timeline", tasks::show)
         .add(&task("GET", "/events"), "Its timeline as it grows; `Last-Event-ID` resumes it", tasks::events)
         .add(&task("GET", "/logs/{job}"), "A job's log", tasks::log)

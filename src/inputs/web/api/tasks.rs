@@ -48,6 +48,8 @@ pub struct Detail {
     summary: Summary,
     pull_url: Option<String>,
     seconds: u64,
+    /// A side job's question, the focus of its review, or what it is to fix.
+    asked: Option<String>,
     /// The latest plan. `approve` needs its `plan_number`.
     plan: Option<Plan>,
     plan_number: u32,
@@ -81,12 +83,13 @@ impl RequestedTask {
     async fn by_route(viewer: Viewer, route: &Params, query: &Params) -> Result<Self, Problem> {
         let ([issue], [repo_id]) = (numbers(route, ["issue"], 1)?, numbers(query, ["repo_id"], 1)?);
         let (store, issue) = (&viewer.web().store, issue.unwrap_or_default());
-        let task = match repo_id {
-            Some(repo) => store.task(TaskId { repo, issue }).await?,
-            None => {
-                store.task_named(&format!("{}/{}", route["owner"], route["name"]), issue).await?
-            }
+        let repo = match repo_id {
+            Some(repo) => Some(repo),
+            None => store.repo_named(&format!("{}/{}", route["owner"], route["name"])).await?,
         };
+        let side =
+            query.get("side_job").map(|key| key.parse()).transpose().map_err(|()| NO_TASK)?;
+        let task = store.task(TaskId { repo: repo.ok_or(NO_TASK)?, issue, side }).await?;
         let task = task.filter(|task| task.status().is_some()).ok_or(NO_TASK)?;
         viewer.has(Right::Read(task.id.repo)).await?.then_some(Self { viewer, task }).ok_or(NO_TASK)
     }
@@ -138,7 +141,12 @@ impl Described for RequestedTask {
             "name": "repo_id", "in": "query", "schema": {"type": "integer"},
             "description": "The task's `repo_id`. It wins over `owner` and `name`.",
         });
-        operation["parameters"].as_array_mut().expect("the route's parameters").push(repo_id);
+        let side_job = json!({
+            "name": "side_job", "in": "query", "schema": {"type": "string"},
+            "description": "The `key` of one of the thread's side jobs, to get that and not the task.",
+        });
+        let parameters = operation["parameters"].as_array_mut().expect("the route's parameters");
+        parameters.extend([repo_id, side_job]);
     }
 }
 
@@ -159,6 +167,7 @@ pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
         summary: Summary::of(task).ok_or(NO_TASK)?,
         pull_url: task.pull.latest().map(|pull| pull.url.clone()),
         seconds: task.spending.spent.time.as_secs(),
+        asked: task.side_job.as_ref().map(|job| job.words.clone()),
         plan_number: task.history.plans,
         base: document.as_ref().map(|it| it.base.clone()),
         base_checks,
@@ -178,11 +187,12 @@ pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
 
 /// The commands to offer as buttons. The state machine may still refuse one.
 fn commands(task: &Task) -> Vec<&'static str> {
+    if task.side_job.is_some() {
+        return Vec::from_iter(task.job().map(|_| "cancel"));
+    }
     let own: &[_] = match &task.stage {
         Stage::AwaitingApproval { posted: None, .. } => &[],
-        Stage::AwaitingApproval { proposal, .. }
-            if proposal.draft.text != task.issue.text && !task.pull.is_open() =>
-        {
+        Stage::AwaitingApproval { proposal, .. } if task.is_outdated(&proposal.draft.text) => {
             &["retry", "revise", "reject"]
         }
         Stage::AwaitingApproval { proposal, .. } if proposal.draft.actionable => {

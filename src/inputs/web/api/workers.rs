@@ -28,8 +28,10 @@ struct Worker {
 
 pub async fn show(viewer: Viewer) -> ApiResult<Workers> {
     let (store, readable) = (&viewer.web().store, viewer.repos().await?);
-    let mut busy =
-        Vec::from_iter(viewer.lines().await?.newest().filter(|it| it.worker.is_some()).cloned());
+    let lines = viewer.lines().await?;
+    let all = lines.newest().chain(lines.side_jobs());
+    let mut busy = Vec::from_iter(all.filter(|it| it.worker.is_some()).cloned());
+    drop(lines);
     busy.sort_by_key(|task| task.worker.clone());
     let mut workers = Vec::new();
     for (node, count) in store.nodes().await? {

@@ -20,7 +20,7 @@ use super::{
     api::{
         self, controls,
         list::{self, Filter, Sort},
-        overview,
+        overview, side_jobs,
         tasks::{self, RequestedTask},
         workers,
     },
@@ -33,6 +33,7 @@ enum Page {
     Overview,
     Tasks(Params),
     Task(TaskId),
+    SideJobs,
     Workers,
 }
 
@@ -50,6 +51,7 @@ pub fn routes() -> Router<Arc<Web>> {
         .route("/", page(|_| Page::Overview))
         .route("/tasks", page(Page::Tasks))
         .route("/tasks/{owner}/{name}/{issue}", get(task))
+        .route("/side-jobs", page(|_| Page::SideJobs))
         .route("/workers", page(|_| Page::Workers))
         .route("/assets/{name}", get(asset))
 }
@@ -118,6 +120,7 @@ impl Page {
                 let agents = &web.forge.policy.agents;
                 ("task.html", json!({"it": it, "diff": diff, "agents": agents}))
             }
+            Self::SideJobs => ("side-jobs.html", json!(side_jobs::show(asker()).await?.0)),
             Self::Workers => ("workers.html", json!(workers::show(asker()).await?.0)),
         };
         context["is_partial"] = viewer.take_unchecked_repos().into();

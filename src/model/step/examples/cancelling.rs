@@ -30,7 +30,8 @@ fn closing_the_issue_cancels_once_and_reopening_it_starts_nothing() {
     let mut task = Example::planning();
     assert_eq!(task.close_issue().said_on(ISSUE), [cancelled(Cancellation::IssueClosed)]);
     task.close_issue().assert_ignored();
-    task.reopen_issue().assert_ignored();
+    assert_eq!(task.reopen_issue().card().advice, Advice::Retry);
+    assert_eq!((task.effects.len(), &task.stage), (1, &task.before));
 }
 
 #[test]

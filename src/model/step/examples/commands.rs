@@ -34,8 +34,8 @@ fn a_command_that_makes_no_sense_now_is_told_the_status() {
     let refused = [
         (Example::planning(), "reject retry rebase"),
         (Example::awaiting_approval(), "retry rebase"),
-        (Example::running(), "approve revise reject retry spec rebase"),
-        (Example::publishing(), "approve revise reject retry spec rebase"),
+        (Example::running(), "approve reject retry spec rebase"),
+        (Example::publishing(), "approve reject retry spec rebase"),
         (Example::in_review(), "approve reject retry spec"),
         (Example::following_up(), "approve reject retry spec"),
         (Example::done(), "approve revise reject cancel retry spec rebase set"),

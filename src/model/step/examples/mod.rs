@@ -1,6 +1,7 @@
 //! The rules of `step`, one example each. This file is the driver that they share.
 
 mod access;
+mod advice;
 mod approval;
 mod auto_approval;
 mod base;
@@ -13,6 +14,7 @@ mod delivery;
 mod hosts;
 mod jobs;
 mod labels;
+mod listening;
 mod memory;
 mod night;
 mod planning;
@@ -21,6 +23,7 @@ mod relayed;
 mod retrying;
 mod reviews;
 mod settings;
+mod side_jobs;
 mod status;
 mod stops;
 mod verifying;
@@ -53,6 +56,7 @@ const NO_CHANGE: Stop = Stop::NoChange { answer: String::new() };
 const OVER_COST: Stop = Stop::OverCost { limit: usd(5), raise_to: None };
 
 /// A task, and what the latest event did to it.
+#[derive(Clone)]
 struct Example {
     task: Task,
     effects: Vec<Effect>,
@@ -75,7 +79,7 @@ impl Deref for Example {
 impl Example {
     fn unlabelled() -> Self {
         let now = Timestamp::UNIX_EPOCH;
-        let task = Task::new(TaskId { repo: 1, issue: ISSUE }, now);
+        let task = Task::new(TaskId::new(1, ISSUE), now);
         let example = Self { task, effects: Vec::new(), before: Stage::Idle, entry: 0, now };
         example
             .after(|task| task.read_issue(|issue| (issue.open, issue.text) = (true, text("first"))))
@@ -343,6 +347,12 @@ impl Example {
         let [Effect::Say { message: Message::Reply { reply, .. }, .. }] = &self.effects[..] else {
             panic!("not just an answer: {:#?}", self.effects)
         };
+        let expected = match expected {
+            Reply::NotNow { command, status, .. } => {
+                Reply::NotNow { command, status, advice: self.advice() }
+            }
+            other => other,
+        };
         assert_eq!((reply, &self.stage), (&expected, &self.before));
     }
 
@@ -380,7 +390,7 @@ fn answer(reply: Reply) -> Message {
 }
 
 fn not_now(command: &str, status: Status) -> Reply {
-    Reply::NotNow { command: command.into(), status }
+    Reply::NotNow { command: command.into(), status, advice: Advice::default() }
 }
 
 fn decided(plan: u32, decision: Decision) -> News {

@@ -79,7 +79,8 @@ fn a_command_from_the_dashboard_is_noted_on_the_issue_as_it_was_given() {
 
 #[test]
 fn a_refusal_goes_back_to_the_dashboard_alone() {
-    let reply = not_now("retry", Status::Running);
+    let reply =
+        Reply::NotNow { command: "retry".into(), status: Status::Running, advice: Advice::Steer };
     assert_eq!(Example::running().send(dashboard("/retry")).effects, [Effect::Refuse { reply }]);
 }
 

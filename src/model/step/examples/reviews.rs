@@ -65,6 +65,7 @@ fn a_follow_up_that_changes_nothing_only_answers() {
     let only = [
         Effect::Say { thread: PULL, message, files: Vec::new() },
         Effect::Record { what: TimelineEvent::Status { status: Status::InReview } },
+        Effect::ShowFollowUp { pull: PULL, is_under_way: false },
         Effect::ShowStatus { card: task.card() },
     ];
     assert_eq!(task.effects, only);

@@ -42,7 +42,7 @@ impl Recall {
     pub async fn of(
         store: &Store,
         embeddings: Option<&Embeddings>,
-        TaskId { repo, issue }: TaskId,
+        TaskId { repo, issue, .. }: TaskId,
         brief: &Brief,
     ) -> anyhow::Result<Self> {
         let mut past_tasks = store.past_tasks(repo, MOST_SEARCHED).await?;

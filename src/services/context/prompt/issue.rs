@@ -96,7 +96,7 @@ fn render(brief: &Brief, room: usize) -> String {
     let posts = [(body, opening)].into_iter().chain(kept).map(|(post, text)| show(post, text));
     templates::render(
         "prompts/issue.md",
-        &json!({"posts": Vec::from_iter(posts), "left_out": left_out}),
+        &json!({"posts": Vec::from_iter(posts), "left_out": left_out, "is_pull": brief.is_pull}),
     )
 }
 
@@ -140,8 +140,14 @@ mod tests {
         {
             let comments = (0..count).map(|n| post(n == 7, format!("Number {n}. {words}")));
             let posts = [post(false, "The body.".into())].into_iter().chain(comments).collect();
-            let brief =
-                Brief { title: "A title".into(), posts, attachments: vec![], outsider_wrote: None };
+            let brief = Brief {
+                title: "A title".into(),
+                is_pull: false,
+                posts,
+                attachments: vec![],
+                outsider_wrote: None,
+                read_until: None,
+            };
             let text = render(&brief, ISSUE_BYTES);
             assert!(text.len() < ISSUE_BYTES + 300, "{} bytes", text.len());
 

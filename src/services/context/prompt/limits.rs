@@ -17,13 +17,17 @@ const fn limit(pointer: &'static str, name: &'static str, bytes: usize) -> Limit
     Limit { pointer, name, bytes, keeps_newest: false }
 }
 
-const LIMITS: [Limit; 7] = [
+const LIMITS: [Limit; 11] = [
     Limit { keeps_newest: true, ..limit("/guidance", "What the maintainers ask", 30_000) },
     // Answers go by a point's number, so the list must keep its start.
     limit("/asked/points", "The reviewers' points", 60_000),
     limit("/asked/red", "The failed CI jobs", 60_000),
     limit("/asked/merge/1", "The files that conflict", 10_000),
     limit("/feedback/paths", "The files to mend", 10_000),
+    limit("/question", "The question", 30_000),
+    limit("/focus", "The focus", 30_000),
+    limit("/diff/left_out", "The files that the diff leaves out", 10_000),
+    Limit { keeps_newest: true, ..limit("/earlier", "The earlier reviews", 20_000) },
     limit("/plan", "The plan", 60_000),
     limit("/previous", "The plan to revise", 60_000),
 ];
@@ -97,6 +101,7 @@ mod tests {
         let mut context = json!({
             "guidance": list, "plan": long, "previous": long, "feedback": {"paths": list},
             "asked": {"points": list, "red": list, "merge": ["main", list]},
+            "question": long, "focus": long, "diff": {"left_out": list}, "earlier": list,
         });
         assert_eq!(apply(&mut context).len(), LIMITS.len());
         for Limit { pointer, bytes, .. } in LIMITS {

@@ -87,7 +87,7 @@ impl RunEnvironment {
         scratch: PathBuf,
         stop: &CancellationToken,
     ) -> io::Result<Session> {
-        let Requirements { node, sandbox, repo, secrets, services, variables, .. } =
+        let Requirements { node, sandbox, repo, secrets, services, variables, is_fork, .. } =
             &self.requirements;
         let caches = self.requirements.caches();
         let (mut cache_writer, lasting) = (None, |name| caches.folder(*repo, name));
@@ -97,7 +97,7 @@ impl RunEnvironment {
                 lasting(caches.base)
             }
             // Another task could read a lasting cache before the secrets are removed from it.
-            _ if !secrets.is_empty() => scratch.join("cache"),
+            _ if !secrets.is_empty() || *is_fork => scratch.join("cache"),
             Role::Work(_) => lasting(caches::CHECKS),
             Role::Author | Role::Reader => lasting(caches::AGENT),
         };
@@ -108,7 +108,7 @@ impl RunEnvironment {
             .try_for_each(fs::create_dir_all)?;
         let has_bases_downloads = match role {
             Role::Base(_) => true,
-            Role::Work(_) | Role::Author => caches.fill(*repo, &folders.cache).await,
+            Role::Work(_) | Role::Author => !is_fork && caches.fill(*repo, &folders.cache).await,
             Role::Reader => false,
         };
         let mut short_temp = None;
@@ -118,7 +118,7 @@ impl RunEnvironment {
             short_temp = node.temps.create(&folders.checkout);
             folders.temp = short_temp.as_ref().map_or(folders.temp, |it| it.0.clone());
             // What a snapshot holds may refer to files in the base's cache.
-            folders.read.extend(secrets.is_empty().then_some(base_cache));
+            folders.read.extend((secrets.is_empty() && !is_fork).then_some(base_cache));
         }
 
         let planned = services.iter().filter(|_| role != Role::Reader);

@@ -72,9 +72,10 @@ impl Embedded {
         // The format is kept outside sled, which writes to a folder just by opening it.
         let format_file = folder.path.join("format");
         match files::read(&format_file)?.as_deref().map(serde_json::from_slice).transpose()? {
-            Some(..=FORMAT) => {}
-            Some(newer) => return Err(Error::Newer(newer)),
-            None => write_atomically(&format_file, format!("{FORMAT}\n").as_bytes())?,
+            Some(FORMAT) => {}
+            Some(newer) if newer > FORMAT => return Err(Error::Newer(newer)),
+            // An older format's records read as they are. The new number keeps an older build out.
+            _ => write_atomically(&format_file, format!("{FORMAT}\n").as_bytes())?,
         }
         let records = Arc::new(Mutex::new(Records::open(folder.path.join("sled"))?));
         Ok(Self { records, leases: Mutex::default(), removing: Arc::default(), inbox, folder })

@@ -5,7 +5,7 @@ use sqlx::{Connection, PgConnection};
 use crate::services::store::{Error, FORMAT, Result};
 
 /// The migrations. Each leads to the format of its number.
-const STEPS: [&str; FORMAT as usize] = [include_str!("schema/1.sql")];
+const STEPS: [&str; FORMAT as usize] = [include_str!("schema/1.sql"), include_str!("schema/2.sql")];
 
 pub async fn run(connection: &mut PgConnection) -> Result<()> {
     let mut turn = connection.begin().await?;

@@ -15,7 +15,7 @@ async fn first_key(store: &Store, prefix: &str) -> String {
 }
 
 async fn queue_of_two(store: &Store, issue: u64) -> OutboxQueue {
-    let task = TaskId { repo: 1, issue };
+    let task = TaskId::new(1, issue);
     store.apply(task, vec![Event::Undelivered { detail: String::new() }; 2]).await.unwrap();
     OutboxQueue { service: Service::Telegram, task }
 }

@@ -69,7 +69,7 @@ async fn shared(server: &Postgres, term: Duration) -> Store {
 }
 
 async fn label(store: &Store, issue: u64, priority: Priority, second: i64) -> TaskId {
-    let id = TaskId { repo: 1, issue };
+    let id = TaskId::new(1, issue);
     let by = Person { login: "maintainer".into(), permission: Permission::Allowed };
     let events = vec![
         Event::IssueRead {

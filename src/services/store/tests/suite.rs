@@ -79,7 +79,7 @@ pub async fn a_lease_that_has_passed_on_stores_nothing_but_spending(store: Store
 }
 
 pub async fn outbox_entries_keep_their_order_through_dead_lettering_and_retry(store: Store) {
-    let (mut changes, task) = (store.changes(), TaskId { repo: 1, issue: 1 });
+    let (mut changes, task) = (store.changes(), TaskId::new(1, 1));
     let tell = |n| Event::Undelivered { detail: format!("{n} \0") };
     store.apply(task, (0..12).map(tell).collect()).await.unwrap();
     changes.changed().await.unwrap();
@@ -118,7 +118,7 @@ pub async fn a_timeline_is_bounded_and_read_from_any_point(store: Store) {
 }
 
 pub async fn logs_grow_and_are_pruned_oldest_first(store: Store) {
-    let task = TaskId { repo: 1, issue: 1 };
+    let task = TaskId::new(1, 1);
     for (job, lines) in [(9, "a\n"), (10, "b\n"), (10, "c\0\n")] {
         store.append_to_log(task, job, lines.into()).await.unwrap();
         // The file system's clock is coarse.
@@ -193,7 +193,7 @@ pub async fn counting_reads_no_task(store: Store) {
 
 pub async fn a_change_wakes_only_the_outbox_queues_of_its_task(store: Store) {
     let tell = || Event::Undelivered { detail: String::new() };
-    let [long, short, late] = [1, 2, 3].map(|issue| TaskId { repo: 1, issue });
+    let [long, short, late] = [1, 2, 3].map(|issue| TaskId::new(1, issue));
     store.apply(long, vec![tell(); PAGE * 2]).await.unwrap();
     store.apply(short, vec![tell()]).await.unwrap();
     let mut watcher = store.watch_outbox();

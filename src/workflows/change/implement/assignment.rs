@@ -15,7 +15,7 @@ use crate::{
         context::{brief::Brief, prompt::PromptContext},
         environment::RunEnvironment,
     },
-    workflows::change::{base_checks::BaseChecks, briefing},
+    workflows::study::{base_checks::BaseChecks, briefing},
 };
 
 pub struct Assignment<'a> {
@@ -43,12 +43,11 @@ impl<'a> Assignment<'a> {
     pub async fn prepare(
         job: &'a Job,
         contract: &'a Contract,
-        document: PlanDocument,
+        (document, brief): (PlanDocument, Brief),
         mirror: Mirror,
         starting_point: StartingPoint,
         guidance: Vec<Guidance>,
     ) -> Result<Self, Halt> {
-        let brief = job.store.blobs.load(job.id, &document.brief).await?;
         let StartingPoint { start, base: branch, old, allowed_paths, .. } = &starting_point;
         let planned = [&document.plan.files_to_touch[..], allowed_paths].concat();
         let base_checks = BaseChecks::read(job, &mirror, branch, old).await?;

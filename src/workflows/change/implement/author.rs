@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Assignment, Candidate, feedback::Feedback, progress::unless_damaged, set_up};
+use super::{Assignment, Candidate, feedback::Feedback, set_up};
 use crate::{
     adapters::{
         agent::{Access, Conversation},
@@ -10,9 +10,9 @@ use crate::{
     },
     engine::{AgentAnswer, Halt, Phase},
     model::{GaveUp, JobUpdate, Stop, baseline::Baseline},
-    services::context::prompt::Prompt,
+    services::{context::prompt::Prompt, store::unless_damaged},
     support::{money::Usd, templates},
-    workflows::change::briefing::as_json,
+    workflows::study::briefing::as_json,
 };
 
 const IMPLEMENT: Phase =
@@ -29,6 +29,12 @@ pub struct Author {
 }
 
 impl Author {
+    pub async fn keep_conversation(&self, Assignment { job, workspace, .. }: &Assignment<'_>) {
+        if let Some(conversation) = &self.conversation {
+            job.keep_conversation(workspace, conversation).await;
+        }
+    }
+
     /// Runs the agent, unless the work is finished. Returns feedback if there is nothing to judge.
     pub async fn work_on(
         &mut self,
@@ -128,7 +134,7 @@ pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Res
 }
 
 async fn prompt(candidate: &Candidate<'_>, baseline: Option<&Baseline>) -> Result<Prompt, Halt> {
-    let Assignment { document, starting_point, prompt_context, environment, .. } =
+    let Assignment { job, document, starting_point, prompt_context, environment, .. } =
         candidate.assignment;
     let (services, variables) = environment.requirements.names_for_agent();
     let tools = baseline.map_or(&environment.toolset.uses, |it| &it.tools);
@@ -139,7 +145,11 @@ async fn prompt(candidate: &Candidate<'_>, baseline: Option<&Baseline>) -> Resul
         "baseline": baseline, "tools": tools, "services": services, "variables": variables,
         "confined": environment.requirements.confines_network(),
     });
-    let template = asked.map_or("prompts/implement.md", |_| "prompts/follow-up.md");
+    let template = match (asked, &job.task.side_job) {
+        (_, Some(_)) => "prompts/fix.md",
+        (Some(_), None) => "prompts/follow-up.md",
+        (None, None) => "prompts/implement.md",
+    };
     let mut prompt = prompt_context.render(template, more);
     let explanation = explain_earlier_work(candidate).await?;
     if !explanation.is_empty() {

@@ -10,14 +10,17 @@ use super::{
     Assignment,
     by_products::{ByProducts, MadeBy},
     feedback::Feedback,
-    progress::{Checkpoint, Progress, unless_damaged},
+    progress::{Checkpoint, Progress},
     publish::Push,
 };
 use crate::{
     adapters::git::{self, Oid},
     engine::Halt,
     model::{BlobId, Finding},
-    services::checks::{detect, preflight},
+    services::{
+        checks::{detect, preflight},
+        store::unless_damaged,
+    },
 };
 
 /// Allows for file times, which come from a coarser clock than the bot's.
@@ -47,7 +50,7 @@ impl<'a> Candidate<'a> {
         let Assignment { job, contract, starting_point, workspace, start_tree, .. } = assignment;
         if let Some(closed) = &starting_point.closed {
             if contract.checkpoint.is_none() {
-                progress.finished = closed.carries_out(contract);
+                progress.finished = closed.carries_out(contract, progress.guidance.len());
             }
             progress.finished &= closed.conflicts.is_empty() || progress.difference.is_some();
         } else if starting_point.is_merge() && starting_point.conflicts().is_empty() {

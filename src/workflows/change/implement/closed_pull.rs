@@ -20,8 +20,9 @@ pub(super) struct ClosedPull {
 
 impl ClosedPull {
     /// Whether the pull request fulfils the contract: no new plan or guidance has come since.
-    pub fn carries_out(&self, contract: &Contract) -> bool {
+    pub fn carries_out(&self, contract: &Contract, remarks: usize) -> bool {
         (self.report.plan, self.report.notes) == (contract.plan, contract.guidance.len())
+            && self.report.remarks.is_none_or(|heard| heard >= remarks)
     }
 }
 

@@ -76,9 +76,12 @@ pub fn message(candidate: &Candidate<'_>) -> String {
         };
     };
     let subject = match (&pull.asked.merge, pull.asked.red.first()) {
-        (Some((base, _)), _) => format!("Merge {base} into {}", pull.report.branch),
+        (Some((base, _)), _) => format!("Merge {base} into {}", assignment.starting_point.branch()),
         (_, Some(red)) if pull.asked.points.is_empty() => {
             format!("Mend the failing check {}", red.context)
+        }
+        _ if assignment.job.task.side_job.is_some() => {
+            inert::one_line(&assignment.document.plan.summary)
         }
         _ => "Address the review".into(),
     };

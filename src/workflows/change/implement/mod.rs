@@ -12,6 +12,7 @@ mod commits;
 mod early_end;
 mod feedback;
 mod gates;
+mod listening;
 mod progress;
 mod publish;
 mod purpose;
@@ -31,11 +32,11 @@ use self::{
 use crate::{
     adapters::git::Signer,
     engine::{Halt, Job},
-    model::{Contract, Outcome, Stop},
+    model::{Contract, Outcome, Stop, plan::PlanDocument},
 };
 
 pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Result<Outcome, Halt> {
-    let document = job.store.blobs.load(job.id, &contract.document).await?;
+    let document: PlanDocument = job.store.blobs.load(job.id, &contract.document).await?;
     let mirror = job.forge.mirror(&job.repository).await?;
     let mut progress = Progress::load(job, contract).await?;
     let starting_point = StartingPoint::find(job, &mirror, &document, &mut progress).await?;
@@ -46,9 +47,12 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
         return Ok(push.clone().outcome());
     }
 
+    let mut brief = job.store.blobs.load(job.id, &document.brief).await?;
+    listening::catch_up(job, contract, &starting_point, &mut brief, &mut progress).await?;
     let guidance = progress.guidance.clone();
     let assignment =
-        Assignment::prepare(job, contract, document, mirror, starting_point, guidance).await?;
+        Assignment::prepare(job, contract, (document, brief), mirror, starting_point, guidance)
+            .await?;
     let mut candidate = Candidate::resume(&assignment, progress).await?;
     if assignment.starting_point.leaves_nothing_to_do() {
         let is_asked =
@@ -56,7 +60,12 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
         let answer = report::answer(&candidate).await?.filter(|_| is_asked);
         return Ok(Outcome::FollowedUp { answer, delivery: None });
     }
-    match carry_out(&mut candidate, signer).await {
+    let mut author = Author::default();
+    let result = carry_out(&mut candidate, &mut author, signer).await;
+    if matches!(result, Err(Halt::Interrupted)) {
+        author.keep_conversation(&assignment).await;
+    }
+    match result {
         // To a reviewer, an answer may be enough.
         Err(Halt::Stop(stop, _))
             if matches!(*stop, Stop::NoChange { .. })
@@ -72,17 +81,27 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
 /// Runs the agent until the gates pass its change, or stop it.
 async fn carry_out(
     candidate: &mut Candidate<'_>,
+    author: &mut Author,
     signer: Option<&Signer>,
 ) -> Result<Outcome, Halt> {
-    let (mut author, mut gates) = (Author::default(), Gates::new());
+    let mut gates = Gates::new();
     loop {
         let mut findings = Findings::default();
         let verdict = match author.work_on(candidate).await? {
             Some(unfinished) => Verdict::Feedback(unfinished),
-            None => gates.judge(candidate, &mut findings).await?,
+            None => {
+                // This only saves a verification, so it need not work while Gitea is down.
+                if let Err(Halt::Interrupted) = listening::require_nothing_new(candidate).await {
+                    return Err(Halt::Interrupted);
+                }
+                gates.judge(candidate, &mut findings).await?
+            }
         };
         match verdict {
-            Verdict::Pass => return publish::run(candidate, findings, signer).await,
+            Verdict::Pass => {
+                listening::require_nothing_new(candidate).await?;
+                return publish::run(candidate, findings, signer).await;
+            }
             Verdict::Feedback(feedback) => author::hand_back(candidate, feedback).await?,
             Verdict::Stop(Objection::Final(stop)) => return Err(Halt::Stop(stop, None)),
             Verdict::Stop(Objection::NeedsWiderPlan(paths)) => {

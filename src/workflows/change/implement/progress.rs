@@ -12,7 +12,7 @@ use crate::{
         report::Handovers,
         review::{Point, Request},
     },
-    services::store::{self, Store},
+    services::store::{self, Store, unless_damaged},
 };
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -62,12 +62,6 @@ impl Progress {
             progress =
                 unless_damaged(job.store.blobs.load(job.id, checkpoint).await)?.unwrap_or_default();
         }
-        for note in &contract.guidance {
-            if !progress.guidance.contains(note) {
-                progress.guidance.push(note.clone());
-                progress.finished = false;
-            }
-        }
         let taken = job.task.pull.review().map(|it| it.taken.clone()).unwrap_or_default();
         // More has been asked since. The files stay, but the points get new numbers and answers.
         if !progress.requests.is_empty() && progress.requests != taken {
@@ -77,23 +71,22 @@ impl Progress {
         Ok(Self { requests: taken, ..progress })
     }
 
+    /// Adds the notes that are new. The work is not finished until the agent has had them.
+    pub fn add_guidance(&mut self, notes: &[Guidance]) {
+        for note in notes {
+            if !self.guidance.contains(note) {
+                self.guidance.push(note.clone());
+                self.finished = false;
+            }
+        }
+    }
+
     fn kept(&self) -> Kept {
         match (&self.difference, &self.unapplied) {
             (None, None) => Kept::Nothing,
             _ if self.finished => Kept::Finished,
             _ => Kept::Unfinished,
         }
-    }
-}
-
-/// Treats a damaged checkpoint as absent, since it would otherwise fail every `/retry`.
-pub fn unless_damaged<T>(read: store::Result<T>) -> store::Result<Option<T>> {
-    match read {
-        Err(error @ store::Error::Damaged(_)) => {
-            tracing::error!("cannot read the work so far; starting afresh: {error}");
-            Ok(None)
-        }
-        read => read.map(Some),
     }
 }
 

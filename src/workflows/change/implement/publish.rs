@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Candidate, Findings, commits, report, starting_point};
+use super::{Candidate, Findings, StartingPoint, commits, report, starting_point};
 use crate::{
     adapters::git::{self, Oid, Signer},
     engine::Halt,
@@ -42,8 +42,16 @@ pub async fn run(
     let commit = commits::to_push(candidate, signer).await?;
     let mut report = report::write_up(candidate, &commit, findings).await?;
     let start = assignment.starting_point.parents[0].clone();
-    if assignment.starting_point.pull.is_some() {
-        let outcome = push(candidate, &report, &commit, Some(&start)).await??;
+    if let Some(pull) = &assignment.starting_point.pull {
+        if pull.branch.is_none() {
+            return as_patch(candidate, report, &commit).await;
+        }
+        let outcome = match push(candidate, &report, &commit, Some(&start)).await? {
+            Err(git::Error::Rejected(_)) if pull.report.is_none() => {
+                return as_patch(candidate, report, &commit).await;
+            }
+            pushed => pushed?,
+        };
         // Check that the pull request is still open: a commit after its merge is not in the base.
         return starting_point::open_pull(assignment.job).await.map(|_| outcome);
     }
@@ -70,6 +78,16 @@ pub async fn run(
         }
         pushed => Ok(pushed?),
     }
+}
+
+/// Delivers a fix for a branch that the bot may not push to.
+async fn as_patch(
+    candidate: &Candidate<'_>,
+    report: Report,
+    commit: &Oid,
+) -> Result<Outcome, Halt> {
+    let delivery = delivery(candidate, &Report { flow: Flow::Patch, ..report }, commit).await?;
+    Ok(Outcome::FollowedUp { answer: report::answer(candidate).await?, delivery: Some(delivery) })
 }
 
 /// Pushes the commit. If somebody else has moved the branch, the job restarts on top of their work.
@@ -107,11 +125,14 @@ async fn delivery(
     commit: &Oid,
 ) -> Result<Delivery, Halt> {
     let assignment = candidate.assignment;
+    let StartingPoint { start, old, .. } = &assignment.starting_point;
+    // A fix goes on top of somebody's pull request.
+    let from = if assignment.job.task.side_job.is_some() { start } else { old };
     Ok(Delivery {
         report: assignment.job.store.blobs.save(assignment.job.id, report).await?,
         verified: report.verified,
         known_failures: !report.known_failures.is_empty(),
-        patches: commits::patches(candidate, &assignment.starting_point.old, commit).await?,
+        patches: commits::patches(candidate, from, commit).await?,
         flow: report.flow,
         replaces: (assignment.job.task.pull_to_take_up()).map(|(pull, _)| Replaced {
             pull,

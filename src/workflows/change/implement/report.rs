@@ -34,17 +34,23 @@ pub async fn write_up(
     let mut left_out = progress.left_out.clone();
     left_out.extend(created.into_iter().filter(|path| assignment.might_miss(path)));
     left_out.retain(|path| !paths.contains(path));
-    let earlier = assignment.starting_point.pull.as_ref().map(|pull| &pull.report);
+    let earlier = assignment.starting_point.pull.as_ref().and_then(|pull| pull.report.as_ref());
     let closed = assignment.starting_point.closed.as_ref().map(|closed| &closed.report);
     let accounts = closed.iter().map(|it| it.account.clone()).chain([account(candidate)]);
     Ok(Report {
         title: assignment.brief.title.clone(),
         base: assignment.starting_point.base.clone(),
-        branch: earlier.map(|it| it.branch.clone()).unwrap_or_default(),
+        branch: assignment
+            .starting_point
+            .pull
+            .as_ref()
+            .and_then(|it| it.branch.clone())
+            .unwrap_or_default(),
         commit: commit.to_string(),
         base_commit: Some(assignment.starting_point.old.to_string()),
         plan: assignment.contract.plan,
         notes: assignment.contract.guidance.len(),
+        remarks: Some(progress.guidance.len()),
         files: changes.into_iter().map(|change| change.path).collect(),
         summary: assignment.document.plan.summary.clone(),
         account: earlier.map_or_else(
@@ -75,7 +81,7 @@ pub async fn write_up(
         approver: assignment.contract.approver.clone(),
         automatic: assignment.contract.automatic,
         checks_off: assignment.job.task.options.skips_checks(),
-        flow: earlier.map_or(flow(assignment.job), |_| Flow::Pr),
+        flow: assignment.starting_point.pull.as_ref().map_or(flow(assignment.job), |_| Flow::Pr),
         not_direct: earlier.and_then(|it| it.not_direct),
         handovers: earlier
             .or(closed)

@@ -7,9 +7,9 @@ use crate::{
         git::{self, Mirror, Oid, Repository},
         gitea::{OptionalResponse, PullRequest, State},
     },
-    engine::{Halt, Job},
+    engine::{Halt, Job, baseline::Base},
     model::{
-        Event, JobUpdate,
+        Event, JobUpdate, SideJob,
         past_task::Remark,
         plan::PlanDocument,
         report::Report,
@@ -17,6 +17,7 @@ use crate::{
     },
     services::{checks::preflight, context::requests::Requests},
     support::text::{self, inert},
+    workflows::study::{Code, instructions},
 };
 
 pub(super) struct StartingPoint {
@@ -34,8 +35,10 @@ pub(super) struct StartingPoint {
 }
 
 pub(super) struct OnPull {
-    /// The pull request's report, as it was last delivered.
-    pub report: Report,
+    /// The branch to push to. `None` if the bot may not push to the pull request's.
+    pub branch: Option<String>,
+    /// The pull request's report as it was last delivered, if it is the bot's own.
+    pub report: Option<Report>,
     pub asked: FollowUp,
 }
 
@@ -51,6 +54,8 @@ impl StartingPoint {
         {
             let report = job.store.blobs.load(job.id, report).await?;
             Self::on_pull(job, mirror, review, report, progress).await?
+        } else if let (Some(asked), Some(code)) = (&job.task.side_job, Code::of_pull(job).await?) {
+            Self::on_persons_pull(job, asked, code, document).await?
         } else {
             let base = job.task.options.base_branch.as_ref().unwrap_or(&document.base).clone();
             let head = job.fetch(mirror, &base).await?;
@@ -70,7 +75,7 @@ impl StartingPoint {
 
     /// The existing branch that a push would add to.
     pub fn branch(&self) -> &str {
-        self.pull.as_ref().map_or(&self.base, |pull| &pull.report.branch)
+        self.pull.as_ref().and_then(|pull| pull.branch.as_ref()).unwrap_or(&self.base)
     }
 
     /// The commit that preflight compares the new commit with.
@@ -117,6 +122,31 @@ impl StartingPoint {
             && !self.is_merge()
     }
 
+    async fn on_persons_pull(
+        job: &Job,
+        asked: &SideJob,
+        Code { mirror, base, base_head, mut head, old }: Code,
+        document: &PlanDocument,
+    ) -> Result<Self, Halt> {
+        open_pull(job).await?;
+        let git = mirror.repository();
+        // A fork gets only a patch of what comes after this commit.
+        if job.is_on_a_fork()
+            && let Some(tree) = instructions::as_on_base(git, &head, &base_head).await?
+        {
+            let message = "Take the agents' instructions from the base";
+            head = git.commit(&tree, &[&head], &job.forge.identity(), message, None).await?;
+        }
+        let point =
+            Point { by: asked.by.clone(), text: document.plan.summary.clone(), ..Point::default() };
+        let asked = FollowUp { points: vec![point], ..FollowUp::default() };
+        // A branch that others build on gets no commit that nobody has read.
+        let is_shared =
+            |branch| Base::trusts(branch, &job.repository.default_branch, &job.settings, &job.task);
+        let branch = job.own_branch().filter(|it| !is_shared(it)).map(String::from);
+        Ok(Self { pull: Some(OnPull { branch, report: None, asked }), ..Self::at(base, head, old) })
+    }
+
     async fn on_pull(
         job: &Job,
         mirror: &Mirror,
@@ -134,13 +164,7 @@ impl StartingPoint {
         let mut allowed_paths = changed_paths(git, &starting_point.old, &head).await?;
 
         let mut asked = FollowUp::default();
-        let requests = Requests {
-            forge: &job.forge,
-            secrets: &job.secrets,
-            repository: &job.repository,
-            settings: &job.settings,
-            pull: number,
-        };
+        let requests = Requests { sources: job.sources(), pull: number };
         if review.taken.iter().any(Request::is_rebase) {
             let conflicts = starting_point.merge_base_in(job, git, base_head).await?;
             allowed_paths.extend(conflicts.clone());
@@ -163,7 +187,8 @@ impl StartingPoint {
         if review.taken.contains(&Request::Repair) {
             asked.red = requests.red_statuses(head.as_str()).await?;
         }
-        Ok(Self { allowed_paths, pull: Some(OnPull { report, asked }), ..starting_point })
+        let pull = OnPull { branch: Some(report.branch.clone()), report: Some(report), asked };
+        Ok(Self { allowed_paths, pull: Some(pull), ..starting_point })
     }
 }
 

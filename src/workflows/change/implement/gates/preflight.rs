@@ -67,7 +67,8 @@ async fn violations(assignment: &Assignment<'_>, commit: &Oid) -> git::Result<Ve
     let allowed = [&document.plan.files_to_touch[..], &starting_point.allowed_paths].concat();
     let rules = Rules {
         bot: Some(&job.forge.identity()),
-        plan: Some(&allowed),
+        // `/fix` has no plan to keep to.
+        plan: Some(&allowed[..]).filter(|_| job.task.side_job.is_none()),
         person_approved: !contract.automatic,
         own_secrets: job.secrets.values(),
     };

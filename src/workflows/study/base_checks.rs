@@ -29,11 +29,11 @@ impl BaseChecks {
         }
         let suite = Suite::read(&job.settings.verify, mirror.repository(), commit).await?;
         // The settings are the default branch's, and another branch need not have all its parts.
-        if let Some(detail) = suite
-            .parts
-            .missing()
-            .filter(|_| branch == job.repository.default_branch && !job.task.pull.is_open())
-        {
+        if let Some(detail) = suite.parts.missing().filter(|_| {
+            branch == job.repository.default_branch
+                && !job.task.pull.is_open()
+                && job.pull.is_none()
+        }) {
             return Err(Stop::BadSettings { detail }.into());
         }
         let (mirror, branch, commit) = (mirror.clone(), branch.into(), commit.clone());

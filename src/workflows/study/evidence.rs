@@ -44,8 +44,10 @@ pub async fn gather(
     brief: &Brief,
     embeddings: Option<&Embeddings>,
 ) -> (Evidence, String) {
+    let posts = brief.posts.iter().map(|post| post.text.as_str());
+    let whole = Vec::from_iter([brief.title.as_str()].into_iter().chain(posts)).join("\n\n");
     let (survey, recent, pulls, recall) = tokio::join!(
-        consult(job, survey(workspace, brief)),
+        consult(job, survey(workspace, &whole, OUTLINE_BYTES)),
         consult(job, commits::read(workspace.mirror.repository(), &workspace.old)),
         consult(job, OpenPulls::read(job.forge.gitea.repo(&job.repository))),
         consult(job, Recall::of(&job.store, embeddings, job.id, brief)),
@@ -72,6 +74,21 @@ pub async fn gather(
     let signal = Some(TimelineEvent::RealitySignal { score: evidence.score });
     job.note([map, memory, signal].into_iter().flatten()).await;
     (evidence, survey.map(|survey| survey.outline).unwrap_or_default())
+}
+
+/// A short outline of the files that best match `query`. It is empty if the map fails.
+pub async fn outline(job: &Job, workspace: &Workspace, query: &str) -> String {
+    consult(job, survey(workspace, query, OUTLINE_BYTES / 3))
+        .await
+        .map(|survey| survey.outline)
+        .unwrap_or_default()
+}
+
+/// Only what the repository's memory has on `brief`, going by its words.
+pub async fn recall(job: &Job, brief: &Brief) -> Evidence {
+    let recall =
+        consult(job, Recall::of(&job.store, None, job.id, brief)).await.unwrap_or_default();
+    Evidence { lessons: recall.lessons(), remarks: recall.remarks(), ..Evidence::default() }
 }
 
 /// Notes the planned files that an open pull request or a running task touches too.
@@ -119,23 +136,21 @@ async fn with_running_tasks(job: &Job, planned: &[String]) -> anyhow::Result<Vec
     Ok(collisions)
 }
 
-async fn survey(workspace: &Workspace, brief: &Brief) -> anyhow::Result<Survey> {
+async fn survey(workspace: &Workspace, words: &str, room: usize) -> anyhow::Result<Survey> {
     let (repository, commit, cache) =
         (workspace.mirror.repository().clone(), workspace.old.clone(), workspace.map_cache());
     // Spawned, so that a first map that takes too long still fills the cache for the next plan.
     let map = tokio::spawn(async move { RepoMap::build(&repository, &commit, Some(&cache)).await })
         .await??;
 
-    let posts = brief.posts.iter().map(|post| post.text.as_str());
-    let whole = Vec::from_iter([brief.title.as_str()].into_iter().chain(posts)).join("\n\n");
-    let query = text::clip_middle(&whole, QUERY_BYTES).into_owned();
+    let query = text::clip_middle(words, QUERY_BYTES).into_owned();
     let read = move || {
         let (ranked, mentions) = (map.rank(&query), map.mentions(&query));
         let best = ranked.first().map_or(0.0, |file| file.score);
         let is_named = |path: &str| mentions.iter().any(|mention| mention.name == path);
         let likely = ranked.iter().filter(|file| file.score >= best / 3.0 || is_named(&file.path));
         Survey {
-            outline: preflight::mask(&map.outline(&ranked, &query, OUTLINE_BYTES)),
+            outline: preflight::mask(&map.outline(&ranked, &query, room)),
             likely: likely.take(MOST_LIKELY_FILES).map(|file| file.path.clone()).collect(),
             names: names::judge(mentions, &query),
         }

@@ -31,25 +31,17 @@ impl Briefing {
         let checks = BaseChecks::read(job, &mirror, &base, &head).await?;
         let commits = Commits { start: &head, base: &base, old: &head };
         let workspace = job.workspace(Access::ReadOnly, mirror, commits).await?;
-        let brief = Brief::gather(
-            &job.forge,
-            &job.store,
-            &job.secrets,
-            &job.repository,
-            &issue,
-            &job.settings,
-        )
-        .await?;
+        let brief = Brief::gather(job.sources(), &issue).await?;
         let prompt_context =
             prompt_context(job, &workspace, &base, &brief, checks.all(), guidance.into()).await?;
         Ok(Self { workspace, brief, prompt_context, issue, checks })
     }
+}
 
-    /// Opens the session in which the agent reads the code. It needs none of the project's tools.
-    pub async fn reader(&self, job: &Job) -> Result<Session, Halt> {
-        let environment = job.requirements(Vec::new()).without_tools().into();
-        job.checker().open(&self.workspace, &environment, Role::Reader).await
-    }
+/// Opens the session in which the agent reads the code. It needs none of the project's tools.
+pub async fn reader(job: &Job, workspace: &Workspace) -> Result<Session, Halt> {
+    let environment = job.requirements(Vec::new()).without_tools().into();
+    job.checker().open(workspace, &environment, Role::Reader).await
 }
 
 pub async fn prompt_context(
@@ -81,7 +73,7 @@ pub fn as_json(plan: &Plan) -> String {
     format!("```json\n{}\n```", serde_json::to_string_pretty(plan).expect("a plan is plain data"))
 }
 
-fn base_branch(job: &Job, issue: &Issue) -> String {
+pub fn base_branch(job: &Job, issue: &Issue) -> String {
     let of_issue = issue.reference.strip_prefix("refs/heads/").unwrap_or(&issue.reference);
     let [of_task, of_settings] = [&job.task.options.base_branch, &job.settings.base_branch]
         .map(|name| name.as_deref().unwrap_or_default().trim());
