@@ -189,11 +189,12 @@ impl Origin {
     /// An address that Gitea gave for itself, as the bot can reach it.
     pub fn reachable(&self, address: &str) -> String {
         let Server { remote, public_url } = &*self.server;
-        match address.strip_prefix(public_url.as_str()) {
-            Some(rest) if !address.starts_with(remote.url.as_str()) => {
-                format!("{}{rest}", remote.url)
-            }
-            _ => address.to_owned(),
+        // One may begin with the other: from 1.26, Gitea joins the host that it was called at and
+        // the sub-path of its `ROOT_URL`. The longer one is meant.
+        let rests = [&remote.url, public_url].map(|base| address.strip_prefix(base.as_str()));
+        match rests.into_iter().flatten().min_by_key(|rest| rest.len()) {
+            Some(rest) => format!("{}{rest}", remote.url),
+            None => address.to_owned(),
         }
     }
 

@@ -199,3 +199,25 @@ async fn lfs_files_go_to_gitea_whatever_the_repository_says() {
     assert_eq!(changed(&checkout, &head).await, [""; 0]);
     assert!(elsewhere.server.authorized.lock().unwrap().is_empty());
 }
+
+#[test]
+fn an_address_that_gitea_gives_leads_to_where_the_bot_reaches_it() {
+    for (own, given) in [
+        ("http://forge.invalid/", PUBLIC_URL),
+        ("http://forge.invalid/", "http://forge.invalid/code/"),
+        ("http://forge.invalid/code/", "http://forge.invalid/"),
+    ] {
+        let remote = Remote {
+            url: own.parse().unwrap(),
+            token: TOKEN.into(),
+            ca_file: None,
+            longest_stall: Duration::from_secs(120),
+        };
+        let source = Source { html_url: format!("{given}acme/app"), ..source("acme/app") };
+        let origin = remote::Origin::new(&remote, &source).unwrap();
+        for base in [own, given] {
+            assert_eq!(origin.reachable(&format!("{base}file")), format!("{own}file"));
+        }
+        assert_eq!(origin.reachable("https://store.invalid/file"), "https://store.invalid/file");
+    }
+}
