@@ -60,7 +60,7 @@ async fn the_agent_asks_its_questions_and_gets_the_answers() {
     let world = World::with_repo("calculator").await;
     world.agent.once(Phase::Plan, &plan_with(json!({"questions": ["Raise, or return infinity?"]})));
     let issue = world.labelled_issue().await;
-    issue.plan().await.assert_says(&["Raise, or return infinity?", "/revise"]);
+    issue.plan().await.assert_says(&["Raise, or return infinity?", "your answers"]);
 
     issue.command("/revise Raise ValueError").await;
     assert!(world.agent.run(Phase::Plan, 1).await.prompt.contains("Raise ValueError"));
@@ -94,7 +94,7 @@ async fn a_plan_that_stays_unusable_is_a_clear_failure() {
     world.agent.once(Phase::Plan, r#"echo '{"summary": '"#);
     let issue = world.labelled_issue().await;
     assert_snapshot!(issue.ends("failed").await, @"
-    **Failed: the agent gave no usable plan,** not even when asked to mend it: the plan is not valid JSON: EOF while parsing a value at line 2 column 0
+    **Failed: the agent gave no usable plan,** not even when asked to mend it: the last object is not valid JSON: EOF while parsing a value at line 2 column 0
 
     Reply `/retry [hint]` to try again.
 

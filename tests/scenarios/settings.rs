@@ -69,6 +69,7 @@ async fn a_token_may_end_in_a_newline_and_the_environment_wins() {
 #[tokio::test]
 async fn a_mistake_in_the_servers_settings_is_named_with_its_file_and_its_fix() {
     let world = World::before_start().await;
+    world.bot.set("poll_interval", "200ms");
     let good = world.bot.settings();
     for (bad, words) in [
         (format!("wrokers = 2\n{good}"), ["samovar.toml", "wrokers", "`workers`"]),
