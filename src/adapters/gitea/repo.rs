@@ -86,7 +86,9 @@ impl<'a> RepoApi<'a> {
     }
 
     pub async fn comment(self, id: u64) -> Result<Comment> {
-        json(self.on_comment(Method::GET, id, &[])).await
+        let comment = json(self.on_comment(Method::GET, id, &[])).await?;
+        // Gitea gives the attachments in a list of comments, but never with a single one.
+        Ok(Comment { assets: self.assets_of(id).await?, ..comment })
     }
 
     pub async fn edit_comment(self, id: u64, body: &str) -> Result<()> {

@@ -106,7 +106,11 @@ impl Gitea {
     fn route_comment(&mut self, call: &Call, comment: Id, path: &[&str]) -> ReplyResult {
         let issue = self.entries[&comment].issue;
         match (call.method.as_str(), path) {
-            ("GET", []) => ok(self.comment_json(comment)),
+            ("GET", []) => {
+                let mut alone = self.comment_json(comment);
+                alone["assets"] = serde_json::json!([]);
+                ok(alone)
+            }
             ("PATCH", []) => self.edit_comment(call, comment),
             ("DELETE", []) => self.delete_comment(call, comment),
             ("GET", ["reactions"]) => self.reactions(comment),

@@ -60,6 +60,22 @@ async fn a_whole_review_is_one_follow_up_with_one_answer() {
 }
 
 #[tokio::test]
+async fn patches_are_replaced_in_a_comment_that_is_no_longer_among_the_latest() {
+    let world = World::with_repo("calculator").await;
+    let (_, pull) = in_review(&world).await;
+    pull.patches().await;
+    // The bot reads a thread from 5 s before the last change that it has seen.
+    tokio::time::sleep(std::time::Duration::from_secs(7)).await;
+    pull.conversation.ask("/status").await;
+    world.agent.once(Phase::Implement, "sed -i 's/cannot divide by zero/b is zero/' src/divide.py");
+    pull.request_changes("Name the argument", &[]).await;
+    pull.conversation.next("result").await;
+
+    assert_eq!(pull.patches().await.len(), 3);
+    pull.assert_patches_apply().await;
+}
+
+#[tokio::test]
 async fn chat_comments_and_outsiders_start_nothing_and_revise_takes_up_the_writers_comments() {
     let world = World::with_repo("calculator").await;
     let (_, pull) = in_review(&world).await;
