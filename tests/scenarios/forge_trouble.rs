@@ -110,9 +110,23 @@ async fn a_comment_that_never_goes_through_is_attached_instead() {
 }
 
 #[tokio::test]
+async fn access_that_is_lost_in_the_middle_of_a_read_is_not_taken_for_a_deleted_issue() {
+    let world = World::with_repo("calculator").await;
+    let issue = world.planned_issue().await;
+    issue.settle().await;
+    world.front.spoil_next("GET .*/issues/1/timeline", Fault::Paused);
+    issue.reply("A remark").await;
+    wait_until("the read", async || world.front.held() > 0).await;
+    world.repo.owner().call("DELETE", "collaborators/samovar-bot", Value::Null).await;
+    world.front.release();
+    world.telegram.says("out of my sight").await;
+}
+
+#[tokio::test]
 async fn a_task_carries_on_once_the_bot_can_see_its_repository_again() {
     let world = World::with_repo("calculator").await;
     let issue = world.planned_issue().await;
+    issue.settle().await;
     world.repo.owner().call("DELETE", "collaborators/samovar-bot", Value::Null).await;
     world.bot.restart().await;
     world.telegram.says("out of my sight").await;

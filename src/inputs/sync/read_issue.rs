@@ -107,7 +107,11 @@ impl IssueReader<'_> {
         let Some(Timeline { issue, entries, reviews }) =
             self.timeline(repo, id.issue, first_start).await.none_if_404()?
         else {
-            return Ok(vec![Event::Cancelled(Cancellation::IssueGone)]);
+            // The bot may have lost the whole repository since it was read.
+            return Ok(vec![match forge.gitea.repository(id.repo).await.none_if_404()? {
+                Some(_) => Event::Cancelled(Cancellation::IssueGone),
+                None => Event::AccessLost,
+            }]);
         };
         let is_pull = issue.pull_request.is_some();
         if is_pull && issue.user.id == forge.me().id {
