@@ -7,8 +7,6 @@ services:
     restart: unless-stopped
     environment:
       GITEA__server__ROOT_URL: "${ROOT_URL:-http://localhost:3000/}"
-      # Otherwise Gitea 1.26 and later give the bot links to http://gitea:3000, which people cannot open.
-      GITEA__server__PUBLIC_URL_DETECTION: "legacy"
       # Gitea sends no webhook to a private address that is not named here.
       GITEA__webhook__ALLOWED_HOST_LIST: "external,samovar"
     ports:

@@ -166,13 +166,12 @@ impl Origin {
 
     /// Lets the git-lfs that `git` starts download this repository's files.
     pub fn connect_lfs(&self, git: Git) -> Git {
-        let Server { remote, public_url } = &*self.server;
-        let api = self.lfs_api();
+        let (remote, api) = (&self.server.remote, self.lfs_api());
         // The answer to a batch call brings its own header for each transfer. With ours as well
         // there would be two, which proxies refuse.
         let mut git = self.authorize(git, &format!("{api}/objects/batch"));
-        if !remote.url.as_str().starts_with(public_url.as_str()) {
-            git = git.config(format!("url.{}.insteadOf", remote.url), public_url.as_str());
+        for alias in self.aliases() {
+            git = git.config(format!("url.{}.insteadOf", remote.url), alias.as_str());
         }
         git.config("remote.origin.url", self.url())
             .config("lfs.url", api)
@@ -188,14 +187,21 @@ impl Origin {
 
     /// An address that Gitea gave for itself, as the bot can reach it.
     pub fn reachable(&self, address: &str) -> String {
-        let Server { remote, public_url } = &*self.server;
-        // One may begin with the other: from 1.26, Gitea joins the host that it was called at and
-        // the sub-path of its `ROOT_URL`. The longer one is meant.
-        let rests = [&remote.url, public_url].map(|base| address.strip_prefix(base.as_str()));
-        match rests.into_iter().flatten().min_by_key(|rest| rest.len()) {
-            Some(rest) => format!("{}{rest}", remote.url),
+        match self.aliases().find_map(|alias| address.strip_prefix(alias.as_str())) {
+            Some(rest) => format!("{}{rest}", self.server.remote.url),
             None => address.to_owned(),
         }
+    }
+
+    /// The other base URLs that Gitea gives for itself: its `ROOT_URL`, and from 1.26 the host that
+    /// it was called at with the sub-path of `ROOT_URL`.
+    fn aliases(&self) -> impl Iterator<Item = Url> {
+        let Server { remote, public_url } = &*self.server;
+        let mut as_called = remote.url.clone();
+        as_called.set_path(public_url.path());
+        [public_url.clone(), as_called]
+            .into_iter()
+            .filter(|it| !self.url().starts_with(it.as_str()))
     }
 
     pub fn http_client(&self) -> Result<Client> {

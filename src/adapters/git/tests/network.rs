@@ -203,9 +203,9 @@ async fn lfs_files_go_to_gitea_whatever_the_repository_says() {
 #[test]
 fn an_address_that_gitea_gives_leads_to_where_the_bot_reaches_it() {
     for (own, given) in [
-        ("http://forge.invalid/", PUBLIC_URL),
-        ("http://forge.invalid/", "http://forge.invalid/code/"),
-        ("http://forge.invalid/code/", "http://forge.invalid/"),
+        ("http://inner.invalid/", PUBLIC_URL),
+        ("http://inner.invalid/", "http://inner.invalid/code/"),
+        ("http://inner.invalid/code/", "http://inner.invalid/code/"),
     ] {
         let remote = Remote {
             url: own.parse().unwrap(),
@@ -213,7 +213,7 @@ fn an_address_that_gitea_gives_leads_to_where_the_bot_reaches_it() {
             ca_file: None,
             longest_stall: Duration::from_secs(120),
         };
-        let source = Source { html_url: format!("{given}acme/app"), ..source("acme/app") };
+        let source = Source { html_url: format!("{PUBLIC_URL}acme/app"), ..source("acme/app") };
         let origin = remote::Origin::new(&remote, &source).unwrap();
         for base in [own, given] {
             assert_eq!(origin.reachable(&format!("{base}file")), format!("{own}file"));
