@@ -6,3 +6,13 @@ pub fn trim() {
     // SAFETY: it takes no pointer, and may be called from any thread.
     tokio::task::spawn_blocking(|| unsafe { libc::malloc_trim(0) });
 }
+
+/// Keeps glibc from raising its own limits after a large block is freed. Each thread's heap would
+/// then keep up to 64 MB at its end, where [`trim`] does not reach.
+pub fn keep_small() {
+    #[cfg(target_env = "gnu")]
+    for limit in [libc::M_MMAP_THRESHOLD, libc::M_TRIM_THRESHOLD] {
+        // SAFETY: it takes no pointer, and locks the heap itself.
+        unsafe { libc::mallopt(limit, 1 << 20) };
+    }
+}

@@ -7,8 +7,8 @@ use git2::{ConfigLevel, ErrorClass, ErrorCode, RepositoryOpenFlags, opts};
 use super::{Error, Oid, Repository, Result};
 
 /// How much of the pack files is mapped at once. Mapped pages count as the bot's own memory.
-const MAPPED_BYTES: usize = 32 << 20;
-const WINDOW_BYTES: usize = 4 << 20;
+const MAPPED_BYTES: usize = 8 << 20;
+const WINDOW_BYTES: usize = 1 << 20;
 const CACHE_BYTES: isize = 8 << 20;
 const LARGEST_CACHED_TREE: usize = 1 << 20;
 

@@ -78,6 +78,7 @@ enum Cli {
 const TROUBLE: u8 = 2;
 
 pub fn main() -> ExitCode {
+    crate::support::heap::keep_small();
     let cli = Cli::parse();
     let run = async {
         match cli {
