@@ -23,6 +23,7 @@ use crate::{
 };
 
 const AGENTS_HOME: &str = "agents-home";
+const SCRATCH: &str = "session";
 
 pub struct Workspace {
     pub mirror: Mirror,
@@ -196,9 +197,14 @@ impl Workspace {
         RunFolders { checkout, writable, home: self.home(), read, ..RunFolders::default() }
     }
 
+    /// Whether any command may have run in the checkout.
+    pub fn has_had_session(&self) -> bool {
+        self.folder.join(SCRATCH).exists()
+    }
+
     /// An empty folder for the next session, in place of the last one's.
     pub(super) fn scratch(&self) -> io::Result<PathBuf> {
-        let folder = self.folder.join("session");
+        let folder = self.folder.join(SCRATCH);
         if folder.exists() {
             move_away(&folder)?;
         }

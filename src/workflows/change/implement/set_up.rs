@@ -57,14 +57,20 @@ pub async fn as_left(candidate: &Candidate<'_>) -> Result<Session, Halt> {
 
 /// Opens the agent's session in a folder that holds its work and what the set-up makes.
 pub async fn afresh(candidate: &mut Candidate<'_>) -> Result<Session, Halt> {
-    let Assignment { job, workspace, environment, old_tree, .. } = candidate.assignment;
+    let Assignment { job, workspace, base, environment, start_tree, old_tree, .. } =
+        candidate.assignment;
     // The agent could have its own set-up copy out a secret, so with those the base's is run.
     let on_base =
         candidate.tree() == old_tree || environment.requirements.hides_secrets_from_agent();
     let tree = if on_base { old_tree } else { candidate.tree() }.clone();
+    // Each pass over a large checkout takes a while. Gates that ran before have left feedback.
+    let is_as_checked_out = tree == *start_tree
+        && !workspace.has_had_session()
+        && candidate.progress().feedback.is_none();
     match environment.requirements.hides_secrets_from_agent() {
         // Its `.git` stays away too, since a hook there would run with the secrets.
         true => workspace.checkout.stage(&workspace.old).await?,
+        false if is_as_checked_out => {}
         false => workspace.checkout.unstage(&tree).await?,
     }
     workspace.fresh_home()?;
@@ -76,8 +82,10 @@ pub async fn afresh(candidate: &mut Candidate<'_>) -> Result<Session, Halt> {
     };
     workspace.checkout.give_git_back().await?;
 
+    let has_set_up = environment.requirements.has_servers()
+        || base.checks.iter().any(|check| check.name == CheckName::Setup);
     // The folder is never read while the agent's code may be at work in it.
-    if on_base || !session.has_servers() {
+    if has_set_up && (on_base || !session.has_servers()) {
         candidate.note_by_products(&tree, MadeBy::Setup).await?;
     }
     if *candidate.tree() != tree {
