@@ -1,13 +1,14 @@
 //! The folder of installed tools, which workers and processes share.
 //!
 //! A version lives in `installed/<name>/<version>`, and counts only once its marker file exists.
+//! The marker names the folder, since a tool has its own path built in and breaks when it moves.
 //! Users hold a shared lock on the marker, whose time is that of the last use. Whoever adds or
 //! removes a version holds the one lock of the whole folder. The kernel frees both after a kill.
 
 use std::{
     fs::{self, File, TryLockError},
     io,
-    os::unix::fs::MetadataExt,
+    os::unix::{ffi::OsStrExt, fs::MetadataExt},
     path::{Path, PathBuf},
     sync::Arc,
     time::{Duration, SystemTime},
@@ -61,7 +62,9 @@ impl Installation {
         let marker = Lock(File::open(folder.join(MARKER)).ok()?);
         marker.0.try_lock_shared().ok()?;
         // The pruner may have removed it between the opening and the locking.
-        (marker.0.metadata().ok()?.nlink() > 0).then_some(Self { folder, marker })
+        let is_there = marker.0.metadata().ok()?.nlink() > 0;
+        let is_in_place = fs::read(folder.join(MARKER)).ok()? == folder.as_os_str().as_bytes();
+        (is_there && is_in_place).then_some(Self { folder, marker })
     }
 
     /// A folder with links to the tool's own programs, and to none of its dependencies'.
@@ -81,7 +84,9 @@ pub fn programs_in(folder: &Path) -> PathBuf {
 impl Installed {
     pub fn new(data_dir: &Path) -> Self {
         let root = data_dir.join("tools");
-        Self { root: std::path::absolute(&root).unwrap_or(root) }
+        // Several data folders may link to one folder of tools.
+        let full = if root.is_symlink() { root.canonicalize() } else { std::path::absolute(&root) };
+        Self { root: full.unwrap_or(root) }
     }
 
     /// Where the installers keep their indexes and downloads.
@@ -130,7 +135,7 @@ impl Installed {
         let folder = self.folder(name, version);
         let handle = File::open(&folder)?;
         tokio::task::spawn_blocking(move || rustix::fs::syncfs(handle)).await??;
-        File::create(folder.join(MARKER)).map(drop)
+        files::write_atomically(&folder.join(MARKER), folder.as_os_str().as_bytes())
     }
 
     /// Removes unfinished installs, and the least recently used versions that are not in use.

@@ -47,6 +47,18 @@ async fn two_bots_install_once_and_a_run_gets_only_the_tool_itself_read_only() {
 }
 
 #[tokio::test]
+async fn a_tool_is_installed_again_once_the_data_folder_has_moved() {
+    let mut shop = Workshop::start(Mode::Off).await;
+    drop(shop.provide(&shop.tools(true), &["uv=0.9.7"]).await);
+    let moved = shop.data.with_file_name("moved");
+    fs::rename(&shop.data, &moved).unwrap();
+    shop.data = moved;
+    let toolset = shop.provide(&shop.tools(true), &["uv=0.9.7"]).await;
+    assert_eq!(shop.run(&toolset, "uv").await, "uv 0.9.7");
+    assert_eq!(shop.calls("create").len(), 2);
+}
+
+#[tokio::test]
 async fn a_version_that_does_not_exist_gives_the_nearest_of_its_series() {
     let shop = Workshop::start(Mode::Off).await;
     let toolset = shop.provide(&shop.tools(true), &["uv=0.9.6"]).await;
