@@ -41,3 +41,12 @@ async fn a_lock_file_that_the_change_makes_stale_is_brought_up_to_date_however_l
     assert_eq!(pull.checkout().await.sh("tail -1 Cargo.lock").await, "200000");
     assert_has(&pull.body, &["left `Cargo.lock` out of date", "1 attempt,"]);
 }
+
+#[tokio::test]
+async fn a_new_source_in_a_folder_named_like_a_tools_is_committed() {
+    let world = World::with_repo("calculator").await;
+    world.repo.push("main", "mkdir target; echo a > target/arm.c").await;
+    let work = "echo b > target/riscv.c; touch target/riscv.pyc";
+    let pull = approved_work(&world, &["target/"], work).await.pull_request().await;
+    assert_eq!(pull.changed_files(), ["target/riscv.c"]);
+}

@@ -1,5 +1,7 @@
 //! Tells what tools leave behind from what people write.
 
+use std::collections::HashSet;
+
 use super::file_name;
 
 /// Folders that tools make, at any depth.
@@ -22,8 +24,33 @@ const BY_PRODUCT_PARTS: &[&str] = &[
     "/build/classes/", "/build/test-results/", "/build/reports/tests/",
 ];
 
+/// Knows by-products by their names, in one repository.
+pub struct ByProductNames {
+    /// The folders that are named like a tool's, and hold tracked files.
+    tracked: HashSet<String>,
+}
+
+impl ByProductNames {
+    pub fn among<'a>(tracked: impl IntoIterator<Item = &'a str>) -> Self {
+        let named_so = tracked.into_iter().filter(|path| is_by_product(path));
+        Self { tracked: named_so.filter_map(tools_folder).map(String::from).collect() }
+    }
+
+    pub fn cover(&self, path: &str) -> bool {
+        match tools_folder(path).filter(|folder| self.tracked.contains(*folder)) {
+            Some(folder) => is_by_product(&format!("./{}", &path[folder.len()..])),
+            None => is_by_product(path),
+        }
+    }
+}
+
+/// The outermost folder of `path` that is named like a tool's.
+fn tools_folder(path: &str) -> Option<&str> {
+    path.match_indices('/').map(|(at, _)| &path[..=at]).find(|folder| is_by_product(folder))
+}
+
 /// Whether running tools leaves this file behind, and nobody commits it on purpose.
-pub fn is_by_product(path: &str) -> bool {
+fn is_by_product(path: &str) -> bool {
     let rooted = format!("/{path}");
     let name = file_name(path);
     path.starts_with("target/")

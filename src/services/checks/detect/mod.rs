@@ -14,7 +14,7 @@ mod python;
 mod tests;
 
 use self::project::Project;
-pub use self::{by_products::is_by_product, layout::layout};
+pub use self::{by_products::ByProductNames, layout::layout};
 use super::project::ProjectFiles;
 use crate::model::report::{Check, CheckName};
 

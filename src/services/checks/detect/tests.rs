@@ -283,6 +283,7 @@ fn ecosystems_combine_and_make_only_fills_a_gap() {
 
 #[test]
 fn by_products_are_told_from_sources() {
+    let names = ByProductNames::among([]);
     for path in [
         "a/__pycache__/a.pyc",
         ".venv/bin/python",
@@ -291,7 +292,7 @@ fn by_products_are_told_from_sources() {
         "web/node_modules/x/i.js",
         "Calc/obj/Debug/a.dll",
     ] {
-        assert!(is_by_product(path), "{path}");
+        assert!(names.cover(path), "{path}");
     }
     for path in [
         "src/target/mod.rs",
@@ -302,6 +303,13 @@ fn by_products_are_told_from_sources() {
         "Cargo.lock",
         "a.snap",
     ] {
-        assert!(!is_by_product(path), "{path}");
+        assert!(!names.cover(path), "{path}");
     }
+}
+
+#[test]
+fn a_folder_with_tracked_files_holds_sources_whatever_its_name() {
+    let names = ByProductNames::among(["target/arm/cpu.c", "ui/TestResults/List.tsx"]);
+    assert!(!names.cover("target/riscv/cpu.c") && !names.cover("ui/TestResults/Row.tsx"));
+    assert!(names.cover("target/arm/__pycache__/a") && names.cover("tests/TestResults/a.trx"));
 }

@@ -11,7 +11,7 @@ use crate::{
     engine::{Commits, Halt, Job, Workspace, baseline::Base},
     model::{Contract, Guidance, plan::PlanDocument},
     services::{
-        checks::{detect, preflight::PlannedFiles},
+        checks::{detect::ByProductNames, preflight::PlannedFiles},
         context::{brief::Brief, prompt::PromptContext},
         environment::RunEnvironment,
     },
@@ -31,6 +31,7 @@ pub struct Assignment<'a> {
     /// The tree without any of the task's work.
     pub old_tree: Oid,
     pub planned_files: PlannedFiles,
+    pub by_product_names: ByProductNames,
     pub base_checks: BaseChecks,
     /// The base with the checks of the parts that the plan touches, and their environment.
     pub base: Base,
@@ -73,6 +74,7 @@ impl<'a> Assignment<'a> {
             job,
             contract,
             planned_files: PlannedFiles::new(&document.plan.files_to_touch),
+            by_product_names: ByProductNames::among(workspace.files.iter().map(|it| &*it.path)),
             base_checks,
             base,
             environment,
@@ -97,7 +99,7 @@ impl<'a> Assignment<'a> {
 
     /// Whether people could miss a new file here: the plan covers it, and it is no tool's debris.
     pub fn might_miss(&self, path: &str) -> bool {
-        self.planned_files.covers(path) && !detect::is_by_product(path)
+        self.planned_files.covers(path) && !self.by_product_names.cover(path)
     }
 
     /// Returns `tree` with `paths` put back as they were when the agent started.

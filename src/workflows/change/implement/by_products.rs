@@ -3,10 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::Assignment;
-use crate::{
-    adapters::git::{self, ChangeKind, Oid, Version},
-    services::checks::detect,
-};
+use crate::adapters::git::{self, ChangeKind, Oid, Version};
 
 /// Which commands have just run.
 #[derive(Clone, Copy, PartialEq)]
@@ -38,7 +35,8 @@ impl ByProducts {
         for change in assignment.git().changes(&assignment.start_tree, snapshot).await? {
             let is_new = matches!(change.kind, ChangeKind::Added | ChangeKind::Renamed { .. });
             let made = is_new
-                && (self.created.contains(&change.path) || detect::is_by_product(&change.path));
+                && (self.created.contains(&change.path)
+                    || assignment.by_product_names.cover(&change.path));
             let as_setup_left_it = self.of_setup.get(&change.path) == Some(&change.new);
             match (assignment.plan_names(&change.path), as_setup_left_it) {
                 // The set-up may have changed what the agent had changed before.

@@ -17,10 +17,7 @@ use crate::{
     adapters::git::{self, Oid},
     engine::Halt,
     model::{BlobId, Finding},
-    services::{
-        checks::{detect, preflight},
-        store::unless_damaged,
-    },
+    services::{checks::preflight, store::unless_damaged},
 };
 
 /// Allows for file times, which come from a coarser clock than the bot's.
@@ -141,7 +138,7 @@ impl<'a> Candidate<'a> {
         }
         self.tree = self.by_products.remove_from(self.assignment, &snapshot, &self.tree).await?;
         let assignment = self.assignment;
-        let is_debris = |folder: &str| detect::is_by_product(&format!("{folder}/"));
+        let is_debris = |folder: &str| assignment.by_product_names.cover(&format!("{folder}/"));
         let ignored =
             checkout.ignored_files(|it| assignment.might_miss(it), is_debris, self.run_began);
         self.progress.left_out.extend(ignored.await?.into_iter().take(MOST_LEFT_OUT));
