@@ -130,9 +130,14 @@ impl Parts {
 
     fn uncovered(&self, entry: &str) -> Vec<String> {
         let mut files = self.files_of(entry);
-        files.retain(|file| {
-            !self.list.iter().any(|it| it.verifies() && is_within(file, &it.folder))
-        });
+        // Beside parts, a root that only lints, as for spelling, shows nothing of the code.
+        let covers = |part: &&Part| match part.folder.is_empty() && self.depend_on_the_change() {
+            true => {
+                part.checks.iter().any(|it| matches!(it.name, CheckName::Build | CheckName::Test))
+            }
+            false => part.verifies(),
+        };
+        files.retain(|file| !self.list.iter().filter(covers).any(|it| is_within(file, &it.folder)));
         files
     }
 

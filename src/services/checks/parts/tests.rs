@@ -93,6 +93,7 @@ fn listed_parts_run_after_the_root_which_always_runs() {
     Lint [api] make l
     ");
     assert_eq!(shown(parts.for_change(&paths("deploy"))), "Setup [] sh tools\nLint [] typos\n");
+    assert!(!parts.verify(&paths("deploy/run.py")) && parts.verify(&paths("README.md")));
 }
 
 #[test]
