@@ -172,6 +172,9 @@ pub struct CheckFailure {
     /// The hosts that the proxy refused while the check ran.
     #[serde(default)]
     pub refused_hosts: Vec<String>,
+    /// Whether it is a lint of the base that the settings name, and so cannot be left out.
+    #[serde(default)]
+    pub is_named_lint: bool,
 }
 
 /// A test run that went through to its end, and in which some tests failed.
@@ -199,7 +202,7 @@ impl CheckFailure {
 
     /// Whether the checks cannot run at all, as opposed to finding fault with the code.
     pub fn is_obstacle(&self) -> bool {
-        self.hard && !self.is_lint() || self.check.name == CheckName::Setup
+        self.hard && (!self.is_lint() || self.is_named_lint) || self.check.name == CheckName::Setup
     }
 }
 

@@ -211,7 +211,8 @@ async fn describe(
     };
     let branch = pending.branch.clone();
     let is_trusted = Base::trusts(&branch, &repository.default_branch, &settings, task);
-    Ok((checker, Base { mirror, branch, commit, is_trusted, checks, requirements }))
+    let named = checks.iter().filter(|it| settings.verify.names(it)).cloned().collect();
+    Ok((checker, Base { mirror, branch, commit, is_trusted, checks, named, requirements }))
 }
 
 /// Whether the task still goes on. A failing store counts as yes.

@@ -42,6 +42,8 @@ pub struct Base {
     /// go anywhere from a confined network.
     pub is_trusted: bool,
     pub checks: Vec<Check>,
+    /// Those of `checks` that the settings name.
+    pub named: Vec<Check>,
     pub requirements: Requirements,
 }
 

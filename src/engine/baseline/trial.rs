@@ -94,8 +94,11 @@ impl Trial<'_> {
                 false => break (results, tools),
             };
         };
-        for failure in failures.iter_mut().filter(|it| it.port_in_use) {
-            failure.class = CheckFailure::PORT_IN_USE.into();
+        for failure in &mut failures {
+            failure.is_named_lint = failure.is_lint() && self.base.named.contains(&failure.check);
+            if failure.port_in_use {
+                failure.class = CheckFailure::PORT_IN_USE.into();
+            }
         }
         let checkout = &self.workspace.checkout;
         let mut touched =

@@ -270,6 +270,7 @@ impl<'a> Runner<'a> {
             }),
             port_in_use: diagnosis.port_in_use,
             refused_hosts: self.session.take_refused_hosts(),
+            is_named_lint: false,
         })
     }
 

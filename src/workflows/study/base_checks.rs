@@ -67,6 +67,7 @@ impl BaseChecks {
             (self.mirror.clone(), self.branch.clone(), self.commit.clone());
         let is_trusted =
             Base::trusts(&branch, &job.repository.default_branch, &job.settings, &job.task);
-        Base { mirror, branch, commit, is_trusted, checks, requirements }
+        let named = checks.iter().filter(|it| job.settings.verify.names(it)).cloned().collect();
+        Base { mirror, branch, commit, is_trusted, checks, named, requirements }
     }
 }

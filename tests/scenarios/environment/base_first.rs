@@ -97,3 +97,16 @@ async fn the_status_names_the_running_check_and_its_time_moves() {
         async || issue.bot_comments("status").await.pop().filter(|it| it.body != first.body);
     issue.wait_for("the time to move", has_moved).await.assert_says(&["grep -q ValueError"]);
 }
+
+#[tokio::test]
+async fn no_agent_is_paid_while_the_tool_of_a_named_lint_is_missing() {
+    let world = World::with_repo("calculator").await;
+    world.repo.configure(&format!("[verify]\ntest = '{UNITTEST}'\nlint = 'no-such-linter'")).await;
+    world
+        .approved_issue()
+        .await
+        .ends("failed")
+        .await
+        .assert_says(&["cannot run", "no-such-linter"]);
+    assert!(world.agent.runs(Phase::Implement).is_empty());
+}

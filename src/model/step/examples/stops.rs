@@ -20,6 +20,7 @@ fn failure() -> CheckFailure {
         failing_tests: Default::default(),
         port_in_use: false,
         refused_hosts: Vec::new(),
+        is_named_lint: false,
     }
 }
 
