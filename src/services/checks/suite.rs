@@ -39,6 +39,6 @@ impl Suite {
             let commands = Vec::from_iter(there.map(|check| check.command.as_str()));
             tools::needs(&self.files.paths, &self.files.texts, folder, &commands)
         });
-        tools::merge(of_each.collect())
+        tools::merge_parts(of_each.collect())
     }
 }

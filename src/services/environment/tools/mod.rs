@@ -29,7 +29,7 @@ use futures::future::join_all;
 
 pub use self::{
     detect::needs,
-    need::{Need, merge},
+    need::{Need, merge, merge_parts},
     pins::reads,
     toolset::Toolset,
 };
@@ -144,7 +144,7 @@ impl Tools {
         let found = met.as_ref().ok().or_else(|| survey.nearest(need));
         let version = found.map(|found| found.version.as_str());
         let problem = match &met {
-            Ok(_) if need.is_readable() || survey.named(need).is_some() => None,
+            Ok(_) if need.is_readable() || survey.named(need).is_some() => need.conflict(),
             Ok(_) => Some(shortfall(UNREADABLE, version)),
             Err(reason) if reason == NOT_YET => Some(reason.clone()),
             Err(reason) => Some(shortfall(reason, version)),

@@ -15,6 +15,8 @@ pub struct Need {
     pub pin: Option<Pin>,
     /// What the pin allows. `None` if it is unreadable.
     allowed: Option<Requirement>,
+    /// What other parts of the repository pin, and no version meets together with this.
+    conflicts: Vec<Pin>,
 }
 
 /// The names of Node's long-term releases, from 4 on, each two majors after the one before.
@@ -27,7 +29,7 @@ impl Need {
     /// Any version of the tool.
     pub fn any(name: &str) -> Self {
         let name = catalog::tool(name).name.to_owned();
-        Self { name, pin: None, allowed: Some(Requirement::any()) }
+        Self { name, pin: None, allowed: Some(Requirement::any()), conflicts: Vec::new() }
     }
 
     /// Reads an entry of `environment.tools`. The error continues a sentence about that key.
@@ -71,6 +73,7 @@ impl Need {
             name: name.to_owned(),
             pin: Some(Pin { version: text::clip(written, 100).into(), source: source.to_owned() }),
             allowed: Requirement::parse(&in_numbers(name, range), dialect),
+            conflicts: Vec::new(),
         }
     }
 
@@ -91,9 +94,15 @@ impl Need {
     pub(super) fn narrowed_by(self, other: &Self) -> Self {
         let both = self.requirement().and(&other.requirement());
         match self.agrees_with(other) && both != self.requirement() {
-            true => Self { allowed: Some(both), ..other.clone() },
+            true => Self { allowed: Some(both), conflicts: self.conflicts, ..other.clone() },
             false => self,
         }
+    }
+
+    /// Says which other part's pin is not met, if there is one.
+    pub(super) fn conflict(&self) -> Option<String> {
+        let Pin { version, source } = self.conflicts.first()?;
+        Some(format!("all parts get that one, though {source} asks for {version}"))
     }
 
     /// Any version will do for an unreadable pin.
@@ -178,4 +187,19 @@ pub fn merge(needs: Vec<Need>) -> Vec<Need> {
         }
     }
     merged
+}
+
+/// Keeps one need for each tool, which meets the pins of all parts. In a conflict, the first's.
+pub fn merge_parts(needs: Vec<Need>) -> Vec<Need> {
+    let meet_all = |first: Need| {
+        let name = first.name.clone();
+        needs.iter().filter(|it| it.name == name).fold(first, |mut kept, other| {
+            if kept.is_readable() && kept.agrees_with(other) {
+                return kept.narrowed_by(other);
+            }
+            kept.conflicts.extend(other.pin.clone().filter(|_| !kept.agrees_with(other)));
+            kept
+        })
+    };
+    merge(needs.clone()).into_iter().map(meet_all).collect()
 }

@@ -128,7 +128,7 @@ impl Toolset {
             let need = needs.iter().find(|need| need.name == planned.name).cloned();
             let need = need.unwrap_or_else(|| Need::any(&planned.name));
             let problem = match &version {
-                Some(version) if need.is_readable() && need.accepts(version) => None,
+                Some(version) if need.is_readable() && need.accepts(version) => need.conflict(),
                 Some(version) if !need.is_readable() && need.pin != planned.pin => {
                     Some(shortfall(UNREADABLE, Some(version)))
                 }

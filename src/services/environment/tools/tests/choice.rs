@@ -1,6 +1,6 @@
 //! What a pin allows, and which version is taken for it.
 
-use super::super::{Need, Toolset, catalog, merge, probe};
+use super::super::{Need, Toolset, catalog, merge, merge_parts, probe};
 use crate::{model::baseline::ToolUse, support::templates};
 
 fn need(text: &str) -> Need {
@@ -70,6 +70,19 @@ fn an_entry_cannot_name_a_channel_a_path_or_an_option() {
 fn the_first_pin_of_a_tool_wins() {
     let merged = merge(["uv", "node=22", "uv=0.9", "nodejs=20", "uv=0.8"].map(need).into());
     assert_eq!(merged, ["uv=0.9", "node=22"].map(need));
+}
+
+#[test]
+fn parts_share_a_version_that_suits_all_or_hear_of_the_conflict() {
+    let merged = |pins: [&str; 2]| {
+        let needs = [("web", pins[0]), ("api", pins[1])];
+        merge_parts(needs.map(|(source, pin)| Need::pinned("nodejs", pin, source)).into()).remove(0)
+    };
+    let both = merged([">=18", "22"]);
+    assert!(both.accepts("22.1.0") && !both.accepts("20.1.0") && both.conflict().is_none());
+    let first = merged(["18", "22"]);
+    assert!(first.accepts("18.1.0"));
+    assert_eq!(first.conflict().unwrap(), "all parts get that one, though api asks for 22");
 }
 
 #[test]
