@@ -2,7 +2,7 @@
 
 use std::{
     fmt,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddrV4},
 };
 
 use serde::Deserialize;
@@ -54,6 +54,13 @@ impl HostPattern {
 
     pub fn is_loopback(&self) -> bool {
         self.host == "localhost" || self.host.parse::<IpAddr>().is_ok_and(|it| it.is_loopback())
+    }
+
+    /// The address and port of an entry for the machine's loopback, and the host that it names.
+    pub fn on_loopback(&self) -> Option<(SocketAddrV4, &str)> {
+        let port = self.port.filter(|_| self.is_loopback())?;
+        let address = self.host.parse().unwrap_or(Ipv4Addr::LOCALHOST);
+        Some((SocketAddrV4::new(address, port), &self.host))
     }
 
     /// Whether it may be a public host. Only its resolved address can show that it is one.

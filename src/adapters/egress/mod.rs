@@ -62,13 +62,17 @@ pub fn serve(listener: TcpListener, connect: Connect, closed: &CancellationToken
     });
 }
 
-/// Passes each connection on to this port of the machine's loopback.
-pub fn forward(listener: TcpListener, port: u16, closed: &CancellationToken) {
-    accept(listener, closed, move |client, slot| async move {
-        let _slot = slot;
-        if let Ok(server) = TcpStream::connect(("localhost", port)).await {
-            server.set_nodelay(true).ok();
-            join(client, server).await;
+/// Passes each connection on to this host and port.
+pub fn forward(listener: TcpListener, host: &str, port: u16, closed: &CancellationToken) {
+    let host = host.to_owned();
+    accept(listener, closed, move |client, slot| {
+        let target = (host.clone(), port);
+        async move {
+            let _slot = slot;
+            if let Ok(server) = TcpStream::connect(target).await {
+                server.set_nodelay(true).ok();
+                join(client, server).await;
+            }
         }
     });
 }

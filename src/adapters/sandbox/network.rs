@@ -79,7 +79,11 @@ impl Network {
 
     /// Listens where the runs find it, on their `127.0.0.1`. With port 0 it takes a free one.
     pub async fn listen(&self, port: u16) -> io::Result<TcpListener> {
-        let address = SocketAddrV4::new(Ipv4Addr::LOCALHOST, port);
+        self.listen_at(SocketAddrV4::new(Ipv4Addr::LOCALHOST, port)).await
+    }
+
+    /// Listens at any address of the runs' loopback.
+    pub async fn listen_at(&self, address: SocketAddrV4) -> io::Result<TcpListener> {
         let listener = match self {
             Self::Private(namespaces) => listen_inside(namespaces.clone(), address).await?,
             Self::Open | Self::Ports(_) => TcpListener::bind(address).await?,

@@ -145,6 +145,20 @@ async fn of_the_machine_a_run_reaches_only_the_ports_that_the_operator_names() {
 }
 
 #[tokio::test]
+async fn an_entry_on_loopback_opens_that_address_and_no_other() {
+    let (world, usual) = (confined().await, local_server().await);
+    let named = usual.replace("127.0.0.1", "127.0.0.2");
+    let listener = tokio::net::TcpListener::bind(&named).await.unwrap();
+    tokio::spawn(axum::serve(listener, Router::new().route("/", get("named"))).into_future());
+    world.bot.allow(&named);
+    let tries = format!("(curl -s --noproxy '*' {named} {usual}; echo .) | tell\n{FIX}");
+    world.agent.always(Phase::Implement, &tries);
+    world.bot.start().await;
+    world.approved_issue().await;
+    assert_eq!(world.agent.next_message().await, "named.");
+}
+
+#[tokio::test]
 async fn tasks_serve_on_one_port_at_once_and_services_share_their_network() {
     let (world, taken) = (confined().await, local_server().await);
     let run = format!("python3 -m http.server -b {}", taken.replace(':', " "));

@@ -5,6 +5,7 @@ mod gate;
 mod variables;
 
 use std::{
+    collections::BTreeMap,
     io,
     path::Path,
     sync::{Arc, Mutex},
@@ -35,11 +36,11 @@ impl Egress {
         let Some(network) = sandbox.confined_network().await? else { return Ok(None) };
         let serving = CancellationToken::new();
         let guard = serving.clone().drop_guard();
-        let on_loopback =
-            node.allowed_hosts.iter().filter(|it| it.is_loopback()).filter_map(|it| it.port);
-        for port in std::collections::BTreeSet::from_iter(on_loopback) {
+        let on_loopback = node.allowed_hosts.iter().filter_map(|it| it.on_loopback());
+        for (address, host) in BTreeMap::from_iter(on_loopback) {
+            let port = address.port();
             match network.is_private() {
-                true => egress::forward(network.listen(port).await?, port, &serving),
+                true => egress::forward(network.listen_at(address).await?, host, port, &serving),
                 false => network.open_port(port),
             }
         }
