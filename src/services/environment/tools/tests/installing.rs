@@ -51,7 +51,8 @@ async fn a_tool_is_installed_again_once_the_data_folder_has_moved() {
     let mut shop = Workshop::start(Mode::Off).await;
     drop(shop.provide(&shop.tools(true), &["uv=0.9.7"]).await);
     let moved = shop.data.with_file_name("moved");
-    fs::rename(&shop.data, &moved).unwrap();
+    fs::create_dir(&moved).unwrap();
+    fs::rename(shop.data.join("tools"), moved.join("tools")).unwrap();
     shop.data = moved;
     let toolset = shop.provide(&shop.tools(true), &["uv=0.9.7"]).await;
     assert_eq!(shop.run(&toolset, "uv").await, "uv 0.9.7");
