@@ -100,7 +100,9 @@ async fn every_revision_of_a_long_conversation_is_read() {
 
 #[tokio::test]
 async fn a_long_discussion_is_read_once() {
-    let world = World::before_start().await;
+    // The bot reads no timeline from before its first start.
+    let world = World::with_repo("calculator").await;
+    world.bot.stop().await;
     let issue = world.maintainer().open_issue("Much discussed").await;
     for number in 0..160 {
         issue.reply(&format!("Remark {number}.")).await;
