@@ -154,6 +154,11 @@ impl Meter {
         }
     }
 
+    /// Whether every limit leaves room for another run of the agent.
+    pub async fn has_room(&self) -> Result<bool, Halt> {
+        Ok(self.allowance(&self.record(Usd::ZERO).await?).is_ok())
+    }
+
     /// Says why something was stopped.
     pub async fn why_stopped(&self) -> Halt {
         if self.is_called_off() {

@@ -75,6 +75,10 @@ impl CodeReview {
         Ok(Self { summary: text(&object["summary"]), findings, ..Self::default() })
     }
 
+    pub fn serious(&self) -> impl Iterator<Item = &ReviewFinding> {
+        self.findings.iter().filter(|finding| finding.severity != Severity::Low)
+    }
+
     pub fn schema() -> Value {
         let text = json!({"type": "string"});
         let finding = json!({

@@ -262,4 +262,7 @@ pub struct Answered {
     pub text: BlobId,
     /// The ids of the inline comments that the answer covers.
     pub comments: Vec<u64>,
+    /// The [`super::report::Report`] in new words, if the follow-up has changed nothing else.
+    #[serde(default)]
+    pub reworded: Option<BlobId>,
 }

@@ -9,6 +9,8 @@ use super::{
 
 /// Below this score, `samovar-auto` waits for a person.
 const LOW_SCORE: u8 = 50;
+/// The most that an issue scores when all that is known is that nothing stands in its way.
+const UNBACKED_SCORE: u8 = 70;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -119,7 +121,10 @@ impl Evidence {
             Reading { source, value, weight, seen }
         });
         let sum: f64 = readings.iter().filter_map(|it| Some(it.value? * it.weight)).sum();
-        let score = (total > 0.0).then(|| (sum * 100.0).round() as u8);
+        let backs =
+            |it: &Reading| matches!(it.source, Source::Map | Source::Memory) && it.value.is_some();
+        let most = if readings.iter().any(backs) { 100 } else { UNBACKED_SCORE };
+        let score = (total > 0.0).then(|| ((sum * 100.0).round() as u8).min(most));
         Self { score, readings: readings.into(), ..Self::default() }
     }
 
@@ -159,5 +164,11 @@ mod tests {
         assert_eq!(score([Some(1.0), Some(0.0), None, None]), Some(67));
         assert_eq!(score([None, None, Some(0.4), None]), Some(40));
         assert_eq!(score([None; 4]), None);
+    }
+
+    #[test]
+    fn a_clear_way_alone_is_no_full_score() {
+        assert_eq!(score([None, Some(1.0), Some(1.0), None]), Some(70));
+        assert_eq!(score([Some(1.0), Some(1.0), Some(1.0), None]), Some(100));
     }
 }

@@ -26,6 +26,7 @@ mod step;
 mod stop;
 mod task;
 mod timeline;
+pub mod write_up;
 
 pub use self::{
     advice::Advice,

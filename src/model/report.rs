@@ -5,11 +5,14 @@ use std::{collections::BTreeSet, time::Duration};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{baseline::ToolUse, options::Flow};
+use super::{baseline::ToolUse, code_review::CodeReview, options::Flow};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Report {
     pub title: String,
+    /// The title of the delivery before. If the pull request has another, a person gave it that.
+    #[serde(default)]
+    pub earlier_title: Option<String>,
     pub base: String,
     pub branch: String,
     pub commit: String,
@@ -28,6 +31,14 @@ pub struct Report {
     pub summary: String,
     /// The agent's own account of its work.
     pub account: String,
+    /// The agent's description of the whole change. It takes the place of `summary` and `account`.
+    #[serde(default)]
+    pub description: String,
+    /// What the agent said of each revision that no description covers.
+    #[serde(default)]
+    pub revisions: Vec<String>,
+    #[serde(default)]
+    pub self_review: Option<SelfReview>,
     pub checks: Vec<CheckRun>,
     /// The checks that the change itself introduced.
     pub own_checks: Vec<CheckName>,
@@ -61,6 +72,9 @@ pub struct Report {
     pub verified: bool,
     pub proof: Option<Proof>,
     pub cautions: Vec<Caution>,
+    /// The code of the stop that ended an attempt to improve the change, which is as it was before.
+    #[serde(default)]
+    pub not_improved: Option<String>,
     pub attempts: u32,
     pub follow_ups: u32,
     pub approver: String,
@@ -71,6 +85,34 @@ pub struct Report {
     /// Why the change became a pull request although the `direct` flow was asked for.
     pub not_direct: Option<NotDirect>,
     pub handovers: Handovers,
+}
+
+/// What came of the bot's review of its own change.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "result", rename_all = "snake_case")]
+pub enum SelfReview {
+    Done {
+        /// Its findings are those that remain.
+        review: CodeReview,
+        /// How many findings of a first review went back to the agent.
+        handed_back: usize,
+    },
+    NotRun {
+        why: String,
+        /// The review of an earlier version. Nobody has checked that its findings are mended.
+        #[serde(default)]
+        earlier: Option<CodeReview>,
+    },
+}
+
+impl SelfReview {
+    /// Why a person should read the change before it reaches the base, if they should.
+    pub fn objection(&self) -> Option<NotDirect> {
+        match self {
+            Self::Done { review, .. } => review.serious().next().map(|_| NotDirect::Findings),
+            Self::NotRun { .. } => Some(NotDirect::NotReviewed),
+        }
+    }
 }
 
 /// A failure that is not the change's fault.
@@ -112,6 +154,8 @@ pub enum NotDirect {
     Protected,
     NotVerified,
     Unfinished,
+    Findings,
+    NotReviewed,
 }
 
 /// A verify command.

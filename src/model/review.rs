@@ -104,6 +104,9 @@ pub struct FollowUp {
     pub unchanged: Vec<String>,
     /// What the agent said beyond its answers.
     pub account: String,
+    /// Whether it changed only the pull request's title or description.
+    #[serde(default)]
+    pub reworded: bool,
 }
 
 impl Review {

@@ -72,6 +72,11 @@ fn fields(is_full: bool, limit: &Value) -> Value {
         "cut_short": false, "class": "test", "hard": false, "hint": "A hint.", "excerpt": "FAILED",
         "errors": [],
     });
+    let finding = json!({
+        "path": "a", "detail": "a key", "severity": "high", "body": "A fault.", "is_on_diff": true,
+        "line": option(1.into()), "proof": option("false".into()),
+        "reproduced": option(json!({"output": "It fails."})),
+    });
     let mut fields = json!({
         "limit": limit, "raise_to": option(limit.clone()), "score": option(50.into()),
         "spent": spent, "limits": limits, "pull": pull, "failure": failure,
@@ -86,13 +91,13 @@ fn fields(is_full: bool, limit: &Value) -> Value {
         "cause": "nothing_kept", "decision": "approved", "asker": {"message": 1}, "until": "2030-01-01T00:00:00Z",
         "resource": "memory", "used_mb": 9, "limit_mb": option(5.into()),
         "file": {"name": "a.patch", "content": "a"}, "issues": [1],
-        "findings": if limit.is_u64() { json!([{"path": "a", "detail": "a key"}]) } else { json!(2) },
+        "findings": if limit.is_u64() { json!([finding]) } else { json!(2) },
     });
     let texts = "agent answer branch by class code command detail handle headline hint meant node \
-        phase reason subject tool typed";
+        pattern phase reason subject tool typed";
     let counts = "attempts comment cost_usd count job losses number plan seconds turns";
     let flags = "actionable base_fails changes_asked checks_cannot_run finished merged \
-        goes_on hourly is_closed known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
+        goes_on hourly is_closed is_title known_failures of_the_work on_base passed questions running trigger verified with_new_tests";
     let lists = "agents hosts likely names paths";
     for (names, value) in
         [(texts, json!("text")), (counts, json!(2)), (flags, json!(is_full)), (lists, json!(["a"]))]

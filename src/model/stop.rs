@@ -53,6 +53,11 @@ pub enum Stop {
     Unresolved {
         paths: Vec<String>,
     },
+    /// A subject or the title does not match the repository's `commits.subject`.
+    BadSubject {
+        subject: String,
+        pattern: String,
+    },
     CannotSign {
         detail: String,
     },

@@ -55,6 +55,7 @@ static TEMPLATES: LazyLock<Environment> = LazyLock::new(|| {
 
     let safe = Value::from_safe_string;
     env.add_filter("prose", move |text: &str| safe(inert::prose(text)));
+    env.add_filter("document", move |text: &str| safe(inert::document(text)));
     env.add_filter("code", move |text: &str| safe(inert::code(text)));
     env.add_filter("cell", move |text: &str| safe(inert::code(text).replace('|', "\\|")));
     env.add_filter("block", move |text: &str| safe(inert::block(text)));

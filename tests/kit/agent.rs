@@ -36,6 +36,8 @@ END
 echo 'divide() now raises ValueError for a zero divisor, and a test covers it.'
 "#;
 
+const SOUND: &str = r#"echo '{"summary": "Sound.", "findings": []}'"#;
+
 pub fn plan() -> Value {
     json!({
         "summary": "Refuse a zero divisor with a clear error",
@@ -64,6 +66,7 @@ pub enum Phase {
     Spec,
     Answer,
     Review,
+    Critique,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -107,7 +110,8 @@ impl Agent {
             (Phase::Plan, plan_with(json!({}))),
             (Phase::Implement, FIX.into()),
             (Phase::Answer, "echo 'It divides in `src/divide.py:2`.'".into()),
-            (Phase::Review, r#"echo '{"summary": "Sound.", "findings": []}'"#.into()),
+            (Phase::Review, SOUND.into()),
+            (Phase::Critique, SOUND.into()),
         ]
         .into();
         let script = Arc::new(Mutex::new(Script { usual, ..Script::default() }));

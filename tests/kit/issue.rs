@@ -54,7 +54,8 @@ impl fmt::Display for Comment {
 }
 
 pub fn without_marker(body: &str) -> &str {
-    body.rsplit_once("<!-- samovar:").map_or(body, |(text, _)| text).trim_end()
+    let text = body.rsplit_once("<!-- samovar:").map_or(body, |(text, _)| text);
+    text.rsplit_once("<!-- samovar:lines ").map_or(text, |(text, _)| text).trim_end()
 }
 
 #[derive(Clone)]

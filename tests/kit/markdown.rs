@@ -1,8 +1,8 @@
-//! The part of a Markdown text in which Gitea looks for mentions and references.
+//! Markdown as Gitea reads it.
 
-use pulldown_cmark::{Event, Parser, Tag, TagEnd};
+use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
-/// The text outside code and HTML.
+/// The text outside code and HTML, in which Gitea looks for mentions and references.
 pub fn prose(markdown: &str) -> String {
     let (mut prose, mut in_code) = (String::new(), false);
     for event in Parser::new(markdown) {
@@ -14,4 +14,12 @@ pub fn prose(markdown: &str) -> String {
         }
     }
     prose
+}
+
+/// The stand-in's rendering. It has Gitea's tables, task lists and alerts, and none of its links.
+pub fn html(markdown: &str) -> String {
+    let options = Options::ENABLE_TABLES | Options::ENABLE_TASKLISTS | Options::ENABLE_GFM;
+    let mut html = String::new();
+    pulldown_cmark::html::push_html(&mut html, Parser::new_ext(markdown, options));
+    html
 }

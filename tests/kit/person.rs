@@ -75,6 +75,13 @@ impl Person {
         ApiResponse::to(if body.is_null() { request } else { request.json(&body) }).await
     }
 
+    /// The HTML that the forge makes of a comment in this repository.
+    pub async fn render(&self, markdown: &str) -> String {
+        let fields = json!({"Text": markdown, "Mode": "comment"});
+        let answer = self.api("POST", "markdown").json(&fields).send().await.unwrap();
+        answer.error_for_status().unwrap().text().await.unwrap()
+    }
+
     /// Makes a call that must succeed.
     pub async fn call(&self, method: &str, path: &str, body: Value) -> Value {
         let answer = self.attempt(method, path, body).await;

@@ -15,6 +15,7 @@ async fn world_with_claude() -> (World, Model) {
     world.bot.set("sandbox.network", "confined");
     world.agent.let_through(&world.bot);
     world.bot.set("agent", "claude");
+    world.bot.set("agents.claude.self_review", false);
     world.bot.set("agents.claude.command", vec![program]);
     world.bot.set("agents.claude.model", "claude-sonnet-4-5");
     let mut command = world.bot.command_with(world.bot.settings());

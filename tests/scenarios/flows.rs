@@ -28,7 +28,14 @@ async fn patch_attaches_to_the_issue_and_pushes_nothing() {
 
     divide() now raises ValueError for a zero divisor, and a test covers it.
 
-    ### Checks
+    ---
+
+    > [!TIP]
+    > **The checks pass:** test. I ran them myself. The text above the line is the agent's.
+
+    **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
+
+    <details><summary>Commands and versions</summary>
 
     | Check | Command | Result | Time |
     |---|---|---|---|
@@ -36,9 +43,7 @@ async fn patch_attaches_to_the_issue_and_pushes_nothing() {
 
     Run with python [version].
 
-    **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
-
-    ---
+    </details>
 
     1 attempt, [time], $0.00. Plan approved by maintainer. To use it, download `combined.patch` and run `git am combined.patch` on the base.
     ");

@@ -24,6 +24,7 @@ mod installations;
 mod labels;
 mod long_lists;
 mod main_job;
+mod mergeable;
 mod metrics;
 mod misbehaving_agents;
 mod night;

@@ -12,7 +12,7 @@ async fn a_labelled_issue_becomes_a_merged_pull_request() {
     let world = World::with_repo("calculator").await;
     let issue = world.maintainer().open_issue("Division by zero crashes").await;
     issue.label("samovar").await;
-    assert_snapshot!(issue.plan().await, @r"
+    assert_snapshot!(issue.plan().await, @"
     ### Plan
 
     Refuse a zero divisor with a clear error
@@ -38,12 +38,14 @@ async fn a_labelled_issue_becomes_a_merged_pull_request() {
     **Checks** I will run on top of `main`
     - test: `python3 -m unittest`
 
-    <details><summary>Reality signal: 100 of 100, from 2 of 4 sources</summary>
+    <details><summary>Reality signal: 70 of 100, from 2 of 4 sources</summary>
 
     - **Repo map**: the issue names no path or symbol to look for. Its weight goes to the rest.
     - **Recent commits** (1.00, weight 0.57): none of the likely files changed in the last 14 days.
     - **Open PRs** (1.00, weight 0.43): there are none.
     - **Memory**: no similar task has finished here. Its weight goes to the rest.
+
+    Nothing in the code or in past tasks backs the issue up, so the score stops at 70.
 
     </details>
 
@@ -65,17 +67,24 @@ async fn a_labelled_issue_becomes_a_merged_pull_request() {
     assert_eq!((&*pull.head, &*pull.base), ("samovar/issue-1", "main"));
     assert_eq!(pull.changed_files(), ["src/divide.py", "tests/test_divide.py"]);
     assert_snapshot!(format!("{}\n\n{}", pull.title, pull.body), @"
-    Division by zero crashes
-
     Refuse a zero divisor with a clear error
 
-    Closes #1
+    Refuse a zero divisor with a clear error
 
     ### What the agent says it did
 
     divide() now raises ValueError for a zero divisor, and a test covers it.
 
-    ### Checks
+    Closes #1
+
+    ---
+
+    > [!TIP]
+    > **The checks pass:** test. I ran them myself. The text above the line is the agent's.
+
+    **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
+
+    <details><summary>Commands and versions</summary>
 
     | Check | Command | Result | Time |
     |---|---|---|---|
@@ -83,9 +92,7 @@ async fn a_labelled_issue_becomes_a_merged_pull_request() {
 
     Run with python [version].
 
-    **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
-
-    ---
+    </details>
 
     1 attempt, [time], $0.00. Plan approved by maintainer. Merge to finish, request changes for more work, or close to cancel.
     ");

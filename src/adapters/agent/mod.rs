@@ -223,6 +223,10 @@ impl Agent {
         key.chain(credentials::secrets_among(&self.settings.env)).map(str::to_owned).collect()
     }
 
+    pub fn reviews_itself(&self) -> bool {
+        self.settings.self_review.unwrap_or(self.settings.kind != Kind::Command)
+    }
+
     /// Whether a request can cost money, if only through a fallback, and so needs a cost limit.
     pub fn metered(&self) -> bool {
         self.is_billed() || self.fallbacks.iter().any(Self::is_billed)

@@ -21,6 +21,8 @@ pub struct Settings {
     pub prices: BTreeMap<String, Price>,
     /// The agent that takes over while this one's vendor is down or out of quota.
     pub fallback: Option<String>,
+    /// Whether it reviews its own changes. If unset, every kind does but `command`.
+    pub self_review: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -64,6 +66,7 @@ impl fmt::Debug for Settings {
             .field("env", &self.env.keys())
             .field("prices", &self.prices)
             .field("fallback", &self.fallback)
+            .field("self_review", &self.self_review)
             .finish()
     }
 }

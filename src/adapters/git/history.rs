@@ -1,4 +1,4 @@
-//! The commits between two others.
+//! Lists commits, with their authors and messages.
 
 use encoding_rs::{Encoding, UTF_8};
 use git2::Sort;
@@ -27,6 +27,17 @@ impl Repository {
             walk.push(head)?;
             walk.hide(base)?;
             walk.map(|id| Ok(describe(&repository.find_commit(id?)?))).collect()
+        })
+        .await
+    }
+
+    /// The newest commits that `head` contains, at most `most` of them.
+    pub async fn newest_commits(&self, head: &Oid, most: usize) -> Result<Vec<Commit>> {
+        let head = head.raw();
+        self.in_process(move |repository| {
+            let mut walk = repository.revwalk()?;
+            walk.push(head)?;
+            walk.take(most).map(|id| Ok(describe(&repository.find_commit(id?)?))).collect()
         })
         .await
     }

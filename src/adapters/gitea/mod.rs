@@ -153,6 +153,12 @@ impl Gitea {
         self.repository_from(id, Call::send).await
     }
 
+    /// Looks up `owner/name`, for a link that somebody wrote.
+    pub async fn repository_named(&self, full_name: &str) -> Result<Repository> {
+        let (owner, name) = full_name.split_once('/').unwrap_or_default();
+        json(self.get(&["repos", owner, name])).await
+    }
+
     pub async fn my_repositories(&self) -> Result<Vec<Repository>> {
         Ok(all_pages(|| self.get(&["user", "repos"])).await?.items)
     }

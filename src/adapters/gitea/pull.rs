@@ -25,6 +25,10 @@ impl<'a> PullApi<'a> {
         send(self.request(Method::PATCH, &[]).json(&json!({"body": body}))).await.map(drop)
     }
 
+    pub async fn set_title(self, title: &str) -> Result<()> {
+        send(self.request(Method::PATCH, &[]).json(&json!({"title": title}))).await.map(drop)
+    }
+
     pub async fn close(self) -> Result<()> {
         send(self.request(Method::PATCH, &[]).json(&json!({"state": "closed"}))).await.map(drop)
     }

@@ -14,6 +14,9 @@ pub struct User {
     pub email: String,
     #[serde(default)]
     pub html_url: String,
+    /// `public`, `limited` or `private`.
+    #[serde(default)]
+    pub visibility: String,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -51,6 +54,11 @@ impl Repository {
     /// it on everybody's words.
     pub fn imported(&self, created_at: Timestamp) -> bool {
         created_at < self.created_at
+    }
+
+    /// Whether everybody who may use the server may read it.
+    pub fn is_open_to_all(&self) -> bool {
+        !self.private && !self.internal && self.owner.visibility == "public"
     }
 }
 

@@ -44,6 +44,7 @@ pub(super) const KEYS: &[(&str, Kind)] = &[
     ("agents.*.command", Kind::Words),
     ("agents.*.model", Kind::Text),
     ("agents.*.context_tokens", Kind::Toml),
+    ("agents.*.self_review", Kind::Toml),
     ("agents.*.env", Kind::Toml),
     ("agents.*.env.*", Kind::Text),
     ("agents.*.prices", Kind::Toml),

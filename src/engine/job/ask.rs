@@ -62,7 +62,7 @@ impl Job {
         let before = self.meter.record(Usd::ZERO).await?;
         let redact = |text: &String| self.secrets.redact(text);
         let whole = redact(&prompt.whole);
-        let saved = SavedConversation::of(self, workspace, &whole);
+        let saved = SavedConversation::of(self, workspace, phase, &whole);
         let resume = match conversation {
             Some(earlier) => prompt.follow_up.as_ref().map(|it| (earlier.clone(), redact(it))),
             None => saved.restore().await,

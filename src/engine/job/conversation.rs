@@ -10,7 +10,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Job;
+use super::{Job, Phase};
 use crate::{
     adapters::agent::{CONVERSATION_FOLDERS, Conversation},
     engine::{Workspace, workspace::discard},
@@ -33,6 +33,7 @@ const TASK_NOW: &str = "The task or the code may have changed meanwhile. The tas
 pub struct SavedConversation<'a> {
     job: &'a Job,
     workspace: &'a Workspace,
+    phase: &'static str,
     /// The whole prompt of the current run.
     prompt: &'a str,
     folder: PathBuf,
@@ -48,6 +49,9 @@ pub enum Prompted {
 #[derive(Serialize, Deserialize)]
 struct Record {
     job: u32,
+    /// One job may have an author and a critic, and neither may go on from the other's words.
+    #[serde(default)]
+    phase: Option<String>,
     conversation: Conversation,
     /// The digest of the prompt and the commit that the model was working from.
     #[serde(rename = "heard")]
@@ -55,15 +59,15 @@ struct Record {
 }
 
 impl<'a> SavedConversation<'a> {
-    pub fn of(job: &'a Job, workspace: &'a Workspace, prompt: &'a str) -> Self {
+    pub fn of(job: &'a Job, workspace: &'a Workspace, phase: &Phase, prompt: &'a str) -> Self {
         let folder = root(job).join(job.id.within_repo());
-        Self { job, workspace, prompt, folder }
+        Self { job, workspace, phase: phase.name, prompt, folder }
     }
 
     /// Copies the saved conversation into the agent's home. Returns it, with the prompt that
     /// continues it.
     pub async fn restore(&self) -> Option<(Conversation, String)> {
-        let record = Record::read(&self.folder).filter(|it| it.job == self.job.conversation)?;
+        let record = self.record().filter(|it| it.job == self.job.conversation)?;
         let home = self.workspace.home();
         let copied = copy_conversations(self.folder.clone(), home).await;
         copied.inspect_err(|it| tracing::warn!("cannot restore the conversation: {it}")).ok()?;
@@ -85,6 +89,7 @@ impl<'a> SavedConversation<'a> {
         let prompt_digest = (prompted == Prompted::Yes).then(|| self.digest());
         let record = Record {
             job: self.job.conversation,
+            phase: Some(self.phase.into()),
             conversation: conversation.clone(),
             prompt_digest,
         };
@@ -96,6 +101,10 @@ impl<'a> SavedConversation<'a> {
 
     pub async fn remove(&self) {
         discard(self.folder.clone()).await;
+    }
+
+    fn record(&self) -> Option<Record> {
+        Record::read(&self.folder).filter(|it| it.phase.as_ref().is_none_or(|it| it == self.phase))
     }
 
     async fn write(&self, record: &Record) -> io::Result<()> {
@@ -111,9 +120,14 @@ impl<'a> SavedConversation<'a> {
 
 impl Job {
     /// Saves a conversation whose last run has ended, for a job that is to go on with new words.
-    pub async fn keep_conversation(&self, workspace: &Workspace, conversation: &Conversation) {
-        let saved = SavedConversation::of(self, workspace, "");
-        if Record::read(&saved.folder).is_none() {
+    pub async fn keep_conversation(
+        &self,
+        workspace: &Workspace,
+        phase: &Phase,
+        conversation: &Conversation,
+    ) {
+        let saved = SavedConversation::of(self, workspace, phase, "");
+        if saved.record().is_none() {
             saved.save(conversation, Prompted::No).await;
         }
     }

@@ -290,6 +290,10 @@ impl Job {
         asked.min(self.meter.budgets.ceilings.turns).min(phase.most_turns)
     }
 
+    pub fn reviews_itself(&self) -> bool {
+        self.agent.program.reviews_itself()
+    }
+
     /// The handovers to fallback agents in this job so far.
     pub fn handovers(&self) -> Handovers {
         self.agent.handovers.lock().unwrap().clone()

@@ -2,6 +2,7 @@
 //! become dead letters.
 
 mod comments;
+mod edits;
 mod failure;
 mod forms;
 mod plan_wording;

@@ -1,24 +1,14 @@
 //! Opens a pull request and keeps its description up to date.
 
-use std::sync::LazyLock;
-
-use regex::Regex;
 use serde_json::json;
 
-use super::{comments::Comments, forms, wording};
+use super::{comments::Comments, edits::Edits, forms, wording};
 use crate::{
     adapters::gitea::{self, PullRequest, State},
     model::{Task, report::Report},
     services::forge::marker::Marker,
-    support::{
-        templates,
-        text::{self, inert},
-    },
+    support::{templates, text::inert},
 };
-
-/// Gitea will not merge a pull request whose title starts so.
-static DRAFT_MARK: LazyLock<Regex> =
-    LazyLock::new(|| Regex::new(r"(?i)^(?:(?:wip:|\[wip\]) *)+(.)").unwrap());
 
 /// The file that holds the whole of a shortened description.
 const WHOLE_TEXT: &str = "description.md";
@@ -39,16 +29,17 @@ impl<'a> Description<'a> {
 
     pub async fn open_pull(&self) -> anyhow::Result<PullRequest> {
         let (repo, Report { base, branch, title, .. }) = (self.comments.repo, self.report);
-        let is_ours = |pull: &PullRequest| Marker::of(&pull.body).as_ref() == Some(&self.marker);
-        let title = inert::plain(&inert::one_line(title));
-        let title = &*text::clip(&DRAFT_MARK.replace(&title, "$1"), 250).into_owned();
+        let is_ours = |pull: &PullRequest| {
+            pull.body.lines().filter_map(Marker::of).any(|it| it == self.marker)
+        };
+        let title = &*inert::title(title);
         let earlier = repo.pull_between(base, branch).await?;
         let pull = match earlier.filter(|pull| is_ours(pull) || pull.state == State::Open) {
             Some(pull) => pull,
             None => {
                 let open =
                     |body: String| async move { repo.open_pull(base, branch, title, &body).await };
-                match self.offer(open).await {
+                match self.offer(&Edits::default(), open).await {
                     Err(exists) if exists.refusal() == Some(409) => {
                         repo.open_pulls().await?.into_iter().find(is_ours).ok_or(exists)?
                     }
@@ -66,26 +57,33 @@ impl<'a> Description<'a> {
         Ok(pull)
     }
 
-    pub async fn update(&self, pull: u64) -> anyhow::Result<()> {
-        let edit = |body: String| async move {
-            self.comments.repo.pull(pull).set_body(&body).await.map(|()| body)
-        };
-        self.attach_if_shortened(pull, &self.offer(edit).await?).await
+    /// Rewrites the bot's part of the description, and the title unless a person has changed it.
+    pub async fn update(&self, number: u64) -> anyhow::Result<()> {
+        let api = self.comments.repo.pull(number);
+        let (pull, title) = (api.get().await?, inert::title(&self.report.title));
+        let edit = |body: String| async move { api.set_body(&body).await.map(|()| body) };
+        let body = self.offer(&Edits::of(&pull.body, &self.report.summary), edit).await?;
+        let earlier = self.report.earlier_title.as_deref().map(inert::title);
+        if pull.title != title && Some(pull.title) == earlier {
+            api.set_title(&title).await?;
+        }
+        self.attach_if_shortened(number, &body).await
     }
 
     /// Sends the whole description if it fits, and a short form if it does not or is refused.
     async fn offer<T, F: Future<Output = gitea::Result<T>>>(
         &self,
+        edits: &Edits,
         send: impl Fn(String) -> F,
     ) -> gitea::Result<T> {
         let Comments { outbox, task, last_try, .. } = *self.comments;
-        let body = |text: &str| self.marker.below(&outbox.secrets.redact(text));
+        let body = |text: &str| self.marker.below(&edits.around(&outbox.secrets.redact(text)));
         let short = |refusal: Option<String>| {
             let context = json!({"it": self.report, "issue": task.issue, "refusal": refusal});
             body(&templates::render("comments/pull-short.md", &context))
         };
-        let fits = self.whole.len() <= forms::LONGEST;
-        match send(if fits { body(&self.whole) } else { short(None) }).await {
+        let whole = Some(body(&self.whole)).filter(|it| it.len() <= forms::LONGEST);
+        match send(whole.unwrap_or_else(|| short(None))).await {
             Err(error) if forms::may_be_about_text(&error, last_try) => {
                 send(short(Some(error.to_string()))).await
             }

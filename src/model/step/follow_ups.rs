@@ -125,6 +125,10 @@ impl Step {
             self.tell(News::Updated { pull: pull.clone(), verified, known_failures });
         }
         if let Some(answer) = answer {
+            if let Some(report) = answer.reworded {
+                self.task.outputs.report = Some(report.clone());
+                self.effects.push(Effect::UpdatePull { pull: pull.number, report });
+            }
             if !is_pushed && taken.contains(&Request::Repair) {
                 self.leave_red();
             }

@@ -248,7 +248,7 @@ impl World {
                 {
                     (Some(Work::Spec { .. }), _) => Outcome::Specified(blob),
                     (_, Some(_)) => Outcome::FollowedUp {
-                        answer: Some(Answered { text: blob, comments: Vec::new() }),
+                        answer: Some(Answered { text: blob, comments: Vec::new(), reworded: None }),
                         delivery: Some(delivery),
                     },
                     _ => Outcome::Delivered(delivery),

@@ -4,7 +4,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 pub use super::attachments::Attachment;
-use super::{attachments::Collector, sources::Sources};
+use super::{
+    attachments::Collector,
+    linked::{self, Linked},
+    sources::Sources,
+};
 use crate::{
     adapters::gitea::{Asset, Comment, Issue},
     model::command,
@@ -20,7 +24,9 @@ pub struct Brief {
     /// The issue's body, then its comments.
     pub posts: Vec<Post>,
     pub attachments: Vec<Attachment>,
-    /// When an outsider last added or changed a comment or an attachment.
+    #[serde(default)]
+    pub linked: Vec<Linked>,
+    /// When an outsider last added or changed a comment, an attachment or a linked text.
     pub outsider_wrote: Option<Timestamp>,
     /// The time of the latest change to any comment.
     #[serde(default)]
@@ -73,7 +79,11 @@ impl Brief {
         let of_comments = most_wanted_first(&posts[1..]).into_iter().map(|index| index + 1);
         let order = Vec::from_iter([0].into_iter().chain(of_comments));
         let title = sources.secrets.redact(&inert::one_line(&issue.title));
+        let linked = linked::gather(sources, issue.number, &posts).await?;
+        let outsider_wrote =
+            linked.iter().map(|it| it.outsider_wrote).fold(outsider_wrote, Option::max);
         let mut brief = Self {
+            linked,
             title,
             is_pull: issue.pull_request.is_some(),
             posts,
@@ -113,7 +123,7 @@ pub(super) fn most_wanted_first(comments: &[Post]) -> Vec<usize> {
 }
 
 /// Whether the comment is only a command such as `/status`, which says nothing about the work.
-fn is_bare_command(comment: &Comment, bot: &str) -> bool {
+pub(super) fn is_bare_command(comment: &Comment, bot: &str) -> bool {
     comment.assets.is_empty()
         && comment.body.split_whitespace().count() == 1
         && !command::parse(&comment.body, bot).is_empty()

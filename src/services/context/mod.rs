@@ -2,7 +2,10 @@
 
 mod attachments;
 pub mod brief;
+pub mod conventions;
+pub mod guides;
 pub mod line_thread;
+mod linked;
 pub mod map;
 pub mod memory;
 pub mod prompt;

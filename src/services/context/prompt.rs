@@ -7,14 +7,11 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 pub use self::issue::IssueText;
+use super::guides::Guide;
 use crate::{
-    adapters::git::{self, Mode, Oid, Repository},
     model::{Guidance, report::Check},
-    support::{files::write_atomically, templates, text},
+    support::{files::write_atomically, templates},
 };
-
-const GUIDE_BYTES: usize = 60_000;
-const GUIDES: [&str; 2] = ["AGENTS.md", "CLAUDE.md"];
 
 /// What every prompt of a job says.
 #[derive(Serialize)]
@@ -22,16 +19,10 @@ pub struct PromptContext {
     pub repo: String,
     pub base: String,
     pub issue: IssueText,
-    pub guide: Option<Guide>,
+    pub guides: Vec<Guide>,
     pub spec: Option<String>,
     pub checks: Vec<Check>,
     pub guidance: Vec<Guidance>,
-}
-
-#[derive(Serialize)]
-pub struct Guide {
-    name: &'static str,
-    text: String,
 }
 
 /// The same request, for a new conversation and for one that goes on.
@@ -76,21 +67,5 @@ impl Prompt {
             None => feedback,
         });
         Self { whole: templates::render(template, &context), follow_up }
-    }
-}
-
-impl Guide {
-    /// Reads `AGENTS.md` or `CLAUDE.md` from git's objects, so that no symbolic link is followed.
-    pub async fn read(
-        repository: &Repository,
-        commit: &Oid,
-        files: &[git::Entry],
-    ) -> git::Result<Option<Self>> {
-        let is_there =
-            |name: &&str| files.iter().any(|file| file.path == *name && file.mode != Mode::Symlink);
-        let Some(name) = GUIDES.into_iter().find(is_there) else { return Ok(None) };
-        let bytes = repository.read(commit, name).await?.unwrap_or_default();
-        let text = text::decode(&bytes).unwrap_or_else(|| String::from_utf8_lossy(&bytes).into());
-        Ok(Some(Self { name, text: text::clip_middle(&text, GUIDE_BYTES).into() }))
     }
 }

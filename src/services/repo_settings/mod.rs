@@ -1,5 +1,6 @@
 //! A repository's own settings.
 
+mod commits;
 mod environment;
 mod verify;
 
@@ -37,6 +38,7 @@ pub struct RepoSettings {
     #[serde(deserialize_with = "read_budget")]
     pub budget: Budget,
     pub review: Review,
+    pub commits: commits::Commits,
 }
 
 #[derive(Default, Deserialize)]

@@ -1,7 +1,7 @@
 //! The review job: the agent reads a pull request, and the bot tries the proofs of its findings.
 
 mod earlier;
-mod proofs;
+pub mod proofs;
 
 use serde_json::json;
 
@@ -12,20 +12,20 @@ use super::study::{
     evidence, links,
 };
 use crate::{
-    adapters::agent::Access,
-    engine::{Halt, Job, Phase},
+    adapters::{agent::Access, git::FileDiff},
+    engine::{Halt, Job, Phase, Workspace},
     model::{BlobId, JobUpdate, Outcome, SideJob, Stop, code_review::CodeReview},
-    services::store::unless_damaged,
+    services::{context::prompt::Prompt, store::unless_damaged},
     support::{templates, text},
 };
 
-const REVIEW: Phase = Phase {
+pub const REVIEW: Phase = Phase {
     name: "review",
     access: Access::ReadOnly,
     most_turns: 50,
     schema: Some(CodeReview::schema),
 };
-const DIFF_BYTES: usize = 120_000;
+pub const DIFF_BYTES: usize = 120_000;
 const FINDING_BYTES: usize = 2000;
 
 pub async fn run(job: &Job, asked: &SideJob, draft: Option<&BlobId>) -> Result<Outcome, Halt> {
@@ -50,16 +50,44 @@ pub async fn run(job: &Job, asked: &SideJob, draft: Option<&BlobId>) -> Result<O
             review
         }
     };
-    proofs::try_all(job, &code, &mut review).await?;
+    proofs::try_on_pull(job, &code, &mut review).await?;
+    keep_the_worst(job, &mut review);
+    Ok(Outcome::Reviewed(blobs.save(job.id, &review).await?))
+}
 
+/// Cuts the findings to `review.max_findings`.
+pub fn keep_the_worst(job: &Job, review: &mut CodeReview) {
     let most = job.settings.review.max_findings();
     review.findings.sort_by_key(|finding| (finding.severity, finding.reproduced.is_none()));
     review.surplus = review.findings.len().saturating_sub(most);
     review.findings.truncate(most);
-    Ok(Outcome::Reviewed(blobs.save(job.id, &review).await?))
 }
 
-/// Has the agent read the change. The findings are safe to store, and not yet proved.
+/// Has the agent review `diff`, in a fresh conversation. The findings are safe to store, and not
+/// yet proved. The inner error says what is wrong with its answer.
+pub async fn ask(
+    job: &Job,
+    workspace: &Workspace,
+    phase: &Phase,
+    prompt: &Prompt,
+    diff: &[FileDiff],
+) -> Result<Result<CodeReview, String>, Halt> {
+    let mut session = briefing::reader(job, workspace).await?;
+    let wanted = ("review", "`summary` and `findings`");
+    let asking =
+        job.ask_for((workspace, &mut session), phase, prompt, wanted, CodeReview::from_answer);
+    Ok(asking.await?.map(|mut review| {
+        for finding in &mut review.findings {
+            finding.is_on_diff =
+                finding.line.is_some_and(|line| diff::shows(diff, &finding.path, line));
+            finding.body = job.quotable_within(&finding.body, FINDING_BYTES);
+            finding.path = job.quotable_within(&text::clip(&finding.path, 300), FINDING_BYTES);
+        }
+        CodeReview { summary: job.quotable_within(&review.summary, FINDING_BYTES), ..review }
+    }))
+}
+
+/// Has the agent read the pull request, and leaves out what earlier reviews have said.
 async fn read(
     job: &Job,
     asked: &SideJob,
@@ -92,27 +120,14 @@ async fn read(
         "evidence": evidence::recall(job, &brief).await,
     });
     let prompt = prompt_context.render("prompts/review.md", more);
-    let mut session = briefing::reader(job, &workspace).await?;
-    let wanted = ("review", "`summary` and `findings`");
-    let asking =
-        job.ask_for((&workspace, &mut session), &REVIEW, &prompt, wanted, CodeReview::from_answer);
-    let mut review = asking.await?.map_err(|problem| Stop::AgentCrashed {
-        detail: format!("It gave no usable review: {problem}."),
+    let mut review = ask(job, &workspace, &REVIEW, &prompt, &whole).await?.map_err(|problem| {
+        Stop::AgentCrashed { detail: format!("It gave no usable review: {problem}.") }
     })?;
 
     let found = review.findings.len();
     review.findings.retain(|finding| !earlier.has(finding));
     review.repeated = found - review.findings.len();
-    for (at, finding) in review.findings.iter_mut().enumerate() {
-        // Some proofs will pass, so more are tried than can be shown.
-        finding.proof.take_if(|_| at >= most * 2);
-        finding.is_on_diff =
-            finding.line.is_some_and(|line| diff::shows(&whole, &finding.path, line));
-        finding.body = job.quotable_within(&finding.body, FINDING_BYTES);
-        finding.path = job.quotable_within(&text::clip(&finding.path, 300), FINDING_BYTES);
-    }
     Ok(CodeReview {
-        summary: job.quotable_within(&review.summary, FINDING_BYTES),
         head: code.head.to_string(),
         files_url: links::files_url(job, &code.head),
         since: since.map(ToString::to_string),

@@ -10,11 +10,11 @@ use crate::{
     },
     model::{
         code_review::{CodeReview, Reproduction},
-        report::{CheckFailure, CheckName},
+        report::{Check, CheckFailure, CheckName},
     },
     services::environment::{Company, Role, RunEnvironment, Session, secrets::Scope},
     support::{classify::classify, text},
-    workflows::study::{Code, base_checks::BaseChecks},
+    workflows::study::{Code, base_checks::BaseChecks, changed_paths},
 };
 
 const OUTPUT_BYTES: usize = 1500;
@@ -31,36 +31,53 @@ enum Verdict {
     Broken,
 }
 
-struct Prover<'a> {
-    job: &'a Job,
-    workspace: Workspace,
-    base: Base,
-    environment: Arc<RunEnvironment>,
+/// Where proofs run, and on which commits.
+pub struct Prover<'a> {
+    pub job: &'a Job,
+    pub workspace: &'a Workspace,
+    pub checks: &'a [Check],
+    pub environment: &'a Arc<RunEnvironment>,
+    pub head: &'a Oid,
+    pub old: &'a Oid,
 }
 
 /// The base, with the checks of the parts that the pull request changes.
 pub async fn checks(job: &Job, code: &Code) -> Result<Base, Halt> {
-    let changes = code.mirror.repository().changes(&code.old, &code.head).await?;
-    let paths = Vec::from_iter(changes.iter().flat_map(|it| it.paths()).map(String::from));
+    let paths = changed_paths(code.mirror.repository(), &code.old, &code.head).await?;
     let checks = BaseChecks::read(job, &code.mirror, &code.base, &code.old).await?;
     Ok(checks.with(job, checks.for_change(&paths)))
 }
 
-/// Marks the findings that are reproduced, and drops those whose proof passes.
-pub async fn try_all(job: &Job, code: &Code, review: &mut CodeReview) -> Result<(), Halt> {
-    for finding in &mut review.findings {
-        finding.proof.take_if(|proof| proof.len() > LONGEST_PROOF || proof.contains('\0'));
+/// Tries the proofs of a pull request's review, in a workspace of their own.
+pub async fn try_on_pull(job: &Job, code: &Code, review: &mut CodeReview) -> Result<(), Halt> {
+    let judged = match choose(job, review) {
+        true => judge_on_pull(job, code, review).await,
+        false => Ok(()),
+    };
+    conclude(job, review, judged)
+}
+
+/// Takes away the proofs that will not be run, and says whether any is left.
+fn choose(job: &Job, review: &mut CodeReview) -> bool {
+    // Some proofs will pass, so more are tried than can be shown.
+    let most = job.settings.review.max_findings() * 2;
+    for (at, finding) in review.findings.iter_mut().enumerate() {
+        finding
+            .proof
+            .take_if(|proof| at >= most || proof.len() > LONGEST_PROOF || proof.contains('\0'));
     }
-    if review.findings.iter().any(|finding| finding.proof.is_some()) {
-        match judge(job, code, review).await {
-            // The findings are paid for, so they are posted all the same.
-            Err(Halt::Stop(stop, _)) => {
-                let has_proved = review.findings.iter().any(|it| it.reproduced.is_some());
-                let why = format!("I stopped with `{}`.", stop.code());
-                review.unproved = (!has_proved).then_some(why);
-            }
-            judged => judged?,
+    review.findings.iter().any(|finding| finding.proof.is_some())
+}
+
+fn conclude(job: &Job, review: &mut CodeReview, judged: Result<(), Halt>) -> Result<(), Halt> {
+    match judged {
+        // The findings are paid for, so they are posted all the same.
+        Err(Halt::Stop(stop, _)) => {
+            let has_proved = review.findings.iter().any(|it| it.reproduced.is_some());
+            let why = format!("I stopped with `{}`.", stop.code());
+            review.unproved = (!has_proved).then_some(why);
         }
+        judged => judged?,
     }
     for finding in &mut review.findings {
         let proof = finding.proof.take().filter(|_| finding.reproduced.is_some());
@@ -69,49 +86,25 @@ pub async fn try_all(job: &Job, code: &Code, review: &mut CodeReview) -> Result<
     Ok(())
 }
 
-async fn judge(job: &Job, code: &Code, review: &mut CodeReview) -> Result<(), Halt> {
-    let prover = Prover::new(job, code).await?;
-    let proofs = Vec::from_iter(review.findings.iter().filter_map(|it| it.proof.clone()));
-    let mut on_head = match prover.run(&code.head, &proofs).await? {
-        Ok(verdicts) => verdicts.into_iter(),
-        Err(failure) => {
-            review.unproved = Some(format!(
-                "`{}` fails on this commit. {}",
-                failure.check.command, failure.finding
-            ));
-            return Ok(());
-        }
-    };
-    let before = review.findings.len();
-    review.findings.retain_mut(|finding| {
-        match finding.proof.as_ref().and_then(|_| on_head.next()) {
-            Some(Verdict::Fails(output)) => {
-                finding.reproduced = Some(Reproduction { output, base_passes: None });
-                true
-            }
-            verdict => verdict != Some(Verdict::Passes),
-        }
-    });
-    review.disproved = before - review.findings.len();
-
-    let reproduced = review.findings.iter_mut().filter(|finding| finding.reproduced.is_some());
-    let reproduced = reproduced.filter_map(|it| Some((it.proof.clone()?, &mut it.reproduced)));
-    let (proofs, reproductions): (Vec<_>, Vec<_>) = reproduced.unzip();
-    if !proofs.is_empty() {
-        let on_base = prover.run(&code.old, &proofs).await?.unwrap_or_default();
-        for (reproduction, verdict) in reproductions.into_iter().zip(on_base) {
-            let Some(on_head) = reproduction.as_mut() else { continue };
-            match verdict {
-                // The same complaint with and without the change is one about the proof itself.
-                Verdict::Fails(output) if never_ran(&output) => {
-                    reproduction.take_if(|on_head| on_head.output == output);
-                }
-                Verdict::Broken => {}
-                verdict => on_head.base_passes = Some(verdict == Verdict::Passes),
-            }
-        }
+async fn judge_on_pull(job: &Job, code: &Code, review: &mut CodeReview) -> Result<(), Halt> {
+    let base = checks(job, code).await?;
+    let environment = job.resolve(&base.requirements).await?;
+    let commits = Commits { start: &code.head, base: &code.base, old: &code.old };
+    let workspace = job.workspace(Access::Writable, code.mirror.clone(), commits).await?;
+    // A confined run may go only where the base has gone.
+    if environment.requirements.confines_network() && !base.checks.is_empty() {
+        let in_job = InJob {
+            checker: &job.checker(),
+            workspace: &workspace,
+            base: &base,
+            environment: &environment,
+            since: job.began,
+            doubts_failures: false,
+        };
+        job.baselines.before_agent(in_job, false).await?;
     }
-    Ok(())
+    let (workspace, environment, Code { head, old, .. }) = (&workspace, &environment, code);
+    Prover { job, workspace, checks: &base.checks, environment, head, old }.judge(review).await
 }
 
 /// Whether the output shows that a script could not be read, or lacked a module or a program.
@@ -121,25 +114,55 @@ fn never_ran(output: &str) -> bool {
         || output.contains("No module named")
 }
 
-impl<'a> Prover<'a> {
-    async fn new(job: &'a Job, code: &Code) -> Result<Self, Halt> {
-        let base = checks(job, code).await?;
-        let environment = job.resolve(&base.requirements).await?;
-        let commits = Commits { start: &code.head, base: &code.base, old: &code.old };
-        let workspace = job.workspace(Access::Writable, code.mirror.clone(), commits).await?;
-        // A confined run may go only where the base has gone.
-        if environment.requirements.confines_network() && !base.checks.is_empty() {
-            let in_job = InJob {
-                checker: &job.checker(),
-                workspace: &workspace,
-                base: &base,
-                environment: &environment,
-                since: job.began,
-                doubts_failures: false,
-            };
-            job.baselines.before_agent(in_job, false).await?;
+impl Prover<'_> {
+    /// Marks the findings that are reproduced, and drops those whose proof passes.
+    pub async fn try_all(&self, review: &mut CodeReview) -> Result<(), Halt> {
+        let judged = if choose(self.job, review) { self.judge(review).await } else { Ok(()) };
+        conclude(self.job, review, judged)
+    }
+
+    async fn judge(&self, review: &mut CodeReview) -> Result<(), Halt> {
+        let proofs = Vec::from_iter(review.findings.iter().filter_map(|it| it.proof.clone()));
+        let mut on_head = match self.run(self.head, &proofs).await? {
+            Ok(verdicts) => verdicts.into_iter(),
+            Err(failure) => {
+                review.unproved = Some(format!(
+                    "`{}` fails on this commit. {}",
+                    failure.check.command, failure.finding
+                ));
+                return Ok(());
+            }
+        };
+        let before = review.findings.len();
+        review.findings.retain_mut(|finding| {
+            match finding.proof.as_ref().and_then(|_| on_head.next()) {
+                Some(Verdict::Fails(output)) => {
+                    finding.reproduced = Some(Reproduction { output, base_passes: None });
+                    true
+                }
+                verdict => verdict != Some(Verdict::Passes),
+            }
+        });
+        review.disproved = before - review.findings.len();
+
+        let reproduced = review.findings.iter_mut().filter(|finding| finding.reproduced.is_some());
+        let reproduced = reproduced.filter_map(|it| Some((it.proof.clone()?, &mut it.reproduced)));
+        let (proofs, reproductions): (Vec<_>, Vec<_>) = reproduced.unzip();
+        if !proofs.is_empty() {
+            let on_base = self.run(self.old, &proofs).await?.unwrap_or_default();
+            for (reproduction, verdict) in reproductions.into_iter().zip(on_base) {
+                let Some(on_head) = reproduction.as_mut() else { continue };
+                match verdict {
+                    // The same complaint with and without the change is one about the proof itself.
+                    Verdict::Fails(output) if never_ran(&output) => {
+                        reproduction.take_if(|on_head| on_head.output == output);
+                    }
+                    Verdict::Broken => {}
+                    verdict => on_head.base_passes = Some(verdict == Verdict::Passes),
+                }
+            }
         }
-        Ok(Self { job, workspace, base, environment })
+        Ok(())
     }
 
     /// The inner error is the set-up or the build that has kept the proofs from running.
@@ -152,11 +175,11 @@ impl<'a> Prover<'a> {
         self.workspace.checkout.stage(commit).await?;
         let checker = self.job.checker();
         let mut session =
-            checker.open(&self.workspace, &self.environment, Role::Work(Company::Any)).await?;
+            checker.open(self.workspace, self.environment, Role::Work(Company::Any)).await?;
         let found = async {
             let mut runner = checker.runner(&mut session);
-            runner.set_up(&self.base.checks).await?;
-            runner.run(&self.base.checks, &[CheckName::Build]).await?;
+            runner.set_up(self.checks).await?;
+            runner.run(self.checks, &[CheckName::Build]).await?;
             if let Some(failure) = runner.finish().await?.failures.into_iter().next() {
                 return Ok(Err(failure));
             }

@@ -8,7 +8,8 @@ use crate::{
     services::{
         context::{
             brief::Brief,
-            prompt::{Guide, IssueText, PromptContext},
+            guides::Shelf,
+            prompt::{IssueText, PromptContext},
         },
         environment::{Role, Session},
     },
@@ -33,7 +34,8 @@ impl Briefing {
         let workspace = job.workspace(Access::ReadOnly, mirror, commits).await?;
         let brief = Brief::gather(job.sources(), &issue).await?;
         let prompt_context =
-            prompt_context(job, &workspace, &base, &brief, checks.all(), guidance.into()).await?;
+            prompt_context(job, &workspace, &base, &brief, checks.all(), guidance.into(), &[])
+                .await?;
         Ok(Self { workspace, brief, prompt_context, issue, checks })
     }
 }
@@ -44,6 +46,7 @@ pub async fn reader(job: &Job, workspace: &Workspace) -> Result<Session, Halt> {
     job.checker().open(workspace, &environment, Role::Reader).await
 }
 
+/// `paths` are the files that the work is about, whose folders may have guides of their own.
 pub async fn prompt_context(
     job: &Job,
     workspace: &Workspace,
@@ -51,6 +54,7 @@ pub async fn prompt_context(
     brief: &Brief,
     checks: Vec<Check>,
     guidance: Vec<Guidance>,
+    paths: &[String],
 ) -> Result<PromptContext, Halt> {
     let blobs = &job.store.blobs;
     let spec = match &job.task.outputs.spec {
@@ -62,10 +66,19 @@ pub async fn prompt_context(
         repo: job.repository.full_name.clone(),
         base: base.into(),
         issue: IssueText::lay_out(brief, blobs, job.id, &workspace.issue_files()).await?,
-        guide: Guide::read(workspace.mirror.repository(), &workspace.old, &workspace.files).await?,
+        guides: shelf(workspace).guides(paths).await?,
         checks,
         guidance,
     })
+}
+
+/// The files of the base. What a change makes of the guides does not count until it is merged.
+pub fn shelf(workspace: &Workspace) -> Shelf<'_> {
+    Shelf {
+        repository: workspace.mirror.repository(),
+        commit: &workspace.old,
+        files: &workspace.files,
+    }
 }
 
 /// Formats a plan for a prompt.

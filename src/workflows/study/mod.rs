@@ -11,7 +11,7 @@ use self::briefing::base_branch;
 use crate::{
     adapters::{
         agent::Access,
-        git::{self, Ignored, Mirror, Oid},
+        git::{self, Ignored, Mirror, Oid, Repository},
         gitea::{InlineComment, Issue},
     },
     engine::{Commits, Halt, Job, Workspace},
@@ -86,7 +86,8 @@ impl Code {
 
 impl Study {
     pub async fn begin(job: &Job, code: &Code, brief: Brief) -> Result<Self, Halt> {
-        let Code { mirror, base, base_head, head, .. } = code;
+        let Code { mirror, base, base_head, head, old } = code;
+        let paths = changed_paths(mirror.repository(), old, head).await?;
         let commits = Commits { start: head, base, old: base_head };
         let workspace = job.workspace(Access::ReadOnly, mirror.clone(), commits).await?;
         let checkout = &workspace.checkout;
@@ -95,7 +96,14 @@ impl Study {
             checkout.restore(&tree, Ignored::Remove).await?;
         }
         let prompt_context =
-            briefing::prompt_context(job, &workspace, base, &brief, Vec::new(), Vec::new()).await?;
+            briefing::prompt_context(job, &workspace, base, &brief, Vec::new(), Vec::new(), &paths)
+                .await?;
         Ok(Self { workspace, brief, prompt_context })
     }
+}
+
+/// The paths that differ between two trees. A renamed file is there under both names.
+pub async fn changed_paths(git: &Repository, from: &Oid, to: &Oid) -> git::Result<Vec<String>> {
+    let changes = git.changes(from, to).await?;
+    Ok(changes.iter().flat_map(|change| change.paths()).map(String::from).collect())
 }

@@ -57,7 +57,7 @@ impl Gitea {
         let id = ACCOUNTS.iter().position(|known| *known == login).unwrap_or(ACCOUNTS.len()) + 1;
         json!({
             "id": id, "login": login, "username": login, "full_name": "", "is_admin": false,
-            "email": format!("{login}@example.test"),
+            "email": format!("{login}@example.test"), "visibility": "public",
             "html_url": format!("{}{login}", self.root_url),
         })
     }

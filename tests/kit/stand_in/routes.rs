@@ -45,6 +45,9 @@ impl Gitea {
         match (call.method.as_str(), path) {
             ("GET", []) => ok(self.repo_json(repo, call.user)),
             ("PATCH", []) => self.edit_repo(call, repo),
+            ("POST", ["markdown"]) => {
+                Ok(Reply::bytes(200, crate::markdown::html(call.required("Text")?).into()))
+            }
             ("POST", ["forks"]) => self.fork(call, repo),
             ("GET", ["assignees"]) => self.assignees(repo),
             ("GET", ["teams"]) => self.repo_teams(repo),

@@ -14,8 +14,8 @@ async fn evidence(world: &World) -> String {
 async fn the_repo_map() {
     let world = World::with_repo("calculator").await;
     world.bot.break_git("--max-parents=1 --max-count");
-    assert_snapshot!(evidence(&world).await, @r"
-    <details><summary>Reality signal: 100 of 100, from 1 of 4 sources</summary>
+    assert_snapshot!(evidence(&world).await, @"
+    <details><summary>Reality signal: 70 of 100, from 1 of 4 sources</summary>
 
     - **Repo map**: failed: `git rev-list failed: fatal: broken`. Its weight goes to the rest.
     - **Recent commits**: no likely files are known, and no recent commit is about this issue. Its weight goes to the rest.

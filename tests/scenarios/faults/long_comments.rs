@@ -129,19 +129,22 @@ async fn an_endless_plan_and_description_are_bounded_and_stay_inert() {
         assert!(body.len() < LONGEST && !prose(body).contains("@outsider"), "{}", body.len());
     }
     let note = pull.conversation.next("description").await;
-    assert_has(&attached(&pull.conversation, &note, "description.md").await, &["### Checks"]);
+    assert_has(
+        &attached(&pull.conversation, &note, "description.md").await,
+        &["Commands and versions"],
+    );
 }
 
 #[tokio::test]
 async fn a_description_that_is_refused_is_attached_and_so_is_its_update() {
     let world = World::with_repo("calculator").await;
-    world.front.spoil_all("(POST|PATCH) .*/pulls.*### Checks", Fault::Status(413));
+    world.front.spoil_all("(POST|PATCH) .*/pulls.*Commands and versions", Fault::Status(413));
     world.front.spoil_next("POST .*/pulls .*is shortened", Fault::DropAnswer);
     let pull = world.approved_issue().await.pull_request().await;
     assert_has(&pull.body, &["Closes #1", "413"]);
     let thread = &pull.conversation;
     let first = thread.next("description").await;
-    assert_has(&attached(thread, &first, "description.md").await, &["### Checks"]);
+    assert_has(&attached(thread, &first, "description.md").await, &["Commands and versions"]);
 
     world.agent.once(Phase::Implement, "echo '# Why' >> src/divide.py");
     thread.command("/revise Say why").await;

@@ -42,7 +42,7 @@ async fn retry_after_cancel_brings_the_same_commits_and_needs_no_agent() {
     let pull = taken_up(&issue, &head).await;
     assert_eq!(pull.head_commit().await, head);
     assert_eq!(world.agent.runs(Phase::Implement).len(), 2);
-    assert_has(&pull.body, &["now raises ValueError", "1 follow-up", "| passed |"]);
+    assert_has(&pull.body, &["- Added revised.", "1 follow-up", "| passed |"]);
     pull.assert_patches_apply().await;
     assert_snapshot!(cancelled, @"
     **Cancelled** by maintainer.

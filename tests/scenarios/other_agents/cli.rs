@@ -96,7 +96,8 @@ pub const OPENCODE: Cli = Cli {
 impl Cli {
     /// Starts the bot with this CLI as its agent, and with these further settings.
     pub async fn world(&self, settings: &[(&str, toml::Value)]) -> (World, Model) {
-        self.world_that_reaches(&[], settings).await
+        let no_review = [("self_review", false.into())];
+        self.world_that_reaches(&[], &[&no_review, settings].concat()).await
     }
 
     /// The same, with these servers open in its confined network.

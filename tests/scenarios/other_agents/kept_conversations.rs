@@ -19,6 +19,7 @@ const RECALL: &str = r#"echo "remembers: $(cat ~/.codex/sessions/t 2>/dev/null)"
 async fn world() -> (World, Model) {
     let (world, model) = (World::before_start().await, Model::start().await);
     world.bot.set("agents.scripted.kind", "codex");
+    world.bot.set("agents.scripted.self_review", false);
     world.bot.set("agents.scripted.env.OPENAI_API_KEY", KEY);
     world.bot.set("agents.scripted.env.OPENAI_BASE_URL", model.url.as_str());
     world.bot.start().await;

@@ -46,22 +46,27 @@ impl Cli {
             Turn::text("A first try."),
             self.sh("sed -i s/KeyError/ValueError/ src/divide.py"),
             Turn::text("It raises ValueError now."),
+            Turn::text(r#"{"summary": "Sound.", "findings": []}"#),
         ]);
         issue.command("/approve").await;
         let pull = issue.pull_request().await;
         assert_eq!(pull.changed_files(), ["src/divide.py", "tests/test_divide.py"]);
-        assert_has(&pull.body, &["It raises ValueError now.", "2 attempts"]);
+        assert_has(
+            &pull.body,
+            &["It raises ValueError now.", "2 attempts", "review has no findings"],
+        );
 
         let calls = model.calls();
         assert_has(&calls[6].body.to_string(), &["A first try.", "Hint: test_refuses_zero"]);
+        assert!(!calls[8].body.to_string().contains("A first try."));
         for call in calls {
             assert!(call.headers[self.api[2]].to_str().unwrap().ends_with(KEY));
             let body = call.body.to_string();
             assert!(!body.contains(KEY) && !body.contains("OWN_WORDS"), "{body}");
         }
         assert!(witness.calls().is_empty(), "the repository's settings took effect");
-        // Eight calls at $0.006.
-        assert_eq!(world.bot.tasks().await[0]["cost_usd"], 0.048);
+        // Nine calls at $0.006.
+        assert_eq!(world.bot.tasks().await[0]["cost_usd"], 0.054);
     }
 
     async fn stops_at_the_budget_and_a_wrong_key_and_hands_over_at_a_limit(&self) {

@@ -458,7 +458,7 @@ fn patches() -> Vec<File> {
 }
 
 fn answered() -> Answered {
-    Answered { text: blob("answer"), comments: vec![7] }
+    Answered { text: blob("answer"), comments: vec![7], reworded: None }
 }
 
 /// A head that has no status and no conflict.

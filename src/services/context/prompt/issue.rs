@@ -68,7 +68,8 @@ impl IssueText {
         }
         Ok(Self {
             text,
-            any_untrusted: brief.posts.iter().any(|post| !post.trusted),
+            any_untrusted: (brief.posts.iter().chain(brief.linked.iter().flat_map(|it| &it.posts)))
+                .any(|post| !post.trusted),
             whole: path,
             attachments,
             unnamed_attachments,
@@ -94,10 +95,17 @@ fn render(brief: &Brief, room: usize) -> String {
     let kept = fit(comments, room);
     let left_out = comments.len() - kept.len();
     let posts = [(body, opening)].into_iter().chain(kept).map(|(post, text)| show(post, text));
-    templates::render(
-        "prompts/issue.md",
-        &json!({"posts": Vec::from_iter(posts), "left_out": left_out, "is_pull": brief.is_pull}),
-    )
+    let linked = brief.linked.iter().map(|it| {
+        let (opening, comments) = it.posts.split_at(it.posts.len().min(1));
+        let opening = opening.iter().map(|post| (post, escaped(&post.text)));
+        let posts = opening.chain(fit(comments, room / 10)).map(|(post, text)| show(post, text));
+        json!({"name": it.name, "is_pull": it.is_pull, "is_closed": it.is_closed, "posts": Vec::from_iter(posts)})
+    });
+    let context = json!({
+        "posts": Vec::from_iter(posts), "left_out": left_out, "is_pull": brief.is_pull,
+        "linked": Vec::from_iter(linked),
+    });
+    templates::render("prompts/issue.md", &context)
 }
 
 /// The comments that fit into `room`, in their order, each with as much of its text as is shown.
@@ -145,6 +153,7 @@ mod tests {
                 is_pull: false,
                 posts,
                 attachments: vec![],
+                linked: vec![],
                 outsider_wrote: None,
                 read_until: None,
             };

@@ -12,7 +12,7 @@ use crate::{
     model::{Contract, Guidance, plan::PlanDocument},
     services::{
         checks::{detect::ByProductNames, preflight::PlannedFiles},
-        context::{brief::Brief, prompt::PromptContext},
+        context::{brief::Brief, conventions::Conventions, prompt::PromptContext},
         environment::RunEnvironment,
     },
     workflows::study::{base_checks::BaseChecks, briefing},
@@ -26,6 +26,7 @@ pub struct Assignment<'a> {
     pub starting_point: StartingPoint,
     pub workspace: Workspace,
     pub prompt_context: PromptContext,
+    pub conventions: Conventions,
     /// The tree that the agent starts from.
     pub start_tree: Oid,
     /// The tree without any of the task's work.
@@ -68,8 +69,11 @@ impl<'a> Assignment<'a> {
             &brief,
             base.checks.clone(),
             guidance,
+            &planned,
         )
         .await?;
+        let conventions =
+            Conventions::read(briefing::shelf(&workspace), &job.forge.identity()).await?;
         Ok(Self {
             job,
             contract,
@@ -84,6 +88,7 @@ impl<'a> Assignment<'a> {
             starting_point,
             workspace,
             prompt_context,
+            conventions,
             start_tree,
             old_tree,
         })

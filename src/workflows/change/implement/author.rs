@@ -9,7 +9,7 @@ use crate::{
         git,
     },
     engine::{AgentAnswer, Halt, Phase},
-    model::{GaveUp, JobUpdate, Stop, baseline::Baseline},
+    model::{GaveUp, JobUpdate, Stop, baseline::Baseline, write_up::WriteUp},
     services::{context::prompt::Prompt, store::unless_damaged},
     support::{money::Usd, templates},
     workflows::study::briefing::as_json,
@@ -26,13 +26,20 @@ pub struct Author {
     baseline: Option<Option<Baseline>>,
     /// Whether the folder is as the agent left it, so that it can go on there.
     has_folder: bool,
+    /// Whether the set-up failed in that folder.
+    set_up_failed: bool,
 }
 
 impl Author {
     pub async fn keep_conversation(&self, Assignment { job, workspace, .. }: &Assignment<'_>) {
         if let Some(conversation) = &self.conversation {
-            job.keep_conversation(workspace, conversation).await;
+            job.keep_conversation(workspace, &IMPLEMENT, conversation).await;
         }
+    }
+
+    /// Has the agent's next run go on in the folder, which no gate has touched.
+    pub fn keep_folder(&mut self) {
+        self.has_folder = self.baseline.is_some();
     }
 
     /// Runs the agent, unless the work is finished. Returns feedback if there is nothing to judge.
@@ -49,9 +56,13 @@ impl Author {
         }
         let mut session = match self.has_folder && !environment.requirements.has_servers() {
             true => set_up::as_left(candidate).await?,
-            false => set_up::afresh(candidate).await?,
+            false => {
+                let (session, has_failed) = set_up::afresh(candidate).await?;
+                self.set_up_failed = has_failed;
+                session
+            }
         };
-        let prompt = prompt(candidate, self.baseline.iter().flatten().next()).await?;
+        let prompt = self.prompt(candidate).await?;
         job.disk.require_room()?;
         candidate.begin_run();
         let answer =
@@ -84,18 +95,61 @@ impl Author {
         if full_since.is_some() && !answer.as_ref().is_err_and(Halt::is_over_limit) {
             job.disk.require_room()?;
         }
-        let account = match answer? {
-            AgentAnswer::Given(account) => job.quotable_within(&account, ACCOUNT_BYTES),
+        let (write_up, account) = match answer? {
+            AgentAnswer::Given(answer) => WriteUp::split(&answer),
             AgentAnswer::OutOfTurns => return Ok(Some(Feedback::OutOfTurns)),
             AgentAnswer::Malformed(detail) => return Err(Stop::AgentCrashed { detail }.into()),
         };
         if let Some(detail) = uncommittable {
             return Ok(Some(Feedback::Uncommittable { detail }));
         }
-        candidate.finish_run(account);
+        let quotable = |words: &str| job.quotable_within(words, ACCOUNT_BYTES);
+        candidate.finish_run(quotable(&account), write_up.map(quotable));
         self.has_folder = false;
         candidate.save().await?;
         Ok(None)
+    }
+
+    async fn prompt(&self, candidate: &Candidate<'_>) -> Result<Prompt, Halt> {
+        let Assignment {
+            job,
+            document,
+            starting_point,
+            prompt_context,
+            environment,
+            conventions,
+            ..
+        } = candidate.assignment;
+        let baseline = self.baseline.iter().flatten().next();
+        let (services, variables) = environment.requirements.names_for_agent();
+        let tools = baseline.map_or(&environment.toolset.uses, |it| &it.tools);
+        let asked = starting_point.pull.as_ref().map(|pull| &pull.asked);
+        let earlier = starting_point.earlier_report().map(|it| {
+            let description = if it.description.is_empty() { &it.account } else { &it.description };
+            json!({"title": it.title, "description": description, "revisions": it.revisions})
+        });
+        let more = json!({
+            "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
+            "resumed": candidate.has_edits(), "feedback": candidate.progress().feedback,
+            "baseline": baseline, "tools": tools, "services": services, "variables": variables,
+            "set_up_failed": self.set_up_failed, "conventions": conventions, "written": earlier,
+            "subject_rule": job.settings.commits.subject.as_ref().map(regex::Regex::as_str),
+            "is_fix": job.task.side_job.is_some(),
+            "confined": environment.requirements.confines_network(),
+        });
+        let template = match (asked, &job.task.side_job) {
+            (_, Some(_)) => "prompts/fix.md",
+            (Some(_), None) => "prompts/follow-up.md",
+            (None, None) => "prompts/implement.md",
+        };
+        let mut prompt = prompt_context.render(template, more);
+        let explanation = explain_earlier_work(candidate).await?;
+        if !explanation.is_empty() {
+            for text in prompt.follow_up.iter_mut().chain([&mut prompt.whole]) {
+                text.extend(["\n\n", &explanation]);
+            }
+        }
+        Ok(prompt)
     }
 }
 
@@ -131,33 +185,6 @@ pub async fn hand_back(candidate: &mut Candidate<'_>, feedback: Feedback) -> Res
     candidate.reopen(feedback);
     candidate.save().await?;
     job.report(JobUpdate::Running).await
-}
-
-async fn prompt(candidate: &Candidate<'_>, baseline: Option<&Baseline>) -> Result<Prompt, Halt> {
-    let Assignment { job, document, starting_point, prompt_context, environment, .. } =
-        candidate.assignment;
-    let (services, variables) = environment.requirements.names_for_agent();
-    let tools = baseline.map_or(&environment.toolset.uses, |it| &it.tools);
-    let asked = starting_point.pull.as_ref().map(|pull| &pull.asked);
-    let more = json!({
-        "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
-        "resumed": candidate.has_edits(), "feedback": candidate.progress().feedback,
-        "baseline": baseline, "tools": tools, "services": services, "variables": variables,
-        "confined": environment.requirements.confines_network(),
-    });
-    let template = match (asked, &job.task.side_job) {
-        (_, Some(_)) => "prompts/fix.md",
-        (Some(_), None) => "prompts/follow-up.md",
-        (None, None) => "prompts/implement.md",
-    };
-    let mut prompt = prompt_context.render(template, more);
-    let explanation = explain_earlier_work(candidate).await?;
-    if !explanation.is_empty() {
-        for text in prompt.follow_up.iter_mut().chain([&mut prompt.whole]) {
-            text.extend(["\n\n", &explanation]);
-        }
-    }
-    Ok(prompt)
 }
 
 /// Tells the agent what became of the work so far, where the folder does not show that.

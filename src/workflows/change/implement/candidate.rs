@@ -16,7 +16,7 @@ use super::{
 use crate::{
     adapters::git::{self, Oid},
     engine::Halt,
-    model::{BlobId, Finding},
+    model::{BlobId, Finding, code_review::CodeReview, write_up::WriteUp},
     services::{checks::preflight, store::unless_damaged},
 };
 
@@ -35,6 +35,12 @@ pub struct Candidate<'a> {
     /// When the agent's latest run began.
     run_began: SystemTime,
     by_products: ByProducts,
+}
+
+/// The work at one moment, to go back to.
+pub struct Version {
+    tree: Oid,
+    progress: Progress,
 }
 
 impl<'a> Candidate<'a> {
@@ -108,7 +114,9 @@ impl<'a> Candidate<'a> {
 
     /// What the agent said of its latest run, fit to be posted.
     pub fn last_account(&self) -> String {
-        self.assignment.job.safe_to_post(self.progress.accounts.last().map_or("", String::as_str))
+        let account = self.progress.accounts.last().filter(|it| !it.is_empty());
+        let words = account.or(self.progress.write_up.description.as_ref());
+        self.assignment.job.safe_to_post(words.map_or("", String::as_str))
     }
 
     /// Takes the agent's work from the folder, less the by-products and less what was changed since
@@ -195,8 +203,9 @@ impl<'a> Candidate<'a> {
     }
 
     /// Records the agent's account of its run, and marks the work as ready for the gates.
-    pub fn finish_run(&mut self, account: String) {
+    pub fn finish_run(&mut self, account: String, write_up: WriteUp) {
         self.progress.accounts.push(account);
+        self.progress.write_up.update(write_up);
         (self.progress.unapplied, self.progress.refused) = Default::default();
         (self.progress.finished, self.progress.cut_short) = (true, false);
     }
@@ -208,6 +217,11 @@ impl<'a> Candidate<'a> {
 
     /// Marks the work as unfinished, so that the agent runs again with this feedback.
     pub fn reopen(&mut self, feedback: Feedback) {
+        match &feedback {
+            Feedback::Findings { findings } => self.progress.findings_handed_back = findings.len(),
+            Feedback::WeakTests => self.progress.told_of_weak_tests = true,
+            _ => {}
+        }
         (self.progress.finished, self.progress.feedback) = (false, Some(feedback));
     }
 
@@ -223,6 +237,23 @@ impl<'a> Candidate<'a> {
         (self.progress.finished, self.progress.feedback) = (false, None);
         self.progress.refused = refused.into();
         Ok(())
+    }
+
+    /// Keeps the review of the work as it now is, so that it is paid for once.
+    pub fn note_critique(&mut self, review: CodeReview) {
+        self.progress.critique = Some((self.tree.clone(), review));
+    }
+
+    pub fn version(&self) -> Version {
+        Version { tree: self.tree.clone(), progress: self.progress.clone() }
+    }
+
+    /// Returns the work to `version`. What has gone back to the agent since will not go back again.
+    pub fn go_back_to(&mut self, Version { tree, progress }: Version) {
+        let later = std::mem::replace(&mut self.progress, progress);
+        self.progress.findings_handed_back = later.findings_handed_back;
+        self.progress.told_of_weak_tests = later.told_of_weak_tests;
+        self.tree = tree;
     }
 
     pub fn discard_edits(&mut self) {

@@ -3,7 +3,7 @@
 
 use std::{io, sync::Arc};
 
-use super::{Assignment, Candidate, commits, starting_point::changed_paths};
+use super::{Assignment, Candidate, wording};
 use crate::{
     adapters::git::Oid,
     engine::{
@@ -22,6 +22,7 @@ use crate::{
         checks::{suite::Suite, verify::Results},
         environment::{Company, Role, RunEnvironment, Session, tools::Need},
     },
+    workflows::study::changed_paths,
 };
 
 /// Runs a candidate's checks, without borrowing the candidate.
@@ -58,7 +59,7 @@ impl<'a> CheckRunner<'a> {
             base.requirements.add_needs(&needs);
             environment = job.resolve(&base.requirements).await?;
         }
-        let (checker, message) = (job.checker(), commits::message(candidate));
+        let (checker, message) = (job.checker(), wording::message(candidate));
         let runner = Self { assignment, checker, checks, base, environment, needs, message };
         // After a restart, only the stored result says that the set-up starts servers.
         runner.in_job().known().await?;

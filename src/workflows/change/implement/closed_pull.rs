@@ -1,11 +1,11 @@
 //! Takes up the work of the task's pull request after that was closed without a merge.
 
-use super::starting_point::{StartingPoint, changed_paths};
+use super::starting_point::StartingPoint;
 use crate::{
     adapters::git::{self, Mirror, Oid},
     engine::{Halt, Job},
     model::{Contract, options::Flow, report::Report},
-    workflows::change::flow,
+    workflows::{change::flow, study::changed_paths},
 };
 
 pub(super) struct ClosedPull {

@@ -1,11 +1,13 @@
 //! Makes the commit and its patches, whatever the agent committed in its own copy.
 
-use super::{Candidate, report};
+use super::{
+    Candidate,
+    wording::{message, whole_message},
+};
 use crate::{
     adapters::git::{Oid, Signer},
     engine::Halt,
     model::{File, Stop},
-    support::text::{self, inert},
 };
 
 /// Commits the work on top of what the agent started from, for preflight to scan.
@@ -39,7 +41,7 @@ pub async fn patches(
     let mut head = commit.clone();
     // Mail cannot carry a merge, so the whole change goes as one, under its own title.
     if checkout.repository().commits(base, commit).await?.iter().any(|it| it.parents.len() > 1) {
-        head = commit_on(candidate, &[base], &first_message(candidate), None).await?;
+        head = commit_on(candidate, &[base], &whole_message(candidate), None).await?;
     }
     let mut files = Vec::new();
     for patch in checkout.patches(base, &head).await? {
@@ -63,40 +65,4 @@ async fn commit_on(
             None => error.into(),
         }
     })
-}
-
-pub fn message(candidate: &Candidate<'_>) -> String {
-    let assignment = candidate.assignment;
-    let Some(pull) = &assignment.starting_point.pull else {
-        return match assignment.starting_point.is_merge()
-            && *candidate.tree() == assignment.start_tree
-        {
-            true => compose(candidate, &format!("Merge {}", assignment.starting_point.base), ""),
-            false => first_message(candidate),
-        };
-    };
-    let subject = match (&pull.asked.merge, pull.asked.red.first()) {
-        (Some((base, _)), _) => format!("Merge {base} into {}", assignment.starting_point.branch()),
-        (_, Some(red)) if pull.asked.points.is_empty() => {
-            format!("Mend the failing check {}", red.context)
-        }
-        _ if assignment.job.task.side_job.is_some() => {
-            inert::one_line(&assignment.document.plan.summary)
-        }
-        _ => "Address the review".into(),
-    };
-    compose(candidate, &subject, &text::clip(&report::account(candidate), 2000))
-}
-
-fn first_message(candidate: &Candidate<'_>) -> String {
-    let assignment = candidate.assignment;
-    compose(candidate, &assignment.brief.title, &assignment.document.plan.summary)
-}
-
-/// Builds a commit message. It has no closing keyword, so the issue cannot close before the merge.
-fn compose(candidate: &Candidate<'_>, subject: &str, body: &str) -> String {
-    let assignment = candidate.assignment;
-    let subject = text::clip(&inert::plain(subject), 72).into_owned();
-    let parts = [subject, inert::plain(body.trim()), format!("Refs #{}", assignment.job.id.issue)];
-    Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty())).join("\n\n")
 }

@@ -2,22 +2,53 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{GaveUp, Stop, report::CheckFailure};
+use crate::model::{GaveUp, Stop, code_review::ReviewFinding, report::CheckFailure};
 
 /// Why the agent is asked again. `prompts/feedback.md` has the words for each.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Feedback {
-    CheckFailed { failure: Box<CheckFailure>, base_fails: bool },
-    OutOfScope { paths: Vec<String> },
-    Uncommittable { detail: String },
-    Markers { paths: Vec<String> },
+    CheckFailed {
+        failure: Box<CheckFailure>,
+        base_fails: bool,
+    },
+    OutOfScope {
+        paths: Vec<String>,
+    },
+    Uncommittable {
+        detail: String,
+    },
+    Markers {
+        paths: Vec<String>,
+    },
     OutOfTurns,
+    /// `is_title` says that it is the pull request's title, and not the commit's subject.
+    BadSubject {
+        subject: String,
+        pattern: String,
+        is_title: bool,
+    },
+    /// The plan promised a test that fails on the old code, and none does.
+    WeakTests,
+    Findings {
+        findings: Vec<ReviewFinding>,
+    },
 }
 
 impl Feedback {
     pub fn uses_an_attempt(&self) -> bool {
-        !matches!(self, Self::OutOfScope { .. })
+        !matches!(self, Self::OutOfScope { .. } | Self::BadSubject { .. })
+            && !self.is_about_a_sound_change()
+    }
+
+    /// Whether the change has passed the checks and the guards, and could be published as it is.
+    pub fn is_about_a_sound_change(&self) -> bool {
+        matches!(self, Self::WeakTests | Self::Findings { .. })
+    }
+
+    /// Whether the folder is still as the agent left it, since no check has run there.
+    pub fn finds_folder_untouched(&self) -> bool {
+        matches!(self, Self::BadSubject { .. })
     }
 
     /// Returns the reason, if any, not to try again after `failed` of the `allowed` attempts.
@@ -49,7 +80,11 @@ impl Feedback {
             }
             Self::Markers { paths } => Stop::Unresolved { paths },
             Self::Uncommittable { detail } => Stop::AgentCrashed { detail },
-            Self::OutOfTurns | Self::OutOfScope { .. } => Stop::OutOfTurns { turns },
+            Self::BadSubject { subject, pattern, .. } => Stop::BadSubject { subject, pattern },
+            Self::OutOfTurns
+            | Self::OutOfScope { .. }
+            | Self::WeakTests
+            | Self::Findings { .. } => Stop::OutOfTurns { turns },
         }
     }
 }

@@ -20,19 +20,20 @@ mod report;
 mod set_up;
 mod starting_point;
 mod wider_plan;
+mod wording;
 
 use self::progress::Progress;
 use self::{
     assignment::Assignment,
     author::Author,
-    candidate::Candidate,
+    candidate::{Candidate, Version},
     gates::{Findings, Gates, Objection, Verdict},
     starting_point::StartingPoint,
 };
 use crate::{
     adapters::git::Signer,
     engine::{Halt, Job},
-    model::{Contract, Outcome, Stop, plan::PlanDocument},
+    model::{Contract, Outcome, Stop, plan::PlanDocument, report::SelfReview},
 };
 
 pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Result<Outcome, Halt> {
@@ -78,12 +79,42 @@ pub async fn run(job: &Job, contract: &Contract, signer: Option<&Signer>) -> Res
     }
 }
 
-/// Runs the agent until the gates pass its change, or stop it.
+/// Publishes the change that the gates pass. If an attempt to improve a sound change goes wrong,
+/// it publishes that change as it was.
 async fn carry_out(
     candidate: &mut Candidate<'_>,
     author: &mut Author,
     signer: Option<&Signer>,
 ) -> Result<Outcome, Halt> {
+    let mut sound = None;
+    let findings = match (work(candidate, author, &mut sound).await, sound) {
+        (Ok(Ok(findings)), _) => findings,
+        (Ok(Err(paths)), _) => return wider_plan::propose(candidate, paths).await,
+        // People must hear of a secret that the agent has tried to commit.
+        (Err(Halt::Stop(stop, _)), Some((version, mut findings)))
+            if !matches!(*stop, Stop::Preflight { .. }) =>
+        {
+            candidate.assignment.job.log.line("The change goes out as it was when it last passed.");
+            candidate.go_back_to(version);
+            if candidate.assignment.job.reviews_itself() {
+                let why = "the task had to stop before that.".into();
+                findings.self_review.get_or_insert(SelfReview::NotRun { why, earlier: None });
+            }
+            Findings { not_improved: Some(stop.code()), ..findings }
+        }
+        (Err(halt), _) => return Err(halt),
+    };
+    listening::require_nothing_new(candidate).await?;
+    publish::run(candidate, findings, signer).await
+}
+
+/// Runs the agent until the gates pass its change, or stop it. The inner error has the paths that
+/// the plan lacks. `sound` gets each version that could be published, and is only to be improved.
+async fn work(
+    candidate: &mut Candidate<'_>,
+    author: &mut Author,
+    sound: &mut Option<(Version, Findings)>,
+) -> Result<Result<Findings, Vec<String>>, Halt> {
     let mut gates = Gates::new();
     loop {
         let mut findings = Findings::default();
@@ -98,15 +129,17 @@ async fn carry_out(
             }
         };
         match verdict {
-            Verdict::Pass => {
-                listening::require_nothing_new(candidate).await?;
-                return publish::run(candidate, findings, signer).await;
+            Verdict::Pass => return Ok(Ok(findings)),
+            Verdict::Feedback(feedback) => {
+                if feedback.is_about_a_sound_change() {
+                    *sound = Some((candidate.version(), findings));
+                } else if feedback.finds_folder_untouched() {
+                    author.keep_folder();
+                }
+                author::hand_back(candidate, feedback).await?;
             }
-            Verdict::Feedback(feedback) => author::hand_back(candidate, feedback).await?,
             Verdict::Stop(Objection::Final(stop)) => return Err(Halt::Stop(stop, None)),
-            Verdict::Stop(Objection::NeedsWiderPlan(paths)) => {
-                return wider_plan::propose(candidate, paths).await;
-            }
+            Verdict::Stop(Objection::NeedsWiderPlan(paths)) => return Ok(Err(paths)),
         }
     }
 }

@@ -6,11 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{feedback::Feedback, publish::Push};
 use crate::{
+    adapters::git::Oid,
     engine::{Halt, Job},
     model::{
         BlobId, Contract, Event, Finding, Guidance, JobUpdate, Kept, TaskId,
+        code_review::CodeReview,
         report::Handovers,
         review::{Point, Request},
+        write_up::WriteUp,
     },
     services::store::{self, Store, unless_damaged},
 };
@@ -46,6 +49,17 @@ pub struct Progress {
     pub cut_short: bool,
     /// What the agent said of each run.
     pub accounts: Vec<String>,
+    #[serde(default)]
+    pub write_up: WriteUp,
+    /// The latest review of the work, and the tree that it read.
+    #[serde(default)]
+    pub critique: Option<(Oid, CodeReview)>,
+    /// How many findings have gone back to the agent. That happens once.
+    #[serde(default)]
+    pub findings_handed_back: usize,
+    /// Whether the agent has been told that its tests pass on the old code. That happens once.
+    #[serde(default)]
+    pub told_of_weak_tests: bool,
     pub guidance: Vec<Guidance>,
     /// The requests that a follow-up is for. `points` holds what reviewers ask in them.
     #[serde(default)]
@@ -66,6 +80,7 @@ impl Progress {
         // More has been asked since. The files stay, but the points get new numbers and answers.
         if !progress.requests.is_empty() && progress.requests != taken {
             (progress.points, progress.accounts) = Default::default();
+            (progress.write_up, progress.critique) = Default::default();
             (progress.finished, progress.push) = (false, None);
         }
         Ok(Self { requests: taken, ..progress })

@@ -9,7 +9,7 @@ use crate::{
     model::{
         Answered, Delivery, Outcome, Replaced,
         options::Flow,
-        report::{NotDirect, Report},
+        report::{NotDirect, Report, SelfReview},
     },
 };
 
@@ -55,11 +55,13 @@ pub async fn run(
         // Check that the pull request is still open: a commit after its merge is not in the base.
         return starting_point::open_pull(assignment.job).await.map(|_| outcome);
     }
+    let objection = report.self_review.as_ref().and_then(SelfReview::objection);
     match report.flow {
         Flow::Pr => {}
         Flow::Patch => return Ok(Outcome::Delivered(delivery(candidate, &report, &commit).await?)),
         Flow::Direct if !report.verified => report.not_direct = Some(NotDirect::NotVerified),
         Flow::Direct if report.unfinished => report.not_direct = Some(NotDirect::Unfinished),
+        Flow::Direct if objection.is_some() => report.not_direct = objection,
         Flow::Direct => {
             report.branch.clone_from(&report.base);
             match push(candidate, &report, &commit, Some(&start)).await? {

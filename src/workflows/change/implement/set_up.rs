@@ -55,8 +55,9 @@ pub async fn as_left(candidate: &Candidate<'_>) -> Result<Session, Halt> {
     job.checker().open(workspace, environment, Role::Author).await
 }
 
-/// Opens the agent's session in a folder that holds its work and what the set-up makes.
-pub async fn afresh(candidate: &mut Candidate<'_>) -> Result<Session, Halt> {
+/// Opens the agent's session in a folder that holds its work and what the set-up makes. Also says
+/// whether the set-up has failed.
+pub async fn afresh(candidate: &mut Candidate<'_>) -> Result<(Session, bool), Halt> {
     let Assignment { job, workspace, base, environment, start_tree, old_tree, .. } =
         candidate.assignment;
     // The agent could have its own set-up copy out a secret, so with those the base's is run.
@@ -91,12 +92,13 @@ pub async fn afresh(candidate: &mut Candidate<'_>) -> Result<Session, Halt> {
     if *candidate.tree() != tree {
         workspace.checkout.restore(candidate.tree(), Ignored::Keep).await?;
     }
+    let has_failed = failure.is_some();
     // A set-up that fails on unfinished work is the agent's to repair.
     if let Some(failure) = failure.filter(|_| candidate.tree() == old_tree) {
         wait_out_outage(&failure)?;
         meet(candidate, failure)?;
     }
-    Ok(session)
+    Ok((session, has_failed))
 }
 
 async fn run(

@@ -17,7 +17,7 @@ use crate::{
     },
     services::{checks::preflight, context::requests::Requests},
     support::text::{self, inert},
-    workflows::study::{Code, instructions},
+    workflows::study::{Code, changed_paths, instructions},
 };
 
 pub(super) struct StartingPoint {
@@ -81,6 +81,12 @@ impl StartingPoint {
     /// The commit that preflight compares the new commit with.
     pub fn guarded_from(&self) -> &Oid {
         if self.closed.as_ref().is_some_and(|it| it.squashed) { &self.old } else { &self.start }
+    }
+
+    /// What was last delivered of the task's work, on its open or its closed pull request.
+    pub fn earlier_report(&self) -> Option<&Report> {
+        let of_open = self.pull.as_ref().and_then(|pull| pull.report.as_ref());
+        of_open.or(self.closed.as_ref().map(|closed| &closed.report))
     }
 
     pub fn is_merge(&self) -> bool {
@@ -190,15 +196,6 @@ impl StartingPoint {
         let pull = OnPull { branch: Some(report.branch.clone()), report: Some(report), asked };
         Ok(Self { allowed_paths, pull: Some(pull), ..starting_point })
     }
-}
-
-pub(super) async fn changed_paths(
-    git: &Repository,
-    from: &Oid,
-    to: &Oid,
-) -> git::Result<Vec<String>> {
-    let changes = git.changes(from, to).await?;
-    Ok(changes.iter().flat_map(|change| change.paths()).map(String::from).collect())
 }
 
 /// Reads what reviewers ask for, starting with the closed pull requests that this one replaces.

@@ -1,8 +1,11 @@
 //! What a change must pass before it is pushed. A new gate is a file here, and a line in the list.
 
 mod conflict_markers;
+mod critique;
 mod has_change;
 mod preflight;
+mod promised_test;
+mod subject;
 mod test_proof;
 mod verify;
 
@@ -15,7 +18,7 @@ use crate::{
     model::{
         Stop,
         baseline::ToolUse,
-        report::{Caution, Check, CheckName, CheckRun, KnownFailure, Proof},
+        report::{Caution, Check, CheckName, CheckRun, KnownFailure, Proof, SelfReview},
     },
 };
 
@@ -25,11 +28,14 @@ pub struct Gates(Vec<Box<dyn Gate>>);
 impl Gates {
     pub fn new() -> Self {
         Self(vec![
+            Box::new(subject::Subject::default()),
             Box::new(has_change::HasChange),
             Box::new(conflict_markers::ConflictMarkers),
             Box::new(verify::Verify),
             Box::new(preflight::Preflight::default()),
             Box::new(test_proof::TestProof),
+            Box::new(promised_test::PromisedTest),
+            Box::new(critique::Critique),
         ])
     }
 
@@ -96,4 +102,7 @@ pub struct Findings {
     pub rewritten: Vec<String>,
     pub proof: Option<Proof>,
     pub cautions: Vec<Caution>,
+    pub self_review: Option<SelfReview>,
+    /// The code of the stop that ended an attempt to improve the change.
+    pub not_improved: Option<String>,
 }

@@ -9,9 +9,8 @@ use crate::{
     engine::Halt,
     model::report::CheckFailure,
     services::{checks::preflight, environment::Company},
-    workflows::change::implement::{
-        by_products::MadeBy, check_runner::CheckRunner, starting_point::changed_paths,
-    },
+    workflows::change::implement::{by_products::MadeBy, check_runner::CheckRunner},
+    workflows::study::changed_paths,
 };
 
 /// What one run of the checks found.

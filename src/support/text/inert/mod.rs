@@ -1,9 +1,14 @@
 //! Makes other people's text stay text: no mention, issue reference, HTML, image or marker.
 
+mod document;
+mod spans;
+
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
 
+pub use self::document::document;
+use self::spans::spans;
 use super::visible;
 
 /// What Gitea acts on: mentions, references, and links to issues.
@@ -52,23 +57,53 @@ pub fn code(text: &str) -> String {
 
 /// A fenced block that the text cannot break out of. It must start a line, unindented.
 pub fn block(text: &str) -> String {
+    block_in("text", text)
+}
+
+fn block_in(language: &str, text: &str) -> String {
     let text = unmarked(&visible::characters(text));
     let fence = "`".repeat(longest_backticks(&text).max(2) + 1);
-    format!("{fence}text\n{}\n{fence}", text.trim_matches('\n').trim_end())
+    format!("{fence}{language}\n{}\n{fence}", text.trim_matches('\n').trim_end())
 }
 
 /// Makes text safe for titles, commit messages and Telegram, which are scanned for mentions and
 /// references without regard to Markdown.
 pub fn plain(text: &str) -> String {
+    defused(text, false)
+}
+
+/// The same, but a package such as `@types/node` keeps its name, since Gitea notifies nobody of a
+/// name in a title or a commit message. So does a reference that can close nothing, as in `(#12)`.
+pub fn for_history(text: &str) -> String {
+    defused(text, true)
+}
+
+/// Makes text fit to be a pull request's title or a commit's subject.
+pub fn title(text: &str) -> String {
+    /// Gitea will not merge a pull request whose title starts so.
+    static DRAFT_MARK: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"(?i)^(?:(?:wip:|\[wip\]) *)+(.)").unwrap());
+    super::clip(&DRAFT_MARK.replace(&for_history(&one_line(text)), "$1"), 250).into()
+}
+
+fn defused(text: &str, is_history: bool) -> String {
+    /// An admin can choose the closing words, so this lists words that are none.
+    static ONLY_REFERS: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?i)(?:\(|(?:^|\s)(?:see|refs?|in|from|of|by|and|since|after):? )$").unwrap()
+    });
     static SKIP_CI: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"(?i)\[((?:skip|no)[ _-](?:ci|actions)|(?:ci|actions)[ _-]skip)\]").unwrap()
     });
     let text = unmarked(&visible::characters(text));
     let text = ACTIVE.replace_all(&text, |found: &Captures| {
         let part = |name| found.name(name).map_or("", |it| it.as_str());
+        let before = &text[..found.get_match().start()];
         match (part("link"), part("name")) {
+            ("", "") if is_history && ONLY_REFERS.is_match(before) => found[0].to_owned(),
             ("", "") => format!("{}{} {}", part("repo"), part("sign"), part("number")),
+            ("", name) if is_history && name.contains('/') => found[0].to_owned(),
             ("", name) => format!("{}@ {name}", part("before")),
+            (link, _) if before.ends_with('<') => link.into(),
             (link, _) => format!("<{link}>"),
         }
     });
@@ -86,58 +121,6 @@ fn unmarked(text: &str) -> String {
 
 fn longest_backticks(text: &str) -> usize {
     text.split(|c| c != '`').map(str::len).max().unwrap_or(0)
-}
-
-/// Writes a line anew, so that no difference between Markdown parsers can be played on.
-fn spans(line: &str) -> String {
-    static CODE: LazyLock<Regex> = LazyLock::new(|| Regex::new("``(.+?)``|`([^`]+)`").unwrap());
-    let mut out = String::new();
-    if line.starts_with('#') && !line[1..].starts_with(|c: char| c.is_ascii_digit())
-        || line.starts_with('>')
-        || !line.is_empty() && line.chars().all(|c| "-=: ".contains(c))
-    {
-        out.push('\\');
-    }
-    let mut done = 0;
-    for found in CODE.captures_iter(line) {
-        let (whole, [inside]) = (found.get_match(), found.extract().1);
-        push_words(&mut out, &line[done..whole.start()]);
-        push_code(&mut out, inside);
-        done = whole.end();
-    }
-    push_words(&mut out, &line[done..]);
-    out
-}
-
-fn push_words(out: &mut String, mut words: &str) {
-    // What follows a code span is a new text to Gitea, so each search starts anew too.
-    while let Some(found) = ACTIVE.captures(words) {
-        let whole = found.get_match();
-        let start = found.name("before").map_or(whole.start(), |before| before.end());
-        push_escaped(out, &words[..start]);
-        push_code(out, &words[start..whole.end()]);
-        words = &words[whole.end()..];
-    }
-    push_escaped(out, words);
-}
-
-fn push_code(out: &mut String, text: &str) {
-    // Touching backticks would join into a longer fence, and a link would swallow the opening.
-    let last_word = out.rsplit(' ').next().unwrap_or_default();
-    if out.ends_with('`') || last_word.contains("://") || last_word.contains("www.") {
-        out.push(' ');
-    }
-    out.push_str(&code(text));
-}
-
-fn push_escaped(out: &mut String, text: &str) {
-    for c in text.chars() {
-        match c {
-            '<' => out.push_str("&lt;"),
-            '\\' | '`' | '[' | '|' | '$' | '~' => out.extend(['\\', c]),
-            _ => out.push(c),
-        }
-    }
 }
 
 #[cfg(test)]
@@ -169,18 +152,59 @@ mod tests {
         );
     }
 
+    #[test]
+    fn a_commit_may_name_a_package() {
+        assert_eq!(for_history("fix(@acme/ui): ask @all"), "fix(@acme/ui): ask @ all");
+    }
+
+    #[test]
+    fn a_commit_may_refer_to_an_issue_but_not_close_it() {
+        assert_eq!(
+            for_history("Guard zero (#12), broken since #3. Fixes #4, behebt #5"),
+            "Guard zero (#12), broken since #3. Fixes # 4, behebt # 5"
+        );
+    }
+
+    fn rendered(markdown: &str) -> String {
+        let words = |event| match event {
+            Event::Text(it) | Event::Code(it) => it.into_string(),
+            _ => String::new(),
+        };
+        Parser::new(markdown).map(words).collect()
+    }
+
+    #[test]
+    fn code_without_backticks_loses_no_character() {
+        for text in [
+            "calc/__init__.py",
+            "divide(2*3, 4*0)",
+            "Call __init__ with *args, **kwargs and _private_",
+            "src/**/*.rs and */*",
+            "a * b * c, **x**y**",
+            "Write &lt; as &commat;",
+            "* * *",
+            "[[https://a.example/x.png]]",
+        ] {
+            for write in [line, prose] {
+                assert_eq!(rendered(&write(text)), text);
+            }
+        }
+    }
+
     proptest! {
-        #![proptest_config(crate::seeded(2000))]
+        #![proptest_config(crate::seeded(5000))]
 
         #[test]
         fn nothing_active_is_left_outside_code(pieces in prop::collection::vec(
             prop::sample::select(&[
                 "`", "``", "```", "\n", "\n\n", " ", "    ", "\\", "@all", "#1", "<!-- samovar:plan",
                 "-->", "<b>", "![a](b)", "- ", "> ", "|", "---", "~~~", "*", "_", "\r", "\u{200B}",
+                "1. ", "2. ", "# ", "[x] ", "\n|-|\n", "<!--", "&commat;", "all", "\t", "\n  ", "**",
             ][..]),
-            0..14,
-        )) {
-            let written = format!("{}\n\nend", prose(&pieces.concat()));
+            0..18,
+        ), is_document: bool) {
+            let write = if is_document { document } else { prose };
+            let written = format!("{}\n\nend", write(&pieces.concat()));
             prop_assert!(!written.contains("<!-- samovar"));
             let mut in_block = false;
             let mut last = String::new();
@@ -192,7 +216,8 @@ mod tests {
                         prop_assert!(!ACTIVE.is_match(&words), "{written:?}");
                         last = words.into_string();
                     }
-                    Event::Html(_) | Event::InlineHtml(_) | Event::Start(Tag::Image { .. }) => {
+                    Event::Rule if !is_document => {}
+                    Event::Html(_) | Event::InlineHtml(_) | Event::Rule | Event::Start(Tag::Image { .. }) => {
                         prop_assert!(false, "{written:?}");
                     }
                     _ => {}
