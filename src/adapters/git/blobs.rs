@@ -52,6 +52,24 @@ impl Repository {
         })
         .await
     }
+
+    /// The size of each blob in bytes, or `None` for one that the clone lacks.
+    pub async fn sizes_if_present<'a>(
+        &self,
+        ids: impl IntoIterator<Item = &'a Oid>,
+    ) -> Result<Vec<Option<u64>>> {
+        let ids: Vec<_> = ids.into_iter().map(Oid::raw).collect();
+        self.in_process(move |repository| {
+            let objects = repository.odb()?;
+            let size = |id| match objects.read_header(id) {
+                Ok((size, _)) => Ok(Some(size as u64)),
+                Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
+                Err(error) => Err(error.into()),
+            };
+            ids.into_iter().map(size).collect()
+        })
+        .await
+    }
 }
 
 impl Blobs {

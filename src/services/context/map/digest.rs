@@ -64,14 +64,30 @@ pub struct Digest {
     pub defined_words: Bag,
 }
 
-/// Reads and digests the blobs that are not too large. Only a few are in memory at a time.
+impl Digest {
+    /// Stands in for a blob that the clone lacks, so that its file is ranked by path and history.
+    pub fn unread() -> Self {
+        Self { hand_written: true, ..Self::default() }
+    }
+}
+
+/// Digests the blobs that the clone has. Only a few are in memory at a time.
 pub async fn digest_all(repo: &Repository, keys: Vec<Key>) -> Result<Vec<(Key, Digest)>> {
     if keys.is_empty() {
         return Ok(Vec::new());
     }
-    let sizes = repo.sizes(keys.iter().map(|key| &key.blob)).await?;
-    let small = keys.into_iter().zip(sizes).filter(|(_, size)| *size <= LARGEST_FILE);
-    let keys = Vec::from_iter(small.map(|(key, _)| key));
+    let sizes = repo.sizes_if_present(keys.iter().map(|key| &key.blob)).await?;
+    let (mut small, mut large, mut absent) = (Vec::new(), Vec::new(), 0);
+    for (key, size) in keys.into_iter().zip(sizes) {
+        match size {
+            Some(..=LARGEST_FILE) => small.push(key),
+            Some(_) => large.push((key, Digest::default())),
+            None => absent += 1,
+        }
+    }
+    if absent > 0 {
+        tracing::warn!(absent, "the clone lacks files, which the repo map ranks without content");
+    }
     let threads = thread::available_parallelism().map_or(1, NonZero::get).min(MOST_THREADS);
     let (sender, receiver) = mpsc::channel::<(Key, Vec<u8>)>(32);
     let receiver = Arc::new(Mutex::new(receiver));
@@ -87,8 +103,8 @@ pub async fn digest_all(repo: &Repository, keys: Vec<Key>) -> Result<Vec<(Key, D
         })
     });
     let feed = async move {
-        let mut blobs = repo.blobs(keys.iter().map(|key| &key.blob));
-        for key in keys.iter().cloned() {
+        let mut blobs = repo.blobs(small.iter().map(|key| &key.blob));
+        for key in small.iter().cloned() {
             let Some(bytes) = blobs.next().await? else { break };
             if sender.send((key, bytes)).await.is_err() {
                 break;
@@ -97,7 +113,7 @@ pub async fn digest_all(repo: &Repository, keys: Vec<Key>) -> Result<Vec<(Key, D
         Ok(())
     };
     let (digests, ()) = tokio::try_join!(try_join_all(workers), feed)?;
-    Ok(digests.into_iter().flatten().collect())
+    Ok(digests.into_iter().flatten().chain(large).collect())
 }
 
 #[derive(Default)]

@@ -15,7 +15,7 @@ use super::{
 use crate::adapters::git::{Oid, Repository, Result};
 
 /// How many commits back the map looks.
-pub const DEPTH: usize = 3000;
+const DEPTH: usize = 3000;
 /// A commit that changes more files is a sweep, which says nothing about any of them.
 const SWEEP: usize = 40;
 const MESSAGE_READ: usize = 1000;
@@ -30,6 +30,17 @@ pub struct PastCommit {
 pub struct CommitFiles {
     pub commit: Arc<PastCommit>,
     pub files: Vec<usize>,
+}
+
+/// The commits that the map learns from. There are none if the clone lacks one of them.
+pub async fn ancestors(repo: &Repository, commit: &Oid) -> Result<Vec<Oid>> {
+    match repo.ancestors(commit, DEPTH).await {
+        Err(error) if error.to_string().contains("Failed to traverse parents") => {
+            tracing::warn!(%error, "the repo map goes without history");
+            Ok(Vec::new())
+        }
+        outcome => outcome,
+    }
 }
 
 pub async fn read(repo: &Repository, ids: Vec<Oid>) -> Result<Vec<(Oid, PastCommit)>> {

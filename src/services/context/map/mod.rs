@@ -77,7 +77,7 @@ impl RepoMap {
                 })
                 .await
             },
-            repo.ancestors(commit, history::DEPTH),
+            history::ancestors(repo, commit),
         )?;
         let (indexes, keys): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
         let (new_digests, new_commits) = tokio::join!(
@@ -100,8 +100,9 @@ impl RepoMap {
                 tracing::warn!(%error, folder = %folder.display(), "cannot cache the repo map");
             }
             let digests = cache.digests.take(&keys);
-            let read = indexes.into_iter().zip(digests).filter_map(|((index, kind), digest)| {
-                Some((entries[index].path.clone(), kind, digest?))
+            let read = indexes.into_iter().zip(digests).map(|((index, kind), digest)| {
+                let digest = digest.unwrap_or_else(|| Arc::new(Digest::unread()));
+                (entries[index].path.clone(), kind, digest)
             });
             let paths = Paths::new(entries.iter().map(|entry| entry.path.clone()).collect());
             Self::assemble(paths, read, cache.commits.take(&ancestors).flatten())

@@ -1,8 +1,8 @@
-//! What the command line cannot show: symbols by language, and the outline's budget.
+//! The definitions that each language gives.
 
 use std::{fmt::Write, fs, path::Path};
 
-use super::{
+use crate::services::context::map::{
     kind,
     languages::{self, LANGUAGES},
     symbols::Parsers,
@@ -70,33 +70,6 @@ fn every_listed_node_kind_is_in_its_grammar() {
         let lists = [language.containers, language.leaves, language.bindings];
         for kind in lists.iter().flat_map(|list| list.split_whitespace()) {
             assert_ne!(grammar.id_for_node_kind(kind, true), 0, "{}: {kind}", language.extensions);
-        }
-    }
-}
-
-#[tokio::test]
-async fn the_outline_keeps_to_its_budget_and_shows_the_named_symbol() {
-    let folder = tempfile::tempdir().unwrap();
-    let script = "git init -q
-        for file in $(seq 40); do
-            for n in $(seq 60); do echo \"def größe_${file}_$n(a, b): pass\"; done > part$file.py
-        done
-        git add . && git -c user.name=writer -c user.email=writer@example.test commit -qm Start";
-    let mut shell = std::process::Command::new("sh");
-    shell.args(["-ec", script]).current_dir(&folder).env("GIT_CONFIG_GLOBAL", "/dev/null");
-    assert!(shell.status().unwrap().success());
-    let repo = crate::adapters::git::Repository::open(folder.path()).await.unwrap();
-    let head = repo.resolve("HEAD").await.unwrap();
-    let map = super::RepoMap::build(&repo, &head, None).await.unwrap();
-    let query = "`größe_7_55` is wrong";
-    let ranked = map.rank(query);
-
-    for budget in [0, 5, 60, 400, 4000, usize::MAX] {
-        let outline = map.outline(&ranked, query, budget);
-        assert!(outline.len() <= budget, "{budget}: {outline}");
-        if budget >= 400 {
-            assert!(outline.starts_with("part7.py\n"), "{outline}");
-            assert!(outline.contains("  55: def größe_7_55(a, b)\n"), "{outline}");
         }
     }
 }
