@@ -105,6 +105,13 @@ pub fn subject(path: &str) -> &str {
     if is_entry_point { split(folder.trim_end_matches("/src")).1 } else { stem }
 }
 
+/// A file's subject without what marks a test: `userform` for `user_form.py` and `UserFormTests.cs`.
+pub fn topic(path: &str) -> String {
+    let name = subject(path).to_lowercase().replace(['_', '-'], "");
+    let name = name.trim_start_matches("test").trim_end_matches('s');
+    name.trim_end_matches("test").trim_end_matches("spec").trim_end_matches('s').to_owned()
+}
+
 /// The file's extension in lower case, or an empty text if it has none.
 pub fn extension(path: &str) -> String {
     split(path).1.rsplit_once('.').map_or("", |(_, extension)| extension).to_ascii_lowercase()
@@ -135,6 +142,19 @@ mod tests {
         ];
         for (path, kind) in cases {
             assert_eq!(of(path), kind, "{path}");
+        }
+    }
+
+    #[test]
+    fn a_test_has_the_topic_of_its_file() {
+        for path in [
+            "user_form.py",
+            "test_user_form.py",
+            "UserFormTests.cs",
+            "user-form.spec.ts",
+            "user_form/mod.rs",
+        ] {
+            assert_eq!(topic(path), "userform", "{path}");
         }
     }
 

@@ -12,8 +12,11 @@ mod mentions;
 mod naming;
 mod outline;
 mod paths;
+mod query;
 mod rank;
+mod related_tests;
 mod relations;
+mod shortlist;
 mod signals;
 mod skeleton;
 mod symbols;
@@ -54,6 +57,8 @@ struct File {
     path: String,
     kind: Kind,
     digest: Arc<Digest>,
+    /// What a file and its test are both named for.
+    topic: Term,
     path_words: Bag,
     /// The words in the messages of the commits that changed the file.
     log_words: Bag,
@@ -127,8 +132,8 @@ impl RepoMap {
                 unranked.push(digest);
                 continue;
             }
-            let path_words = splitter.words(&path);
-            files.push(File { path, kind, digest, path_words, log_words: Bag::default() });
+            let (topic, path_words) = (Term::of(&kind::topic(&path)), splitter.words(&path));
+            files.push(File { path, kind, digest, topic, path_words, log_words: Bag::default() });
         }
         files.sort_by(|a, b| a.path.cmp(&b.path));
 

@@ -1,25 +1,21 @@
 //! Shows the best files with their signatures, inside a size budget.
 
 use super::{
-    File, RepoMap,
-    rank::{Query, Ranked},
-    symbols::Symbol,
+    File, RepoMap, query::Query, rank::Ranked, shortlist::shortlist, symbols::Symbol,
     words::Splitter,
 };
 
-const MOST_FILES: usize = 30;
 /// The first file shows this many signatures, and later ones fewer and fewer.
-const MOST_SIGNATURES: usize = 30;
+const MOST_SIGNATURES: usize = 20;
 
 impl RepoMap {
-    /// Lists the first of `ranked`, each with the signatures that bear most on `query` and their
-    /// line numbers, in at most `budget_bytes`.
+    /// Lists the best of `ranked` and their tests, each with the signatures that bear most on
+    /// `query` and their line numbers, in at most `budget_bytes`.
     pub fn outline(&self, ranked: &[Ranked], query: &str, budget_bytes: usize) -> String {
         let query = Query::new(query);
-        let files = ranked.iter().filter_map(|file| Some(&self.files[self.index_of(&file.path)?]));
         let mut room = budget_bytes;
         let mut sections = Vec::new();
-        for file in files.take(MOST_FILES) {
+        for file in shortlist(self, ranked, &query) {
             // A name may hold a line break.
             let heading = format!("{}\n", file.path.replace(char::is_control, "\u{fffd}"));
             let paths_have_their_half = !sections.is_empty() && room < budget_bytes / 2;
@@ -33,7 +29,7 @@ impl RepoMap {
         for (index, (heading, file)) in sections.iter().enumerate() {
             let mut allowance = room / (sections.len() - index).min(4);
             let mut lines = Vec::new();
-            for symbol in by_relevance(file, &query).take(3 * MOST_SIGNATURES / (index + 3)) {
+            for symbol in by_relevance(file, &query).take(2 * MOST_SIGNATURES / (index + 2)) {
                 let line = format!("  {}: {}\n", symbol.line, symbol.signature);
                 if line.len() <= allowance && lines.iter().all(|&(at, _)| at != symbol.line) {
                     allowance -= line.len();

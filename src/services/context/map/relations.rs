@@ -25,7 +25,7 @@ pub fn spread(map: &RepoMap, seeds: &[Seed], relation: Relation) -> Vec<f32> {
 }
 
 /// The share of the seed's commits that also changed each file.
-fn changed_with(map: &RepoMap, seed: usize) -> Vec<f32> {
+pub fn changed_with(map: &RepoMap, seed: usize) -> Vec<f32> {
     let mut together = vec![0.0; map.files.len()];
     for change in map.history.iter().filter(|change| change.files.contains(&seed)) {
         let weight = 1.0 / (change.files.len() as f32).sqrt();
@@ -49,7 +49,7 @@ fn used_by(map: &RepoMap, seed: usize) -> Vec<f32> {
 }
 
 /// The files that use the seed's symbols.
-fn users_of(map: &RepoMap, seed: usize) -> Vec<f32> {
+pub fn users_of(map: &RepoMap, seed: usize) -> Vec<f32> {
     let is_rare = |name: &_| map.definers.get(name).is_none_or(|all| all.len() <= MOST_DEFINERS);
     let own: Bag = map.files[seed].digest.defined.terms().iter().copied().filter(is_rare).collect();
     let mut uses = own.search(map.files.iter().map(|file| &file.digest.terms.names));
@@ -64,4 +64,9 @@ fn same_folder(map: &RepoMap, seed: usize) -> Vec<f32> {
         map.files.iter().map(|file| f32::from(kind::split(&file.path).0 == folder)).collect();
     let count: f32 = beside.iter().sum();
     beside.into_iter().map(|beside| beside / count.sqrt()).collect()
+}
+
+/// The files that are named like the seed: its test, its header, or its like for another backend.
+pub fn namesakes(map: &RepoMap, seed: usize) -> Vec<f32> {
+    map.files.iter().map(|file| f32::from(file.topic == map.files[seed].topic)).collect()
 }

@@ -6,7 +6,7 @@ use super::{
     File, RepoMap,
     bag::{Bag, Term},
     kind::{self, Kind},
-    rank::Query,
+    query::Query,
 };
 
 /// Gives a value for each file.
@@ -99,18 +99,13 @@ fn size(map: &RepoMap, _: &Query) -> Vec<f32> {
 
 /// How well the file's test matches. Tests describe behaviour in the words of a user.
 fn matching_test(map: &RepoMap, query: &Query) -> Vec<f32> {
-    let subject = |file: &File| {
-        let name = kind::subject(&file.path).to_lowercase().replace(['_', '-'], "");
-        let name = name.trim_start_matches("test").trim_end_matches('s');
-        name.trim_end_matches("test").trim_end_matches("spec").trim_end_matches('s').to_owned()
-    };
     let tests: Vec<_> = map.files.iter().filter(|file| file.kind == Kind::Test).collect();
     let scores = query.text.words.search(tests.iter().map(|test| &test.digest.terms.words));
     let top = scores.iter().copied().fold(f32::MIN_POSITIVE, f32::max);
     let mut best = FxHashMap::default();
     for (test, score) in tests.into_iter().zip(scores) {
-        let best = best.entry(subject(test)).or_insert(0.0);
+        let best = best.entry(test.topic).or_insert(0.0);
         *best = f32::max(*best, (score / top).powi(2));
     }
-    each(map, |file| best.get(&subject(file)).copied().unwrap_or(0.0))
+    each(map, |file| best.get(&file.topic).copied().unwrap_or(0.0))
 }
