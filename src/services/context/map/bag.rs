@@ -1,19 +1,23 @@
-//! Counted sets of hashed terms, and BM25 over them.
+//! Counted sets of hashed terms.
 
 use serde::{Deserialize, Serialize};
 
-/// BM25's `k1`: how soon repeating a term stops adding to a score.
-const SATURATION: f32 = 1.2;
-/// BM25's `b`: how much a long text is marked down.
-const LENGTH_PENALTY: f32 = 0.75;
+use super::matches::Matches;
 
 /// The hash of a word, name or phrase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Term(#[serde(with = "postcard::fixint::le")] u32);
 
 impl Term {
+    pub const SLOTS: usize = 1 << 16;
+
     pub fn of(text: &str) -> Self {
         Self(crc32fast::hash(text.as_bytes()))
+    }
+
+    /// A number below [`Self::SLOTS`]. Terms spread evenly over them.
+    pub fn slot(self) -> usize {
+        self.0 as usize % Self::SLOTS
     }
 
     /// The phrase of this word and the `next`.
@@ -62,6 +66,11 @@ impl Bag {
         self.terms.binary_search(&term).is_ok()
     }
 
+    /// How often the term at `position` went in, up to 255.
+    pub fn count_at(&self, position: usize) -> f32 {
+        self.counts[position].into()
+    }
+
     /// For each term that both bags have, its index here and its index in `other`.
     pub fn shared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (usize, usize)> + 'a {
         let flip = self.terms.len() > other.terms.len();
@@ -74,31 +83,6 @@ impl Bag {
 
     /// The BM25 score of each of `texts`, with this bag as the query.
     pub fn search<'a>(&self, texts: impl Iterator<Item = &'a Bag>) -> Vec<f32> {
-        let texts: Vec<_> = texts.collect();
-        let mut holders = vec![0; self.terms.len()];
-        let mut hits = Vec::new();
-        for (index, text) in texts.iter().enumerate() {
-            for (term, position) in self.shared(text) {
-                holders[term] += 1;
-                hits.push((index as u32, term as u32, text.counts[position]));
-            }
-        }
-        let filled = texts.iter().filter(|text| text.total > 0).count();
-        let usual_length = texts.iter().map(|text| text.total()).sum::<f32>() / filled as f32;
-        let weights: Vec<_> = (holders.iter().zip(&self.counts))
-            .map(|(&holders, &asked)| rarity(holders, filled) * (1.0 + f32::from(asked).ln()))
-            .collect();
-        let mut scores = vec![0.0; texts.len()];
-        for (index, term, count) in hits {
-            let (index, count) = (index as usize, f32::from(count));
-            let length = 1.0 + LENGTH_PENALTY * (texts[index].total() / usual_length - 1.0);
-            scores[index] += weights[term as usize] * count / (count + SATURATION * length);
-        }
-        scores
+        Matches::new(self, texts).bm25(self)
     }
-}
-
-/// BM25's inverse document frequency.
-fn rarity(holders: usize, all: usize) -> f32 {
-    ((all as f32 + 1.0) / (holders as f32 + 0.5)).ln()
 }

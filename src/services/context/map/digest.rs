@@ -62,12 +62,21 @@ pub struct Digest {
     pub defined: Bag,
     /// The words of the symbols' names.
     pub defined_words: Bag,
+    /// The same words, symbol by symbol, and how many each symbol has.
+    symbol_words: Box<[Term]>,
+    symbol_lengths: Box<[u8]>,
 }
 
 impl Digest {
     /// Stands in for a blob that the clone lacks, so that its file is ranked by path and history.
     pub fn unread() -> Self {
         Self { hand_written: true, ..Self::default() }
+    }
+
+    pub fn symbols_with_words(&self) -> impl Iterator<Item = (&Symbol, &[Term])> {
+        let mut rest = &*self.symbol_words;
+        let words = self.symbol_lengths.iter().map_while(move |&it| rest.split_off(..it.into()));
+        self.symbols.iter().zip(words)
     }
 }
 
@@ -141,10 +150,18 @@ impl Digester {
         let symbols = (language.filter(|_| text.len() <= LARGEST_PARSED))
             .map(|language| self.parsers.symbols(language, text))
             .unwrap_or_default();
-        let names: Vec<_> = symbols.iter().map(|symbol| symbol.name.as_str()).collect();
-        let defined = names.iter().copied().map(Term::of).collect();
-        let defined_words = self.splitter.words(&names.join(" "));
-        Digest { hand_written: true, terms, symbols, defined, defined_words }
+        let words: Vec<_> =
+            symbols.iter().map(|it| self.splitter.words_in_order(&it.name)).collect();
+        Digest {
+            hand_written: true,
+            terms,
+            defined: symbols.iter().map(|symbol| Term::of(&symbol.name)).collect(),
+            defined_words: words.concat().into(),
+            symbol_words: words.concat().into(),
+            // No name is longer than a signature, so its words are fewer than 256.
+            symbol_lengths: words.iter().map(|words| words.len() as u8).collect(),
+            symbols,
+        }
     }
 }
 

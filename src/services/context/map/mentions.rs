@@ -157,7 +157,7 @@ impl RepoMap {
 
     fn nearest_symbols(&self, name: &str) -> Vec<String> {
         let symbols = self.files.iter().flat_map(|file| &file.digest.symbols);
-        nearest(symbols.map(|symbol| (likeness(name, &symbol.name), symbol.name.as_str())))
+        nearest(symbols.map(|symbol| (likeness(name, &symbol.name), &*symbol.name)))
     }
 }
 

@@ -8,6 +8,7 @@ mod digest;
 mod history;
 mod kind;
 mod languages;
+mod matches;
 mod mentions;
 mod naming;
 mod outline;
@@ -22,6 +23,7 @@ mod skeleton;
 mod symbols;
 #[cfg(test)]
 mod tests;
+mod weights;
 pub mod words;
 
 use std::{path::Path, sync::Arc};

@@ -1,5 +1,7 @@
 //! Adds the signals up to one ranking.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use super::{
@@ -7,17 +9,22 @@ use super::{
     kind::Kind,
     query::Query,
     relations::{RELATIONS, Seed, spread},
-    signals::SIGNALS,
+    signals::{self, Signal},
+    weights,
 };
 
 /// How many of the best files pass some of their score on to related ones.
 const SEEDS: usize = 10;
+/// How many of the best files come with the values of their signals.
+const EXPLAINED: usize = 50;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Ranked {
     pub path: String,
     /// The file's share of the likelihood. The scores of all files add up to 1.
     pub score: f32,
+    /// The signals that are not zero, by name. The weights are fitted on them.
+    pub signals: BTreeMap<&'static str, f32>,
 }
 
 impl RepoMap {
@@ -25,15 +32,20 @@ impl RepoMap {
     pub fn rank(&self, query: &str) -> Vec<Ranked> {
         let query = Query::new(query);
         let mut scores: Vec<_> = self.files.iter().map(|file| handicap(file.kind)).collect();
-        for (weight, signal) in SIGNALS {
-            add(&mut scores, *weight, &signal(self, &query));
-        }
+        let mut signals = signals::all(self, &query);
+        signals.iter().for_each(|signal| add(&mut scores, signal));
         let seeds: Vec<_> = best_first(&scores).take(SEEDS).collect();
-        for (weight, relation) in RELATIONS {
-            add(&mut scores, *weight, &spread(self, &seeds, *relation));
+        for &(name, relation) in RELATIONS {
+            let signal = (name, spread(self, &seeds, relation));
+            add(&mut scores, &signal);
+            signals.push(signal);
         }
-        let ranked = |(file, score): Seed| Ranked { path: self.files[file].path.clone(), score };
-        best_first(&scores).map(ranked).collect()
+        let ranked = |(place, (file, score)): (usize, Seed)| {
+            let values = signals.iter().map(|(name, values)| (*name, values[file]));
+            let signals = values.filter(|&(_, value)| place < EXPLAINED && value != 0.0).collect();
+            Ranked { path: self.files[file].path.clone(), score, signals }
+        };
+        best_first(&scores).enumerate().map(ranked).collect()
     }
 
     /// Scales values so that the best source file has 1. Otherwise a changelog, which has every
@@ -54,13 +66,15 @@ impl RepoMap {
 fn handicap(kind: Kind) -> f32 {
     match kind {
         Kind::Source => 0.0,
-        Kind::Example => -2.5,
-        Kind::Other => -5.0,
-        Kind::Test | Kind::Document | Kind::Generated => -6.0,
+        Kind::Example => -2.0,
+        Kind::Other => -3.5,
+        Kind::Document => -4.5,
+        Kind::Test | Kind::Generated => -5.5,
     }
 }
 
-fn add(scores: &mut [f32], weight: f32, values: &[f32]) {
+fn add(scores: &mut [f32], (name, values): &Signal) {
+    let weight = weights::of(name);
     scores.iter_mut().zip(values).for_each(|(score, value)| *score += weight * value);
 }
 

@@ -10,8 +10,14 @@ pub type Seed = (usize, f32);
 /// Gives each file's closeness to the file at this index, from 0 to 1.
 type Relation = fn(&RepoMap, usize) -> Vec<f32>;
 
-pub const RELATIONS: &[(f32, Relation)] =
-    &[(0.3, changed_with), (0.65, used_by), (0.3, users_of), (0.8, same_folder)];
+/// Each relation with its name in `weights.txt`.
+pub const RELATIONS: &[(&str, Relation)] = &[
+    ("related.changed_with", changed_with),
+    ("related.used_by", used_by),
+    ("related.users_of", users_of),
+    ("related.same_folder", same_folder),
+    ("related.namesakes", namesakes),
+];
 
 /// Passes each seed's share on to the files that are close to it.
 pub fn spread(map: &RepoMap, seeds: &[Seed], relation: Relation) -> Vec<f32> {

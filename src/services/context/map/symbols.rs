@@ -21,9 +21,11 @@ const NAME_FIELDS: [&str; 6] = ["name", "declarator", "left", "key", "property",
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Symbol {
-    pub name: String,
-    pub signature: String,
+    pub name: Box<str>,
+    pub signature: Box<str>,
     pub line: u32,
+    /// Whether it lies inside another definition.
+    pub is_member: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -89,7 +91,15 @@ fn definitions<'a>(tree: &'a Tree, roles: &[Option<Role>]) -> Vec<(Node<'a>, Rol
 }
 
 fn describe(definitions: Vec<(Node, Role)>, text: &str) -> Vec<Symbol> {
-    definitions.into_iter().filter_map(|(node, role)| symbol(node, role, text)).collect()
+    let mut outer_end = 0;
+    let symbols = definitions.into_iter().filter_map(|(node, role)| {
+        let symbol = symbol(node, role, text, node.start_byte() < outer_end)?;
+        outer_end = outer_end.max(node.end_byte());
+        Some(symbol)
+    });
+    let mut symbols: Vec<_> = symbols.collect();
+    symbols.shrink_to_fit();
+    symbols
 }
 
 fn prepare(language: &Language) -> (Parser, Vec<Option<Role>>) {
@@ -121,7 +131,7 @@ fn parse(parser: &mut Parser, text: &str) -> Option<Tree> {
     parser.parse_with_options(&mut read, None, Some(options))
 }
 
-fn symbol(node: Node, role: Role, text: &str) -> Option<Symbol> {
+fn symbol(node: Node, role: Role, text: &str, is_member: bool) -> Option<Symbol> {
     let name = name_of(node)?;
     let column = name.start_position().column;
     let start = match column < LONGEST_SIGNATURE {
@@ -146,9 +156,10 @@ fn symbol(node: Node, role: Role, text: &str) -> Option<Symbol> {
         Vec::from_iter(lines.flat_map(|(_, line)| line.split_whitespace())).join(" ");
     signature.truncate(signature.floor_char_boundary(LONGEST_SIGNATURE));
     Some(Symbol {
-        name: text.get(name.byte_range())?.to_owned(),
-        signature: signature.trim_end_matches([' ', '{', ':', ';', ',']).to_owned(),
+        name: text.get(name.byte_range())?.into(),
+        signature: signature.trim_end_matches([' ', '{', ':', ';', ',']).into(),
         line: name.start_position().row as u32 + 1,
+        is_member,
     })
 }
 

@@ -44,11 +44,15 @@ impl Splitter {
     }
 
     pub fn words(&mut self, text: &str) -> Bag {
+        self.words_in_order(text).into()
+    }
+
+    pub fn words_in_order(&mut self, text: &str) -> Vec<Term> {
         let mut words = Vec::new();
         for name in names(text) {
             self.split(name, &mut words);
         }
-        words.into()
+        words
     }
 
     /// Adds the words of `name` to `words` and gives its own term.
@@ -86,12 +90,16 @@ pub fn is_compound(name: &str) -> bool {
     parts(name).len() > 1
 }
 
+/// Whether this lower-case word is one of those that hold an English sentence together.
+pub fn is_filler(word: &str) -> bool {
+    static TERMS: LazyLock<Bag> = LazyLock::new(|| FILLERS.split(' ').map(Term::of).collect());
+    TERMS.contains(Term::of(word))
+}
+
 fn stems(name: &str) -> Vec<Term> {
-    static FILLER_TERMS: LazyLock<Bag> =
-        LazyLock::new(|| FILLERS.split(' ').map(Term::of).collect());
     let stemmer = Stemmer::create(Algorithm::English);
     (parts(name).into_iter().map(str::to_lowercase))
-        .filter(|part| !FILLER_TERMS.contains(Term::of(part)))
+        .filter(|part| !is_filler(part))
         .map(|part| Term::of(&stemmer.stem(&part)))
         .collect()
 }

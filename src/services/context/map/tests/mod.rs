@@ -2,6 +2,7 @@
 
 mod missing_objects;
 mod outline;
+mod signals;
 mod symbols;
 
 use std::{fs, process::Command};

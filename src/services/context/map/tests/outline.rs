@@ -2,10 +2,10 @@
 
 use super::Repo;
 
-/// The paths in the outline. Like the command line, it passes only the start of the ranking.
+/// The paths in the outline.
 async fn listed(repo: &Repo, query: &str) -> Vec<String> {
     let map = repo.map().await;
-    let outline = map.outline(&map.rank(query)[..25], query, 8000);
+    let outline = map.outline(&map.rank(query), query, 8000);
     outline.lines().filter(|line| !line.starts_with(' ')).map(str::to_owned).collect()
 }
 
@@ -14,8 +14,17 @@ async fn a_clear_task_gets_few_files_and_a_vague_one_more() {
     let repo = Repo::new();
     repo.commit("Bill", &[("src/invoice.py", "def grand_total(): pass\n")]);
     let clear = listed(&repo, "`grand_total` in src/invoice.py is off by one").await;
-    assert_eq!((clear[0].as_str(), clear.len()), ("src/invoice.py", 4));
+    assert_eq!((clear[0].as_str(), clear.len()), ("src/invoice.py", 5));
     assert_eq!(listed(&repo, "Nothing works").await.len(), 12);
+}
+
+#[tokio::test]
+async fn a_document_on_the_subject_is_listed_after_the_cut() {
+    let repo = Repo::new();
+    repo.commit("Write", &[("docs/manual.md", "Returns\n"), ("docs/history.md", "Founded\n")]);
+    repo.sh("for n in $(seq 14); do echo 'print(returns)' > src/b$n.py; done");
+    repo.commit("More", &[]);
+    assert_eq!(listed(&repo, "Explain returns").await[12..], ["docs/manual.md"]);
 }
 
 #[tokio::test]

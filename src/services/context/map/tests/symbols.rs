@@ -59,7 +59,19 @@ fn what_only_looks_like_a_body_keeps_its_definitions() {
         ("py", "def a():\n  '''\n'''\ndef kept(): pass\ndef b():\n  '''\n'''\n"),
     ] {
         let symbols = Parsers::default().symbols(languages::by_extension(extension).unwrap(), text);
-        assert!(symbols.iter().any(|symbol| symbol.name == "kept"), "{text}: {symbols:?}");
+        assert!(symbols.iter().any(|symbol| &*symbol.name == "kept"), "{text}: {symbols:?}");
+    }
+}
+
+#[test]
+fn members_are_told_from_what_stands_at_the_top() {
+    for (extension, text) in [
+        ("py", "class A:\n  def b(self): pass\nif x:\n  def c(): pass\n"),
+        ("cs", "namespace N {\n  class A { void b() {} }\n  class C {}\n}\n"),
+        ("rs", "impl A { fn b() {} }\nfn c() {}\n"),
+    ] {
+        let symbols = Parsers::default().symbols(languages::by_extension(extension).unwrap(), text);
+        assert!(symbols.iter().map(|symbol| symbol.is_member).eq([false, true, false]), "{text}");
     }
 }
 

@@ -1,0 +1,43 @@
+//! Whether the text gives a file's path, or words of it.
+
+use super::{Signal, each, find, strongest, thinned};
+use crate::services::context::map::{
+    RepoMap,
+    bag::Term,
+    kind::{self, Kind},
+    query::Query,
+};
+
+/// So many paths are usual in a stack trace.
+const PATHS_IN_A_TRACE: f32 = 8.0;
+
+pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
+    let found = find(map, &query.text.words, |file| &file.path_words);
+    let is_module_named = |path: &str| query.text.names.contains(Term::of(kind::subject(path)));
+    let anywhere = thinned(named(map, &query.paths), PATHS_IN_A_TRACE);
+    // This makes up for the low start of tests, documents and settings.
+    let not_source = (map.files.iter().zip(&anywhere))
+        .map(
+            |(file, &named)| {
+                if matches!(file.kind, Kind::Source | Kind::Example) { 0.0 } else { named }
+            },
+        )
+        .collect();
+    vec![
+        ("path.words.text", map.scaled(found.bm25(&query.text.words))),
+        ("path.words.title", map.scaled(found.bm25(&query.title.words))),
+        ("path.words.prose", map.scaled(found.bm25(&query.prose.words))),
+        ("path.words.area", map.scaled(found.bm25(&query.area))),
+        ("path.module", each(map, |file| f32::from(is_module_named(&file.path)))),
+        ("path.named.text", anywhere),
+        ("path.named.prose", thinned(named(map, &query.prose_paths), 1.0)),
+        ("path.named.not_source", not_source),
+    ]
+}
+
+fn named(map: &RepoMap, paths: &[String]) -> Vec<f32> {
+    let clues = paths.iter().map(|written| {
+        map.paths.resolve(written).into_iter().filter_map(|path| map.index_of(path)).collect()
+    });
+    strongest(map, clues, |meant| meant.sqrt().recip())
+}
