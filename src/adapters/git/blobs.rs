@@ -45,12 +45,7 @@ impl Repository {
 
     /// The size of each blob in bytes.
     pub async fn sizes<'a>(&self, ids: impl IntoIterator<Item = &'a Oid>) -> Result<Vec<u64>> {
-        let ids: Vec<_> = ids.into_iter().map(Oid::raw).collect();
-        self.in_process(move |repository| {
-            let objects = repository.odb()?;
-            ids.into_iter().map(|id| Ok(objects.read_header(id)?.0 as u64)).collect()
-        })
-        .await
+        self.each_size(ids).await?.into_iter().map(|size| Ok(size?)).collect()
     }
 
     /// The size of each blob in bytes, or `None` for one that the clone lacks.
@@ -58,15 +53,21 @@ impl Repository {
         &self,
         ids: impl IntoIterator<Item = &'a Oid>,
     ) -> Result<Vec<Option<u64>>> {
+        let sizes = self.each_size(ids).await?.into_iter().map(|size| match size {
+            Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
+            size => Ok(Some(size?)),
+        });
+        sizes.collect()
+    }
+
+    async fn each_size<'a>(
+        &self,
+        ids: impl IntoIterator<Item = &'a Oid>,
+    ) -> Result<Vec<Result<u64, git2::Error>>> {
         let ids: Vec<_> = ids.into_iter().map(Oid::raw).collect();
         self.in_process(move |repository| {
             let objects = repository.odb()?;
-            let size = |id| match objects.read_header(id) {
-                Ok((size, _)) => Ok(Some(size as u64)),
-                Err(error) if error.code() == git2::ErrorCode::NotFound => Ok(None),
-                Err(error) => Err(error.into()),
-            };
-            ids.into_iter().map(size).collect()
+            Ok(ids.into_iter().map(|id| Ok(objects.read_header(id)?.0 as u64)).collect())
         })
         .await
     }
