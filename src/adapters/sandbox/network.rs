@@ -77,9 +77,9 @@ impl Network {
         }
     }
 
-    /// Listens where the runs find it, on their `127.0.0.1`. With port 0 it takes a free one.
-    pub async fn listen(&self, port: u16) -> io::Result<TcpListener> {
-        self.listen_at(SocketAddrV4::new(Ipv4Addr::LOCALHOST, port)).await
+    /// Listens where the runs find it, on a free port of their `127.0.0.1`.
+    pub async fn listen(&self) -> io::Result<TcpListener> {
+        self.listen_at(SocketAddrV4::new(Ipv4Addr::LOCALHOST, 0)).await
     }
 
     /// Listens at any address of the runs' loopback.

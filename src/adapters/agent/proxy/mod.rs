@@ -139,7 +139,7 @@ impl Proxy {
         max_turns: Option<u32>,
         wait_budget: WaitBudget,
     ) -> io::Result<Self> {
-        let listener = network.listen(0).await?;
+        let listener = network.listen().await?;
         let address = listener.local_addr()?;
         let shared = Arc::new(Shared {
             upstream,

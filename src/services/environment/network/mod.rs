@@ -46,7 +46,7 @@ impl Egress {
         }
         let (learns, seen) = (matches!(role, Role::Base(_)), Mutex::default());
         let gate = Arc::new(Gate { requirements: requirements.clone(), learns, seen });
-        let (listener, judge) = (network.listen(0).await?, gate.clone());
+        let (listener, judge) = (network.listen().await?, gate.clone());
         let port = listener.local_addr()?.port();
         egress::serve(
             listener,
