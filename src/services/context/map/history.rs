@@ -32,19 +32,21 @@ pub struct CommitFiles {
     pub files: Vec<usize>,
 }
 
-/// The commits that the map learns from. There are none if the clone lacks one of them.
-pub async fn ancestors(repo: &Repository, commit: &Oid) -> Result<Vec<Oid>> {
-    match repo.ancestors(commit, DEPTH).await {
-        Err(error) if error.to_string().contains("Failed to traverse parents") => {
-            tracing::warn!(%error, "the repo map goes without history");
-            Ok(Vec::new())
-        }
-        outcome => outcome,
-    }
+/// The commits that the map learns from.
+pub async fn ancestors(repo: &Repository, commit: &Oid) -> Vec<Oid> {
+    or_none(repo.ancestors(commit, DEPTH).await)
+}
+
+/// The map can do without history, and a partial clone may lack an old commit or tree.
+fn or_none<T>(commits: Result<Vec<T>>) -> Vec<T> {
+    commits.unwrap_or_else(|error| {
+        tracing::warn!(%error, "the repo map goes without history");
+        Vec::new()
+    })
 }
 
 pub async fn read(repo: &Repository, ids: Vec<Oid>) -> Result<Vec<(Oid, PastCommit)>> {
-    let log = repo.log(&ids).await?;
+    let log = or_none(repo.log(&ids).await);
     off_thread(move || {
         let mut splitter = Splitter::default();
         let commits = log.into_iter().map(|entry| {

@@ -84,19 +84,13 @@ impl RepoMap {
                 })
                 .await
             },
-            history::ancestors(repo, commit),
+            async { Ok(history::ancestors(repo, commit).await) },
         )?;
         let (indexes, keys): (Vec<_>, Vec<_>) = wanted.into_iter().unzip();
-        let (new_digests, new_commits) = tokio::join!(
+        let (new_digests, new_commits) = tokio::try_join!(
             digest::digest_all(repo, cache.digests.missing(&keys)),
             history::read(repo, cache.commits.missing(&ancestors)),
-        );
-        let new_digests = new_digests?;
-        // A partial clone may lack the old trees.
-        let new_commits = new_commits.unwrap_or_else(|error| {
-            tracing::warn!(%error, "the repo map goes without history");
-            Vec::new()
-        });
+        )?;
         off_thread(move || {
             let has_news = !new_digests.is_empty() || !new_commits.is_empty();
             cache.digests.restock(new_digests, &keys);

@@ -9,14 +9,15 @@ fn shop() -> Repo {
     repo
 }
 
-fn lose(repo: &Repo, object: &str) {
-    repo.sh(&format!("rm -f .git/objects/$(git rev-parse {object} | sed 's|..|&/|')"));
+/// Runs `harm` with the named object's file in `$object`.
+fn spoil(repo: &Repo, name: &str, harm: &str) {
+    repo.sh(&format!("object=.git/objects/$(git rev-parse {name} | sed 's|..|&/|'); {harm}"));
 }
 
 #[tokio::test]
 async fn a_missing_file_is_ranked_by_its_path_until_it_arrives() {
     let repo = shop();
-    lose(&repo, "HEAD:src/invoice.py");
+    spoil(&repo, "HEAD:src/invoice.py", "rm -f $object");
     assert_eq!(repo.first("`send` hangs").await, "src/mail.py");
     assert_eq!(repo.first("Invoices are wrong").await, "src/invoice.py");
     assert!(!repo.map().await.mentions("`grand_total`")[0].exists);
@@ -27,10 +28,12 @@ async fn a_missing_file_is_ranked_by_its_path_until_it_arrives() {
 
 #[tokio::test]
 async fn a_gap_in_the_history_leaves_the_files_to_rank_by() {
-    for object in ["HEAD~2", "HEAD~1:src"] {
+    let gone = "rm -f $object";
+    let damaged = "rm -f $object; echo rubbish > $object";
+    for (name, harm) in [("HEAD~2", gone), ("HEAD~1:src", gone), ("HEAD~2", damaged)] {
         let repo = shop();
-        lose(&repo, object);
-        assert_eq!(repo.first("`send` hangs").await, "src/mail.py", "{object}");
+        spoil(&repo, name, harm);
+        assert_eq!(repo.first("`send` hangs").await, "src/mail.py", "{name}: {harm}");
     }
 }
 
