@@ -1,6 +1,6 @@
 //! Takes a task's text apart: its title, its sentences, and the names and paths in it.
 
-use std::sync::LazyLock;
+use std::{borrow::Cow, sync::LazyLock};
 
 use regex::Regex;
 
@@ -42,10 +42,7 @@ pub struct Qualified {
 
 impl Query {
     pub fn new(text: &str) -> Self {
-        // An issue form leaves its instructions in comments.
-        static COMMENT: LazyLock<Regex> =
-            LazyLock::new(|| Regex::new("(?s)<!--.*?-->").expect("the pattern is valid"));
-        let text = &*COMMENT.replace_all(text, "");
+        let text = &*without_comments(text);
         let prose = prose(text);
         let title = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
         let mut splitter = Splitter::default();
@@ -63,6 +60,15 @@ impl Query {
             prose_qualified: qualified(&prose),
         }
     }
+}
+
+/// Drops HTML comments, in which an issue form leaves its instructions. As in Markdown, only one
+/// that starts a line runs on past it: a sentence may well speak of `<!--`.
+fn without_comments(text: &str) -> Cow<'_, str> {
+    static COMMENT: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?m)^ *<!--(?s:.*?)-->|<!--.*?-->").expect("the pattern is valid")
+    });
+    COMMENT.replace_all(text, "")
 }
 
 /// The first line and those that read like sentences, without web addresses. People often paste
@@ -140,6 +146,12 @@ mod tests {
     fn the_instructions_of_a_form_are_left_out() {
         let query = Query::new("Crash\n<!-- Read\nCONTRIBUTING.md -->\nin cart.py <!-- here -->");
         assert_eq!(query.paths, ["cart.py"]);
+    }
+
+    #[test]
+    fn a_sentence_about_comments_starts_none() {
+        let query = Query::new("Crash on `<!--`\nin lexer.py\n<!-- Read CONTRIBUTING.md -->");
+        assert_eq!(query.paths, ["lexer.py"]);
     }
 
     #[test]
