@@ -75,7 +75,7 @@ impl RepoMap {
     }
 
     fn check_path(&self, written: &str, is_code: bool) -> Option<Mention> {
-        match self.paths.resolve(written)[..] {
+        match self.paths.resolve(written) {
             [] => {}
             [only] => return Some(found(only)),
             _ => return Some(found(written)),

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use regex::Regex;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{
     kind::{is_source_extension, split},
@@ -35,18 +35,15 @@ const FOREIGN_PLACES: &[&str] = &[
 ];
 
 pub struct Paths {
+    /// Sorted from the end, by name and then folder by folder, so that like endings lie together.
     all: Vec<String>,
-    by_name: FxHashMap<String, Vec<usize>>,
     /// Each folder's path and all its tails.
     folders: FxHashSet<String>,
 }
 
 impl Paths {
-    pub fn new(all: Vec<String>) -> Self {
-        let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for (index, path) in all.iter().enumerate() {
-            by_name.entry(split(path).1.to_owned()).or_default().push(index);
-        }
+    pub fn new(mut all: Vec<String>) -> Self {
+        all.sort_unstable_by(|a, b| a.rsplit('/').cmp(b.rsplit('/')));
         let mut folders = FxHashSet::default();
         for mut folder in FxHashSet::from_iter(all.iter().map(|path| split(path).0)) {
             while !folder.is_empty() {
@@ -54,7 +51,7 @@ impl Paths {
                 folder = split(folder).0;
             }
         }
-        Self { all, by_name, folders }
+        Self { all, folders }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &str> {
@@ -63,26 +60,34 @@ impl Paths {
 
     /// The files that `written` may mean. It may lack their first folders, or start somewhere on
     /// its writer's machine.
-    pub fn resolve(&self, written: &str) -> Vec<&str> {
-        let namesakes = self.by_name.get(split(written).1).into_iter().flatten();
-        let parts = |path: &str| path.split('/').count();
-        // An installed copy of this project shares a folder with it; a mere namesake does not.
-        let least = if is_foreign(written) { 2 } else { 1 };
-        let mut found: Vec<_> = namesakes
-            .map(|&index| self.all[index].as_str())
-            .map(|path| {
-                let pairs = path.rsplit('/').zip(written.rsplit('/'));
-                (pairs.take_while(|(ours, theirs)| ours == theirs).count(), path)
-            })
-            .filter(|&(shared, path)| {
-                let is_whole = shared == parts(written) || shared == parts(path);
-                shared >= least && (is_whole || (shared > 1 && is_absolute(written)))
-            })
-            .map(|(shared, path)| ((shared, shared == parts(path) && shared > 1), path))
-            .collect();
-        let best = found.iter().map(|&(fit, _)| fit).max();
-        found.retain(|&(fit, _)| Some(fit) == best);
-        found.into_iter().map(|(_, path)| path).collect()
+    pub fn resolve(&self, written: &str) -> &[String] {
+        for tail in [written].into_iter().chain(tails(written)) {
+            let has_folder = tail.contains('/');
+            // An installed copy of this project shares a folder with it; a mere namesake does not.
+            if !has_folder && is_foreign(written) {
+                break;
+            }
+            let may_lack_folders = tail == written || (has_folder && is_absolute(written));
+            match self.ending_with(tail) {
+                // A bare name means a file in any folder as much as the one at the top.
+                found @ [first, ..] if first == tail && (has_folder || !may_lack_folders) => {
+                    return &found[..1];
+                }
+                found @ [_, ..] if may_lack_folders => return found,
+                _ => {}
+            }
+        }
+        &[]
+    }
+
+    /// The files whose last parts are `tail`. One that has no further parts comes first.
+    fn ending_with(&self, tail: &str) -> &[String] {
+        let order = |path: &String| {
+            let ours = path.rsplit('/').zip(tail.rsplit('/')).map(|(ours, _)| ours);
+            ours.cmp(tail.rsplit('/'))
+        };
+        let from = &self.all[self.all.partition_point(|path| order(path).is_lt())..];
+        &from[..from.partition_point(|path| order(path).is_eq())]
     }
 
     /// Whether some folder's path is `folder` or ends with it.
@@ -136,4 +141,29 @@ pub fn has_path_form(candidate: &str) -> bool {
 pub fn has_file_extension(path: &str) -> bool {
     let extension = split(path).1.rsplit_once('.').map_or("", |(_, extension)| extension);
     is_source_extension(extension) || is_listed(TEXT_EXTENSIONS, extension)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_written_path_means_the_files_that_share_most_of_its_end() {
+        let all = ["lib/web/app.py", "app.py", "web/app.py", "lib/db/app.py", "lib/db/my_app.py"];
+        let paths = Paths::new(all.map(String::from).into());
+        for (written, meant) in [
+            ("app.py", "app.py lib/db/app.py web/app.py lib/web/app.py"),
+            ("web/app.py", "web/app.py"),
+            ("db/app.py", "lib/db/app.py"),
+            ("shop/lib/web/app.py", "lib/web/app.py"),
+            ("shop/db/app.py", "app.py"),
+            ("/home/me/db/app.py", "lib/db/app.py"),
+            ("/usr/lib/python3/site-packages/web/app.py", "web/app.py"),
+            ("/usr/lib/python3/site-packages/flask/app.py", ""),
+            ("/home/me/my_app.py", ""),
+            ("web/", ""),
+        ] {
+            assert_eq!(paths.resolve(written).join(" "), meant, "{written}");
+        }
+    }
 }

@@ -37,7 +37,7 @@ pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
 
 fn named(map: &RepoMap, paths: &[String]) -> Vec<f32> {
     let clues = paths.iter().map(|written| {
-        map.paths.resolve(written).into_iter().filter_map(|path| map.index_of(path)).collect()
+        map.paths.resolve(written).iter().filter_map(|path| map.index_of(path)).collect()
     });
     strongest(map, clues, |meant| meant.sqrt().recip())
 }
