@@ -10,6 +10,8 @@ use crate::services::context::map::{
 
 /// So many paths are usual in a stack trace.
 const PATHS_IN_A_TRACE: f32 = 8.0;
+/// A name that more files have, such as `__init__.py`, points to none of them.
+const MOST_MEANT: usize = 20;
 
 pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
     let found = find(map, &query.text.words, |file| &file.path_words);
@@ -36,8 +38,8 @@ pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
 }
 
 fn named(map: &RepoMap, paths: &[String]) -> Vec<f32> {
-    let clues = paths.iter().map(|written| {
-        map.paths.resolve(written).iter().filter_map(|path| map.index_of(path)).collect()
-    });
+    let clues = (paths.iter().map(|written| map.paths.resolve(written)))
+        .filter(|meant| meant.len() <= MOST_MEANT)
+        .map(|meant| meant.iter().filter_map(|path| map.index_of(path)).collect());
     strongest(map, clues, |meant| meant.sqrt().recip())
 }

@@ -90,3 +90,12 @@ async fn a_path_in_a_sentence_is_told_from_one_in_a_trace() {
     assert_eq!(values(&repo, "path.named.text", query).await, [1.0, 1.0]);
     assert_eq!(values(&repo, "path.named.prose", query).await, [0.0, 1.0]);
 }
+
+#[tokio::test]
+async fn a_name_that_many_files_have_does_not_weaken_a_full_path() {
+    let repo = Repo::new();
+    repo.sh("for n in $(seq 21); do mkdir p$n; touch p$n/__init__.py; done");
+    repo.commit("More", &[("src/y.py", ""), ("src/z.py", "")]);
+    let query = "src/z.py crashes when there is no __init__.py";
+    assert_eq!(values(&repo, "path.named.prose", query).await, [0.0, 1.0]);
+}
