@@ -22,8 +22,6 @@ pub fn words(map: &RepoMap, query: &Query, in_messages: &Matches) -> Vec<Signal>
         ("words.telling.prose", telling(&query.prose.words)),
         ("words.home.title", home(map, &found, &query.title.words)),
         ("words.of_test", matching_test(map, &found.bm25(&query.text.words))),
-        // More happens in a large file.
-        ("words.count", each(map, |file| (file.digest.terms.words.total() + 30.0).ln())),
     ]
 }
 

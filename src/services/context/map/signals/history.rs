@@ -1,4 +1,4 @@
-//! Whether a file changed lately, or in commits that read like the text.
+//! Whether a file changed in commits that read like the text.
 
 use super::{Signal, find, home::home};
 use crate::services::context::map::{RepoMap, matches::Matches, query::Query};
@@ -13,8 +13,6 @@ pub fn signals(map: &RepoMap, query: &Query, in_messages: &Matches) -> Vec<Signa
         ("history.similar.text", similar(&query.text.words)),
         ("history.similar.title", similar(&query.title.words)),
         ("history.similar.area", similar(&query.area)),
-        ("history.latest", activity(map, 8.0)),
-        ("history.recent", activity(map, 80.0)),
     ]
 }
 
@@ -24,14 +22,8 @@ fn similar_commits(map: &RepoMap, likeness: &[f32]) -> Vec<f32> {
     map.scaled(values.into_iter().map(f32::sqrt).collect())
 }
 
-/// How often the file changed of late. A commit counts half after `half_life` further ones.
-fn activity(map: &RepoMap, half_life: f32) -> Vec<f32> {
-    let values = credit(map, |age| (-(age as f32) / half_life).exp2());
-    values.into_iter().map(|value| (3.0 * value).ln_1p()).collect()
-}
-
 /// Shares the `worth` of each past commit, given its age, among its files.
-fn credit(map: &RepoMap, worth: impl Fn(usize) -> f32) -> Vec<f32> {
+pub fn credit(map: &RepoMap, worth: impl Fn(usize) -> f32) -> Vec<f32> {
     let mut values = vec![0.0; map.files.len()];
     for (age, change) in map.history.iter().enumerate() {
         let share = worth(age) / (change.files.len() as f32).sqrt();

@@ -4,6 +4,7 @@ mod content;
 mod history;
 mod home;
 mod path;
+mod prior;
 mod symbols;
 mod telling;
 
@@ -20,6 +21,7 @@ pub fn all(map: &RepoMap, query: &Query) -> Vec<Signal> {
     signals.extend(content::phrases(map, query));
     signals.extend(path::signals(map, query));
     signals.extend(history::signals(map, query, &in_messages));
+    signals.extend(prior::signals(map, query));
     let names = find(map, &query.names, |file| &file.digest.terms.names);
     signals.extend(content::names(map, query, &names));
     signals.extend(symbols::signals(map, query, &names));

@@ -99,3 +99,13 @@ async fn a_name_that_many_files_have_does_not_weaken_a_full_path() {
     let query = "src/z.py crashes when there is no __init__.py";
     assert_eq!(values(&repo, "path.named.prose", query).await, [0.0, 1.0]);
 }
+
+#[tokio::test]
+async fn a_late_change_counts_less_the_more_the_text_says() {
+    let repo = repo_with("", "");
+    repo.commit("Again", &[("src/z.py", "x = 1\n")]);
+    let [y, z] = values(&repo, "prior.latest", "Crash").await;
+    let report: String = (0..60).map(|n| format!("word{n} ")).collect();
+    let [_, z_in_report] = values(&repo, "prior.latest", &report).await;
+    assert!(z > y && z > 4.0 * z_in_report && z_in_report > 0.0, "{y} {z} {z_in_report}");
+}
