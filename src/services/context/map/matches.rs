@@ -6,6 +6,8 @@ use super::bag::{Bag, Term};
 const SATURATION: f32 = 1.2;
 /// BM25's `b`: how much a long text is marked down.
 const LENGTH_PENALTY: f32 = 0.75;
+/// The [`rarity`] of a term that one text in 150 has. It brings a sum of rarities to about 1.
+pub const FAIRLY_RARE: f32 = 5.0;
 
 /// Finding the terms is the slow part of a search, so the parts of one query share it. A term is
 /// known by its position in the query.
@@ -92,13 +94,8 @@ impl<'a> Matches<'a> {
 
     /// BM25's weight for each term of `part`.
     pub fn weights(&self, part: &Bag) -> Vec<f32> {
-        let stress = self.stress(part).into_iter().enumerate();
-        stress.map(|(term, stress)| stress * self.rarity(term)).collect()
-    }
-
-    /// BM25's inverse document frequency.
-    fn rarity(&self, term: usize) -> f32 {
-        ((self.filled + 1.0) / (self.holders[term] as f32 + 0.5)).ln()
+        let stress = self.stress(part).into_iter().zip(&self.holders);
+        stress.map(|(stress, &holders)| stress * rarity(holders as f32, self.filled)).collect()
     }
 
     /// The BM25 score of each text, given a weight for each term.
@@ -111,4 +108,9 @@ impl<'a> Matches<'a> {
         };
         self.lengths.iter().enumerate().map(score).collect()
     }
+}
+
+/// BM25's inverse document frequency of a term that `holders` of so many `texts` have.
+pub fn rarity(holders: f32, texts: f32) -> f32 {
+    ((texts + 1.0) / (holders + 0.5)).ln()
 }

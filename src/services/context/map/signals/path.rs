@@ -1,11 +1,15 @@
 //! Whether the text gives a file's path, or words of it.
 
+use rustc_hash::FxHashMap;
+
 use super::{Signal, each, find, strongest, thinned};
 use crate::services::context::map::{
     RepoMap,
-    bag::Term,
+    bag::{Bag, Term},
     kind::{self, Kind},
+    matches::{FAIRLY_RARE, rarity},
     query::Query,
+    words::Splitter,
 };
 
 /// So many paths are usual in a stack trace.
@@ -30,11 +34,29 @@ pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
         ("path.words.title", map.scaled(found.bm25(&query.title.words))),
         ("path.words.prose", map.scaled(found.bm25(&query.prose.words))),
         ("path.words.area", map.scaled(found.bm25(&query.area))),
+        ("path.unsaid_folders", unsaid_folders(map, &query.text.words)),
         ("path.module", each(map, |file| f32::from(is_module_named(&file.path)))),
         ("path.named.text", anywhere),
         ("path.named.prose", thinned(named(map, &query.prose_paths), 1.0)),
         ("path.named.not_source", not_source),
     ]
+}
+
+/// Marks a file down for each word of its folders that the text lacks, rare ones most: an issue
+/// about `backends/oracle/` would say "Oracle".
+fn unsaid_folders(map: &RepoMap, said: &Bag) -> Vec<f32> {
+    let mut splitter = Splitter::default();
+    let folders: Vec<_> =
+        map.files.iter().map(|file| splitter.words(kind::split(&file.path).0)).collect();
+    let mut holders: FxHashMap<Term, f32> = FxHashMap::default();
+    for &word in folders.iter().flat_map(Bag::terms) {
+        *holders.entry(word).or_default() += 1.0;
+    }
+    let cost = |word: &Term| rarity(holders[word], folders.len() as f32) / FAIRLY_RARE;
+    let unsaid = |folder: &Bag| {
+        folder.terms().iter().filter(|&&word| !said.contains(word)).map(cost).sum::<f32>()
+    };
+    folders.iter().map(|folder| -unsaid(folder)).collect()
 }
 
 fn named(map: &RepoMap, paths: &[String]) -> Vec<f32> {

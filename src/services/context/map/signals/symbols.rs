@@ -5,12 +5,9 @@ use crate::services::context::map::{
     File, RepoMap,
     bag::{Bag, Term},
     kind::Kind,
-    matches::Matches,
+    matches::{FAIRLY_RARE, Matches},
     query::{Qualified, Query},
 };
-
-/// BM25's weight for a fairly rare name.
-const RARE_NAME: f32 = 5.0;
 
 /// `uses` is where the query's names occur, defined or not.
 pub fn signals(map: &RepoMap, query: &Query, uses: &Matches) -> Vec<Signal> {
@@ -38,7 +35,7 @@ fn top_level(map: &RepoMap, uses: &Matches, names: &Bag) -> Vec<f32> {
     let weights = uses.weights(names);
     let worth = |&name: &Term| {
         let (weight, definers) = (weights[uses.position(name)?], map.definers.get(&name)?);
-        Some(weight / RARE_NAME / (definers.len() as f32).sqrt())
+        Some(weight / FAIRLY_RARE / (definers.len() as f32).sqrt())
     };
     let value = |file: &File| {
         let outer = file.digest.symbols.iter().filter(|symbol| !symbol.is_member);

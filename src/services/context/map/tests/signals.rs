@@ -8,8 +8,12 @@ use crate::services::context::map::{query::Query, relations::RELATIONS, signals,
 
 /// The values of one signal for `src/y.py` and `src/z.py`.
 async fn values(repo: &Repo, signal: &str, query: &str) -> [f32; 2] {
+    values_of(repo, ["src/y.py", "src/z.py"], signal, query).await
+}
+
+async fn values_of(repo: &Repo, paths: [&str; 2], signal: &str, query: &str) -> [f32; 2] {
     let ranked = repo.map().await.rank(query);
-    ["src/y.py", "src/z.py"].map(|path| {
+    paths.map(|path| {
         let file = ranked.iter().find(|file| file.path == path).unwrap();
         file.signals.get(signal).copied().unwrap_or(0.0)
     })
@@ -108,4 +112,15 @@ async fn a_late_change_counts_less_the_more_the_text_says() {
     let report: String = (0..60).map(|n| format!("word{n} ")).collect();
     let [_, z_in_report] = values(&repo, "prior.latest", &report).await;
     assert!(z > y && z > 4.0 * z_in_report && z_in_report > 0.0, "{y} {z} {z_in_report}");
+}
+
+#[tokio::test]
+async fn a_rare_folder_counts_against_its_files_unless_the_text_has_it() {
+    let repo = Repo::new();
+    repo.commit("More", &[("src/oracle/y.py", ""), ("src/z.py", "")]);
+    let ask =
+        |query| values_of(&repo, ["src/oracle/y.py", "src/z.py"], "path.unsaid_folders", query);
+    let [y, z] = ask("Crash").await;
+    assert!(y < -0.5 && z > -0.01, "{y} {z}");
+    assert_eq!(ask("Crash on Oracle").await, [z, z]);
 }
