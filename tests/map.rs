@@ -182,9 +182,11 @@ fn history_counts_across_a_move_but_not_after_the_revision() {
 #[test]
 fn files_that_change_together_rank_together() {
     let home = Home::new();
-    for round in ["x = 1", "x = 2", "x = 3"] {
-        home.commit("Work", &[("coupon.py", round), ("src/z.py", round)]);
-        home.commit("Work", &[("src/other.py", round), ("src/y.py", round)]);
+    let (ours, theirs) = (["coupon.py", "src/z.py"], ["src/other.py", "src/y.py"]);
+    // The other two are a little fresher, so only the shared commits can lift z.py.
+    for (round, pair) in [ours, theirs, theirs, ours, ours, theirs].into_iter().enumerate() {
+        let content = format!("x = {round}");
+        home.commit("Work", &pair.map(|path| (path, content.as_str())));
     }
     assert_eq!(home.ranking("Coupons fail")[..2], ["coupon.py", "src/z.py"]);
 }
