@@ -30,7 +30,8 @@ COPY --from=micromamba /bin/micromamba /usr/local/bin/micromamba
 COPY --from=build /out/bin/samovar /usr/local/bin/samovar
 
 USER 10001:10001
-WORKDIR /home/samovar
+# `samovar init` writes its settings and secrets to the working folder, so that is the volume.
+WORKDIR /var/lib/samovar
 ENV SAMOVAR_DATA_DIR=/var/lib/samovar
 ENV SAMOVAR_LISTEN=0.0.0.0:8420
 # For a project that names no version. Asking for the latest fails behind some registry mirrors.

@@ -24,7 +24,7 @@ services:
       - gitea
     environment:
       GITEA_URL: "http://gitea:3000"
-      # These may be empty while Gitea is being set up.
+      # Leave these two empty if `samovar init` sets the bot up.
       GITEA_TOKEN: "${GITEA_TOKEN:-}"
       SAMOVAR_REPOS: "${SAMOVAR_REPOS:-}"
       ANTHROPIC_API_KEY: "${ANTHROPIC_API_KEY:-}"
@@ -32,7 +32,9 @@ services:
       TELEGRAM_CHAT_ID: "${TELEGRAM_CHAT_ID:-}"
       # Landlock closes only a part of the network: see docs/network.md.
       SAMOVAR_SANDBOX__NETWORK: "confined"
+      # Gitea reaches the bot at the first address, and browsers at the second.
       SAMOVAR_PUBLIC_URL: "http://samovar:8420"
+      SAMOVAR_DASHBOARD__URL: "${DASHBOARD_URL:-http://localhost:8420}"
     ports:
       - "127.0.0.1:8420:8420"
     volumes:

@@ -3,9 +3,11 @@
 //! Words after `--` pick parts. `docs/performance.md` says what each does.
 
 mod at_rest;
+mod calls;
 mod first_sign;
 mod history;
 mod load;
+mod long_run;
 mod measure;
 mod nodes;
 mod to_pull;
@@ -29,7 +31,10 @@ enum Part {
     Webhooks,
     IdlePoll,
     Waiting,
+    Flood,
+    QuietPulls,
     History,
+    LongRun,
     Nodes,
 }
 
@@ -44,7 +49,10 @@ async fn main() {
             Part::Webhooks => webhooks::run().await,
             Part::IdlePoll => at_rest::idle_poll().await,
             Part::Waiting => at_rest::waiting_tasks().await,
+            Part::Flood => calls::flood().await,
+            Part::QuietPulls => calls::quiet_pulls().await,
             Part::History => history::run().await,
+            Part::LongRun => long_run::run().await,
             Part::Nodes => nodes::run().await,
         }
     }

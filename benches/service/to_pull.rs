@@ -67,7 +67,7 @@ pub async fn run() {
         &format!("`/approve` to a pull request, 5,000 files ({})", forge_of(&world)),
         &format!("{ratio:.2} times the script: {bot:.2?} and {script:.2?}"),
     );
-    println!("| Memory after those tasks | {:.0} MB | | |", resident_megabytes(world.bot.pid()));
+    row("Memory after those tasks", &format!("{:.0} MB", resident_megabytes(world.bot.pid())));
 }
 
 async fn until_opened(world: &World, start: Instant) -> Duration {

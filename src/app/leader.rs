@@ -1,5 +1,5 @@
 //! The work that one node at a time does: it reads Gitea and Telegram, writes to them, and keeps
-//! the night cycle. Every node runs jobs and answers HTTP.
+//! the night cycle and the schedules. Every node runs jobs and answers HTTP.
 
 use std::{
     collections::BTreeMap,
@@ -19,6 +19,7 @@ use crate::{
     inputs::{
         commands::forward,
         night::NightCycle,
+        schedule::Scheduler,
         sync::{self, GiteaSync},
         telegram::TelegramCommands,
     },
@@ -75,8 +76,9 @@ impl Leader {
         if lease.can_change_hands() {
             tracing::info!("this node now leads");
         }
-        // Another leader may have created labels since this node cached them.
+        // Another leader may have created labels and comments since this node cached them.
         self.forge.labels.forget();
+        self.forge.own_comments.forget_statuses();
         let mut parts = self.start_parts(lease);
         let last_post = async {
             retire.cancelled().await;
@@ -113,6 +115,14 @@ impl Leader {
         }
         parts.spawn(forward::serve(sync.clone()));
         parts.spawn(night_cycle.run());
+        let scheduler = Scheduler {
+            store: store.clone(),
+            forge: forge.clone(),
+            notifier: notifier.clone(),
+            secrets: self.secrets.clone(),
+            zone: night.settings.window.zone.clone(),
+        };
+        parts.spawn(scheduler.run());
         parts.spawn(sync.run(self.ready.clone()));
         parts.spawn(
             Arc::new(Outbox::new(store, forge, notifier, night, self.secrets.clone())).run(),

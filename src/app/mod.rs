@@ -3,6 +3,7 @@
 pub mod cli;
 mod config;
 mod doctor;
+mod init;
 mod leader;
 mod parts;
 mod secrets;

@@ -74,6 +74,8 @@ impl Parts {
             repos: config.repos,
             ceilings: config.ceilings,
             agents: agents.keys().cloned().collect(),
+            defaults: config.defaults,
+            operators: config.operators,
         };
         let forge = Forge::new(gitea.clone(), mirrors.clone(), policy);
         let night = Night::new(config.night, store.clone());
@@ -146,10 +148,17 @@ impl Parts {
                 night_cycle,
                 secrets.clone(),
                 admin_token.clone(),
+                config.daily_cost,
             ),
-            Webhooks { store: store.clone(), secret: webhook_secret, admin_token },
+            Webhooks {
+                store: store.clone(),
+                forge: forge.clone(),
+                secret: webhook_secret,
+                admin_token: admin_token.clone(),
+            },
             Health {
                 store: store.clone(),
+                admin_token,
                 token_refused: gitea.token_refused(),
                 ready,
                 has_sandbox: runner.agents.has_sandbox(),
@@ -162,7 +171,7 @@ impl Parts {
             Pruner { retention: config.retention, data_dir, store: store.clone(), mirrors };
         let housekeeping = async move {
             tokio::join!(
-                pruner.hourly(),
+                pruner.run(),
                 housekeeping::watch_store(&store, notifier.as_ref()),
                 housekeeping::watch_token(&gitea, &store, notifier.as_ref(), config.poll_interval),
             );

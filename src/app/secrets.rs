@@ -44,8 +44,7 @@ pub async fn or_generated(
     let file = config.data_dir.join(name);
     let own = file.exists().then(|| std::fs::read_to_string(&file)).transpose();
     let own = own.with_context(|| format!("cannot read {}", file.display()))?;
-    let fresh = [(); 2].map(|()| uuid::Uuid::new_v4().simple().to_string()).concat();
-    let mut secret = own.as_deref().map_or(fresh, |own| own.trim().into());
+    let mut secret = own.as_deref().map_or_else(random, |own| own.trim().into());
     anyhow::ensure!(
         !secret.is_empty(),
         "{} is empty. Delete it to have a new one made",
@@ -59,6 +58,10 @@ pub async fn or_generated(
             .with_context(|| format!("cannot write {}", file.display()))?;
     }
     Ok(secret.into())
+}
+
+pub fn random() -> String {
+    [(); 2].map(|()| uuid::Uuid::new_v4().simple().to_string()).concat()
 }
 
 /// The URL's password, both as it is written and percent-decoded.

@@ -65,7 +65,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     let account = account?;
     tracing::info!("signed in to {gitea_url} as {}", account.login);
-    parts.forge.gitea.learn_root_url().await;
+    tokio::join!(parts.forge.gitea.learn_root_url(), parts.forge.gitea.learn_page_size());
     parts.forge.set_account(account);
     work(parts, grace, drain, abort).await.map(|()| ExitCode::SUCCESS)
 }

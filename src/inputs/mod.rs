@@ -2,6 +2,7 @@
 
 pub mod commands;
 pub mod night;
+pub mod schedule;
 pub mod sync;
 pub mod telegram;
 pub mod web;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Stage, Stop, Task};
+use super::{Split, Stage, Stop, Task};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
@@ -31,6 +31,10 @@ pub enum Advice {
     Reopen,
     /// The agent found that nothing needs to change.
     Disagree,
+    /// The parts are under way. `stalled_at` is a cancelled one that holds up the rest.
+    Parts {
+        stalled_at: Option<u64>,
+    },
     Relabel {
         is_open: bool,
     },
@@ -52,6 +56,9 @@ impl Task {
                 _ => Advice::Answer,
             },
             (Stage::InReview, _) => Advice::Merge,
+            (Stage::InParts, _) => {
+                Advice::Parts { stalled_at: self.split.as_ref().and_then(Split::stalled_at) }
+            }
             (Stage::Stopped { over_budget, .. }, Some(stop)) => {
                 Advice::Budget { stop: stop.clone(), resumes: *over_budget }
             }

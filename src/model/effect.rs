@@ -5,8 +5,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Advice, BaseVerdict, BlobId, Cancellation, File, Kept, Permission, Proposal, Pull, Replaced,
-    RunningCheck, SideJob, SideKind, Status, Stop, TaskId, TimelineEvent,
+    Advice, BaseVerdict, BlobId, Cancellation, File, Kept, PartIssue, PartState, Permission,
+    Proposal, Pull, Replaced, RunningCheck, SideJob, SideKind, Split, Status, Stop, TaskId,
+    TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::Mistake,
     options::Flow,
@@ -89,6 +90,19 @@ pub enum Effect {
         files: Vec<File>,
     },
     CloseIssue,
+    /// Opens the issue of the part at this place, counted from 0.
+    OpenPart {
+        index: usize,
+    },
+    StartPart {
+        issue: u64,
+        trigger: Trigger,
+    },
+    /// Tells the issue that was split how this part of it stands.
+    ReportPart {
+        parent: u64,
+        state: PartState,
+    },
     RequestReview {
         pull: u64,
         reviewer: String,
@@ -142,6 +156,8 @@ pub struct StatusCard {
     /// Whether the task has ended with an answer, and no change.
     #[serde(default)]
     pub answered: bool,
+    #[serde(default)]
+    pub split: Option<Split>,
 }
 
 /// Whether a new plan waits for approval, and why if it does so despite `samovar-auto`.
@@ -155,6 +171,7 @@ pub enum Approval {
     AutoTextChanged,
     AutoLowScore,
     AutoProtected,
+    AutoParts,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -235,6 +252,17 @@ pub enum Message {
     },
     /// The issue was edited after its plan was approved, so `/retry` makes a new plan.
     PlansAgain,
+    PartCancelled {
+        issue: u64,
+    },
+    PartsEnded {
+        parts: Vec<PartIssue>,
+    },
+    /// A chore had nothing to do. `words` are the agent's, unless its `answer` is a blob.
+    NothingToDo {
+        answer: Option<BlobId>,
+        words: String,
+    },
     CiStaysRed,
     MergedMeanwhile,
     WaitsForBudget,
@@ -319,6 +347,7 @@ pub enum Reply {
     IssueClosed,
     OutdatedPlan,
     PullIsOpen,
+    IsAPart,
     Set {
         running: bool,
     },

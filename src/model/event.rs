@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, HostVisit, IssueFacts, Kept, Place,
-    Pull, ReplyTarget, SideJob, Stop, Task, TaskId, TimelineEvent, Trigger,
+    BaseCheck, BlobId, Cancellation, Delivery, Draft, File, HostVisit, IssueFacts, Kept, PartState,
+    Place, Pull, ReplyTarget, SideJob, Source, Stop, Task, TaskId, TimelineEvent, Trigger,
     budget::{Limits, Spent},
     command::{Command, Mistake},
     past_task::{FailedCheck, Remark},
@@ -48,6 +48,19 @@ pub enum Event {
     },
     /// This side job has been answered. The event is for its holder.
     SideJobOver(TaskId),
+    /// The bot has opened this issue.
+    Opened(Source),
+    /// The part at this place, counted from 0, has its issue.
+    PartOpened {
+        index: usize,
+        issue: u64,
+    },
+    PartMoved {
+        issue: u64,
+        state: PartState,
+    },
+    /// The task ended so long ago that its patches and its kept work may go.
+    Expired,
     Relayed(RelayedCommand),
     /// A trigger is gone from the issue, whether or not the timeline says so.
     Withdrawn(Trigger),

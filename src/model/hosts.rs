@@ -33,6 +33,10 @@ impl Hosts {
         self.allowed.iter().filter_map(|it| HostPattern::parse(it)).any(|it| it.matches(host, port))
     }
 
+    pub fn has_refusals(&self) -> bool {
+        self.visits.values().any(|visit| *visit != HostVisit::Reached)
+    }
+
     pub(super) fn visit(&mut self, host: String, visit: HostVisit) {
         if self.visits.contains_key(&host)
             || self.visits.values().filter(|it| **it == visit).count() < MOST_HOSTS

@@ -2,6 +2,7 @@
 //!
 //! These types are the stored format: see `docs/architecture.md` before changing one.
 
+mod actions;
 mod advice;
 mod base_check;
 pub mod baseline;
@@ -21,6 +22,7 @@ pub mod review;
 #[cfg(test)]
 pub mod samples;
 mod side_job;
+mod split;
 mod stage;
 mod step;
 mod stop;
@@ -36,6 +38,7 @@ pub use self::{
     hosts::{HostVisit, Hosts},
     pull_state::PullState,
     side_job::{Place, SideJob, SideKey, SideKind},
+    split::{PartIssue, PartState, Source, Split},
     stage::*,
     step::step,
     stop::*,

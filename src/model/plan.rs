@@ -1,5 +1,8 @@
 //! A plan, and how one is found in an agent's answer.
 
+use std::sync::LazyLock;
+
+use regex::Regex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -22,7 +25,19 @@ pub struct Plan {
     pub what_changed: String,
     /// The task is to mend a check that fails today.
     pub fixes_failing_checks: bool,
+    /// If the issue is too big for one change: the issues to open for it, in order.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<Part>,
 }
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Part {
+    pub title: String,
+    pub body: String,
+}
+
+const MOST_PARTS: usize = 10;
 
 /// A plan with all that it rests on. This is what gets approved; the plan's comment only shows it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -90,7 +105,25 @@ impl Plan {
     }
 
     pub fn is_actionable(&self) -> bool {
-        !self.steps.is_empty() && !self.files_to_touch.is_empty()
+        !self.parts.is_empty() || !self.steps.is_empty() && !self.files_to_touch.is_empty()
+    }
+
+    /// Refuses a plan whose merge would close an issue that it has only begun, and parts of a part.
+    pub fn require_whole(self, is_part: bool, title: &str) -> Result<Self, String> {
+        static BEGINNING: LazyLock<Regex> = LazyLock::new(|| {
+            Regex::new(r"(?i)\b(?:part|phase|pr) (?:1|one) ?(?:of|/) ?(?:\d|two|three|four|five)")
+                .unwrap()
+        });
+        match (is_part, self.parts.is_empty()) {
+            (true, false) => Err("this issue is a part already, so it takes no `parts`".into()),
+            // People may have split the work themselves.
+            (false, true) if BEGINNING.is_match(&self.summary) && !BEGINNING.is_match(title) => {
+                Err("the plan is only the first part of the work, but its merge closes the issue. \
+                 Plan all of it, or give `parts`"
+                    .into())
+            }
+            _ => Ok(self),
+        }
     }
 
     pub fn revision_of(&self, old: &Self, widened: bool) -> Revision {
@@ -116,6 +149,10 @@ impl Plan {
                 "summary": text, "approach": text, "steps": list, "files_to_touch": list,
                 "risks": list, "acceptance": {"anyOf": [text, list]}, "questions": list,
                 "what_changed": text, "fixes_failing_checks": {"type": "boolean"}, "answer": text,
+                "parts": {"type": "array", "items": {
+                    "type": "object", "required": ["title", "body"],
+                    "properties": {"title": text, "body": text},
+                }},
             },
         })
     }
@@ -134,11 +171,22 @@ impl Plan {
                 ));
             }
         }
+        let is_split = !self.parts.is_empty();
+        if is_split {
+            if !(2..=MOST_PARTS).contains(&self.parts.len()) {
+                return Err(format!("`parts` must have from 2 to {MOST_PARTS} entries"));
+            }
+            // Each part gets a plan of its own.
+            (self.steps, self.files_to_touch) = Default::default();
+        }
         let missing = [
             ("summary", self.summary.trim().is_empty()),
-            ("steps", self.steps.is_empty()),
-            ("files_to_touch", self.files_to_touch.is_empty()),
+            ("steps", self.steps.is_empty() && !is_split),
+            ("files_to_touch", self.files_to_touch.is_empty() && !is_split),
         ];
+        if let Some(index) = self.parts.iter().position(|part| part.title.trim().is_empty()) {
+            return Err(format!("`parts[{index}].title` is missing or empty"));
+        }
         match missing.iter().find(|(_, missing)| *missing) {
             Some((key, _)) if self.questions.is_empty() => {
                 Err(format!("`{key}` is missing or empty"))
@@ -210,6 +258,22 @@ mod tests {
         let alone = r#"{"summary": "", "steps": [], "files_to_touch": [], "answer": "It works."}"#;
         assert_eq!(needs_no_change(alone).as_deref(), Some("It works."));
         assert_eq!(needs_no_change(&PLAN.replace("\"risks\": null", "\"answer\": \"x\"")), None);
+    }
+
+    #[test]
+    fn parts_are_a_plan_but_a_first_part_alone_is_none() {
+        let parts = |count| json!({"summary": "s", "parts": vec![json!({"title": "t"}); count]});
+        let read = |answer: Value, is_part| {
+            Plan::from_answer(&answer.to_string())?.require_whole(is_part, "A title")
+        };
+        assert!(read(parts(10), false).unwrap().is_actionable());
+        for count in [1, 11] {
+            assert!(read(parts(count), false).unwrap_err().contains("from 2 to 10"));
+        }
+        assert!(read(parts(2), true).unwrap_err().contains("a part already"));
+        let first: Value = PLAN.replace("a {b}", "Part 1 of 3: the parser").parse().unwrap();
+        assert!(read(first.clone(), false).unwrap_err().contains("give `parts`"));
+        assert!(read(first, true).is_ok());
     }
 
     #[test]

@@ -106,6 +106,14 @@ pub enum SelfReview {
 }
 
 impl SelfReview {
+    /// The last review that was made.
+    pub fn latest(&self) -> Option<&CodeReview> {
+        match self {
+            Self::Done { review, .. } => Some(review),
+            Self::NotRun { earlier, .. } => earlier.as_ref(),
+        }
+    }
+
     /// Why a person should read the change before it reaches the base, if they should.
     pub fn objection(&self) -> Option<NotDirect> {
         match self {

@@ -41,6 +41,8 @@ pub enum Stage {
         notes: Vec<Guidance>,
     },
     InReview,
+    /// The work is done in other issues: see [`super::Split`].
+    InParts,
     Done,
     Stopped {
         status: Status,
@@ -142,6 +144,9 @@ pub struct PlanRequest {
     /// A wider plan that was cancelled as it waited. `/retry` proposes it again, with its work.
     #[serde(default)]
     pub widened: Option<Box<Draft>>,
+    /// Whether `/split` has asked for parts.
+    #[serde(default)]
+    pub in_parts: bool,
 }
 
 /// What an allowed person added to a command.
@@ -181,6 +186,9 @@ pub struct Draft {
     pub outsider_wrote: Option<Timestamp>,
     /// Work already done, when the plan only widens an approved one.
     pub checkpoint: Option<BlobId>,
+    /// How many parts it splits the issue into. An ordinary plan has none.
+    #[serde(default)]
+    pub parts: usize,
 }
 
 /// An approved plan and how far it has got. Only an approval makes one.
@@ -281,6 +289,13 @@ impl Status {
 }
 
 impl Work {
+    pub fn contract(&self) -> Option<&Contract> {
+        match self {
+            Self::Implement(contract) => Some(contract),
+            _ => None,
+        }
+    }
+
     /// The same work, to be done again from the start.
     pub(super) fn restarted(self) -> Self {
         match self {

@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, PlanRequest, PullState, SideJob,
-    SideKey, Stage, Status, Stop, Work,
+    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, Message, PlanRequest, PullState,
+    SideJob, SideKey, Source, Split, Stage, Status, Stop, Work,
     budget::{Budget, Limits, Spent},
     options::Options,
     past_task::{FailedCheck, Remark},
@@ -85,6 +85,12 @@ pub struct Task {
     /// The side jobs of this record's threads that have not been answered yet, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub side_jobs: Vec<SideJob>,
+    /// Set if the bot has opened the issue itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub source: Option<Source>,
+    /// The parts into which the latest approved plan has split the issue.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub split: Option<Split>,
     #[serde(flatten)]
     pub pull: PullState,
     #[serde(flatten)]
@@ -155,6 +161,9 @@ pub struct Outputs {
     /// Why the issue needs no change, if that is how the task has ended.
     #[serde(default)]
     pub answer: Option<BlobId>,
+    /// What the bot said when the task last stopped, until it goes on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stop: Option<Box<Message>>,
 }
 
 /// What the task has cost, and what it may cost.
@@ -209,6 +218,9 @@ pub struct IssueFacts {
     /// Whether it is a pull request that the bot did not open. That never has a task.
     #[serde(default)]
     pub is_pull: bool,
+    /// Whether it was deleted, in which case it is not open either.
+    #[serde(default)]
+    pub is_gone: bool,
 }
 
 /// Stands for an issue's title, body and branch. Gitea keeps no version of them.
@@ -260,6 +272,8 @@ impl Task {
             hosts: Hosts::default(),
             side_job: None,
             side_jobs: Vec::new(),
+            source: None,
+            split: None,
             pull: PullState::None,
             handled: Handled::default(),
             outputs: Outputs::default(),
@@ -394,6 +408,12 @@ impl Task {
         !matches!(self.status(), None | Some(Status::Done | Status::Cancelled))
     }
 
+    /// Whether it is done or cancelled. A suspended task may still come back, a stopped side job not.
+    pub fn has_ended(&self) -> bool {
+        let is_over = !self.is_open() || self.side_job.is_some() && self.job().is_none();
+        is_over && self.suspended.is_none()
+    }
+
     pub fn status(&self) -> Option<Status> {
         Some(match &self.stage {
             Stage::Idle => return None,
@@ -407,6 +427,7 @@ impl Task {
             },
             Stage::AwaitingApproval { .. } => Status::AwaitingApproval,
             Stage::Publishing { .. } => Status::Verifying,
+            Stage::InParts => Status::Queued,
             Stage::InReview => Status::InReview,
             Stage::Done => Status::Done,
             Stage::Stopped { status, .. } => *status,

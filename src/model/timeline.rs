@@ -97,6 +97,9 @@ pub struct Attempt {
     /// `plan`, `implement` or `spec`.
     pub phase: String,
     pub agent: String,
+    /// The model that the settings name. Without one, the agent has picked its own.
+    #[serde(default)]
+    pub model: Option<String>,
     pub seconds: f64,
     /// Zero for an agent that does not tell.
     pub turns: u32,

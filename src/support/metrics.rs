@@ -1,12 +1,12 @@
-//! What `/metrics` shows. Anyone may read it, so no label names a repository or a person.
+//! What `/metrics` shows. Anyone may read it, so no label here names a repository or a person.
 //!
 //! Counters and histograms are this process's own. Gauges are read at each scrape.
 
-use std::{sync::LazyLock, time::Duration};
+use std::{collections::HashMap, sync::LazyLock, time::Duration};
 
 use prometheus::{
-    Counter, Gauge, Histogram, HistogramOpts, HistogramVec, IntCounterVec, Opts, Registry,
-    TextEncoder, core::Collector,
+    Counter, Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounterVec, Opts,
+    Registry, TextEncoder, core::Collector,
 };
 
 use crate::support::money::Usd;
@@ -117,12 +117,26 @@ pub fn telegram_call(call: Call) {
     METRICS.telegram.with_label_values(&[Call::NAMES[call as usize]]).inc();
 }
 
+/// One value of a gauge that has labels.
+pub struct Series {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub labels: Vec<(&'static str, String)>,
+    pub value: f64,
+}
+
 /// Renders all metrics in Prometheus's text format. Each of `gauges` is a name, a help text and a
 /// value.
-pub fn render(gauges: &[(&str, &str, f64)]) -> String {
+pub fn render(gauges: &[(&str, &str, f64)], series: &[Series]) -> String {
     let stored = Registry::new();
     for &(name, help, value) in gauges {
         add(&stored, Gauge::new(name, help)).set(value);
+    }
+    let mut labelled = HashMap::new();
+    for Series { name, help, labels, value } in series {
+        let (names, values): (Vec<_>, Vec<_>) = labels.iter().map(|(name, it)| (*name, it)).unzip();
+        let new = || add(&stored, GaugeVec::new(Opts::new(*name, *help), &names));
+        labelled.entry(name).or_insert_with(new).with_label_values(&values).set(*value);
     }
     let families = [stored.gather(), METRICS.registry.gather()].concat();
     TextEncoder::new().encode_to_string(&families).expect("every family has a name and a series")

@@ -12,6 +12,7 @@ pub mod keyed_semaphore;
 pub mod metrics;
 pub mod money;
 pub mod patterns;
+pub mod recent;
 pub mod settings;
 pub mod templates;
 pub mod text;

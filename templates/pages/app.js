@@ -63,7 +63,9 @@ function replace({ id, stamp, html }) {
   if (focused instanceof HTMLElement) {
     const target = focused.getAttribute("href");
     const link = [...region.querySelectorAll("a")].find((it) => it.getAttribute("href") === target);
-    (successor(focused) ?? link)?.focus({ preventScroll: true });
+    // If the button is gone, the keyboard goes on from where it was.
+    const next = successor(focused) ?? link ?? Object.assign(region, { tabIndex: -1 });
+    next.focus({ preventScroll: true });
   }
 }
 
@@ -122,6 +124,15 @@ function say(message, isBad = false) {
   fading = setTimeout(() => (toast.textContent = ""), isBad ? 15000 : 4000);
 }
 
+/**
+ * Makes a field show what the server has, so that its value is not sent again.
+ * @param {Field} field
+ */
+function reset(field) {
+  if (!(field instanceof HTMLSelectElement)) field.value = field.defaultValue;
+  else for (const option of field.options) option.selected = option.defaultSelected;
+}
+
 /** @param {HTMLFormElement} form */
 function bodyOf(form) {
   /** @type {Record<string, string | number | boolean>} */
@@ -142,13 +153,16 @@ async function call(button) {
   const [method, path] = (dataset.call ?? "").split(" ");
   const headers = { "Content-Type": "application/json", "X-CSRF-Token": csrf };
   button.ariaBusy = "true";
+  const sent = (form && !dataset.body ? fieldsOf(form) : []).map((field) => ({ field, value: field.value }));
   try {
-    const answer = await fetch(api + path, { method, headers, body: form && bodyOf(form) });
+    const answer = await fetch(api + path, { method, headers, body: dataset.body ?? (form && bodyOf(form)) });
     if (answer.status === 401 || (answer.ok && path === "/session")) return location.reload();
     const said = await answer.json();
     say(said.message ?? said.detail, !answer.ok);
-    const note = form?.querySelector("#note");
-    if (answer.ok && note) Object.assign(successor(note) ?? {}, { value: "" });
+    for (const { field, value } of answer.ok ? sent : []) {
+      const shown = successor(field);
+      if (shown?.value === value) reset(shown);
+    }
   } catch {
     say("The bot does not answer. The page will show whether that was done.", true);
   } finally {
@@ -173,7 +187,8 @@ document.addEventListener("click", (event) => {
   if (!(button instanceof HTMLButtonElement)) return;
   event.preventDefault();
   if (button.dataset.copy) copy(part(button.dataset.copy));
-  else call(button);
+  // By the second click of a double click, the button may do the opposite.
+  else if (event.detail < 2) call(button);
 });
 document.addEventListener("visibilitychange", connect);
 localise(document);

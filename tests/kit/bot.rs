@@ -69,6 +69,11 @@ impl Bot {
         table.insert(last.into(), value.into());
     }
 
+    /// Sets the top-level keys of this TOML, for the next start.
+    pub fn set_all(&self, settings: &str) {
+        self.settings.borrow_mut().extend(settings.parse::<Table>().unwrap());
+    }
+
     /// Adds a host to `sandbox.allow`, for the next start.
     pub fn allow(&self, host: &str) {
         let earlier = self
@@ -82,6 +87,11 @@ impl Bot {
     /// Makes its git fail whenever these words are among the arguments.
     pub fn break_git(&self, words: &str) {
         self.intercept_git(words, "echo 'fatal: broken' >&2; exit 128");
+    }
+
+    /// Makes its git wait a minute whenever these words are among the arguments.
+    pub fn stall_git(&self, words: &str) {
+        self.intercept_git(words, "/bin/sleep 60");
     }
 
     /// Deletes an object from its repositories whenever git has run with these words.
@@ -117,7 +127,8 @@ impl Bot {
         self.subcommand(&["serve"])
     }
 
-    fn subcommand(&self, arguments: &[&str]) -> Command {
+    /// Any subcommand, with no settings.
+    pub fn subcommand(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(program());
         let home = self.dir.join("home");
         command.args(arguments).env_clear().env("PATH", &self.path).env("HOME", &home);

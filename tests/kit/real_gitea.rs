@@ -66,6 +66,11 @@ impl RealGitea {
         printed.lines().last().unwrap().into()
     }
 
+    /// Creates the site's admin, `root`, and returns a token of theirs.
+    pub async fn add_admin(&self) -> String {
+        create_user(&self.program, &self.dir, "root", "all --admin").await
+    }
+
     /// Only a password may manage tokens.
     pub async fn revoke(&self, token: &str) {
         let call = async |method, path: &str| {
@@ -94,16 +99,20 @@ async fn seed(program: &Path) -> (Vec<u8>, Tokens) {
     let mut tokens = Tokens::new();
     for login in ACCOUNTS {
         let scopes = if login == BOT { BOT_SCOPES } else { "all" };
-        let create = format!(
-            "admin user create --username {login} --email {login}@example.test --password {PASSWORD} \
-             --must-change-password=false --access-token --access-token-scopes {scopes}"
-        );
-        let printed = shell::run(gitea(program, dir.path(), &create)).await;
-        let token =
-            printed.split_whitespace().find(|word| word.len() == 40 && hex::decode(word).is_ok());
-        tokens.insert(login, token.expect("Gitea prints the token").into());
+        tokens.insert(login, create_user(program, dir.path(), login, scopes).await);
     }
     (fs::read(dir.path().join("gitea.db")).unwrap(), tokens)
+}
+
+/// Returns the account's token. Further options may follow the scopes.
+async fn create_user(program: &Path, dir: &Path, login: &str, scopes: &str) -> String {
+    let create = format!(
+        "admin user create --username {login} --email {login}@example.test --password {PASSWORD} \
+         --must-change-password=false --access-token --access-token-scopes {scopes}"
+    );
+    let printed = shell::run(gitea(program, dir, &create)).await;
+    let token = printed.split_whitespace().find(|it| it.len() == 40 && hex::decode(it).is_ok());
+    token.expect("Gitea prints the token").into()
 }
 
 fn gitea(program: &Path, dir: &Path, arguments: &str) -> Command {

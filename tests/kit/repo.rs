@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
+use super::issue::Issue;
 use super::person::{BOT, MAINTAINER, OUTSIDER, OWNER, Person, Tokens};
 use super::shell;
-use super::wait::wait_until;
+use super::wait::{wait_for, wait_until};
 
 pub const ORG: &str = "acme";
 
@@ -176,6 +177,21 @@ impl Repo {
             .filter_map(|line| line.split_once(' '))
             .filter(|(name, _)| *name != "HEAD");
         heads.map(|(name, sha)| (name.into(), sha.into())).collect()
+    }
+
+    /// The issue with this number, as the maintainer sees it, once it exists.
+    pub async fn issue(&self, number: u64) -> Issue {
+        let (person, path) = (self.person(MAINTAINER), format!("issues/{number}"));
+        let look = async || Some(person.attempt("GET", &path, Value::Null).await);
+        let exists = async || look().await.filter(|it| it.status == 200);
+        Issue::new(person.clone(), &wait_for(&format!("the issue #{number}"), exists).await.json)
+    }
+
+    /// The titles of its first fifty issues, open or not, oldest first.
+    pub async fn issue_titles(&self) -> Vec<String> {
+        let mut all = self.owner().list("issues?state=all&type=issues&limit=50").await;
+        all.sort_by_key(|issue| issue["number"].as_u64());
+        all.iter().map(|issue| issue["title"].as_str().unwrap().into()).collect()
     }
 
     /// The newest fifty pull requests, open or not.

@@ -83,7 +83,7 @@ pub struct World {
     pub front: Front,
     pub relay: Relay,
     pub telegram: Telegram,
-    real_gitea: Option<RealGitea>,
+    pub real_gitea: Option<RealGitea>,
     _snapshot_filters: SettingsBindDropGuard,
     _dir: TempDir,
 }

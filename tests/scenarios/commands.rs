@@ -13,7 +13,7 @@ async fn help_and_status_answer() {
     let world = World::with_repo("calculator").await;
     let issue = world.planned_issue().await;
     issue.status_says(&["checks pass on"]).await;
-    assert_snapshot!(issue.ask("/help").await, @"
+    assert_snapshot!(issue.ask("/help").await, @r"
     Put the label `samovar` on an issue, or assign me, and I post a plan. Once it is approved, I carry it out, check the result and open a pull request.
 
     | Reply | Does |
@@ -27,6 +27,7 @@ async fn help_and_status_answer() {
     | `/allow <host>…` | lets this task reach those public hosts, where the network is confined |
     | `/rebase` | brings the pull request up to date with its base |
     | `/spec [note]` | turns an idea into a description with acceptance criteria |
+    | `/split [how]` | plans a big issue as parts, each with an issue and a pull request of its own |
     | `/set key=value` | changes `agent`, `model`, `max_turns`, `flow`, `base_branch`, `priority`, `verify`, `max_cost_usd`, `max_wall_time` or `max_attempts` for this task |
     | `/ask <question>` | answers from the code, on any issue or pull request. So does any sentence with `@samovar-bot`. |
     | `/review [focus]` | reviews any pull request |

@@ -33,7 +33,7 @@ async fn patch_attaches_to_the_issue_and_pushes_nothing() {
     > [!TIP]
     > **The checks pass:** test. I ran them myself. The text above the line is the agent's.
 
-    **Its tests on the old code: fails before, passes after.** Before: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
+    **Proof: fails before, passes after.** Its tests on the old code: test_refuses_zero (tests.test_divide.DivideTest.test_refuses_zero) fails at src/divide.py:2: ZeroDivisionError: division by zero.
 
     <details><summary>Commands and versions</summary>
 

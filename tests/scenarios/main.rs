@@ -3,6 +3,7 @@
 //! They run against a stand-in forge, or against a real Gitea if `GITEA_BIN` names its binary.
 
 mod approvals;
+mod backlog;
 mod claude_code;
 mod cluster;
 mod commands;
@@ -28,6 +29,7 @@ mod mergeable;
 mod metrics;
 mod misbehaving_agents;
 mod night;
+mod organisation;
 mod other_agents;
 mod packaging;
 mod per_task;

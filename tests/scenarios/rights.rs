@@ -1,6 +1,7 @@
 //! Who may trigger and command.
 
 use insta::assert_snapshot;
+use serde_json::json;
 
 use kit::World;
 use kit::agent::Phase;
@@ -69,6 +70,27 @@ async fn a_bot_in_the_writing_team_tells_its_members_from_readers() {
     assert_eq!(issue.status().await, "awaiting-approval");
     issue.command("/approve").await;
     issue.pull_request().await;
+}
+
+#[tokio::test]
+async fn a_team_that_only_reads_keeps_no_collaborator_from_commanding() {
+    let world = World::with_repo("calculator").await;
+    world.repo.add_team("readers", "read", &[MEMBER, BOT]).await;
+    let issue = world.planned_issue().await;
+    issue.by(MEMBER).ask("/approve").await.assert_says(&["needs write access"]);
+    issue.command("/approve").await;
+}
+
+#[tokio::test]
+async fn a_team_that_only_reads_issues_cannot_command() {
+    let world = World::with_repo("calculator").await;
+    let (owner, units) = (world.repo.owner(), json!({"repo.issues": "read"}));
+    let team = json!({"name": "support", "units_map": units, "includes_all_repositories": true});
+    let team = owner.call("POST", "/orgs/acme/teams", team).await["id"].take();
+    owner.call("PUT", &format!("/teams/{team}/members/{MEMBER}"), json!(null)).await;
+    let issue = owner.open_issue("Division by zero").label("samovar").await;
+    issue.plan().await;
+    issue.by(MEMBER).ask("/approve").await.assert_says(&["needs write access"]);
 }
 
 #[tokio::test]

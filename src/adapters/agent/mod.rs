@@ -99,6 +99,8 @@ pub struct Outcome {
     pub guessed_prices: Vec<GuessedPrice>,
     /// The name of the agent that `result` is from.
     pub agent: String,
+    /// The model that this agent was told to use.
+    pub model: Option<String>,
     /// The agents that were unavailable before that one. Empty if no fallback was needed.
     pub passed_over: Vec<PassedOver>,
 }

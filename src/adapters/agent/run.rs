@@ -75,6 +75,7 @@ impl Agent {
                     conversation,
                     guessed_prices,
                     agent: agent.name.clone(),
+                    model: agent.settings.model.clone(),
                     passed_over,
                 };
             };

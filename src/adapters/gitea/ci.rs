@@ -24,7 +24,11 @@ impl CommitStatus {
     }
 
     pub fn has_passed(&self) -> bool {
-        !self.is_red() && self.status != "pending"
+        !self.is_red() && !self.is_pending()
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.status == "pending"
     }
 
     fn is_red(&self) -> bool {

@@ -1,5 +1,7 @@
 //! Calls on one issue.
 
+use std::time::Instant;
+
 use reqwest::Method;
 use serde_json::json;
 
@@ -7,7 +9,7 @@ use super::*;
 
 #[derive(Clone, Copy)]
 pub struct IssueApi<'a> {
-    repo: RepoApi<'a>,
+    pub(super) repo: RepoApi<'a>,
     number: u64,
 }
 
@@ -17,7 +19,10 @@ impl<'a> IssueApi<'a> {
     }
 
     pub async fn get(self) -> Result<Issue> {
-        json(self.request(Method::GET, &[])).await
+        let asked = Instant::now();
+        let issue = json(self.request(Method::GET, &[])).await?;
+        self.repo.gitea.confirm_name(self.repo.id(), &issue, asked);
+        Ok(issue)
     }
 
     /// The comments written or edited `since` then, or all of them, oldest first.

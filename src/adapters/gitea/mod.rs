@@ -8,10 +8,12 @@ mod job_log;
 mod links;
 mod names;
 mod oauth;
+mod org;
 mod paging;
 mod probes;
 mod pull;
 mod repo;
+mod setup;
 mod timeline;
 mod types;
 
@@ -32,21 +34,22 @@ use url::Url;
 use self::{
     call::{Call, Gate},
     names::{API_PATH, Names},
-    paging::{PAGE, all_pages, all_pages_of, unpaged, with_gaps},
+    paging::{all_pages, all_pages_of, unpaged, with_gaps},
 };
 pub use self::{
     ci::CommitStatus,
     error::*,
     issue::IssueApi,
     oauth::{Application, Grant},
-    paging::Listing,
+    paging::{Listing, PAGE},
     probes::SCOPES,
     pull::PullApi,
     repo::RepoApi,
+    setup::Login,
     timeline::Timeline,
     types::*,
 };
-use crate::support::fence::Fence;
+use crate::support::{fence::Fence, recent::Recent};
 
 pub struct Settings {
     pub url: Url,
@@ -73,6 +76,10 @@ struct Connection {
     files: reqwest::Client,
     gate: Gate,
     names: Names,
+    /// Each repository as the bot last saw it.
+    repositories: Recent<u64, Repository>,
+    /// The most entries that Gitea gives on one page, once that is known.
+    page_size: OnceLock<usize>,
     /// The scheme, host and port of `ROOT_URL`, once they are known.
     root: OnceLock<url::Origin>,
     token_refused: watch::Sender<bool>,
@@ -111,6 +118,8 @@ impl Gitea {
             files: client(redirect::Policy::limited(3))?,
             gate: Gate::default(),
             names: Names::default(),
+            repositories: Recent::default(),
+            page_size: OnceLock::new(),
             root: OnceLock::new(),
             token_refused: watch::Sender::new(false),
         };
@@ -153,6 +162,18 @@ impl Gitea {
         self.repository_from(id, Call::send).await
     }
 
+    /// The repository, if the bot has looked it up within `max_age`. Calls find it after a rename too.
+    pub fn known_repository(&self, id: u64, max_age: Duration) -> Option<Repository> {
+        self.connection.repositories.get(&id, max_age)
+    }
+
+    pub async fn recent_repository(&self, id: u64, max_age: Duration) -> Result<Repository> {
+        match self.known_repository(id, max_age) {
+            Some(repository) => Ok(repository),
+            None => self.repository(id).await,
+        }
+    }
+
     /// Looks up `owner/name`, for a link that somebody wrote.
     pub async fn repository_named(&self, full_name: &str) -> Result<Repository> {
         let (owner, name) = full_name.split_once('/').unwrap_or_default();
@@ -171,23 +192,6 @@ impl Gitea {
     ) -> Result<Listing<Issue>> {
         let owner = Vec::from_iter(owner.map(|owner| ("owner", owner)));
         all_pages(|| self.get(&["repos", "issues", "search"]).query(&owner).query(query)).await
-    }
-
-    pub async fn org_labels(&self, org: &str) -> Result<Vec<Label>> {
-        Ok(all_pages(|| self.get(&["orgs", org, "labels"])).await?.items)
-    }
-
-    pub async fn owns_org(&self, login: &str, org: &str) -> Result<bool> {
-        let rights: serde_json::Value =
-            json(self.get(&["users", login, "orgs", org, "permissions"])).await?;
-        Ok(rights["is_owner"] == true)
-    }
-
-    pub async fn is_in_team(&self, team: u64, login: &str) -> Result<bool> {
-        Ok(send(self.get(&["teams", &team.to_string(), "members", login]))
-            .await
-            .none_if_404()?
-            .is_some())
     }
 
     /// An attachment's content, or `None` past `limit` bytes. Its own link is under ROOT_URL,

@@ -19,7 +19,10 @@ pub(super) const PAGE_PATH: &str = "";
 /// and create another. It applies to whatever could do harm: a write, a transfer, and a "not
 /// found".
 const STRICT: Duration = Duration::from_millis(50);
+/// Also for labels, which tell nothing of the repository.
 const FOR_READING: Duration = Duration::from_secs(1);
+/// Gitea changes a comment only through its own repository, so such a write cannot go astray.
+const FOR_A_COMMENT: Duration = Duration::from_mins(5);
 const MOST_KEPT: usize = 1000;
 
 /// Each repository's name, by its id.
@@ -85,9 +88,21 @@ impl Gitea {
         send: impl FnOnce(Call<'a>) -> F,
     ) -> Result<Repository> {
         let (asked, call) = (Instant::now(), self.get(&["repositories", &id.to_string()]));
-        let repository: Repository = decode(send(call.about(id)).await?).await?;
+        let look_up = async { decode::<Repository>(send(call.about(id)).await?).await };
+        let repository = match self.person {
+            // What a person sees has that person's rights in it.
+            Some(_) => look_up.await?,
+            None => self.connection.repositories.get_or_ask(id, Duration::ZERO, look_up).await?,
+        };
         self.connection.names.record(id, &repository.full_name, asked);
         Ok(repository)
+    }
+
+    /// Takes an issue's own word on its repository as a look-up of `id`.
+    pub(super) fn confirm_name(&self, id: u64, issue: &Issue, asked: Instant) {
+        if issue.repository.id == id {
+            self.connection.names.record(id, &issue.repository.full_name, asked);
+        }
     }
 
     /// Looks the name up without a permit, for a call that holds one and would deadlock on a
@@ -109,15 +124,20 @@ impl RepoInPath {
         mut request: Request,
         send: impl FnOnce(Request) -> F,
     ) -> Result<Response> {
-        let age = if request.method().is_safe() { FOR_READING } else { STRICT };
-        let name = gitea.name_without_permit(self.id, Within::Answered(age)).await?;
         let start = format!("{}{}", gitea.connection.base.path(), self.after);
         let rest = request.url().path()[start.len() + self.written_as.len()..].to_owned();
+        let age = match request.method().is_safe() || rest.ends_with("/labels") {
+            true => FOR_READING,
+            false if rest.starts_with("/issues/comments/") => FOR_A_COMMENT,
+            false => STRICT,
+        };
+        let name = gitea.name_without_permit(self.id, Within::Answered(age)).await?;
         request.url_mut().set_path(&format!("{start}{name}{rest}"));
         let posts_a_comment = request.method() == Method::POST && rest.ends_with("/comments");
 
         let answer = send(request).await;
         let age = match &answer {
+            Err(Error::Refused { .. }) if age == FOR_A_COMMENT => Duration::ZERO,
             // A 404 for an issue ends a task, so it is checked strictly. One for a file is routine.
             Err(Error::Refused { status: 404, .. }) if !rest.starts_with("/raw/") => STRICT,
             Ok(_) | Err(Error::Refused { .. }) => age,

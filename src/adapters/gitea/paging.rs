@@ -6,7 +6,7 @@
 use super::*;
 
 /// The most entries that Gitea gives on one page, unless its admin says otherwise.
-pub(super) const PAGE: usize = 50;
+pub const PAGE: usize = 50;
 
 /// All pages of a list.
 pub struct Listing<T> {
@@ -55,6 +55,21 @@ pub(super) async fn unpaged<T: DeserializeOwned>(request: Call<'_>) -> Result<Ve
 /// fails to load.
 pub(super) async fn with_gaps<T: DeserializeOwned>(request: Call<'_>) -> Result<Vec<Option<T>>> {
     Ok(json::<Option<_>>(request).await?.unwrap_or_default())
+}
+
+impl Gitea {
+    /// Asks how long a page can be. Until that is known, no page is taken for the last.
+    pub async fn learn_page_size(&self) {
+        let limits = json::<serde_json::Value>(self.get(&["settings", "api"])).await;
+        if let Some(most) = limits.ok().and_then(|it| it["max_response_items"].as_u64()) {
+            self.connection.page_size.get_or_init(|| PAGE.min(most as usize));
+        }
+    }
+
+    /// Whether a page is so short that hardly more can follow, even if Gitea has hidden some of it.
+    pub(super) fn is_short_page(&self, entries: usize) -> bool {
+        self.connection.page_size.get().is_some_and(|most| entries < most / 2)
+    }
 }
 
 impl Call<'_> {

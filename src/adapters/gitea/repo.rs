@@ -2,7 +2,7 @@
 
 use reqwest::Method;
 use secrecy::{ExposeSecret, SecretString};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::*;
 
@@ -26,6 +26,21 @@ impl<'a> RepoApi<'a> {
         IssueApi::new(self, number)
     }
 
+    pub async fn open_issue(self, title: &str, body: &str, branch: Option<&str>) -> Result<Issue> {
+        let reference = branch.map(|name| format!("refs/heads/{name}")).unwrap_or_default();
+        let issue = json!({"title": title, "body": body, "ref": reference});
+        json(self.request(Method::POST, &["issues"]).json(&issue)).await
+    }
+
+    /// The issues that `author` has opened and that have changed `since` then, open or not.
+    pub async fn issues_by(self, author: &User, since: Timestamp) -> Result<Vec<Issue>> {
+        let query = [("state", "all"), ("type", "issues"), ("created_by", &author.login)];
+        let mut issues: Vec<Issue> =
+            all_pages(|| self.get(&["issues"]).query(&query).since(Some(since))).await?.items;
+        issues.retain(|issue| issue.user.id == author.id);
+        Ok(issues)
+    }
+
     /// A file of the default branch.
     pub async fn file(self, path: &str) -> Result<Option<Vec<u8>>> {
         let path: Vec<_> = ["raw"].into_iter().chain(path.split('/')).collect();
@@ -37,6 +52,10 @@ impl<'a> RepoApi<'a> {
 
     pub async fn assignees(self) -> Result<Vec<User>> {
         unpaged(self.get(&["assignees"])).await
+    }
+
+    pub async fn collaborators(self) -> Result<Vec<User>> {
+        Ok(all_pages(|| self.get(&["collaborators"])).await?.items)
     }
 
     pub async fn teams(self) -> Result<Vec<Team>> {
@@ -62,7 +81,7 @@ impl<'a> RepoApi<'a> {
         description: &str,
         exclusive: bool,
     ) -> Result<Label> {
-        let label = json!({"name": name, "color": color, "description": description, "exclusive": exclusive});
+        let label = new_label(name, color, description, exclusive);
         json(self.request(Method::POST, &["labels"]).json(&label)).await
     }
 
@@ -76,9 +95,7 @@ impl<'a> RepoApi<'a> {
         secret: &SecretString,
         events: &[&str],
     ) -> Result<Hook> {
-        let config = json!({"url": url, "content_type": "json", "secret": secret.expose_secret()});
-        let hook = json!({"type": "gitea", "active": true, "events": events, "config": config});
-        json(self.request(Method::POST, &["hooks"]).json(&hook)).await
+        json(self.request(Method::POST, &["hooks"]).json(&new_hook(url, secret, events))).await
     }
 
     pub async fn delete_hook(self, id: u64) -> Result<()> {
@@ -162,4 +179,13 @@ impl<'a> RepoApi<'a> {
         let call = self.gitea.request(method, &[&["repos", &owner.login, name], path].concat());
         call.addressed_to(self.repository, API_PATH)
     }
+}
+
+pub(super) fn new_label(name: &str, color: &str, description: &str, exclusive: bool) -> Value {
+    json!({"name": name, "color": color, "description": description, "exclusive": exclusive})
+}
+
+pub(super) fn new_hook(url: &str, secret: &SecretString, events: &[&str]) -> Value {
+    let config = json!({"url": url, "content_type": "json", "secret": secret.expose_secret()});
+    json!({"type": "gitea", "active": true, "events": events, "config": config})
 }

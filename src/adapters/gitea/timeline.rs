@@ -28,14 +28,24 @@ struct Pages<'a> {
     entries: BTreeMap<u64, TimelineEntry>,
     /// The last page that had entries. New ones appear on it or behind it.
     last_filled: usize,
+    /// Whether the page from which the reading goes on was full.
+    was_full: bool,
 }
 
 impl IssueApi<'_> {
     /// The entries written or edited `since` then, or all.
     pub async fn timeline(self, since: Option<Timestamp>) -> Result<Timeline> {
-        let mut pages = Pages { issue: self, since, entries: BTreeMap::new(), last_filled: 1 };
-        pages.read_through(0).await?;
+        let mut pages = Pages::of(self, since);
+        let is_short = pages.read_first().await?;
         let mut issue = self.get().await?;
+        // A pull request's page may be short only because its inline comments are hidden.
+        if !is_short || issue.pull_request.is_some() {
+            let before = pages.newest_id();
+            pages.read_through(0).await?;
+            if pages.newest_id() > before {
+                issue = self.get().await?;
+            }
+        }
         let reviews = match issue.pull_request {
             Some(_) => self.as_pull().reviews().await?,
             None => Vec::new(),
@@ -45,6 +55,12 @@ impl IssueApi<'_> {
             issue = self.get().await?;
         }
         Ok(Timeline { issue, entries: pages.entries.into_values().collect(), reviews })
+    }
+
+    /// The same for an issue in one call, or `None` if there may be more than that gives.
+    pub async fn short_timeline(self, since: Timestamp) -> Result<Option<Vec<TimelineEntry>>> {
+        let mut pages = Pages::of(self, Some(since));
+        Ok(pages.read_first().await?.then(|| pages.entries.into_values().collect()))
     }
 
     async fn timeline_page(
@@ -57,18 +73,29 @@ impl IssueApi<'_> {
     }
 }
 
-impl Pages<'_> {
+impl<'a> Pages<'a> {
+    fn of(issue: IssueApi<'a>, since: Option<Timestamp>) -> Self {
+        Self { issue, since, entries: BTreeMap::new(), last_filled: 1, was_full: false }
+    }
+
+    /// Reads the first page, and returns whether it is a short one.
+    async fn read_first(&mut self) -> Result<bool> {
+        let page = self.issue.timeline_page(self.since, 1).await?;
+        let is_short = self.issue.repo.gitea.is_short_page(page.len());
+        self.was_full = self.add(page);
+        Ok(is_short)
+    }
+
     /// Reads on until the first empty page behind the entry `wanted`.
     async fn read_through(&mut self, wanted: u64) -> Result<()> {
         let (issue, since, mut page) = (self.issue, self.since, self.last_filled);
-        // Two pages are fetched at once, since they are nearly always all there is.
-        let (first, mut current) = tokio::try_join!(
-            issue.timeline_page(since, page),
-            issue.timeline_page(since, page + 1)
-        )?;
-        let mut was_full = self.add(first);
+        if wanted > 0 {
+            self.was_full = self.add(issue.timeline_page(since, page).await?);
+        }
+        let mut was_full = self.was_full;
         loop {
             page += 1;
+            let current = issue.timeline_page(since, page).await?;
             if !current.is_empty() {
                 // The page before may have filled up since it was read.
                 if !was_full {
@@ -82,7 +109,6 @@ impl Pages<'_> {
                 return Ok(());
             }
             was_full = self.add(current);
-            current = issue.timeline_page(since, page + 1).await?;
         }
     }
 

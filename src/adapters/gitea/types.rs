@@ -17,6 +17,9 @@ pub struct User {
     /// `public`, `limited` or `private`.
     #[serde(default)]
     pub visibility: String,
+    /// Whether it administers the whole server. Gitea tells that only to the user and to admins.
+    #[serde(default)]
+    pub is_admin: bool,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -42,6 +45,9 @@ pub struct Repository {
     pub has_pull_requests: Option<bool>,
     #[serde(default)]
     pub created_at: Timestamp,
+    /// It moves with each push.
+    #[serde(default)]
+    pub updated_at: Timestamp,
     #[serde(default)]
     pub object_format_name: String,
     /// The rights of the account that asked.
@@ -89,6 +95,8 @@ pub struct Issue {
     #[serde(default, deserialize_with = "or_default")]
     pub assets: Vec<Asset>,
     pub state: State,
+    /// How many comments it has.
+    pub comments: Option<u64>,
     pub html_url: String,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
@@ -292,9 +300,35 @@ pub struct Dependency {
 #[derive(Clone, Debug, Deserialize)]
 pub struct Team {
     pub id: u64,
+    #[serde(default)]
+    pub name: String,
     pub permission: Access,
     #[serde(default, deserialize_with = "or_default")]
     pub units_map: BTreeMap<String, Access>,
+    #[serde(default)]
+    pub includes_all_repositories: bool,
+    #[serde(default)]
+    pub can_create_org_repo: bool,
+}
+
+impl Team {
+    pub fn writes_code(&self) -> bool {
+        self.permission >= Access::Admin || self.units_map.get("repo.code") >= Some(&Access::Write)
+    }
+
+    /// Whether Gitea may list its members among the assignees, although they write no code.
+    pub fn passes_for_writers(&self) -> bool {
+        let reads = |unit| self.units_map.get(unit) >= Some(&Access::Read);
+        !self.writes_code()
+            && (self.permission >= Access::Read
+                || !self.only_reads()
+                || reads("repo.pulls")
+                || reads("repo.issues"))
+    }
+
+    pub fn only_reads(&self) -> bool {
+        self.units_map.values().chain([&self.permission]).all(|access| *access <= Access::Read)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
@@ -312,6 +346,12 @@ pub struct Hook {
     pub id: u64,
     #[serde(default, deserialize_with = "or_default")]
     pub config: BTreeMap<String, String>,
+}
+
+impl Hook {
+    pub fn leads_to(&self, url: &str) -> bool {
+        self.config.get("url").is_some_and(|to| to == url)
+    }
 }
 
 /// Reads `null` as the default, since Gitea writes it for many empty things.

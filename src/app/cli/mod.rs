@@ -12,23 +12,25 @@ use std::{io::Write, process::ExitCode};
 use clap::{CommandFactory, Parser};
 use reqwest::Method;
 
-use super::serve;
+use super::{init, serve};
 use crate::{app::doctor, services::store};
 
 const FIRST_STEPS: &str = "\
 First steps:
-  export GITEA_URL=https://git.example GITEA_TOKEN=... SAMOVAR_REPOS='acme/*' ANTHROPIC_API_KEY=...
-  samovar doctor
+  export ANTHROPIC_API_KEY=...
+  samovar init --url https://git.example --repos 'acme/*'
   samovar serve
 Then put the label `samovar` on an issue.
 
-Settings come from the environment and from samovar.toml.
+Settings come from samovar.toml and from variables such as GITEA_TOKEN. `samovar doctor` checks them.
 Exit status: 0 if all is well, 1 if a check found a fault, 2 if the command could not be done.";
 
 /// Turns labelled Gitea and Forgejo issues into verified pull requests.
 #[derive(Parser)]
 #[command(name = "samovar", bin_name = "samovar", version, after_help = FIRST_STEPS)]
 enum Cli {
+    /// Set the bot up in Gitea, and write its settings
+    Init(init::Args),
     /// Run the bot
     Serve(serve::Args),
     /// Check Gitea, the agent and all else that the bot needs, and name the fix for each fault
@@ -82,6 +84,7 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let run = async {
         match cli {
+            Cli::Init(args) => init::run(args).await,
             Cli::Serve(args) => serve::run(args).await,
             Cli::Doctor(server) => Ok(doctor::run(server.config.as_deref()).await),
             Cli::Tasks { json, server } => server.tasks(json).await,

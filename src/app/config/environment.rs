@@ -13,6 +13,8 @@ use crate::support::{
 /// Every key that a variable can set. `*` stands for a name that the user chooses.
 pub(super) const KEYS: &[(&str, Kind)] = &[
     ("repos", Kind::Text),
+    ("operators", Kind::List),
+    ("defaults", Kind::Toml),
     ("listen", Kind::Text),
     ("public_url", Kind::Text),
     ("data_dir", Kind::Text),
@@ -220,7 +222,7 @@ fn unknown(name: &str) -> Option<String> {
         Some(meant) => format!("Did you mean {meant}?"),
         None => "docs/settings.md lists them.".into(),
     };
-    (!["SAMOVAR_CONFIG", "SAMOVAR_LOG"].contains(&name))
+    (!["SAMOVAR_CONFIG", "SAMOVAR_INIT_TOKEN", "SAMOVAR_LOG"].contains(&name))
         .then(|| format!("{name} is not a setting and has no effect. {advice}"))
 }
 

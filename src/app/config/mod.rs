@@ -1,6 +1,7 @@
 //! Reads the server's settings from a file and the environment, into each part's own type.
 
 mod dashboard;
+mod defaults;
 mod environment;
 #[cfg(test)]
 mod references;
@@ -11,4 +12,7 @@ mod server;
 #[cfg(test)]
 mod tests;
 
-pub use self::{environment::Environment, server::Config};
+pub use self::{
+    environment::Environment,
+    server::{Config, DEFAULT_FILE},
+};

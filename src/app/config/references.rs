@@ -69,8 +69,12 @@ fn the_example_loads_as_it_is_and_with_every_line_turned_on() {
     let mut shown = BTreeSet::new();
     let mut section = String::new();
     for line in whole.lines().filter(|line| !line.starts_with('#')) {
-        if let Some(name) = line.strip_prefix('[') {
+        if line == "[[defaults]]" {
+            section = "defaults".into();
+        } else if let Some(name) = line.strip_prefix('[') {
             section = name.replace(']', ".");
+        } else if section == "defaults" {
+            shown.insert(section.clone());
         } else if let Some((key, _)) = line.split_once(" = ") {
             let section = match section.split_once('.') {
                 Some((named @ ("agents" | "secrets"), _)) => format!("{named}.NAME."),

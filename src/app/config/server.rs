@@ -14,6 +14,7 @@ use url::Url;
 use super::{
     Environment,
     dashboard::WrittenDashboard,
+    defaults,
     environment::Findings,
     repo_secrets::{self, WrittenSecret},
     runs::WrittenSandbox,
@@ -24,7 +25,11 @@ use crate::{
     engine::housekeeping::Retention,
     inputs::web,
     model::budget::Ceilings,
-    services::{environment, forge::Repos, night, repo_settings},
+    services::{
+        environment,
+        forge::{Defaults, Repos},
+        night, repo_settings,
+    },
     support::{
         money::Usd,
         settings::{
@@ -32,12 +37,13 @@ use crate::{
             document::Document,
             values::{
                 Address, Count, Database, Dollars, Listen, LogFormat, Span, Switch, Token, in_home,
+                login,
             },
         },
     },
 };
 
-const DEFAULT_FILE: &str = "samovar.toml";
+pub const DEFAULT_FILE: &str = "samovar.toml";
 /// Model credentials that an agent takes from the bot's own environment.
 const MODEL_SECRETS: [&str; 5] = [
     "ANTHROPIC_API_KEY",
@@ -49,6 +55,8 @@ const MODEL_SECRETS: [&str; 5] = [
 
 pub struct Config {
     pub repos: Repos,
+    pub operators: Option<Vec<String>>,
+    pub defaults: Defaults,
     pub listen: SocketAddr,
     pub public_url: Option<Url>,
     pub data_dir: PathBuf,
@@ -88,6 +96,8 @@ pub struct Config {
 #[serde(default, deny_unknown_fields)]
 struct Written {
     repos: Option<Repos>,
+    operators: Option<Vec<String>>,
+    defaults: Vec<toml::Table>,
     listen: Option<Listen>,
     public_url: Option<Address>,
     data_dir: Option<PathBuf>,
@@ -148,7 +158,8 @@ impl Config {
         Self::load_with(file, environment, &unused)
     }
 
-    fn load_with(
+    /// The same, with `defaults` for the keys that are unset or empty.
+    pub fn load_with(
         file: Option<&Path>,
         environment: &Environment,
         defaults: &[(&str, &str)],
@@ -165,7 +176,7 @@ impl Config {
         let mut document = Document::parse(&name, &bytes)?;
         environment.apply(&mut document, &mut found)?;
         for &(key, value) in defaults {
-            if document.value(key).is_none() {
+            if document.value(key).is_none_or(|value| value.as_str() == Some("")) {
                 document.set(&Vec::from_iter(key.split('.').map(String::from)), value.into(), None);
             }
         }
@@ -227,6 +238,8 @@ impl Config {
             agents.entry("default".into()).or_default();
         }
         check_agent_names(document, &agents, &default_agent)?;
+        let agent_names = Vec::from_iter(agents.keys().map(String::as_str));
+        let defaults = defaults::complete(written.defaults, document, &agent_names)?;
 
         let WrittenBudget {
             max_cost_usd,
@@ -240,6 +253,9 @@ impl Config {
         let (sandbox, runs) = written.sandbox.complete(document, secrets)?;
         Ok(Self {
             repos,
+            operators: (written.operators)
+                .map(|names| names.iter().map(|name| login(name).into()).collect()),
+            defaults,
             listen: written.listen.map_or(([127, 0, 0, 1], 8420).into(), |it| it.0),
             public_url: written.public_url.map(|it| it.0),
             data_dir: (written.data_dir.map(in_home))

@@ -4,7 +4,9 @@
 
 mod agents;
 mod connection;
+mod in_force;
 mod machine;
+mod people;
 mod report;
 mod repositories;
 mod server;
@@ -14,6 +16,7 @@ mod webhooks;
 
 use std::{path::Path, process::ExitCode};
 
+pub use self::connection::is_loopback;
 use self::{report::Report, server::Server};
 use super::secrets;
 use crate::app::config::{Config, Environment};
@@ -55,6 +58,7 @@ async fn examine(config: &Config, environment: &Environment, report: &mut Report
     let Some((gitea, me)) = connection::check(&config.gitea, report).await else {
         return report.skipped("repositories and webhooks", "the connection to Gitea");
     };
+    people::operators(config.operators.as_deref(), &gitea, report).await;
     let usable = repositories::check(config, &gitea, &me, has_git, report).await;
     webhooks::check(config, &gitea, &server, &usable, report).await;
 }

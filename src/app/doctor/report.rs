@@ -24,6 +24,11 @@ impl Report {
         self.print("ok", &format!("{part}: {found}"));
     }
 
+    /// Adds a line to the finding above it.
+    pub fn detail(&self, line: &str) {
+        self.print("", line);
+    }
+
     /// Reports that the bot works, but maybe not as the operator expects.
     pub fn warning(&mut self, part: &str, found: &str, fix: &str) {
         self.warnings += 1;

@@ -1,15 +1,14 @@
 //! Each served repository: the bot's rights, labels, settings, who may command, and git access.
 
-use super::Report;
+use super::{Report, in_force, people::Doubts};
 use crate::{
     adapters::{
         git::Mirrors,
         gitea::{self, Gitea, OptionalResponse, Repository, User},
     },
     app::config::Config,
-    model::Permission,
     services::{
-        forge::{self, Rights, labels},
+        forge::{self, SettingsFile, labels},
         repo_settings::RepoSettings,
     },
 };
@@ -37,15 +36,16 @@ pub async fn check(
             &format!("Correct `repos` (SAMOVAR_REPOS), or add {} with Write access under the repository's Settings, Collaborators. The token must not be \"public only\".", me.login),
         );
     }
-    let mut usable = Vec::new();
+    let (mut usable, mut doubts) = (Vec::new(), Doubts::default());
     for repository in served {
         let mut visit = Visit { config, gitea, me, repository: &repository, report };
-        match visit.run(has_git).await {
+        match visit.run(has_git, &mut doubts).await {
             Ok(true) => usable.push(repository),
             Ok(false) => {}
             Err(error) => report.fault(&repository.full_name, &error.to_string(), AGAIN),
         }
     }
+    doubts.report(&me.login, report);
     usable
 }
 
@@ -60,7 +60,7 @@ struct Visit<'a> {
 }
 
 impl Visit<'_> {
-    async fn run(&mut self, has_git: bool) -> gitea::Result<bool> {
+    async fn run(&mut self, has_git: bool, doubts: &mut Doubts) -> gitea::Result<bool> {
         if !self.takes_tasks() || !self.rights().await? {
             return Ok(false);
         }
@@ -68,10 +68,14 @@ impl Visit<'_> {
         found.push(self.labels().await?);
         let agents = Vec::from_iter(self.config.agents.keys().map(String::as_str));
         let name = &self.repository.full_name;
-        match forge::settings(self.gitea, &agents, self.repository).await? {
+        let file = SettingsFile::of(self.gitea, self.repository).await?;
+        let own = file.as_ref().map(SettingsFile::parts);
+        let settings = self.config.defaults.settings(name, own, Some(&agents));
+        match &settings {
             Ok(settings) => {
-                found.push(self.people(&settings).await?);
-                if has_git && self.base_branch(&settings).await {
+                let forge = (self.gitea, self.me);
+                found.push(doubts.look_into(forge, self.repository, settings, self.report).await?);
+                if has_git && self.base_branch(settings).await {
                     found.push("git reaches its base branch".into());
                 }
             }
@@ -81,6 +85,9 @@ impl Visit<'_> {
         }
         if self.report.faults() == earlier {
             self.report.ok(name, &found.join("; "));
+        }
+        if let Ok(settings) = &settings {
+            in_force::show(self.config, self.repository, (file.as_ref(), settings), self.report);
         }
         Ok(true)
     }
@@ -141,36 +148,6 @@ impl Visit<'_> {
         })
     }
 
-    async fn people(&mut self, settings: &RepoSettings) -> gitea::Result<String> {
-        let name = &self.repository.full_name;
-        if let Some(approvers) = settings.approvers() {
-            for login in &approvers {
-                if self.gitea.user(login).await.none_if_404()?.is_none() {
-                    let found = format!("the approver `{login}` is no user that the bot can see");
-                    let fix = "Correct `approvers` in .gitea/samovar.toml: it takes logins.";
-                    self.report.warning(name, &found, fix);
-                }
-            }
-            return Ok(format!("{} may command", approvers.join(", ")));
-        }
-        let (mut rights, mut unknown) = (Rights::new(self.gitea, self.repository), Vec::new());
-        for user in self.gitea.repo(self.repository).assignees().await? {
-            if user.id != self.me.id
-                && rights.permission(&user, settings).await? == Permission::Unknown
-            {
-                unknown.push(user.login);
-            }
-        }
-        if !unknown.is_empty() {
-            self.report.fault(
-                name,
-                &format!("the bot cannot tell whether these may write, and will refuse them: {}", unknown.join(", ")),
-                "List who may command as `approvers = [\"login\"]` in .gitea/samovar.toml, or make the bot an admin here and a member of each team that writes.",
-            );
-        }
-        Ok("it can tell who may command".into())
-    }
-
     /// Whether git finds the base branch. It asks as a job would, but from a throwaway mirror.
     async fn base_branch(&mut self, settings: &RepoSettings) -> bool {
         let Repository { full_name, default_branch, .. } = self.repository;
@@ -186,7 +163,7 @@ impl Visit<'_> {
             Ok(branches) if branches.contains_key(base) => return true,
             Ok(_) => (
                 format!("the base branch `{base}` does not exist"),
-                "Push it, or correct `base_branch` in .gitea/samovar.toml.",
+                "Push it, or correct `base_branch` in .gitea/samovar.toml or under [[defaults]].",
             ),
             Err(error) => (
                 error.to_string(),

@@ -191,9 +191,8 @@ impl Probe<'_> {
     async fn has_hook(&self, repository: &Repository) -> anyhow::Result<bool> {
         let (repo, mut found) = (self.gitea.repo(repository), false);
         for hook in repo.hooks().await? {
-            let to = hook.config.get("url").map_or("", String::as_str);
-            found |= to == self.url.as_str();
-            if to == self.trial_url() {
+            found |= hook.leads_to(self.url.as_str());
+            if hook.leads_to(&self.trial_url()) {
                 repo.delete_hook(hook.id).await?;
             }
         }

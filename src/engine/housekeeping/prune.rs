@@ -42,12 +42,16 @@ pub struct Pruner {
 }
 
 impl Pruner {
-    pub async fn hourly(&self) {
+    /// Prunes every hour, or as often as a shorter `retention.max_age` calls for.
+    pub async fn run(&self) {
         loop {
             if let Err(error) = self.once().await {
-                tracing::warn!("cannot prune; will try again in an hour: {error:#}");
+                tracing::warn!("cannot prune; will try again: {error:#}");
             }
-            tokio::time::sleep(Duration::from_hours(1)).await;
+            tokio::time::sleep(
+                self.retention.age.clamp(Duration::from_mins(1), Duration::from_hours(1)),
+            )
+            .await;
         }
     }
 
@@ -59,13 +63,14 @@ impl Pruner {
             Tools::new(&self.data_dir, false).prune(oldest, self.retention.cache_bytes).await;
         let logs = self.store.prune_logs(oldest.try_into()?, self.retention.log_bytes).await?;
         let timeline_entries = self.store.prune_timelines(oldest.try_into()?).await?;
+        let tasks = self.store.expire_tasks(oldest.try_into()?).await?;
         let grace = GRACE.min(self.retention.age);
         let Collected { blobs, notes } =
             self.store.collect_garbage(grace, oldest.try_into()?).await?;
         heap::trim();
         let (caches, tools) = (caches?, tools?);
-        if caches + tools + logs + timeline_entries + blobs + notes > 0 {
-            tracing::info!(caches, tools, logs, timeline_entries, blobs, notes, "pruned");
+        if caches + tools + logs + timeline_entries + tasks + blobs + notes > 0 {
+            tracing::info!(caches, tools, logs, timeline_entries, tasks, blobs, notes, "pruned");
         }
         Ok(())
     }

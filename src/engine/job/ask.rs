@@ -243,6 +243,7 @@ impl Job {
                         job: self.number,
                         phase: phase.name.into(),
                         agent: outcome.agent.clone(),
+                        model: outcome.model.clone(),
                         seconds: log::seconds(began.elapsed()),
                         turns: outcome.turns,
                         cost_usd: cost.dollars(),

@@ -49,6 +49,10 @@ use crate::{
 /// The most turns of one agent run, unless the task sets another number.
 const USUAL_TURNS: u32 = 100;
 
+/// The repository and its settings are read for each label and command, and a job that starts
+/// within this time need not read them again.
+const JUST_READ: Duration = Duration::from_secs(1);
+
 type LastWrite = BoxFuture<'static, store::Result<()>>;
 
 pub struct Job {
@@ -102,7 +106,7 @@ impl Job {
     ) -> Result<Self, Halt> {
         let JobRunner { store, forge, agents, secrets, workspaces, git_breakers, .. } =
             runner.clone();
-        let repository = forge.gitea.repository(task.id.repo).await?;
+        let repository = forge.gitea.recent_repository(task.id.repo, JUST_READ).await?;
         if !forge.policy.repos.keep(&repository.full_name, &task.admitted_as) {
             return Err(Stop::NotServed.into());
         }
@@ -115,7 +119,7 @@ impl Job {
         if let Some(obstacle) = obstacle(&repository).filter(applies) {
             return Err(obstacle.into());
         }
-        let settings = forge.settings_of(&repository).await?;
+        let settings = forge.recent_settings_of(&repository, JUST_READ).await?;
         let settings =
             settings.map_err(|problem| Stop::BadSettings { detail: problem.to_string() })?;
         let sandbox = agents.sandbox()?;

@@ -1,8 +1,5 @@
 //! Posts each comment once, and keeps the one status comment up to date.
 
-use std::sync::Mutex;
-
-use hashlink::LruCache;
 use serde_json::json;
 
 use super::{
@@ -16,15 +13,6 @@ use crate::{
     services::forge::marker::Marker,
     support::templates,
 };
-
-/// Caches the id of each task's status comment, so that an update need not list the comments.
-pub struct StatusComments(Mutex<LruCache<TaskId, u64>>);
-
-impl Default for StatusComments {
-    fn default() -> Self {
-        Self(Mutex::new(LruCache::new(10_000)))
-    }
-}
 
 pub struct Comments<'a> {
     pub outbox: &'a Outbox,
@@ -226,19 +214,21 @@ impl Comments<'_> {
         Ok(())
     }
 
-    pub async fn show_status(&self, known: &StatusComments, text: &str) -> gitea::Result<()> {
+    pub async fn show_status(&self, text: &str) -> gitea::Result<()> {
         let marker = Marker { kind: "status", id: &self.task.issue.to_string() };
-        let body = self.body(&marker, text);
-        // The cached id is removed, so that any failure below leads to a fresh search.
-        let id = known.0.lock().unwrap().remove(&self.task);
-        let id = match id {
-            Some(id) if self.repo.edit_comment(id, &body).await.none_if_404()?.is_some() => id,
+        let (body, known) = (self.body(&marker, text), &self.outbox.forge.own_comments);
+        let post = async || Ok(self.repo.issue(self.task.issue).comment(&body).await?.id);
+        let id: gitea::Result<_> = match known.take_status(self.task) {
+            Some(None) => post().await,
+            Some(Some(id)) if self.repo.edit_comment(id, &body).await.none_if_404()?.is_some() => {
+                Ok(id)
+            }
             _ => match self.find(self.task.issue, &marker).await? {
-                Some(Comment { id, .. }) => self.repo.edit_comment(id, &body).await.map(|()| id)?,
-                None => self.repo.issue(self.task.issue).comment(&body).await?.id,
+                Some(Comment { id, .. }) => self.repo.edit_comment(id, &body).await.map(|()| id),
+                None => post().await,
             },
         };
-        known.0.lock().unwrap().insert(self.task, id);
+        known.note_status(self.task, id?);
         Ok(())
     }
 

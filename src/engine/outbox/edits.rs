@@ -3,7 +3,7 @@
 //! A hidden line holds a short digest of each line that the bot wrote. The description thus says
 //! all that a rewrite needs, also one that is repeated after a kill.
 
-use std::ops::RangeInclusive;
+use std::{borrow::Borrow, ops::RangeInclusive};
 
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 use similar::{Algorithm, DiffTag, capture_diff_slices};
@@ -20,11 +20,18 @@ const LAST_WORDS: &str = "request changes for more work, or close to cancel.";
 pub struct Edits {
     above: String,
     /// What they wrote among the bot's lines, and after them.
-    below: String,
+    passages: Vec<Passage>,
     /// The task list items that they have ticked or unticked, as they now stand.
     toggled: Vec<String>,
     /// The digests of the bot's lines that they have deleted or changed.
     removed: Vec<Vec<u8>>,
+}
+
+struct Passage {
+    /// The digest of the bot's line before it. `None` if it ends the description.
+    after: Option<Vec<u8>>,
+    /// With the empty lines around it, which say whether it is a paragraph of its own.
+    lines: Vec<String>,
 }
 
 impl Edits {
@@ -34,7 +41,8 @@ impl Edits {
         let is_marker =
             |line: &&str| Marker::of(line).is_some_and(|it| [DIGESTS, "pull"].contains(&it.kind));
         let lines = Vec::from_iter(body.lines().filter(|line| !is_marker(line)));
-        let mut is_ours = vec![false; lines.len()];
+        // For each line that is the bot's, the digest that it had.
+        let mut own = vec![None; lines.len()];
         let (mut toggled, mut removed) = (Vec::new(), Vec::new());
         match digests {
             Some(Marker { id, .. }) => {
@@ -53,21 +61,31 @@ impl Edits {
                 }
                 let changes = capture_diff_slices(Algorithm::Myers, &ours, &now);
                 let same = changes.iter().filter(|it| it.tag() == DiffTag::Equal);
-                same.flat_map(|it| it.new_range()).for_each(|at| is_ours[written[at]] = true);
+                for at in same.flat_map(|it| it.new_range()) {
+                    own[written[at]] = Some(now[at].clone());
+                }
                 removed.extend(ours.into_iter().filter(|it| !now.contains(it)));
             }
             None => {
                 if let Some(ours) = part_without_digests(&lines, summary) {
-                    is_ours[ours].fill(true);
+                    own[ours].fill(Some(Vec::new()));
                 }
             }
         }
 
-        let first = is_ours.iter().position(|it| *it).unwrap_or(lines.len());
-        let rest = Vec::from_iter(lines.iter().copied().zip(is_ours).skip(first));
-        let theirs = rest.split(|(_, is_ours)| *is_ours);
-        let theirs = theirs.map(|run| trimmed(&Vec::from_iter(run.iter().map(|(line, _)| *line))));
-        Self { above: trimmed(&lines[..first]), below: paragraphs(theirs), toggled, removed }
+        let first = own.iter().position(Option::is_some).unwrap_or(lines.len());
+        let mut passages = Vec::<Passage>::new();
+        for (line, own) in lines.iter().zip(own).skip(first) {
+            match (own, passages.last_mut()) {
+                (None, Some(passage)) => passage.lines.push(line.to_string()),
+                (after, _) => passages.push(Passage { after, lines: Vec::new() }),
+            }
+        }
+        if let Some(last) = passages.last_mut() {
+            last.after = None;
+        }
+        passages.retain(|it| !trimmed(&it.lines).is_empty());
+        Self { above: trimmed(&lines[..first]), passages, toggled, removed }
     }
 
     /// The description with `ours` as the bot's part. The pull request's marker is to follow it.
@@ -83,9 +101,26 @@ impl Edits {
                 && line.contains(char::is_alphanumeric)
                 && self.removed.contains(&digest(line).into_bytes())
         };
-        let ours = Vec::from_iter(ours.lines().filter(|it| !is_removed(it)).map(as_toggled));
-        let ours = trimmed(&Vec::from_iter(ours.iter().map(String::as_str)));
-        let text = paragraphs([self.above.clone(), ours, self.below.clone()]);
+        // A passage stays behind its line. If that is gone, or not the only such, it goes below.
+        let is_its_place = |passage: &Passage, line: &str| {
+            passage.after.as_deref() == Some(digest(line).as_bytes())
+                && ours.lines().filter(|it| it.trim() == line.trim()).count() == 1
+        };
+        let (mut lines, mut below) = (Vec::new(), Vec::from_iter(&self.passages));
+        let mut has_gap = false;
+        for line in ours.lines().filter(|it| !is_removed(it)) {
+            if has_gap && line.trim().is_empty() {
+                continue;
+            }
+            lines.push(as_toggled(line));
+            has_gap = false;
+            for passage in below.extract_if(.., |it| is_its_place(it, line)) {
+                lines.extend(passage.lines.iter().cloned());
+                has_gap = lines.last().is_some_and(|it| it.trim().is_empty());
+            }
+        }
+        let below = below.iter().map(|it| trimmed(&it.lines));
+        let text = paragraphs([self.above.clone(), trimmed(&lines)].into_iter().chain(below));
         Marker { kind: DIGESTS, id: &digests }.below(&text)
     }
 }
@@ -120,7 +155,7 @@ fn toggle(line: &str) -> Option<String> {
     Some(format!("{start}{other}{}", rest.trim_end()))
 }
 
-fn trimmed(lines: &[&str]) -> String {
+fn trimmed(lines: &[impl Borrow<str>]) -> String {
     lines.join("\n").trim_start_matches('\n').trim_end().into()
 }
 
@@ -150,6 +185,18 @@ mod tests {
             "For 2.0\n\nIt returns None.\n\n- [x] Docs\n- [ ] Tests\n\nEnd.\n\n```\nmine\n\n  too\n```\n\nCloses #5"
         );
         assert_eq!(Edits::of(&rewritten, "").around(second), rewritten);
+    }
+
+    #[test]
+    fn a_reworded_sentence_stays_in_its_section() {
+        let ours = "## Why\n\nIt crashed.\n\n## How\n\n- A guard\n- A test\n\nEnd.";
+        let theirs =
+            ours.replace("It crashed.", "It lost data.").replace("guard\n", "guard\n- Docs\n");
+        let mut body = Edits::default().around(ours).replace(ours, &theirs);
+        for _ in 0..2 {
+            body = Edits::of(&body, "").around(&ours.replace("End.", "New end."));
+            assert_eq!(shown(&body), theirs.replace("End.", "New end."));
+        }
     }
 
     #[test]

@@ -5,6 +5,7 @@ mod comments;
 mod edits;
 mod failure;
 mod forms;
+mod parts;
 mod plan_wording;
 mod pulls;
 mod reviews;
@@ -12,7 +13,7 @@ mod reviews;
 mod tests;
 mod to_gitea;
 mod to_memory;
-mod to_side_job;
+mod to_record;
 mod to_telegram;
 mod wording;
 
@@ -49,7 +50,6 @@ pub struct Outbox {
     night: Night,
     secrets: Secrets,
     gitea_permits: KeyedSemaphore<u64>,
-    status_comments: comments::StatusComments,
 }
 
 impl Outbox {
@@ -61,15 +61,7 @@ impl Outbox {
         secrets: Secrets,
     ) -> Self {
         let gitea_permits = KeyedSemaphore::new(AT_ONCE_PER_REPOSITORY);
-        Self {
-            store,
-            forge,
-            notifier,
-            night,
-            secrets,
-            gitea_permits,
-            status_comments: Default::default(),
-        }
+        Self { store, forge, notifier, night, secrets, gitea_permits }
     }
 
     pub async fn run(self: Arc<Self>) {
@@ -167,7 +159,7 @@ impl Outbox {
         if let Some(damage) = &entry.damage {
             return Err(damage.error().into());
         }
-        if to_side_job::deliver(&self.store, task, &entry.effect).await? {
+        if to_record::deliver(&self.store, task, &entry.effect).await? {
             return Ok(None);
         }
         match entry.queue.service {

@@ -16,7 +16,7 @@ fn card(more: Value) -> String {
     let mut card = json!({
         "status": "verifying", "attempt": 1, "postponed": null, "blockers": [], "by_night": false,
         "follows_up": false, "writes_spec": false, "plan": 1, "limits": null, "guessed_prices": [],
-        "verify_only": false, "checking": null, "base": null, "advice": {"kind": "wait"},
+        "split": null, "verify_only": false, "checking": null, "base": null, "advice": {"kind": "wait"},
     });
     card.as_object_mut().unwrap().extend(more.as_object().cloned().unwrap());
     render("comments/card.md", &json!({"card": card, "plan_not_shown": false}))

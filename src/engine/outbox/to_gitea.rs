@@ -1,10 +1,12 @@
 //! What each effect does in Gitea. Each checks before it creates, so it can be repeated.
 
+use std::time::Duration;
+
 use jiff::{SignedDuration, Timestamp};
 
 use super::{
-    FAILURES_BEFORE_ALERT, Failure, Outbox, comments::Comments, plan_wording, pulls::Description,
-    wording,
+    FAILURES_BEFORE_ALERT, Failure, Outbox, comments::Comments, parts, plan_wording,
+    pulls::Description, wording,
 };
 use crate::{
     adapters::gitea::{self, Repository, State},
@@ -18,6 +20,9 @@ use crate::{
 /// How long an awaited comment is retried, since lost rights or an archiving may be undone.
 const LONGEST_WAIT_FOR_RIGHTS: SignedDuration = SignedDuration::from_hours(24);
 
+/// For this long, a first try does without a look-up of the repository. Each call checks its name.
+const KNOWN: Duration = Duration::from_mins(1);
+
 /// Delivers one outbox entry. Returns the event, if any, that its task should get.
 ///
 /// `own_failures` counts how often this entry failed while Gitea otherwise worked.
@@ -27,8 +32,17 @@ pub async fn deliver(
     entry: &OutboxEntry,
     own_failures: &mut u32,
 ) -> Result<Option<Event>, Failure> {
-    // Fetched by id every time: the name may have changed, and even be another repository's now.
-    let repository = outbox.forge.gitea.repository(task.id.repo).await;
+    let gitea = &outbox.forge.gitea;
+    let known = gitea.known_repository(task.id.repo, KNOWN).filter(|_| *own_failures == 0);
+    let failure = match &known {
+        Some(repository) => match attempt(outbox, task, repository, entry, false).await {
+            Ok(event) => return Ok(event),
+            Err(error) => Some(error),
+        },
+        None => None,
+    };
+    // This also tells whether a failure is the entry's own.
+    let repository = gitea.repository(task.id.repo).await;
     *own_failures = match &repository {
         Ok(_) => *own_failures + 1,
         Err(gitea::Error::CircuitOpen(_)) => *own_failures,
@@ -37,19 +51,15 @@ pub async fn deliver(
     let is_accessible = repository.is_ok();
     // It is not the last try if other calls to the repository fail too.
     let last_try = match &repository {
-        Ok(repository) if *own_failures >= FAILURES_BEFORE_ALERT => outbox
-            .forge
-            .gitea
-            .repo(repository)
-            .labels()
-            .await
-            .err()
-            .is_none_or(|it| it.refusal().is_some()),
+        Ok(repository) if *own_failures >= FAILURES_BEFORE_ALERT => {
+            gitea.repo(repository).labels().await.err().is_none_or(|it| it.refusal().is_some())
+        }
         _ => false,
     };
-    let delivered = match repository {
-        Ok(repository) => attempt(outbox, task, &repository, entry, last_try).await,
-        Err(error) => Err(error.into()),
+    let delivered = match (repository, failure) {
+        (Ok(repository), None) => attempt(outbox, task, &repository, entry, last_try).await,
+        (Ok(_), Some(failure)) => Err(failure),
+        (Err(error), _) => Err(error.into()),
     };
     let error = match delivered {
         Ok(event) => return Ok(event),
@@ -60,7 +70,10 @@ pub async fn deliver(
         Effect::Say { message: Message::Delivered { .. }, .. } => true,
         Effect::Say { message: Message::Answer { .. } | Message::Fixed { .. }, .. }
         | Effect::PostReview { .. } => true,
-        Effect::PostPlan { .. } | Effect::Say { .. } => task.is_open(),
+        Effect::PostPlan { .. }
+        | Effect::Say { .. }
+        | Effect::OpenPart { .. }
+        | Effect::StartPart { .. } => task.is_open(),
         _ => false,
     } && entry.posted.duration_until(Timestamp::now()) < LONGEST_WAIT_FOR_RIGHTS;
     let error = if last_try && !is_awaited { error.into_refusal() } else { error };
@@ -122,7 +135,7 @@ async fn attempt(
         }
         Effect::ShowStatus { card } => {
             let text = wording::card(outbox, task, card);
-            let comment = comments.show_status(&outbox.status_comments, &text);
+            let comment = comments.show_status(&text);
             let label = forge.labels.show(&forge.gitea, repository, task.id.issue, card.status);
             // The first sign of life should be quick. Later, the comment is there before the label.
             let (commented, labelled) = match card.status {
@@ -132,9 +145,7 @@ async fn attempt(
             labelled.and(commented)?;
         }
         Effect::RefreshStatus { card } => {
-            comments
-                .show_status(&outbox.status_comments, &wording::card(outbox, task, card))
-                .await?
+            comments.show_status(&wording::card(outbox, task, card)).await?
         }
         Effect::ClearStatus => {
             comments.clear_status(task.id.issue).await?;
@@ -195,6 +206,8 @@ async fn attempt(
             );
             comments.show_patches(*pull, text, files).await?;
         }
+        // The bot's own label stands for the approval of a chore.
+        Effect::RequestReview { reviewer, .. } if *reviewer == forge.me().login => {}
         Effect::RequestReview { pull, reviewer } => {
             repo.pull(*pull).request_review(reviewer).await?
         }
@@ -204,7 +217,14 @@ async fn attempt(
             }
         }
         Effect::CloseIssue => repo.issue(task.id.issue).close().await?,
+        Effect::OpenPart { index } => {
+            return parts::open(outbox, task, repository, *index, entry.posted).await;
+        }
+        Effect::StartPart { issue, trigger } => {
+            return parts::start(outbox, repository, *issue, *trigger).await;
+        }
         Effect::Tell { .. }
+        | Effect::ReportPart { .. }
         | Effect::Remember { .. }
         | Effect::StartSideJob { .. }
         | Effect::CancelSideJob { .. }

@@ -28,7 +28,7 @@ fn is_plan_not_shown(task: &Task, card: &StatusCard) -> bool {
 }
 
 pub fn report(template: &str, task: &Task, report: &Report) -> String {
-    let context = json!({"it": report, "hosts": task.hosts, "issue": task.id.issue, "spent": task.spending.spent, "limits": task.spending.limits});
+    let context = json!({"it": report, "hosts": task.hosts, "issue": task.id.issue, "spent": task.spending.spent, "limits": task.spending.limits, "source": task.source});
     templates::render(template, &context)
 }
 
@@ -63,7 +63,8 @@ pub async fn message(
     let mut context = json!({
         "it": message, "files": files, "bot": outbox.forge.me().login, "window": outbox.night_window(),
         "hosts": task.hosts, "side_job": task.side_job, "advice": task.advice(),
-        "is_pull": task.issue.is_pull, "url": task.issue.url,
+        "is_split": task.split.is_some(), "is_pull": task.issue.is_pull, "url": task.issue.url,
+        "source": task.source,
     });
     let (kind, template) = match message {
         Message::Reply { reply, .. } => {
@@ -111,7 +112,15 @@ pub async fn message(
             context["spec"] = blobs.load::<Value>(task.id, text).await?;
             ("spec", "comments/notice.md")
         }
+        Message::NothingToDo { answer, .. } => {
+            if let Some(answer) = answer {
+                context["answer"] = blobs.load::<Value>(task.id, answer).await?;
+            }
+            ("result", "comments/notice.md")
+        }
+        Message::PartsEnded { .. } => ("result", "comments/notice.md"),
         Message::NeedsMoreFiles { .. }
+        | Message::PartCancelled { .. }
         | Message::PlansAgain
         | Message::CiStaysRed
         | Message::MergedMeanwhile

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Thread, webhook::Rejection};
+use super::webhook::{Rejection, Subject};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Arrivals {
@@ -14,9 +14,9 @@ pub struct Arrivals {
 }
 
 impl Arrivals {
-    pub fn count(&mut self, webhook: &Result<Option<Thread>, Rejection>) {
+    pub fn count(&mut self, webhook: &Result<Option<Subject>, Rejection>) {
         match webhook {
-            Ok(Some(thread)) => *self.by_repo.entry(thread.repo).or_default() += 1,
+            Ok(Some(subject)) => *self.by_repo.entry(subject.repo).or_default() += 1,
             Ok(None) => self.about_no_issue += 1,
             Err(Rejection::BadSignature) => self.badly_signed += 1,
             Err(_) => {}

@@ -6,8 +6,10 @@
 pub mod arrivals;
 mod bookmarks;
 mod duplicates;
+mod echo;
 mod line_comments;
 mod opening;
+mod outage;
 mod poll;
 mod read_issue;
 mod repo_setup;
@@ -18,7 +20,7 @@ mod watch;
 pub mod webhook;
 
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::HashMap,
     sync::{
         Arc, Mutex,
         atomic::{AtomicBool, Ordering},
@@ -32,8 +34,12 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast::error::RecvError};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-pub use self::repo_setup::Webhook;
+pub use self::{
+    outage::Outage,
+    repo_setup::{HOOK_EVENTS, Webhook},
+};
 use crate::{
+    adapters::gitea::Issue,
     model::{Event, Task, TaskId, command::Mistake},
     services::{
         forge::Forge,
@@ -68,7 +74,7 @@ pub struct Thread {
 }
 
 impl Thread {
-    /// Stands for all watched tasks of a repository, since a commit status names no pull request.
+    /// Stands for those of a repository's watched tasks that are due for a look.
     const ANY_WATCHED: u64 = 0;
 }
 
@@ -92,6 +98,7 @@ pub struct GiteaSync {
     failures: Mutex<HashMap<TaskId, u32>>,
     bookmarks: bookmarks::Bookmarks,
     unlabelled: unlabelled::Unlabelled,
+    watch: watch::Watch,
     reads: Semaphore,
     reads_in_repository: KeyedSemaphore<u64>,
     /// Two reads of one task take turns, or the older one could be applied last.
@@ -115,6 +122,7 @@ impl GiteaSync {
             failures: Mutex::default(),
             bookmarks: Default::default(),
             unlabelled: Default::default(),
+            watch: Default::default(),
             reads: Semaphore::new(READS_AT_ONCE),
             reads_in_repository: KeyedSemaphore::new(READS_PER_REPOSITORY),
             reads_of_task: KeyedSemaphore::new(1),
@@ -134,6 +142,12 @@ impl GiteaSync {
                     {
                         self.hint(Thread { repo, number });
                     }
+                    Ok(Notice::Status { repo, commit }) => {
+                        self.watch
+                            .rota()
+                            .status_came(repo, |head| watch::commit_number(head) == commit);
+                        self.hint(Thread { repo, number: Thread::ANY_WATCHED });
+                    }
                     Ok(_) | Err(RecvError::Lagged(_)) => {}
                     Err(RecvError::Closed) => return,
                 }
@@ -146,14 +160,17 @@ impl GiteaSync {
         let polled = CancellationToken::new();
         let polling = async {
             loop {
-                poll.once(&self).await.then(|| polled.cancel());
+                outage::noting(store, &self.forge.gitea, poll.once(&self))
+                    .await
+                    .then(|| polled.cancel());
                 tokio::time::sleep(self.settings.poll_interval).await;
             }
         };
         let watching = async {
             loop {
-                let watched = watch::list(store, None).await;
-                for repo in BTreeSet::from_iter(watched.iter().map(|task| task.repo)) {
+                for repo in
+                    self.watch.next_poll(store, &self.forge, self.settings.poll_interval).await
+                {
                     self.hint(Thread { repo, number: Thread::ANY_WATCHED });
                 }
                 tokio::time::sleep(self.settings.poll_interval).await;
@@ -192,14 +209,25 @@ impl GiteaSync {
     /// Reads the thread into its task, and returns whether that succeeded. The read is spawned, so
     /// it goes on if nobody awaits it, and a panic in it stops no other.
     pub fn read_issue(self: &Arc<Self>, thread: Thread) -> impl Future<Output = bool> + use<> {
-        let read = self
-            .leadership_lost
-            .clone()
-            .run_until_cancelled_owned(self.clone().read_within_limits(thread));
+        self.read_listed(thread, None)
+    }
+
+    /// The same for a thread that the poll may have `listed`, which can spare most of the read.
+    fn read_listed(
+        self: &Arc<Self>,
+        thread: Thread,
+        listed: Option<Issue>,
+    ) -> impl Future<Output = bool> + use<> {
+        let read = self.clone().read_within_limits(thread, listed.map(Box::new));
+        let read = self.leadership_lost.clone().run_until_cancelled_owned(read);
         tokio::spawn(read).map(|result| matches!(result, Ok(Some(true))))
     }
 
-    async fn read_within_limits(self: Arc<Self>, thread: Thread) -> bool {
+    async fn read_within_limits(
+        self: Arc<Self>,
+        thread: Thread,
+        listed: Option<Box<Issue>>,
+    ) -> bool {
         let of_pull = self.store.task_of_pull(thread.repo, thread.number).await;
         let id = TaskId::new(thread.repo, thread.number);
         let id = of_pull.as_ref().ok().copied().flatten().unwrap_or(id);
@@ -208,9 +236,15 @@ impl GiteaSync {
             tokio::time::sleep(CALM).await;
         }
         let _turns = (self.reads_in_repository.take(id.repo).await, self.reads.acquire().await);
+        // A hint that waits keeps its own read, since it may be newer than the listing.
+        if let Some(listed) = listed
+            && Box::pin(echo::is_only_an_echo(&self, &listed)).await.unwrap_or(false)
+        {
+            return true;
+        }
         self.hints.lock().unwrap().remove(&thread);
         if thread.number == Thread::ANY_WATCHED {
-            Box::pin(watch::all(&self.store, &self.forge, id.repo)).await;
+            Box::pin(self.watch.look_at_due(&self.store, &self.forge, id.repo)).await;
             return true;
         }
         let result = match of_pull {
@@ -223,6 +257,10 @@ impl GiteaSync {
         };
         let Err(error) = result else {
             self.failures.lock().unwrap().remove(&id);
+            // What moved the pull request may have been a push.
+            if thread.number != id.issue {
+                self.watch.rota().stir(id);
+            }
             return true;
         };
         tracing::warn!(task = %id, "cannot read the issue; will try again: {error:#}");

@@ -34,8 +34,7 @@ impl Reader<'_> {
 
     /// A draft waits until it is ready, and a fork's code is run only on somebody's command.
     async fn automatic_review(&mut self) -> anyhow::Result<Option<ThreadAction>> {
-        self.load_settings(false).await?;
-        if !self.settings.as_ref().is_some_and(|settings| settings.review.auto) {
+        if !self.load_settings().await?.review.auto {
             return Ok(None);
         }
         let pull = self.forge.gitea.repo(self.repository).pull(self.issue.number).get().await?;

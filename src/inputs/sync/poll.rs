@@ -11,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{GiteaSync, SWEEP_INTERVAL, Thread, sweep};
 use crate::{
-    adapters::gitea::{Issue, Listing},
+    adapters::gitea::{Issue, Listing, State},
     model::TaskId,
 };
 
@@ -71,17 +71,20 @@ impl Since {
 }
 
 impl Poll {
-    /// Polls every owner. Returns whether Gitea answered for any.
-    pub async fn once(&mut self, sync: &Arc<GiteaSync>) -> bool {
-        let (mut answered, mut settled) = (false, HashMap::new());
+    /// Polls every owner. It fails if Gitea answered for none.
+    pub async fn once(&mut self, sync: &Arc<GiteaSync>) -> anyhow::Result<()> {
+        let (mut answered, mut failure, mut settled) = (false, None, HashMap::new());
         for owner in sync.forge.policy.repos.owners() {
             match self.of_owner(sync, owner, &mut settled).await {
                 Ok(()) => answered = true,
-                Err(error) => tracing::warn!(owner, "cannot poll; will try again: {error:#}"),
+                Err(error) => {
+                    tracing::warn!(owner, "cannot poll; will try again: {error:#}");
+                    failure = Some(error);
+                }
             }
         }
         self.settled = settled;
-        answered
+        failure.filter(|_| !answered).map_or(Ok(()), Err)
     }
 
     async fn of_owner(
@@ -124,7 +127,10 @@ impl Poll {
             if self.settled.get(&thread) == Some(&updated) {
                 settled.insert(thread, updated);
             } else if is_ours(sync, issue).await? {
-                threads.push((thread, Some(updated)));
+                threads.push((thread, Some(issue)));
+                if issue.state == State::Closed {
+                    sync.watch.rota().issue_closed();
+                }
             }
         }
         let listed = BTreeSet::from_iter(threads.iter().map(|(thread, _)| *thread));
@@ -144,20 +150,21 @@ impl Poll {
         Ok(())
     }
 
-    /// Reads each thread, which comes with its `updated_at` if it was listed just now. Returns the
+    /// Reads each thread, which comes with its issue if it was listed just now. Returns the
     /// time from which the next poll must list. Failed threads do not hold that back, since they
     /// are retried on their own.
     async fn read_threads(
         &mut self,
         sync: &Arc<GiteaSync>,
-        threads: Vec<(Thread, Option<Timestamp>)>,
+        threads: Vec<(Thread, Option<&Issue>)>,
         listed: Timestamp,
         settled: &mut HashMap<Thread, Timestamp>,
         failed: &mut BTreeSet<Thread>,
     ) -> Timestamp {
-        let reads = Vec::from_iter(threads.into_iter().map(|(thread, updated)| {
-            let begin =
-                || PendingRead { updated, listed, went_through: sync.read_issue(thread).boxed() };
+        let reads = Vec::from_iter(threads.into_iter().map(|(thread, issue)| {
+            let updated = issue.map(|issue| issue.updated_at);
+            let read = || sync.read_listed(thread, issue.cloned()).boxed();
+            let begin = || PendingRead { updated, listed, went_through: read() };
             (thread, updated, self.under_way.remove(&thread).unwrap_or_else(begin))
         }));
         let (mut through, deadline) = (listed, tokio::time::Instant::now() + LONGEST_WAIT);

@@ -86,6 +86,19 @@ fn refuse_opening(act: &mut ThreadAction, why: &Mistake) {
     }
 }
 
+pub fn facts(forge: &Forge, issue: &Issue) -> IssueFacts {
+    IssueFacts {
+        repo: issue.repository.full_name.clone(),
+        title: issue.title.clone(),
+        url: forge.gitea.public_link(&issue.html_url),
+        open: issue.state == State::Open,
+        priority: labels::priority(&issue.labels),
+        text: forge::text_digest(issue),
+        is_pull: issue.pull_request.is_some(),
+        is_gone: false,
+    }
+}
+
 /// The triggers that are on the issue now, whoever put them there.
 pub fn triggers_on(forge: &Forge, issue: &Issue) -> Vec<Trigger> {
     let assigned = issue.assignees.iter().any(|user| user.id == forge.me().id);
@@ -121,19 +134,17 @@ impl IssueReader<'_> {
         }
         let open = issue.state == State::Open;
         let mut events = vec![Event::IssueRead {
-            issue: IssueFacts {
-                repo: repository.full_name.clone(),
-                title: issue.title.clone(),
-                url: forge.gitea.public_link(&issue.html_url),
-                open,
-                priority: labels::priority(&issue.labels),
-                text: forge::text_digest(&issue),
-                is_pull,
-            },
+            issue: IssueFacts { repo: repository.full_name.clone(), ..facts(forge, &issue) },
             admitted: forge.policy.repos.admit(&repository.full_name),
         }];
 
         let present = triggers_on(forge, &issue);
+        if task.is_none() && !present.is_empty() && issue.comments == Some(0) {
+            forge.own_comments.note_no_status(id);
+        }
+        if task.is_none() && open && issue.user.id == forge.me().id {
+            duplicates::close_issue(self.sync, repo, &issue).await?;
+        }
         let mut reader = Reader::new(forge, repository, &issue, task, since);
         let last_handled = task.map_or(0, |task| task.handled.issue_entry);
         if open

@@ -1,5 +1,7 @@
 //! Sets up each served repository: its labels and, where the bot may, its webhook.
 
+use std::time::Duration;
+
 use secrecy::{ExposeSecret, SecretString};
 use sha2::{Digest, Sha256};
 use url::Url;
@@ -9,7 +11,7 @@ use crate::{
     services::{forge::Forge, store::Store},
 };
 
-const HOOK_EVENTS: [&str; 3] = ["issues", "pull_request", "status"];
+pub const HOOK_EVENTS: [&str; 3] = ["issues", "pull_request", "status"];
 
 /// Where Gitea is to send its webhooks, and what it signs them with.
 #[derive(Clone)]
@@ -20,7 +22,7 @@ pub struct Webhook {
 
 /// Sets up every served repository. Returns false if a retry could get more done.
 pub async fn all(store: &Store, forge: &Forge, webhook: Option<&Webhook>) -> bool {
-    let repositories = match forge.gitea.my_repositories().await {
+    let repositories = match forge.repositories(Duration::ZERO).await {
         Ok(repositories) => repositories,
         Err(error) => {
             tracing::warn!("cannot list the bot's repositories: {error}");
@@ -79,7 +81,7 @@ async fn hook(
     let made: Option<String> = store.note(&note).await?;
 
     let mut hooks = repo.hooks().await?;
-    hooks.retain(|hook| hook.config.get("url").is_some_and(|to| to == url.as_str()));
+    hooks.retain(|hook| hook.leads_to(url.as_str()));
     if hooks.iter().any(|hook| Some(stamp(hook.id)) == made) {
         return Ok(());
     }

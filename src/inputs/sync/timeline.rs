@@ -1,8 +1,7 @@
 //! What timeline entries mean, and whether their authors may say so.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Duration};
 
-use futures::future::OptionFuture;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{poll::Since, read_issue::triggers_on};
@@ -18,6 +17,9 @@ use crate::{
     },
     support::settings::Problem,
 };
+
+/// For this long, Gitea's word that somebody can write holds for their next labels too.
+const FLOOD: Duration = Duration::from_secs(2);
 
 pub struct Reader<'a> {
     pub(super) forge: &'a Forge,
@@ -46,7 +48,7 @@ impl<'a> Reader<'a> {
         Self {
             forge,
             repository,
-            rights: Rights::new(&forge.gitea, repository),
+            rights: forge.rights(repository, Duration::ZERO),
             issue,
             settings: None,
             problem: None,
@@ -138,12 +140,23 @@ impl<'a> Reader<'a> {
         entry: &TimelineEntry,
     ) -> anyhow::Result<Vec<ThreadAction>> {
         if entry.user.id == self.forge.me().id {
+            // The bot labels the chores and the parts that it has opened itself.
+            if let Some((trigger, true)) = trigger_change(self.forge, entry)
+                && self.issue.user.id == entry.user.id
+            {
+                let by =
+                    Person { login: entry.user.login.clone(), permission: Permission::Allowed };
+                return Ok(vec![ThreadAction::Triggered { by, trigger, in_doubt: false }]);
+            }
             let plan = Marker::of(&entry.body).and_then(|marker| marker.plan_number());
             return Ok(Vec::from_iter(plan.map(|plan| ThreadAction::PlanPosted { plan })));
         }
         Ok(match (entry.kind, trigger_change(self.forge, entry)) {
             (_, Some((trigger, true))) => {
-                let by = self.person(&entry.user).await?;
+                let by = match trigger {
+                    Trigger::AutoLabel => self.person(&entry.user).await?,
+                    _ => self.labeller(&entry.user).await?,
+                };
                 let in_doubt = trigger == Trigger::AutoLabel && self.is_in_doubt(entry).await?;
                 for triggers in [&mut self.taken_off, &mut self.refused] {
                     match by.permission {
@@ -261,23 +274,49 @@ impl<'a> Reader<'a> {
             && !self.rights.is_trusted(user, *created_at, settings).await?)
     }
 
-    /// Loads the settings once, and with `with_rights` the collaborators beside them.
-    pub(super) async fn load_settings(&mut self, with_rights: bool) -> anyhow::Result<()> {
-        if self.settings.is_none() {
-            let rights = OptionFuture::from(with_rights.then(|| self.rights.prepare()));
-            let (read, _) = tokio::join!(self.forge.settings_of(self.repository), rights);
-            // With broken settings writers may start and stop, and each job names the fault.
-            self.settings = Some(read?.map_err(|it| self.problem = Some(it)).unwrap_or_default());
+    pub(super) async fn load_settings(&mut self) -> anyhow::Result<&RepoSettings> {
+        let read = match self.settings {
+            Some(_) => None,
+            None => Some(self.forge.settings_of(self.repository).await?),
+        };
+        Ok(self.keep_settings(read))
+    }
+
+    /// With broken settings writers may start and stop, and each job names the fault.
+    fn keep_settings(&mut self, read: Option<Result<RepoSettings, Problem>>) -> &RepoSettings {
+        match read {
+            Some(Ok(settings)) => self.settings = Some(settings),
+            Some(Err(problem)) => self.problem = Some(problem),
+            None => {}
         }
-        Ok(())
+        let usual = || self.forge.policy.defaults.alone(&self.repository.full_name);
+        self.settings.get_or_insert_with(usual)
     }
 
     pub(super) async fn person(&mut self, user: &User) -> anyhow::Result<Person> {
-        self.load_settings(true).await?;
-        let settings = self.settings.get_or_insert_default();
+        self.judge(user, None).await
+    }
+
+    /// A label only asks for a plan, so a flood of them need not ask Gitea who writes for each.
+    async fn labeller(&mut self, user: &User) -> anyhow::Result<Person> {
+        self.judge(user, Some(self.forge.rights(self.repository, FLOOD))).await
+    }
+
+    async fn judge(
+        &mut self,
+        user: &User,
+        mut lenient: Option<Rights<'a>>,
+    ) -> anyhow::Result<Person> {
+        if self.settings.is_none() {
+            let prepare = lenient.as_mut().unwrap_or(&mut self.rights).prepare(user);
+            let (read, ()) = tokio::join!(self.forge.settings_of(self.repository), prepare);
+            self.keep_settings(Some(read?));
+        }
+        let (rights, settings) =
+            (lenient.as_mut().unwrap_or(&mut self.rights), self.settings.get_or_insert_default());
         Ok(Person {
             login: user.login.clone(),
-            permission: self.rights.permission(user, settings).await?,
+            permission: rights.permission(user, settings).await?,
         })
     }
 }

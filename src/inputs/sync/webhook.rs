@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use axum::http::HeaderMap;
 use hmac::{Hmac, KeyInit, Mac};
-use serde::Deserialize;
+use serde::{Deserialize, de::IgnoredAny};
 use sha2::Sha256;
 
-use super::Thread;
-use crate::services::forge::marker::Marker;
+use super::watch::commit_number;
+use crate::services::{forge::marker::Marker, store::Notice};
 
 const SIGNATURE_HEADERS: [&str; 4] =
     ["x-forgejo-signature", "x-gitea-signature", "x-gogs-signature", "x-hub-signature-256"];
@@ -22,8 +22,18 @@ pub enum Rejection {
     Unreadable,
 }
 
-/// Returns the thread that a signed webhook is about, or `None` if it concerns none.
-pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thread>, Rejection> {
+/// What a webhook is about.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Subject {
+    pub repo: u64,
+    pub hint: Notice,
+    /// Who sent it, if it only tells of a comment or a label on an issue. The bot need not read
+    /// its own.
+    pub writer: Option<i64>,
+}
+
+/// Returns what a signed webhook is about, or `None` if it concerns no thread.
+pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Subject>, Rejection> {
     #[derive(Deserialize)]
     struct Payload {
         repository: Option<Repository>,
@@ -31,6 +41,8 @@ pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thr
         pull_request: Option<Numbered>,
         /// Only a commit status has this field.
         context: Option<String>,
+        sha: Option<String>,
+        sender: Option<Sender>,
         action: Option<String>,
         comment: Option<Comment>,
     }
@@ -45,6 +57,11 @@ pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thr
     #[derive(Deserialize)]
     struct Numbered {
         number: u64,
+        pull_request: Option<IgnoredAny>,
+    }
+    #[derive(Deserialize)]
+    struct Sender {
+        id: Option<i64>,
     }
 
     // It is the JSON that is signed, also when it travels in a form.
@@ -61,16 +78,28 @@ pub fn read(headers: &HeaderMap, body: &[u8], secret: &str) -> Result<Option<Thr
         return Err(Rejection::TooDeep);
     }
     let payload: Payload = serde_json::from_slice(&json).map_err(|_| Rejection::Unreadable)?;
+    let action = payload.action.as_deref();
+    let is_on_an_issue = payload.issue.as_ref().is_some_and(|it| it.pull_request.is_none());
+    let is_a_write =
+        is_on_an_issue && (payload.comment.is_some() || action == Some("label_updated"));
     // The status comment is edited all through a job, and no edit of it is worth reading the issue.
     let body = payload.comment.and_then(|comment| comment.body).unwrap_or_default();
-    if payload.action.as_deref() == Some("edited")
-        && Marker::of(&body).is_some_and(|it| it.kind == "status")
-    {
+    if action == Some("edited") && Marker::of(&body).is_some_and(|it| it.kind == "status") {
         return Ok(None);
     }
-    let status = payload.context.map(|_| Numbered { number: Thread::ANY_WATCHED });
-    let about = payload.repository.zip(payload.issue.or(payload.pull_request).or(status));
-    Ok(about.map(|(repository, thread)| Thread { repo: repository.id, number: thread.number }))
+    let Some(Repository { id: repo }) = payload.repository else { return Ok(None) };
+    let hint = match (payload.issue.or(payload.pull_request), payload.context) {
+        (Some(Numbered { number, .. }), _) => Notice::Hint { repo, number },
+        (None, Some(_)) => {
+            Notice::Status { repo, commit: commit_number(&payload.sha.unwrap_or_default()) }
+        }
+        (None, None) => return Ok(None),
+    };
+    Ok(Some(Subject {
+        repo,
+        hint,
+        writer: payload.sender.filter(|_| is_a_write).and_then(|it| it.id),
+    }))
 }
 
 /// Checks the nesting, since serde_json has no limit for the parts that it skips.
@@ -134,31 +163,28 @@ mod tests {
                     Err(Rejection::BadSignature)
                 );
             }
-            about.push(format!(
-                "{} {:?}",
-                file.file_name().display(),
-                thread.map(|it| (it.repo, it.number))
-            ));
+            let Subject { hint, writer, .. } = thread.unwrap();
+            about.push(format!("{} {hint:?} {writer:?}", file.file_name().display()));
         }
         about.sort();
         insta::assert_snapshot!(about.join("\n"), @r"
-        issue_assign.assigned.json Some((1, 1))
-        issue_comment.created.json Some((1, 1))
-        issue_comment.deleted.json Some((1, 1))
-        issue_comment.edited.json Some((1, 1))
-        issue_label.label_updated.json Some((1, 1))
-        issues.closed.json Some((1, 1))
-        issues.edited.json Some((1, 1))
-        issues.opened.json Some((1, 1))
-        pull_request.closed.json Some((1, 3))
-        pull_request.opened.json Some((1, 3))
-        pull_request_comment.created.json Some((1, 3))
-        pull_request_review_approved.reviewed.json Some((1, 3))
-        pull_request_review_comment.reviewed.json Some((1, 3))
-        pull_request_review_rejected.reviewed.json Some((1, 3))
-        pull_request_review_request.review_requested.json Some((1, 3))
-        pull_request_sync.synchronized.json Some((1, 3))
-        status.json Some((1, 0))
+        issue_assign.assigned.json Hint { repo: 1, number: 1 } None
+        issue_comment.created.json Hint { repo: 1, number: 1 } Some(6)
+        issue_comment.deleted.json Hint { repo: 1, number: 1 } Some(2)
+        issue_comment.edited.json Hint { repo: 1, number: 1 } Some(3)
+        issue_label.label_updated.json Hint { repo: 1, number: 1 } Some(2)
+        issues.closed.json Hint { repo: 1, number: 1 } None
+        issues.edited.json Hint { repo: 1, number: 1 } None
+        issues.opened.json Hint { repo: 1, number: 1 } None
+        pull_request.closed.json Hint { repo: 1, number: 3 } None
+        pull_request.opened.json Hint { repo: 1, number: 3 } None
+        pull_request_comment.created.json Hint { repo: 1, number: 3 } None
+        pull_request_review_approved.reviewed.json Hint { repo: 1, number: 3 } None
+        pull_request_review_comment.reviewed.json Hint { repo: 1, number: 3 } None
+        pull_request_review_rejected.reviewed.json Hint { repo: 1, number: 3 } None
+        pull_request_review_request.review_requested.json Hint { repo: 1, number: 3 } None
+        pull_request_sync.synchronized.json Hint { repo: 1, number: 3 } None
+        status.json Status { repo: 1, commit: 1130942608496992147 } None
         ");
     }
 

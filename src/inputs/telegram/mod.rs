@@ -146,10 +146,11 @@ impl TelegramCommands {
         Ok(Some(match chat_command {
             ChatCommand::Help => json!({"code": "help"}),
             ChatCommand::Overview => self.overview(&user).await?,
-            ChatCommand::Pause(_) | ChatCommand::Night(_)
-                if forge.repo_commanded_by(&user).await?.is_none() =>
-            {
-                json!({"code": "not_allowed", "permission": Permission::NoWriter})
+            ChatCommand::Pause(_) | ChatCommand::Night(_) if !forge.may_operate(&user).await? => {
+                match forge.policy.operators {
+                    Some(_) => json!({"code": "no_operator"}),
+                    None => json!({"code": "not_allowed", "permission": Permission::NoWriter}),
+                }
             }
             ChatCommand::Pause(paused) => {
                 store.set_paused(paused).await?;

@@ -11,7 +11,7 @@ use std::{
 
 use axum::{
     Router,
-    http::header,
+    http::{HeaderMap, header},
     routing::{MethodRouter, get},
 };
 use tokio::{
@@ -19,10 +19,10 @@ use tokio::{
     time::{Instant, timeout},
 };
 
-use super::Problem;
+use super::{AdminToken, Problem, api::spending};
 use crate::{
     services::store::{Counts, Store},
-    support::metrics,
+    support::metrics::{self, Series},
 };
 
 const FRESH: Duration = Duration::from_secs(1);
@@ -32,6 +32,8 @@ const STORE_TIMEOUT: Duration = Duration::from_secs(3);
 #[derive(Clone)]
 pub struct Health {
     pub store: Store,
+    /// Only with this do the metrics name repositories.
+    pub admin_token: AdminToken,
     pub token_refused: tokio::sync::watch::Receiver<bool>,
     /// Set once this node has polled Gitea, or has found another node doing so.
     pub ready: Arc<AtomicBool>,
@@ -60,7 +62,11 @@ impl Health {
 
 fn metrics_route(health: Health) -> MethodRouter {
     let latest = Arc::<Mutex<Option<(Instant, Option<Counts>)>>>::default();
-    get(async move || {
+    get(async move |headers: HeaderMap| {
+        let by_repo = match health.admin_token.is_in(&headers) {
+            true => timeout(STORE_TIMEOUT, spending::by_repo(&health.store, |_| true)).await.ok(),
+            false => None,
+        };
         let mut latest = latest.lock().await;
         let (at, counts) = match latest.take().filter(|(at, _)| at.elapsed() < FRESH) {
             Some(fresh) => fresh,
@@ -70,7 +76,8 @@ fn metrics_route(health: Health) -> MethodRouter {
                 (Instant::now(), counts)
             }
         };
-        let text = metrics::render(&gauges(&health, counts.as_ref()));
+        let by_repo = by_repo.and_then(Result::ok).unwrap_or_default();
+        let text = metrics::render(&gauges(&health, counts.as_ref()), &series(&by_repo));
         *latest = Some((at, counts));
         ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text)
     })
@@ -95,4 +102,24 @@ fn gauges(health: &Health, counts: Option<&Counts>) -> Vec<(&'static str, &'stat
         ]
     });
     own.into_iter().chain(stored).collect()
+}
+
+fn series(repos: &[spending::RepoSpending]) -> Vec<Series> {
+    let mut all = Vec::new();
+    for it in repos {
+        let repo = vec![("repo", it.repo.clone()), ("repo_id", it.repo_id.to_string())];
+        for spending::AgentSpending { agent, model, cost_usd } in &it.agents {
+            let who = [("agent", agent), ("model", model)];
+            let who = who.map(|(label, name)| (label, name.clone().unwrap_or_default()));
+            let (name, help) = ("samovar_repo_cost_usd", "Spent in the last 30 days.");
+            all.push(Series { name, help, labels: [&repo[..], &who].concat(), value: *cost_usd });
+        }
+        for (name, help, value) in [
+            ("samovar_repo_merge_rate", "Merged share of the last 30 days.", it.merge_rate),
+            ("samovar_repo_cost_per_merge_usd", "Over the last 30 days.", it.cost_per_merged_usd),
+        ] {
+            all.extend(value.map(|value| Series { name, help, labels: repo.clone(), value }));
+        }
+    }
+    all
 }

@@ -13,6 +13,7 @@ mod webhook;
 use std::sync::Arc;
 
 use axum::{Router, http::HeaderValue, middleware, response::Response, routing::get};
+use jiff::Timestamp;
 use url::Url;
 
 pub use self::{auth::AdminToken, health::Health, webhook::Webhooks};
@@ -23,9 +24,12 @@ use self::{
 };
 use crate::{
     adapters::gitea::Application,
-    inputs::night::NightCycle,
-    services::{forge::Forge, store::Store},
-    support::text::secrets::Secrets,
+    inputs::{night::NightCycle, sync::Outage},
+    services::{
+        forge::Forge,
+        store::{self, Store},
+    },
+    support::{money::Usd, text::secrets::Secrets},
 };
 
 /// The content security policy: no inline script or style, and nothing from other origins.
@@ -50,6 +54,8 @@ pub struct Web {
     sessions: Sessions,
     task_index: TaskIndex,
     known: RightsCache,
+    daily_cost: Usd,
+    started: Timestamp,
 }
 
 impl Web {
@@ -60,6 +66,7 @@ impl Web {
         night_cycle: NightCycle,
         secrets: Secrets,
         admin_token: AdminToken,
+        daily_cost: Usd,
     ) -> Self {
         let (task_index, sessions) =
             (TaskIndex::new(&store), Sessions::new(store.clone(), admin_token));
@@ -72,7 +79,25 @@ impl Web {
             sessions,
             task_index,
             known: RightsCache::default(),
+            daily_cost,
+            started: Timestamp::now(),
         }
+    }
+
+    async fn outage(&self) -> store::Result<Option<Outage>> {
+        let Some(Outage { since, cause }) = Outage::load(&self.store).await? else {
+            let cause = "Gitea has not answered since the bot's start".into();
+            return Ok(self
+                .forge
+                .account()
+                .is_none()
+                .then_some(Outage { since: self.started, cause }));
+        };
+        Ok(Some(Outage { since, cause: self.secrets.redact(&cause) }))
+    }
+
+    async fn daily_limit_reached(&self) -> store::Result<Option<Usd>> {
+        Ok((self.store.spent_today().await? >= self.daily_cost).then_some(self.daily_cost))
     }
 }
 
@@ -81,8 +106,7 @@ pub fn routes(web: Web, webhooks: Webhooks, health: Health) -> Router {
     Router::new()
         .route("/healthz", get(async || "ok\n"))
         .merge(health.routes())
-        .merge(for_people.with_state(Arc::new(web)))
-        .fallback(async || Problem::NO_ROUTE)
+        .merge(for_people.fallback(pages::not_found).with_state(Arc::new(web)))
         .merge(webhooks.routes())
         .method_not_allowed_fallback(async || Problem::METHOD_NOT_ALLOWED)
         .layer(middleware::from_fn(problem::frame))

@@ -35,6 +35,8 @@ pub struct Summary {
     pub status: Status,
     /// Why it has failed or is blocked.
     pub code: Option<String>,
+    /// Whether it goes on only once somebody acts.
+    pub waits_for_a_person: bool,
     pub title: String,
     pub url: String,
     pub priority: Priority,
@@ -73,6 +75,7 @@ impl Summary {
             }),
             status,
             code: task.history.stopped_by.clone().filter(|_| has_stopped),
+            waits_for_a_person: task.waits_for_a_person(),
             title: task.issue.title.clone(),
             url: task.issue.url.clone(),
             priority: task.priority(),

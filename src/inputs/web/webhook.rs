@@ -19,11 +19,10 @@ use tokio::{sync::Semaphore, time::timeout};
 use super::{AdminToken, Problem};
 use crate::{
     inputs::sync::{
-        Thread,
         arrivals::Arrivals,
-        webhook::{self, Rejection},
+        webhook::{self, Rejection, Subject},
     },
-    services::store::{Notice, Store},
+    services::{forge::Forge, store::Store},
 };
 
 const LARGEST: usize = 8 << 20;
@@ -35,6 +34,7 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Webhooks {
     pub store: Store,
+    pub forge: Forge,
     pub secret: SecretString,
     /// `samovar doctor` uses this token to ask which webhooks have arrived.
     pub admin_token: AdminToken,
@@ -60,7 +60,7 @@ impl Webhooks {
 }
 
 async fn receive(
-    Webhooks { store, secret, .. }: &Webhooks,
+    Webhooks { store, forge, secret, .. }: &Webhooks,
     room: &Semaphore,
     arrivals: &Mutex<Arrivals>,
     headers: &HeaderMap,
@@ -87,7 +87,9 @@ async fn receive(
     let webhook = webhook::read(headers, &body, secret.expose_secret());
     arrivals.lock().unwrap().count(&webhook);
     match webhook {
-        Ok(Some(Thread { repo, number })) => store.announce(Notice::Hint { repo, number }),
+        Ok(Some(Subject { writer: Some(id), .. }))
+            if forge.account().is_some_and(|me| me.id == id) => {}
+        Ok(Some(Subject { hint, .. })) => store.announce(hint),
         Ok(None) => {}
         Err(Rejection::BadSignature) => return Err(Problem::BAD_SIGNATURE),
         Err(Rejection::TooDeep) => return Err(Problem::TOO_DEEP),

@@ -16,9 +16,9 @@ use super::{
 };
 use crate::support::{hosts::HostPattern, text};
 
-const NAMES: [&str; 16] = [
+const NAMES: [&str; 17] = [
     "approve", "revise", "reject", "cancel", "retry", "status", "help", "set", "spec", "rebase",
-    "verify", "allow", "ask", "review", "fix", "stop",
+    "verify", "allow", "ask", "review", "fix", "stop", "split",
 ];
 /// Further commands are ignored, so that one comment cannot draw a flood of answers.
 const MOST_PER_COMMENT: usize = 5;
@@ -45,6 +45,9 @@ pub enum Command {
     Set(Budget, Options),
     Spec {
         note: String,
+    },
+    Split {
+        how: String,
     },
     Rebase,
     Verify,
@@ -117,7 +120,14 @@ pub enum Mistake {
 impl Command {
     /// Whether the command can start or reopen a task on an issue that has no open one.
     pub fn opens_a_task(&self) -> bool {
-        matches!(self, Self::Retry { .. } | Self::Revise { .. } | Self::Spec { .. } | Self::Verify)
+        matches!(
+            self,
+            Self::Retry { .. }
+                | Self::Revise { .. }
+                | Self::Spec { .. }
+                | Self::Split { .. }
+                | Self::Verify
+        )
     }
 
     /// Whether the command needs no task.
@@ -139,6 +149,7 @@ impl Command {
             Self::Help => "help",
             Self::Set(..) => "set",
             Self::Spec { .. } => "spec",
+            Self::Split { .. } => "split",
             Self::Rebase => "rebase",
             Self::Verify => "verify",
             Self::Allow { .. } => "allow",
@@ -153,6 +164,7 @@ impl Command {
             | Self::Reject { why: words }
             | Self::Retry { hint: words }
             | Self::Spec { note: words }
+            | Self::Split { how: words }
             | Self::Ask { question: words }
             | Self::Review { focus: words }
             | Self::Fix { what: words } => words,
@@ -283,6 +295,7 @@ fn command(call: &Call, above: &str, after: &str) -> Result<Command, Mistake> {
         "status" => Command::Status,
         "set" => set::parse(after.trim())?,
         "spec" => Command::Spec { note: argument },
+        "split" => Command::Split { how: argument },
         "rebase" => Command::Rebase,
         "verify" => Command::Verify,
         "allow" => allow(after.trim().lines().next().unwrap_or_default())?,

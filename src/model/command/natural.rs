@@ -73,10 +73,12 @@ pub fn after_mention(name: &str, rest: &str, is_polite: bool) -> Reading {
         }
         "set" if !sentence.contains('=') => return Reading::Sentence,
         "set" | "allow" | "spec" | "revise" | "fix" if is_polite => return Reading::Sentence,
-        "review" | "fix" | "spec" | "allow" if is_noun => return Reading::Sentence,
+        "review" | "fix" | "spec" | "allow" | "split" if is_noun => return Reading::Sentence,
         "fix" if !is_set_off && !rest.trim_start().starts_with('`') && !has_object => {
             return Reading::Sentence;
         }
+        // It may well be about the code, as in "split the function in two".
+        "split" if first.is_some() && !is_set_off => false,
         "set" => true,
         "review" => !begins_with("only after once when if") && !is_put_off && (is_polite || !asks),
         _ if is_polite => false,

@@ -27,11 +27,16 @@ const KEYS: [&str; 10] = [
 pub fn parse(argument: &str) -> Result<Command, Mistake> {
     static EQUALS: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"\s*=\s*").unwrap());
     static SETTING: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"^\s*[\w.]+\s*=").unwrap());
+    // A length of time has spaces in it, as in "1h 30m" and "90 minutes".
+    static TIME: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"(?i)max_wall_time=(?:[\d.]+ *[a-z]+\b *)*[\d.]+ *[a-z]+\b").unwrap()
+    });
 
     // Further lines may be more settings, or a signature.
     let argument = argument.replace(['`', '"', '“', '”'], "");
     let lines = argument.lines().enumerate().filter(|(n, line)| *n == 0 || SETTING.is_match(line));
     let line = Vec::from_iter(lines.map(|(_, line)| EQUALS.replace_all(line, "="))).join(" ");
+    let line = TIME.replace_all(&line, |time: &regex::Captures| time[0].replace(' ', ""));
     let (mut budget, mut options) = (Budget::default(), Options::default());
     for pair in line.split_whitespace() {
         let pair = pair.trim_end_matches(['.', ',', ';']);

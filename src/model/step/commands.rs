@@ -160,6 +160,11 @@ impl Step {
                 self.queue(Work::Spec { guidance, then: None });
                 return Ok(());
             }
+            (Command::Split { .. }, _) if self.task.is_part() => return Err(Reply::IsAPart),
+            (Command::Split { .. }, None) if self.task.issue.open && !self.task.issue.is_pull => {
+                self.queue(Work::Plan(in_parts(guidance)));
+                return Ok(());
+            }
             (Command::Set(budget, options), None) => {
                 return self.set(from, *budget, options.clone());
             }
@@ -174,6 +179,9 @@ impl Step {
             (Command::Status, _) => self.reply(from, Reply::Status { card: card.into() }),
             (Command::Revise { .. }, Stage::Done) if card.advice == Advice::Disagree => {
                 self.queue(Work::Plan(PlanRequest { guidance, ..PlanRequest::default() }))
+            }
+            (Command::Split { .. }, Stage::Done) if card.advice == Advice::Disagree => {
+                self.queue(Work::Plan(in_parts(guidance)))
             }
             (_, Stage::Done)
             | (Command::Cancel, Stage::Stopped { status: Status::Cancelled, .. }) => {
@@ -220,8 +228,9 @@ impl Step {
             }
             (Command::Rebase, _) if has_pull => self.request(Request::Rebase { by: Some(by) }),
             (Command::Revise { .. }, _) if self.task.contract().is_some() => self.steer(guidance),
-            (Command::Revise { .. }, stage) => {
-                let mut request = self.task.replanning().ok_or(not_now)?;
+            (command @ (Command::Revise { .. } | Command::Split { .. }), stage) => {
+                let mut request = self.task.replanning().filter(|_| !has_pull).ok_or(not_now)?;
+                request.in_parts |= matches!(command, Command::Split { .. });
                 if let Stage::Stopped { next: Work::Implement(_), .. }
                 | Stage::Stopped { status: Status::Cancelled, .. } = stage
                     && let PullState::Closed { unanswered, starts_over, .. } = &mut self.task.pull
@@ -237,13 +246,19 @@ impl Step {
                 self.queue(Work::Spec { guidance, then });
             }
 
+            (Command::Retry { .. }, Stage::InParts) => {
+                return self.skip_part().then_some(()).ok_or(not_now);
+            }
+            (Command::Retry { .. }, Stage::Stopped { .. }) if self.task.split.is_some() => {
+                self.resume_parts()
+            }
             (Command::Retry { .. }, Stage::AwaitingApproval { proposal, .. })
                 if self.task.is_outdated(&proposal.draft.text) =>
             {
                 self.queue(Work::Plan(PlanRequest {
                     previous: Some(proposal.draft.document),
                     guidance,
-                    widened: None,
+                    ..PlanRequest::default()
                 }));
             }
             (
@@ -257,7 +272,7 @@ impl Step {
                 self.queue(Work::Plan(PlanRequest {
                     previous: Some(document),
                     guidance,
-                    widened: None,
+                    ..PlanRequest::default()
                 }));
             }
             (Command::Retry { .. }, Stage::Stopped { mut next, .. }) => {
@@ -368,4 +383,8 @@ impl Step {
             }
         }
     }
+}
+
+fn in_parts(guidance: Vec<Guidance>) -> PlanRequest {
+    PlanRequest { guidance, in_parts: true, ..PlanRequest::default() }
 }

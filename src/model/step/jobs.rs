@@ -159,6 +159,10 @@ impl Step {
                 then.into_iter().for_each(|request| self.queue(Work::Plan(request)));
             }
             JobUpdate::Ended(Outcome::Replied(text)) => {
+                let work = job.work.clone();
+                if self.may_close_as_chore(&work) {
+                    return self.close_chore(Some(text), String::new());
+                }
                 (self.task.stage, self.task.outputs.answer) = (Stage::Done, Some(text.clone()));
                 self.say(Message::Answer { text, ends_task: true });
                 self.tell(News::NeedsNoChange);

@@ -5,10 +5,12 @@ mod base;
 mod commands;
 #[cfg(test)]
 mod examples;
+mod expiry;
 mod follow_ups;
 mod jobs;
 mod listening;
 mod memory;
+mod parts;
 mod people;
 #[cfg(test)]
 mod properties;
@@ -28,8 +30,10 @@ use super::{
 
 /// Decides what `event` does to `task`, and what must be said and done about it.
 pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
+    // An edit would only stir up a thread that has long been quiet.
+    let is_silent = matches!(event, Event::Expired);
     let mut step = Step { task, effects: Vec::new(), actor: None, refusal: None };
-    let (before, waited) = (step.shown(), step.task.waiting_plan());
+    let (before, waited, as_part) = (step.shown(), step.task.waiting_plan(), step.task.as_part());
     match step.task.id.side {
         Some(_) => step.on_side_job(event),
         None => step.on(event),
@@ -40,7 +44,14 @@ pub fn step(task: Task, event: Event) -> (Task, Vec<Effect>) {
         step.tell_decision(plan);
     }
     // The status is shown last, so that whoever sees a label also finds its comment.
-    step.show_status(before);
+    if !is_silent {
+        step.show_status(before);
+    }
+    step.report_part(as_part);
+    let has_stopped = matches!(step.task.status(), Some(Status::Failed | Status::Blocked));
+    if !has_stopped && step.task.suspended.is_none() {
+        step.task.outputs.stop = None;
+    }
     step.effects.extend(step.refusal.map(|reply| Effect::Refuse { reply }));
     (step.task, step.effects)
 }
@@ -66,6 +77,10 @@ impl Step {
             Event::TypoSettled { comment, is_mended } => self.typo_settled(comment, is_mended),
             Event::SideJobOver(id) => self.side_job_over(id),
             Event::SideJobStarted { .. } => {}
+            Event::Opened(source) => self.task.source = Some(source),
+            Event::PartOpened { index, issue } => self.part_opened(index, issue),
+            Event::PartMoved { issue, state } => self.part_moved(issue, state),
+            Event::Expired => self.expire(),
             Event::Relayed(relay) => self.relayed(relay),
             Event::Unblocked => self.unblocked(),
             Event::NightRetry(night) => self.night_retry(night),
@@ -73,7 +88,12 @@ impl Step {
             Event::PullRead(condition) => self.judge_condition(condition),
             Event::Withdrawn(trigger) => self.withdrawn(trigger),
             Event::AutoRevoked => self.task.auto = None,
-            Event::Cancelled(why) => self.cancel(why),
+            Event::Cancelled(why) => {
+                if why == Cancellation::IssueGone {
+                    (self.task.issue.open, self.task.issue.is_gone) = (false, true);
+                }
+                self.cancel(why)
+            }
             Event::Job { job, news } => self.job_update(job, news),
             Event::HostVisited { host, visit } => self.task.hosts.visit(host, visit),
             Event::Spent(more) => self.spend(more),
@@ -96,7 +116,10 @@ impl Step {
     fn queue(&mut self, mut work: Work) {
         match &mut work {
             // The new plan gets a result of its own, and must not show an outdated one meanwhile.
-            Work::Plan(_) => (self.task.outputs.base, self.task.outputs.answer) = (None, None),
+            Work::Plan(_) => {
+                (self.task.outputs.base, self.task.outputs.answer, self.task.split) =
+                    (None, None, None)
+            }
             Work::Implement(contract) => contract.given_up = None,
             Work::Spec { .. } | Work::Side { .. } => {}
         }
@@ -124,7 +147,7 @@ impl Step {
         let ending = match (&self.task.stage, &why) {
             _ if self.task.pull.is_open() => Some(Ending::Closed { changes_asked: false }),
             // The memory already has the stop, which says more than a cancellation.
-            (Stage::Stopped { .. }, _) => None,
+            (Stage::Stopped { .. } | Stage::InParts, _) => None,
             (_, Cancellation::Rejected { .. }) => Some(Ending::Rejected),
             _ => Some(Ending::Cancelled),
         };
@@ -146,6 +169,10 @@ impl Step {
                 | Stage::Stopped { status: Status::Cancelled, .. },
                 _,
             ) => return,
+            (Stage::InParts, _) => Work::Plan(PlanRequest {
+                previous: self.task.outputs.plan.clone(),
+                ..PlanRequest::default()
+            }),
             (Stage::Publishing { cancelled, .. }, _) => {
                 cancelled.get_or_insert(why);
                 return;
@@ -158,8 +185,8 @@ impl Step {
                     draft.checkpoint.is_some() && !matches!(why, Cancellation::Rejected { .. });
                 Work::Plan(PlanRequest {
                     previous: Some(draft.document.clone()),
-                    guidance: Vec::new(),
                     widened: holds_work.then(|| draft.clone().into()),
+                    ..PlanRequest::default()
                 })
             }
         };
@@ -179,6 +206,11 @@ impl Step {
     fn stop(&mut self, work: Work, stop: Stop, patch: Option<File>) {
         if self.task.side_job.is_some() {
             return self.stop_side_job(work, stop, patch);
+        }
+        if let Stop::NoChange { answer } = &stop
+            && self.may_close_as_chore(&work)
+        {
+            return self.close_chore(None, answer.clone());
         }
         self.task.spending.exhausted = stop.is_budget().then(|| stop.clone());
         let work = work.with_agent();
@@ -205,21 +237,38 @@ impl Step {
         // Feedback that waits is taken up at once, and then the task is no longer stopped.
         let goes_on =
             !stop.is_budget() && self.task.pull.review().is_some_and(|it| !it.waiting.is_empty());
-        self.effects.push(Effect::Say {
-            thread: self.task.thread(),
-            message: Message::Stopped {
-                stop: stop.clone(),
-                planning,
-                follows_up,
-                spent: self.task.spending.spent,
-                kept,
-                unsaved,
-                verifiable: self.task.is_verifiable() && !goes_on,
-            },
-            files: patch.into_iter().collect(),
-        });
+        let message = Message::Stopped {
+            stop: stop.clone(),
+            planning,
+            follows_up,
+            spent: self.task.spending.spent,
+            kept,
+            unsaved,
+            verifiable: self.task.is_verifiable() && !goes_on,
+        };
+        self.say_stopped(self.task.thread(), message, patch);
         self.tell(News::Stopped { stop, status });
         self.take_up_requests();
+    }
+
+    fn say_stopped(&mut self, thread: u64, message: Message, patch: Option<File>) {
+        self.task.outputs.stop = Some(message.clone().into());
+        self.effects.push(Effect::Say { thread, message, files: patch.into_iter().collect() });
+    }
+
+    /// An agent also changes nothing when it has undone a failed try, or could not reach a host.
+    fn may_close_as_chore(&self, work: &Work) -> bool {
+        self.task.source == Some(Source::Chore)
+            && !self.task.pull.is_open()
+            && !self.task.hosts.has_refusals()
+            && work.contract().is_none_or(|contract| contract.failed_attempts == 0)
+    }
+
+    /// Ends a chore that has nothing to do. That is no news, so Telegram hears nothing.
+    fn close_chore(&mut self, answer: Option<BlobId>, words: String) {
+        self.task.stage = Stage::Done;
+        self.say(Message::NothingToDo { answer, words });
+        self.effects.push(Effect::CloseIssue);
     }
 
     /// Says in Telegram what has become of the plan that waited.
@@ -237,6 +286,7 @@ impl Step {
             (Some(contract), _) if contract.plan == plan => {
                 (Decision::Approved, Some(contract.approver.clone()))
             }
+            (_, Stage::InParts) => (Decision::Approved, self.actor.clone()),
             (_, Stage::Working { .. }) => (Decision::Revised, self.actor.clone()),
             (_, Stage::InReview) => (Decision::Rejected, self.actor.clone()),
             _ if self.effects.iter().any(is_rejection) => (Decision::Rejected, self.actor.clone()),

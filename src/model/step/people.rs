@@ -171,6 +171,8 @@ impl Step {
         match &mut self.task.stage {
             // A new plan would lead to a second pull request.
             _ if self.task.pull.is_open() => {}
+            // A new plan would open the parts a second time.
+            Stage::Stopped { .. } if self.task.split.is_some() => self.resume_parts(),
             // When only the trigger changes, resume: a new plan would throw the kept work away.
             Stage::Stopped { status, next, .. }
                 if is_swap && *status != Status::Cancelled && next.kept() != Kept::Nothing =>
@@ -212,6 +214,7 @@ impl Step {
             Some(_) if draft.questions || !draft.actionable || draft.checkpoint.is_some() => {
                 Approval::Needed
             }
+            Some(_) if draft.parts > 0 => Approval::AutoParts,
             Some(_) if !draft.auto_allowed => Approval::AutoNotAllowed,
             Some(auto)
                 if auto.text.as_ref() != Some(&draft.text)
@@ -235,6 +238,9 @@ impl Step {
         guidance: Vec<Guidance>,
     ) {
         self.record(TimelineEvent::PlanApproved { plan: proposal.number, by: approver.clone() });
+        if proposal.draft.parts > 0 {
+            return self.begin_parts(proposal.draft, guidance);
+        }
         self.queue(Work::Implement(Contract {
             plan: proposal.number,
             document: proposal.draft.document,

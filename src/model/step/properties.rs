@@ -225,6 +225,7 @@ impl World {
                     tool_problems: false,
                     outsider_wrote: None,
                     checkpoint: None,
+                    parts: 0,
                 }),
             ),
             Move::PostPlan { stale } => {

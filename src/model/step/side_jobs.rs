@@ -22,6 +22,7 @@ impl Step {
             } => self.side_job_ended(job, outcome),
             Event::Job { .. }
             | Event::Relayed(_)
+            | Event::Expired
             | Event::HostVisited { .. }
             | Event::Spent(_)
             | Event::Recorded(_)
@@ -81,8 +82,7 @@ impl Step {
         self.task.history.stopped_by = Some(stop.code());
         self.keep_patch(patch.as_slice());
         let (thread, status) = (self.task.id.issue, stop.status());
-        let message = Message::SideJobStopped { stop };
-        self.effects.push(Effect::Say { thread, message, files: patch.into_iter().collect() });
+        self.say_stopped(thread, Message::SideJobStopped { stop }, patch);
         self.end_side_job(Stage::Stopped { status, over_budget: false, next });
     }
 

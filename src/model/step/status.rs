@@ -53,7 +53,9 @@ impl Step {
         Some(StatusCard {
             status: self.task.status().filter(|_| self.task.side_job.is_none())?,
             advice: self.task.advice(),
-            answered: self.task.outputs.answer.is_some(),
+            answered: self.task.outputs.answer.is_some()
+                || self.task.source == Some(Source::Chore) && self.task.outputs.report.is_none(),
+            split: self.task.split.clone(),
             attempt: self.task.contract().map(|contract| contract.failed_attempts + 1),
             postponed: job.and_then(|job| match &job.activity {
                 Activity::Postponed { until, reason } => Some((*until, reason.clone())),

@@ -16,6 +16,7 @@ impl Step {
                 }
                 match stage {
                     Stage::Working { job } => self.queue(job.work),
+                    Stage::InParts => self.resume_parts(),
                     stage => self.task.stage = stage,
                 }
             }

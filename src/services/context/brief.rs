@@ -65,8 +65,11 @@ impl Brief {
         let mut rights = sources.rights();
         let (mut posts, mut assets, mut outsider_wrote) = (Vec::new(), Vec::new(), None);
         for post in [opening].into_iter().chain(comments) {
-            let trusted = post.user.id != me.id
-                && rights.is_trusted(&post.user, post.created_at, sources.settings).await?;
+            let trusted = match post.user.id == me.id {
+                // An issue of the bot's is a chore from the settings, or a part that was approved.
+                true => post.id == 0 && issue.pull_request.is_none(),
+                false => rights.is_trusted(&post.user, post.created_at, sources.settings).await?,
+            };
             if !trusted {
                 let attached = post.assets.iter().map(|asset| asset.created_at).max();
                 outsider_wrote = outsider_wrote.max(attached).max(Some(post.updated_at));

@@ -1,5 +1,7 @@
 //! Where the words of people come from, and who among them is trusted.
 
+use std::time::Duration;
+
 use crate::{
     adapters::gitea::{RepoApi, Repository},
     model::TaskId,
@@ -10,6 +12,9 @@ use crate::{
     },
     support::text::{secrets::Secrets, visible},
 };
+
+/// For this long, a writer's words count as a writer's without asking Gitea again.
+const TRUST: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
 pub struct Sources<'a> {
@@ -28,7 +33,7 @@ impl<'a> Sources<'a> {
     }
 
     pub(super) fn rights(self) -> Rights<'a> {
-        Rights::new(&self.forge.gitea, self.repository)
+        self.forge.rights(self.repository, TRUST)
     }
 
     /// What people can see of a post, without the bot's secrets.

@@ -1,8 +1,10 @@
 //! Whether somebody may command from outside Gitea, as from Telegram or the dashboard.
 
+use std::time::Duration;
+
 use futures::{StreamExt, stream};
 
-use super::{Forge, Rights};
+use super::Forge;
 use crate::{
     adapters::gitea::{self, OptionalResponse, User},
     model::Permission,
@@ -15,18 +17,21 @@ impl Forge {
         Ok(self.permission_in(Some(user), repo).await?.0 == Permission::Allowed)
     }
 
-    /// A served repository in which `user` may command. Whoever has one may also pause the pool
-    /// and run the night.
-    pub async fn repo_commanded_by(&self, user: &User) -> gitea::Result<Option<u64>> {
+    /// Whether `user` may pause the pool and run the night. Without `operators`, everybody may who
+    /// can command in a served repository.
+    pub async fn may_operate(&self, user: &User) -> gitea::Result<bool> {
+        if let Some(is_operator) = self.policy.is_operator(&user.login) {
+            return Ok(is_operator);
+        }
         let all = self.gitea.my_repositories().await?.into_iter();
         let served = all.filter(|it| self.policy.repos.admit(&it.full_name)).map(|it| it.id);
-        let ask = |repo| async move { Ok(self.may_command(user, repo).await?.then_some(repo)) };
+        let ask = |repo| self.may_command(user, repo);
         let (mut answers, mut none) =
-            (stream::iter(Vec::from_iter(served)).map(ask).buffer_unordered(8), Ok(None));
+            (stream::iter(Vec::from_iter(served)).map(ask).buffer_unordered(8), Ok(false));
         while let Some(answer) = answers.next().await {
             match answer {
-                Ok(None) => {}
-                Ok(found) => return Ok(found),
+                Ok(false) => {}
+                Ok(true) => return Ok(true),
                 // Another repository may still say yes.
                 failure => none = failure,
             }
@@ -41,13 +46,14 @@ impl Forge {
         user: Option<&User>,
         repo: u64,
     ) -> gitea::Result<(Permission, Result<RepoSettings, Problem>)> {
-        let usual = RepoSettings::default();
         let Some(repository) = self.gitea.repository(repo).await.none_if_404()? else {
-            return Ok((user.map_or(Permission::Allowed, |_| Permission::NoWriter), Ok(usual)));
+            let permission = user.map_or(Permission::Allowed, |_| Permission::NoWriter);
+            return Ok((permission, Ok(RepoSettings::default())));
         };
         let settings = self.settings_of(&repository).await?;
         let Some(user) = user else { return Ok((Permission::Allowed, settings)) };
-        let mut rights = Rights::new(&self.gitea, &repository);
+        let usual = self.policy.defaults.alone(&repository.full_name);
+        let mut rights = self.rights(&repository, Duration::ZERO);
         Ok((rights.permission(user, settings.as_ref().unwrap_or(&usual)).await?, settings))
     }
 }

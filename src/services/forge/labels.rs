@@ -64,6 +64,10 @@ pub fn missing(labels: &[Label]) -> Vec<(&'static str, &'static str, &'static st
     all.filter(|(name, ..)| !labels.iter().any(|label| is(label, name))).collect()
 }
 
+fn is_status(label: &Label) -> bool {
+    STATUSES.iter().any(|(_, name, ..)| is(label, name))
+}
+
 fn is(label: &Label, name: &str) -> bool {
     label.name.trim().eq_ignore_ascii_case(name)
 }
@@ -93,36 +97,52 @@ impl Labels {
         issue: u64,
         status: Status,
     ) -> gitea::Result<()> {
-        let issue = gitea.repo(repository).issue(issue);
-        let has_status = |label: &Label, wanted: Option<Status>| {
-            STATUSES
-                .iter()
-                .any(|(status, name, ..)| wanted.is_none_or(|it| it == *status) && is(label, name))
-        };
+        let (_, name, ..) = STATUSES.iter().find(|it| it.0 == status).expect("each has a label");
+        // Labels that people made may not be exclusive.
+        let others = self.add(gitea, repository, issue, name).await?;
+        for other in others.iter().flatten().filter(|it| is_status(it)) {
+            gitea.repo(repository).issue(issue).remove_label(other.id).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn put_on(
+        &self,
+        gitea: &Gitea,
+        repository: &Repository,
+        issue: u64,
+        trigger: Trigger,
+    ) -> gitea::Result<()> {
+        let (_, name, _) = TRIGGERS.iter().find(|it| it.0 == trigger).expect("it is a label");
+        let message = format!("it does not put the label {name} on #{issue}");
+        let others = self.add(gitea, repository, issue, name).await?;
+        others.map(drop).ok_or(gitea::Error::Refused { status: 200, message })
+    }
+
+    /// Adds one of the bot's labels. Returns the issue's other labels, or `None` if it did not stick.
+    async fn add(
+        &self,
+        gitea: &Gitea,
+        repository: &Repository,
+        issue: u64,
+        name: &str,
+    ) -> gitea::Result<Option<Vec<Label>>> {
         // The second round is for a label that somebody deleted since it was looked up.
         for reload in [false, true] {
             let known = self.load(gitea, repository, reload).await?;
-            let Some(wanted) = known.iter().find(|label| has_status(label, Some(status))) else {
-                continue;
-            };
-            let present = issue.add_label(wanted.id).await?;
-            if present.iter().any(|label| label.id == wanted.id) {
-                // Labels that people made may not be exclusive.
-                for old in
-                    present.iter().filter(|label| label.id != wanted.id && has_status(label, None))
-                {
-                    issue.remove_label(old.id).await?;
-                }
-                break;
+            let Some(wanted) = known.iter().find(|label| is(label, name)) else { continue };
+            let mut present = gitea.repo(repository).issue(issue).add_label(wanted.id).await?;
+            if present.extract_if(.., |label| label.id == wanted.id).count() > 0 {
+                return Ok(Some(present));
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     pub async fn clear(gitea: &Gitea, repository: &Repository, issue: u64) -> gitea::Result<()> {
         let issue = gitea.repo(repository).issue(issue);
         for label in issue.get().await?.labels {
-            if STATUSES.iter().any(|(_, name, ..)| is(&label, name)) {
+            if is_status(&label) {
                 issue.remove_label(label.id).await?;
             }
         }

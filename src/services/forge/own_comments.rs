@@ -6,12 +6,19 @@ use hashlink::LruCache;
 use jiff::Timestamp;
 
 use super::{marker::Marker, resume_from};
-use crate::adapters::gitea::{self, Comment, OptionalResponse, RepoApi};
+use crate::{
+    adapters::gitea::{self, Comment, OptionalResponse, RepoApi},
+    model::TaskId,
+};
 
 /// How many threads are remembered. One that is forgotten is read whole again.
 const MOST_THREADS: usize = 1000;
 
-pub struct OwnComments(Mutex<LruCache<(u64, u64), Index>>);
+pub struct OwnComments {
+    threads: Mutex<LruCache<(u64, u64), Index>>,
+    /// The id of each task's status comment, or `None` where it is known to have none yet.
+    statuses: Mutex<LruCache<TaskId, Option<u64>>>,
+}
 
 /// What is known of one thread.
 #[derive(Clone, Default)]
@@ -24,11 +31,31 @@ struct Index {
 
 impl Default for OwnComments {
     fn default() -> Self {
-        Self(Mutex::new(LruCache::new(MOST_THREADS)))
+        Self {
+            threads: LruCache::new(MOST_THREADS).into(),
+            statuses: LruCache::new(MOST_THREADS).into(),
+        }
     }
 }
 
 impl OwnComments {
+    pub fn note_no_status(&self, task: TaskId) {
+        self.statuses.lock().unwrap().insert(task, None);
+    }
+
+    pub fn note_status(&self, task: TaskId, comment: u64) {
+        self.statuses.lock().unwrap().insert(task, Some(comment));
+    }
+
+    /// Returns what was noted and forgets it, so that a failed write leads to a fresh search.
+    pub fn take_status(&self, task: TaskId) -> Option<Option<u64>> {
+        self.statuses.lock().unwrap().remove(&task)
+    }
+
+    pub fn forget_statuses(&self) {
+        self.statuses.lock().unwrap().clear();
+    }
+
     /// The comments of the account `bot` that end in `marker`, oldest first and as they are now.
     pub async fn find(
         &self,
@@ -39,7 +66,7 @@ impl OwnComments {
     ) -> gitea::Result<Vec<Comment>> {
         let key = (repo.id(), thread);
         // It works on a copy: concurrent reads are each complete, so any of them may be kept.
-        let mut index = self.0.lock().unwrap().get(&key).cloned().unwrap_or_default();
+        let mut index = self.threads.lock().unwrap().get(&key).cloned().unwrap_or_default();
         let mut recent = repo.issue(thread).comments(index.read_until.map(resume_from)).await?;
         index.read_until = recent.iter().map(|it| it.updated_at).max().max(index.read_until);
         recent.retain(|comment| comment.user.id == bot);
@@ -59,7 +86,7 @@ impl OwnComments {
                 None => drop(index.markers.remove(&id)),
             }
         }
-        self.0.lock().unwrap().insert(key, index);
+        self.threads.lock().unwrap().insert(key, index);
         Ok(found)
     }
 }

@@ -1,6 +1,6 @@
 //! What the operator allows: which repositories are served, and what a command may ask for.
 
-use super::Repos;
+use super::{Defaults, Repos};
 use crate::{
     model::{
         budget::Ceilings,
@@ -16,9 +16,17 @@ pub struct Policy {
     pub ceilings: Ceilings,
     /// The names of the server's agents.
     pub agents: Vec<String>,
+    pub defaults: Defaults,
+    /// The logins that may pause the server and run the night, if the settings name them.
+    pub operators: Option<Vec<String>>,
 }
 
 impl Policy {
+    /// Whether `login` is among the `operators`. `None` when the settings name none.
+    pub fn is_operator(&self, login: &str) -> Option<bool> {
+        Some(self.operators.as_ref()?.iter().any(|name| name.eq_ignore_ascii_case(login)))
+    }
+
     /// Refuses a command that the server's or the repository's settings do not allow.
     pub fn check_command(
         &self,
@@ -34,6 +42,7 @@ impl Policy {
                 | Command::Assent
                 | Command::Revise { .. }
                 | Command::Fix { .. }
+                | Command::Split { .. }
                 | Command::Set(..),
                 Some(problem),
             ) => Mistake::BrokenSettings { detail: problem.to_string() },

@@ -31,6 +31,16 @@ impl Repos {
         self.written.iter().any(|name| name.eq_ignore_ascii_case(full_name))
     }
 
+    pub fn patterns(&self) -> &[String] {
+        &self.written
+    }
+
+    /// Whether it admits every repository that `owner` has or will have.
+    pub fn admit_all_of(&self, owner: &str) -> bool {
+        // No name has a space, so only a `*` that stands alone matches this one.
+        self.admit(&format!("{owner}/ "))
+    }
+
     /// The patterns that match none of `full_names`.
     pub fn unmatched<'a>(&self, full_names: impl Iterator<Item = &'a str>) -> Vec<&str> {
         let matched = BTreeSet::from_iter(full_names.flat_map(|name| self.patterns.matches(name)));

@@ -2,22 +2,29 @@
 
 use crate::{
     adapters::gitea::{self, Gitea, Repository},
-    services::repo_settings::{FILES, RepoSettings},
-    support::settings::Problem,
+    services::repo_settings::FILES,
 };
 
-/// The repository's settings, from its default branch. `agents` are those that the server offers.
-pub async fn settings(
-    gitea: &Gitea,
-    agents: &[&str],
-    repository: &Repository,
-) -> gitea::Result<Result<RepoSettings, Problem>> {
-    let files = FILES.into_iter().filter(|_| !repository.empty);
-    let read = |file| async move { (file, gitea.repo(repository).file(file).await) };
-    for (file, found) in futures::future::join_all(files.map(read)).await {
-        if let Some(bytes) = found? {
-            return Ok(RepoSettings::parse(file, &bytes, agents));
+#[derive(Clone)]
+pub struct SettingsFile {
+    pub name: &'static str,
+    pub content: Vec<u8>,
+}
+
+impl SettingsFile {
+    /// The file on the default branch, if there is one.
+    pub async fn of(gitea: &Gitea, repository: &Repository) -> gitea::Result<Option<Self>> {
+        for name in FILES {
+            if !repository.empty
+                && let Some(content) = gitea.repo(repository).file(name).await?
+            {
+                return Ok(Some(Self { name, content }));
+            }
         }
+        Ok(None)
     }
-    Ok(Ok(RepoSettings::default()))
+
+    pub fn parts(&self) -> (&str, &[u8]) {
+        (self.name, &self.content)
+    }
 }

@@ -2,6 +2,8 @@
 
 mod commits;
 mod environment;
+pub mod layers;
+mod schedule;
 mod verify;
 
 use std::collections::BTreeMap;
@@ -9,14 +11,14 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 pub use self::environment::{Service, ServiceKind};
+pub use self::schedule::Chore;
 pub use self::verify::{KnownFailures, Named, Verify};
 use crate::{
     model::{budget::Budget, options::Flow},
     support::settings::{
         Problem,
         document::Document,
-        typography::is_invisible,
-        values::{Count, Dollars, Span},
+        values::{Count, Dollars, Span, login},
     },
 };
 
@@ -39,6 +41,7 @@ pub struct RepoSettings {
     pub budget: Budget,
     pub review: Review,
     pub commits: commits::Commits,
+    pub schedule: Vec<Chore>,
 }
 
 #[derive(Default, Deserialize)]
@@ -57,14 +60,13 @@ impl Review {
 }
 
 impl RepoSettings {
-    /// Parses and validates a settings file. `agents` are the names that the server offers.
+    #[cfg(test)]
     pub fn parse(file: &str, bytes: &[u8], agents: &[&str]) -> Result<Self, Problem> {
-        Self::parse_for(file, bytes, Some(agents))
+        Self::read(&Document::parse(file, bytes)?, Some(agents))
     }
 
-    /// The same, where `None` says that the server's agents are unknown.
-    pub fn parse_for(file: &str, bytes: &[u8], agents: Option<&[&str]>) -> Result<Self, Problem> {
-        let document = Document::parse(file, bytes)?;
+    /// Reads and validates settings. `agents` are the names that the server offers, if known.
+    pub fn read(document: &Document, agents: Option<&[&str]>) -> Result<Self, Problem> {
         if document.table.contains_key("sandbox") {
             let what = "is for the bot's operator. A repository opens hosts with `network.allow`.";
             return Err(document.problem("sandbox", what));
@@ -88,10 +90,11 @@ impl RepoSettings {
             let what = format!("must be at most {}.", Review::MOST_FINDINGS);
             return Err(document.problem("review.max_findings", &what));
         }
-        settings.verify.validate().map_err(|what| Problem { origin: file.into(), what })?;
-        settings.environment.validate(&document)?;
-        settings.network.validate(&document)?;
-        environment::validate_services(&settings.services, &document)?;
+        settings.verify.validate().map_err(|what| document.problem_in_words(what))?;
+        settings.environment.validate(document)?;
+        settings.network.validate(document)?;
+        environment::validate_services(&settings.services, document)?;
+        schedule::validate(&settings.schedule, document)?;
         Ok(settings)
     }
 
@@ -102,8 +105,7 @@ impl RepoSettings {
 
     pub fn approvers(&self) -> Option<Vec<&str>> {
         let written = self.approvers.as_ref()?.iter();
-        let is_padding = |it: char| it.is_whitespace() || is_invisible(it);
-        Some(written.map(|name| name.trim_matches(is_padding).trim_start_matches('@')).collect())
+        Some(written.map(|name| login(name)).collect())
     }
 }
 

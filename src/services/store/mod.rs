@@ -46,6 +46,7 @@ pub use self::{
     outbox::{DeadLetter, OutboxEntry},
     outbox_queues::{OutboxQueue, Service},
     queue::{Capacity, NextJob},
+    tally::Tally,
     timeline::Entry,
 };
 use self::{

@@ -17,6 +17,11 @@ pub enum Notice {
         repo: u64,
         number: u64,
     },
+    /// A webhook told of a status. `commit` is the start of that commit's id, as a number.
+    Status {
+        repo: u64,
+        commit: u64,
+    },
     /// A log of this task has grown.
     Log(TaskId),
     /// A command from the dashboard was sent, taken up or answered.
@@ -55,7 +60,8 @@ impl Inbox {
         if matches!(notice, Notice::Task(_) | Notice::Anything) {
             self.changed.send_replace(());
         }
-        let channel = if matches!(notice, Notice::Hint { .. }) { &self.hints } else { &self.all };
+        let is_hint = matches!(notice, Notice::Hint { .. } | Notice::Status { .. });
+        let channel = if is_hint { &self.hints } else { &self.all };
         // It fails only where nobody listens.
         channel.send(notice).ok();
         if notice == Notice::Gap {

@@ -6,13 +6,15 @@ use jiff::{Timestamp, civil::Date};
 
 use super::{Result, Scan, Store, Transaction};
 use crate::{
-    model::{Status, TimelineEvent},
+    model::{Attempt, Status, TimelineEvent},
     support::money::Usd,
 };
 
 const TALLIES: &str = "total/tally/";
+/// Before an agent's and a model's name, as a JSON pair.
+const BY_AGENT: &str = "agent/";
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Tally {
     /// In millionths of a dollar.
     pub cost: i64,
@@ -21,6 +23,8 @@ pub struct Tally {
     /// How many pull requests were merged. `closed` counts those closed without a merge.
     pub merged: i64,
     pub closed: i64,
+    /// The cost of the runs that have ended, by agent and model.
+    pub by_agent: BTreeMap<(String, Option<String>), i64>,
 }
 
 impl Tally {
@@ -30,6 +34,10 @@ impl Tally {
             TimelineEvent::Status { status: Status::Failed } => self.failed += 1,
             TimelineEvent::PullClosed { merged: true, .. } => self.merged += 1,
             TimelineEvent::PullClosed { merged: false, .. } => self.closed += 1,
+            TimelineEvent::AgentRan(Attempt { agent, model, cost_usd, .. }) => {
+                let cost = Usd::from_dollars(*cost_usd).unwrap_or_default().millionths();
+                *self.by_agent.entry((agent.clone(), model.clone())).or_default() += cost;
+            }
             _ => {}
         }
     }
@@ -42,36 +50,61 @@ impl Tally {
         at: Timestamp,
     ) {
         self.cost = cost.millionths();
+        let key = |name: &str| format!("{TALLIES}{}/{repo}/{name}", at.strftime("%F"));
         for (name, amount) in self.parts() {
-            transaction.add(format!("{TALLIES}{}/{repo}/{name}", at.strftime("%F")), *amount);
+            transaction.add(key(name), *amount);
+        }
+        for (who, amount) in self.by_agent {
+            transaction.add(key(&format!("{BY_AGENT}{}", serde_json::json!(who))), amount);
         }
     }
 
+    pub fn dollars(&self) -> f64 {
+        self.cost as f64 / 1e6
+    }
+
+    /// The share of merged pull requests among the merged and the closed.
+    pub fn merge_rate(&self) -> Option<f64> {
+        let ended = self.merged + self.closed;
+        (ended > 0).then(|| self.merged as f64 / ended as f64)
+    }
+
+    /// All that was spent, on failures too, divided by the merges.
+    pub fn dollars_per_merge(&self) -> Option<f64> {
+        (self.merged > 0).then(|| self.dollars() / self.merged as f64)
+    }
+
+    fn add(&mut self, name: &str, amount: i64) {
+        if let Some(Ok(who)) = name.strip_prefix(BY_AGENT).map(serde_json::from_str) {
+            *self.by_agent.entry(who).or_default() += amount;
+        }
+        self.parts().into_iter().filter(|part| part.0 == name).for_each(|it| *it.1 += amount);
+    }
+
     fn parts(&mut self) -> [(&'static str, &mut i64); 5] {
-        let Self { cost, done, failed, merged, closed } = self;
+        let Self { cost, done, failed, merged, closed, .. } = self;
         [("cost", cost), ("done", done), ("failed", failed), ("merged", merged), ("closed", closed)]
     }
 }
 
 impl Store {
-    /// The tally of each day from `first` on, summed over the repositories that are `wanted`.
-    pub async fn tallies(
+    /// Sums the tallies from the day `first` on, under the key that `group` gives for a day and a
+    /// repository. Those for which it gives none are left out.
+    pub async fn tallies<K: Ord>(
         &self,
         first: Date,
-        wanted: impl Fn(u64) -> bool,
-    ) -> Result<BTreeMap<Date, Tally>> {
-        let mut days = BTreeMap::<Date, Tally>::new();
+        group: impl Fn(Date, u64) -> Option<K>,
+    ) -> Result<BTreeMap<K, Tally>> {
+        let mut groups = BTreeMap::<K, Tally>::new();
         let scan = Scan::of(TALLIES).after(&format!("{TALLIES}{first}"));
         for (key, amount) in self.backend.scan(scan).await? {
-            if let [day, repo, name] = Vec::from_iter(key[TALLIES.len()..].split('/'))[..]
-                && let Ok(day) = day.parse()
-                && repo.parse().is_ok_and(&wanted)
+            if let [day, repo, name] = Vec::from_iter(key[TALLIES.len()..].splitn(3, '/'))[..]
+                && let (Ok(day), Ok(repo)) = (day.parse(), repo.parse())
+                && let Some(group) = group(day, repo)
             {
-                let amount: i64 = serde_json::from_str(&amount)?;
-                let parts = days.entry(day).or_default().parts();
-                parts.into_iter().filter(|part| part.0 == name).for_each(|it| *it.1 += amount);
+                groups.entry(group).or_default().add(name, serde_json::from_str(&amount)?);
             }
         }
-        Ok(days)
+        Ok(groups)
     }
 }

@@ -135,6 +135,14 @@ impl Store {
         self.get(&keys::repo_named(name)).await
     }
 
+    /// The name that a repository had when its newest issue was last read.
+    pub async fn name_of_repo(&self, repo: u64) -> Result<Option<String>> {
+        let newest = Scan { backwards: true, ..Scan::of(&keys::of_repo(keys::TASKS, Some(repo))) };
+        // A part that the bot has just opened has no name yet.
+        let records = self.values::<Record>(newest.at_most(16)).await?;
+        Ok(records.into_iter().map(|it| it.task.issue.repo).find(|name| !name.is_empty()))
+    }
+
     /// A page of the tasks that somebody asked for, and how many there are.
     pub async fn tasks(&self, skip: usize, most: usize) -> Result<(Vec<Task>, usize)> {
         let mut page = Vec::new();
@@ -181,6 +189,21 @@ impl Store {
         Ok(tasks)
     }
 
+    /// Has the tasks that ended before `oldest` let go of their files. Returns how many had any.
+    pub async fn expire_tasks(&self, oldest: Timestamp) -> Result<usize> {
+        let (mut pages, mut expired) = (self.pages(keys::TASKS), 0);
+        while let Some(page) = pages.next().await? {
+            let records = page.iter().filter_map(|(key, it)| decode_or_log::<Record>(key, it));
+            for Record { task, .. } in records.filter(|record| record.ended_before(oldest)) {
+                if model::step(task.clone(), Event::Expired).0 != task {
+                    self.apply(task.id, vec![Event::Expired]).await?;
+                    expired += 1;
+                }
+            }
+        }
+        Ok(expired)
+    }
+
     pub async fn has_tasks(&self) -> Result<bool> {
         Ok(!self.backend.scan(Scan::of(keys::TASKS).at_most(1)).await?.is_empty())
     }
@@ -211,10 +234,9 @@ impl Store {
 }
 
 impl Record {
-    /// Whether the task was done or cancelled before `time`. A suspended task may still come back.
     pub fn ended_before(&self, time: Timestamp) -> bool {
         let Self { task, moved, .. } = self;
-        !task.is_open() && task.suspended.is_none() && moved.unwrap_or(task.since) < time
+        task.has_ended() && moved.unwrap_or(task.since) < time
     }
 
     /// Runs the state machine. Gives what else must change, or `None` if nothing has.

@@ -44,7 +44,11 @@ impl Document {
                 error.message().trim().replace('\n', "; "),
             ))
         })?;
-        Ok(Self { table, file: file.into(), variables: BTreeMap::new() })
+        Ok(Self::of(file, table))
+    }
+
+    pub fn of(file: &str, table: toml::Table) -> Self {
+        Self { table, file: file.into(), variables: BTreeMap::new() }
     }
 
     pub fn set(&mut self, key: &[String], value: toml::Value, variable: Option<&str>) {
@@ -76,6 +80,11 @@ impl Document {
         Problem { origin, what: format!("`{key}` {what}{hint}") }
     }
 
+    /// Makes an error of a whole sentence.
+    pub fn problem_in_words(&self, what: String) -> Problem {
+        Problem { origin: self.file.clone(), what }
+    }
+
     pub fn value(&self, key: &str) -> Option<&toml::Value> {
         let mut names = key.split('[').next()?.split('.');
         let outermost = self.table.get(names.next()?)?;
@@ -103,7 +112,7 @@ fn unseen_in(value: &toml::Value) -> Option<String> {
 }
 
 /// Puts serde's message in a user's words.
-fn explain(key: &str, message: &str) -> String {
+pub fn explain(key: &str, message: &str) -> String {
     static QUOTED: LazyLock<Regex> = LazyLock::new(|| Regex::new("`([^`]*)`").unwrap());
 
     let expected = message.rsplit_once(", expected ").map_or("", |(_, expected)| expected);
@@ -117,6 +126,8 @@ fn explain(key: &str, message: &str) -> String {
             Some(meant) => format!("is not a setting. Did you mean `{meant}`?"),
             None => format!("is not a setting. Remove it, or use one of {listed}."),
         }
+    } else if let Some(name) = message.strip_prefix("missing field ") {
+        format!("lacks {name}.")
     } else if message.starts_with("unknown variant") {
         format!("must be one of {listed}.")
     } else if message.starts_with("invalid ") && !expected.is_empty() {
@@ -128,6 +139,9 @@ fn explain(key: &str, message: &str) -> String {
             }
             "a sequence" => "a list, such as `[\"a\", \"b\"]`",
             "f64" => "a number, without quotes",
+            _ if expected.starts_with('u') && message.contains("integer") => {
+                "a whole number that is neither negative nor huge"
+            }
             _ if expected.starts_with(['u', 'i']) => "a whole number, without quotes",
             _ if expected.starts_with("struct") || expected == "a map" => {
                 "a section, headed by its name in [brackets]"

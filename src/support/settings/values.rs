@@ -11,6 +11,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Deserializer, de::Error};
 use url::Url;
 
+use super::typography::is_invisible;
 use crate::support::money::Usd;
 
 /// Defines a setting that `$read` makes from any TOML value.
@@ -161,6 +162,11 @@ impl<'de> Deserialize<'de> for Text {
             other => Ok(Self(other.to_string())),
         }
     }
+}
+
+/// A login as people write it, perhaps with an `@`.
+pub fn login(written: &str) -> &str {
+    written.trim_matches(|it: char| it.is_whitespace() || is_invisible(it)).trim_start_matches('@')
 }
 
 pub fn is_variable_name(name: &str) -> bool {

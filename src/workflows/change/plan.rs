@@ -50,7 +50,7 @@ pub async fn run(
     let (evidence, outline) = evidence::gather(job, workspace, brief, embeddings).await;
     let more = json!({
         "previous": previous.as_ref().map(as_json), "turns": job.turns(&PLAN), "outline": outline,
-        "evidence": evidence,
+        "evidence": evidence, "in_parts": request.in_parts, "source": job.task.source,
     });
     let prompt = prompt_context.render("prompts/plan.md", more);
     let plan = match obtain(job, workspace, prompt).await? {
@@ -65,7 +65,9 @@ pub async fn run(
 
     let document = PlanDocument {
         revision: previous
-            .filter(Plan::is_actionable)
+            .filter(|previous| {
+                previous.is_actionable() && previous.parts.is_empty() && plan.parts.is_empty()
+            })
             .map(|previous| plan.revision_of(&previous, false)),
         partly_verified: !outside_parts.is_empty() && !checks.verify(&plan.files_to_touch),
         outside_parts,
@@ -109,6 +111,7 @@ pub async fn store(job: &Job, document: &PlanDocument, brief: &Brief) -> Result<
         tool_problems: document.tools.iter().any(|tool| tool.problem.is_some()),
         outsider_wrote: brief.outsider_wrote,
         checkpoint: None,
+        parts: plan.parts.len(),
     })
 }
 
@@ -121,7 +124,10 @@ async fn obtain(
     let mut session = briefing::reader(job, workspace).await?;
     let read = |answer: &str| match needs_no_change(answer) {
         Some(words) => Ok(Err(words)),
-        None => Plan::from_answer(answer).map(masked).map(Ok),
+        None => Plan::from_answer(answer)?
+            .require_whole(job.task.is_part(), &job.task.issue.title)
+            .map(masked)
+            .map(Ok),
     };
     let fields = "`summary`, `approach`, `steps`, `files_to_touch`, `risks` and `acceptance`";
     let answer =
@@ -131,11 +137,13 @@ async fn obtain(
 
 /// Masks secrets in the plan, since the agent may quote one that it found in the repository.
 fn masked(mut plan: Plan) -> Plan {
-    let Plan { summary, approach, what_changed, steps, risks, acceptance, questions, .. } =
-        &mut plan;
+    let Plan {
+        summary, approach, what_changed, steps, risks, acceptance, questions, parts, ..
+    } = &mut plan;
     for words in [summary, approach, what_changed]
         .into_iter()
         .chain([steps, risks, acceptance, questions].into_iter().flatten())
+        .chain(parts.iter_mut().flat_map(|part| [&mut part.title, &mut part.body]))
     {
         *words = preflight::mask(words);
     }

@@ -49,7 +49,7 @@ pub async fn gather(
     let (survey, recent, pulls, recall) = tokio::join!(
         consult(job, survey(workspace, &whole, OUTLINE_BYTES)),
         consult(job, commits::read(workspace.mirror.repository(), &workspace.old)),
-        consult(job, OpenPulls::read(job.forge.gitea.repo(&job.repository))),
+        consult(job, OpenPulls::read(&job.forge, &job.repository)),
         consult(job, Recall::of(&job.store, embeddings, job.id, brief)),
     );
     let issue =
@@ -96,7 +96,7 @@ pub async fn find_collisions(job: &Job, document: &mut PlanDocument) {
     let (planned, evidence) = (&document.plan.files_to_touch, &mut document.evidence);
     // Read again, since planning takes minutes.
     let (pulls, tasks) = tokio::join!(
-        consult(job, OpenPulls::read(job.forge.gitea.repo(&job.repository))),
+        consult(job, OpenPulls::read(&job.forge, &job.repository)),
         consult(job, with_running_tasks(job, planned)),
     );
     evidence.collisions_unknown =

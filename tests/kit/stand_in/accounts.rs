@@ -125,14 +125,17 @@ impl Gitea {
         )
     }
 
-    /// Writers, and also members of teams that merely read pull requests.
+    /// Writers, and also members of teams that merely read issues or pull requests.
     pub fn assignees(&self, repo: Id) -> ReplyResult {
         let listed = |user: &Login| {
             let writes = |unit| self.granted(repo, user, unit) >= Level::Write;
             let mut teams = self.memberships(&self.repos[&repo].owner, user);
             writes("repo.code")
                 || writes("repo.issues")
-                || teams.any(|team| Level::named(&team.units["repo.pulls"]) >= Level::Read)
+                || teams.any(|team| {
+                    let reads = |unit: &str| Level::named(&team.units[unit]) >= Level::Read;
+                    reads("repo.pulls") || reads("repo.issues")
+                })
         };
         ok(self.users_json(&ACCOUNTS.into_iter().filter(listed).collect::<Vec<_>>()))
     }
@@ -154,7 +157,7 @@ impl Gitea {
         created(self.team_json(id))
     }
 
-    fn team_json(&self, id: Id) -> Value {
+    pub fn team_json(&self, id: Id) -> Value {
         let team = &self.teams[&id];
         json!({
             "id": id, "name": team.name, "units_map": team.units, "includes_all_repositories": true,
@@ -174,12 +177,28 @@ impl Gitea {
         no_content()
     }
 
-    pub fn team_member(&self, call: &Call, team: Id, user: &str) -> ReplyResult {
-        let team = self.teams.get(&team).ok_or_else(not_found)?;
+    pub fn org_teams(&self, call: &Call, org: &str) -> ReplyResult {
+        self.org_member(org, call.user)
+            .map_err(|_| error(403, "Must be an organization member"))?;
+        call.paged(self.teams_of(org).collect(), |(id, _)| self.team_json(*id))
+    }
+
+    pub fn org_member(&self, org: &str, user: &str) -> ReplyResult {
+        self.memberships(org, login(user)?).next().ok_or_else(not_found)?;
+        no_content()
+    }
+
+    pub fn visible_team(&self, call: &Call, id: Id) -> Result<Id, Reply> {
+        let team = self.teams.get(&id).ok_or_else(not_found)?;
         if !team.members.contains(&call.user) && !self.owns(&team.org, call.user) {
             let in_org = self.memberships(&team.org, call.user).next().is_some();
             return Err(if in_org { error(403, "Must be a team member") } else { not_found() });
         }
+        Ok(id)
+    }
+
+    pub fn team_member(&self, call: &Call, team: Id, user: &str) -> ReplyResult {
+        let team = &self.teams[&self.visible_team(call, team)?];
         require(team.members.contains(&login(user)?), 404, "not found")?;
         ok(self.user_json(user))
     }

@@ -100,6 +100,7 @@ pub struct Repo {
     pub private: bool,
     pub archived: bool,
     pub created: i64,
+    pub pushed: i64,
     /// Commit statuses, by commit and context.
     pub statuses: HashMap<String, BTreeMap<String, Value>>,
     /// Each with its log.

@@ -176,6 +176,9 @@ impl Gitea {
         let heads = self.git_text(repo, &["for-each-ref", format, "refs/heads"]).unwrap();
         let heads = heads.lines().filter_map(|line| line.split_once(' '));
         let heads = heads.map(|(name, sha)| (name.into(), sha.into())).collect();
+        if heads != self.repos[&repo].branches {
+            self.repo_mut(repo).pushed = super::wire::now();
+        }
         let before = std::mem::replace(&mut self.repo_mut(repo).branches, heads);
 
         for id in self.open_pulls_in(repo) {

@@ -44,6 +44,7 @@ impl Gitea {
             "fork": false, "mirror": false, "has_issues": true, "has_pull_requests": true,
             "html_url": self.repo_url(id), "clone_url": format!("{}.git", self.repo_url(id)),
             "object_format_name": "sha1", "created_at": time(repo.created),
+            "updated_at": time(repo.pushed.max(repo.created)),
             "permissions": {"admin": level >= Level::Admin, "push": level >= Level::Write, "pull": level >= Level::Read || !repo.private},
         })
     }

@@ -14,6 +14,7 @@ impl Gitea {
         match (call.method.as_str(), path) {
             ("GET", ["version"]) if self.is_forgejo => ok(json!({"version": "9.0.0+gitea-1.22.0"})),
             ("GET", ["version"]) => ok(json!({"version": "1.27.0"})),
+            ("GET", ["settings", "api"]) => ok(json!({"max_response_items": self.largest_page})),
             ("GET", ["user"]) => ok(self.user_json(call.user)),
             ("GET", ["users", user]) => ok(self.user_json(login(user)?)),
             ("DELETE", ["users", _, "tokens", token]) => {
@@ -26,9 +27,12 @@ impl Gitea {
             ("GET", ["users", user, "orgs", org, "permissions"]) => self.org_rights(user, org),
             ("POST", ["orgs"]) => self.create_org(call),
             ("POST", ["orgs", org, "repos"]) => self.create_repo(call, org),
+            ("GET", ["orgs", org, "teams"]) => self.org_teams(call, org),
+            ("GET", ["orgs", org, "members", user]) => self.org_member(org, user),
             ("POST", ["orgs", org, "teams"]) => self.create_team(call, org),
             ("GET", ["orgs", org, "labels"]) => self.list_labels(call, self.org_home(org)?),
             ("POST", ["orgs", org, "labels"]) => self.create_label(call, self.org_home(org)?),
+            ("GET", ["teams", id]) => ok(self.team_json(self.visible_team(call, number(id)?)?)),
             ("GET", ["teams", id, "members", user]) => self.team_member(call, number(id)?, user),
             ("PUT", ["teams", id, "members", user]) => self.join_team(number(id)?, user),
             ("GET", ["repositories", id]) => self.repo_by_id(call, number(id)?),
@@ -51,6 +55,10 @@ impl Gitea {
             ("POST", ["forks"]) => self.fork(call, repo),
             ("GET", ["assignees"]) => self.assignees(repo),
             ("GET", ["teams"]) => self.repo_teams(repo),
+            ("GET", ["collaborators"]) => {
+                let logins = self.repos[&repo].collaborators.keys().collect();
+                call.paged(logins, |login| self.user_json(login))
+            }
             ("GET", ["collaborators", user, "permission"]) => self.permission(call, repo, user),
             ("PUT", ["collaborators", user]) => self.add_collaborator(call, repo, user),
             ("DELETE", ["collaborators", user]) => {

@@ -51,7 +51,7 @@ async fn a_day_of_work_adds_up_and_can_be_searched() {
     read_until(&mut overview, "Resume").await;
 
     let page = operator.page("/").await;
-    let figures = "running\">0 queued\">1 waiting\">2 rate\">50% price\">$5.00";
+    let figures = "running\">0 queued\">1 waiting\">3 rate\">50% price\">$5.00";
     assert_has(&page, &Vec::from_iter(figures.split(' ')));
     assert_has(&page, &["<rect class=\"cost\"", "gitea_refused", "Send again", "Night cycle"]);
     // Summed, since midnight may have come between.

@@ -4,6 +4,7 @@ mod access;
 mod figures;
 mod in_chromium;
 mod nodes;
+mod stops;
 mod troubles;
 
 /// The first issue's, below the dashboard and below `/api/v1`.

@@ -39,7 +39,7 @@ async fn a_sick_repository_broken_settings_and_a_revoked_grant() {
     assert_has(&approved, &["409", "have a mistake"]);
     assert_eq!(writer.press(&format!("POST {TASK}/cancel"), json!({})).await, "200 Cancelled.");
 
-    world.front.spoil_all(r"/issues\?type=issues&limit=1$", Fault::Status(401));
+    world.front.spoil_all(r"/issues\?type=issues&limit=1$|/user$", Fault::Status(401));
     assert_has(&writer.press("POST /pause", json!({})).await, &["401"]);
     assert_eq!(world.bot.json("/api/v1/overview").await["paused"], false);
 }

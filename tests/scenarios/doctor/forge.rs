@@ -72,10 +72,9 @@ async fn rights_labels_settings_and_who_may_write() {
     world.bot.break_git("ls-remote");
     repo.add_team("writers", "write", &[MEMBER]).await;
     repo.add_team("readers", "read", &[OUTSIDER]).await;
-    doctor(&world, &[]).await.faults(&[
-        &["cannot tell whether these may write", MEMBER, "`approvers = "],
-        &["git ls-remote failed", "DISABLE_HTTP_GIT"],
-    ]);
+    let findings = doctor(&world, &[]).await;
+    findings.faults(&[&["git ls-remote failed", "DISABLE_HTTP_GIT"]]);
+    findings.says(&["cannot tell whether these write or only read", MEMBER, "`approvers = "]);
     world.bot.mend_git();
 
     repo.configure("[verify]\ntset = 'true'").await;

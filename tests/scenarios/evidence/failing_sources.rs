@@ -13,11 +13,11 @@ async fn evidence(world: &World) -> String {
 #[tokio::test]
 async fn the_repo_map() {
     let world = World::with_repo("calculator").await;
-    world.bot.break_git("--max-parents=1 --max-count");
+    world.bot.stall_git("--max-parents=1 --max-count");
     assert_snapshot!(evidence(&world).await, @"
     <details><summary>Reality signal: 70 of 100, from 1 of 4 sources</summary>
 
-    - **Repo map**: failed: `git rev-list failed: fatal: broken`. Its weight goes to the rest.
+    - **Repo map**: timed out. Its weight goes to the rest.
     - **Recent commits**: no likely files are known, and no recent commit is about this issue. Its weight goes to the rest.
     - **Open PRs** (1.00, weight 1.00): there are none.
     - **Memory**: no similar task has finished here. Its weight goes to the rest.

@@ -82,3 +82,32 @@ async fn superseded_checkpoints_go_and_the_kept_work_stays() {
     let checkout = issue.pull_request().await.checkout().await;
     assert_has(&checkout.sh("cat tests/test_divide.py").await, &["# second try"]);
 }
+
+#[tokio::test]
+async fn a_task_that_has_long_ended_lets_go_of_its_patches_and_can_start_again() {
+    let world = World::with_repo("calculator").await;
+    let (merged, failed) = (world.approved_issue().await, world.planned_issue().await);
+    let pull = merged.pull_request().await;
+    world.agent.once(Phase::Implement, "echo '# kept' >> src/divide.py; exit 1");
+    failed.command("/approve").await;
+    failed.ends("failed").await;
+    failed.command("/cancel").await;
+    pull.merge().await;
+    merged.reaches("done").await;
+
+    world.bot.set("retention.max_age", "1ms");
+    let blobs = async || {
+        world.bot.restart().await;
+        let mut grep = shell::command("sh", &world.bot.data_dir(), "operator");
+        grep.args(["-c", "grep -rlE 'cannot divide|# kept' blobs || true"]);
+        shell::run(grep).await
+    };
+    wait_until("the blobs to go", async || blobs().await.is_empty()).await;
+    assert_eq!(world.bot.json(TASK).await["status"], "done");
+    assert_eq!(world.bot.get(&format!("{TASK}/patch")).await.status(), 404);
+
+    world.bot.set("retention.max_age", "1d");
+    world.bot.restart().await;
+    failed.command("/retry").await;
+    failed.plan().await;
+}

@@ -74,6 +74,33 @@ async fn serious_findings_go_back_once_and_what_remains_is_listed() {
 }
 
 #[tokio::test]
+async fn a_proved_finding_outlasts_follow_ups_until_its_proof_passes() {
+    let world = reviewing_world().await;
+    world.agent.once(Phase::Implement, &format!("{FIX}\n{LEAVE_DEBRIS}"));
+    world.agent.once(Phase::Implement, "echo 'It is wanted.'");
+    let found = finding("medium", "A debug print is left.", Some(NO_DEBRIS));
+    world.agent.once(Phase::Critique, &critique(&[found]));
+    world.agent.always(Phase::Critique, &critique(&[]));
+    let issue = world.approved_issue().await;
+    let pull = issue.pull_request().await;
+    assert_has(&pull.body, &["[!WARNING]", "Read my findings", "A debug print is left."]);
+
+    let changes = ["echo '# More' >> src/divide.py", "sed -i /debug/d src/divide.py"];
+    for (change, (count, remains)) in
+        changes.iter().zip([("1 follow-up", true), ("2 follow-ups", false)])
+    {
+        world.agent.once(Phase::Implement, change);
+        pull.conversation.command("/revise Once more").await;
+        let rewritten =
+            async || Some(issue.pull_request().await.body).filter(|it| it.contains(count));
+        let body = issue.wait_for(count, rewritten).await;
+        assert_eq!(body.contains("A debug print is left."), remains, "{body}");
+    }
+    assert_eq!(runs(&world), [4, 3]);
+    assert_has(&world.agent.run(Phase::Implement, 3).await.prompt, &["A debug print is left."]);
+}
+
+#[tokio::test]
 async fn a_repair_that_goes_wrong_leaves_the_verified_change() {
     let world = reviewing_world().await;
     world.agent.once(Phase::Implement, &fix_with(json!({"title": "The sound one"})));
@@ -87,7 +114,7 @@ async fn a_repair_that_goes_wrong_leaves_the_verified_change() {
     assert_eq!(pull.title, "The sound one");
     assert_has(
         &pull.body,
-        &["Floats are not covered.", "stopped with `checks_failed`", "3 attempts,"],
+        &["Floats are not covered.", "did not work. A check fails.", "3 attempts,"],
     );
     pull.checkout().await.sh("python3 -m unittest").await;
 }
@@ -108,7 +135,8 @@ async fn a_finding_that_the_agent_rejects_keeps_the_change_off_the_base() {
 #[tokio::test]
 async fn a_review_that_cannot_run_holds_nothing_up() {
     let world = reviewing_world().await;
-    for (critic, why) in [("exit 3", "agent_crashed"), ("echo 'Looks fine.'", "no usable review")] {
+    for (critic, why) in [("exit 3", "did not finish"), ("echo 'Looks fine.'", "no usable review")]
+    {
         world.agent.always(Phase::Critique, critic);
         let pull = world.approved_issue().await.pull_request().await;
         assert_has(&pull.body, &["**I could not review it myself:**", why, "The checks pass"]);

@@ -52,7 +52,7 @@ pub struct Args {
     /// The server's settings, for the sandbox, the tools and the secrets
     #[arg(long, value_name = "FILE", env = "SAMOVAR_CONFIG")]
     config: Option<PathBuf>,
-    /// Give it the secrets of this repository [default: that of its remote `origin`]
+    /// Give it the secrets and the defaults of this repository [default: that of its remote `origin`]
     #[arg(long, value_name = "OWNER/NAME")]
     repo: Option<String>,
     /// Print JSON
@@ -71,11 +71,10 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     config.warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     let dir = args.dir.canonicalize().ok().filter(|it| it.is_dir());
     let dir = dir.with_context(|| format!("{} is no folder", args.dir.display()))?;
-    let settings = read_settings(&args, &config)?;
 
     let scratch = tempfile::Builder::new().prefix("samovar-checks-").tempdir()?.keep();
     let report = tokio::select! {
-        report = check(&args, config, &settings, &dir, &scratch) => report,
+        report = check(&args, config, &dir, &scratch) => report,
         _ = tokio::signal::ctrl_c() => Err(anyhow::anyhow!("interrupted")),
     };
     remove_folder(scratch).await.ok();
@@ -89,27 +88,27 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(if report["passed"] == true { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn read_settings(args: &Args, config: &Config) -> anyhow::Result<RepoSettings> {
+fn read_settings(args: &Args, config: &Config, full_name: &str) -> anyhow::Result<RepoSettings> {
     let own = || FILES.iter().map(|file| args.dir.join(file)).find(|file| file.exists());
-    let Some(file) = args.settings.clone().or_else(own) else { return Ok(RepoSettings::default()) };
-    let bytes = fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
+    let read = |file: PathBuf| {
+        let bytes = fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
+        anyhow::Ok((file.display().to_string(), bytes))
+    };
+    let file = args.settings.clone().or_else(own).map(read).transpose()?;
+    let file = file.as_ref().map(|(name, bytes)| (name.as_str(), bytes.as_slice()));
     // No agent runs here, so a name that only the server knows is no mistake.
     let agents =
         args.config.as_ref().map(|_| Vec::from_iter(config.agents.keys().map(String::as_str)));
-    Ok(RepoSettings::parse_for(&file.display().to_string(), &bytes, agents.as_deref())?)
+    Ok(config.defaults.settings(full_name, file, agents.as_deref())?)
 }
 
-async fn check(
-    args: &Args,
-    config: Config,
-    settings: &RepoSettings,
-    dir: &Path,
-    scratch: &Path,
-) -> anyhow::Result<Value> {
+async fn check(args: &Args, config: Config, dir: &Path, scratch: &Path) -> anyhow::Result<Value> {
     let [checkout, home, session, caches] =
         ["checkout", "home", "session", "caches"].map(|it| scratch.join(it));
     [&checkout, &home, &session].into_iter().try_for_each(fs::create_dir)?;
     let copy = git::copy_working_folder(dir, &checkout).await?;
+    let full_name = args.repo.clone().or(copy.full_name).unwrap_or_default();
+    let settings = &read_settings(args, &config, &full_name)?;
     let suite =
         Suite::of(&settings.verify, ProjectFiles::read_folder(&checkout, copy.paths, tools::reads));
     let checks = suite.parts.all();
@@ -120,7 +119,6 @@ async fn check(
             "there is no check to run: none was detected. Name the commands under [verify], and try them with --settings"
         );
     }
-    let full_name = args.repo.clone().or(copy.full_name).unwrap_or_default();
     if !config.runs.secrets.is_empty()
         && !config.runs.secrets.iter().any(|it| it.repos.admit(&full_name))
     {

@@ -7,14 +7,14 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use super::{ApiResult, Done, done, openapi::Described, tasks::RequestedTask};
+use super::{ApiResult, Done, done, openapi::Described, outlook, tasks::RequestedTask};
 use crate::{
     inputs::{
         commands::forward::{Action, CommandOutcome, ForwardedCommand},
         web::{Problem, Web, auth::Right, input, pages::render},
     },
-    model::{Priority, Reply, Spending, Task, budget::Limits, options::Flow},
-    support::{templates, text::visible},
+    model::{Priority, Reply, Spending, Stop, Task, budget::Limits, options::Flow},
+    support::{settings::document, templates, text::visible},
 };
 
 /// A JSON request body. An empty one counts as `{}`.
@@ -61,6 +61,20 @@ impl Settings {
         }
     }
 
+    /// What the bot suggests after a stop at one of the task's limits.
+    pub fn lifting(stop: &Stop) -> Option<Self> {
+        let none = Self::default();
+        Some(match stop {
+            Stop::OverCost { raise_to, .. } => {
+                Self { max_cost_usd: Some((*raise_to)?.dollars()), ..none }
+            }
+            Stop::OverTime { raise_to, .. } => {
+                Self { max_wall_time: Some(templates::duration((*raise_to)?)), ..none }
+            }
+            _ => return None,
+        })
+    }
+
     pub fn of_limits(Limits { cost, time, attempts }: Limits) -> Self {
         Self {
             max_cost_usd: cost.map(|cost| cost.dollars()),
@@ -80,8 +94,17 @@ impl<T: DeserializeOwned> FromRequest<Arc<Web>> for Body<T> {
             serde_json::Deserializer::from_slice(if body.is_empty() { b"{}" } else { &body });
         serde_path_to_error::deserialize(&mut json).map(Self).map_err(|error| {
             Problem::invalid(vec![("body", "must be JSON as `openapi.json` describes it")])
-                .saying(format!("The body is wrong: {error}."))
+                .saying(in_plain_words(&error))
         })
+    }
+}
+
+fn in_plain_words(error: &serde_path_to_error::Error<serde_json::Error>) -> String {
+    let (key, message) = (error.path().to_string(), error.inner().to_string());
+    let message = message.rsplit_once(" at line ").map_or(&*message, |(message, _)| message);
+    match error.inner().is_data() && key != "." {
+        true => format!("`{key}` {}", document::explain(&key, message)),
+        false => "The body must be a JSON object.".into(),
     }
 }
 
@@ -109,7 +132,11 @@ pub(super) async fn cancel(task: RequestedTask, Body(words): Body<Words>) -> Api
 }
 
 pub(super) async fn retry(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
-    send(task, Action::Retry, words).await.and(done("It is back in the queue."))
+    task.viewer.require(Right::Command(task.task.id.repo)).await?;
+    outlook::require_budget(task.viewer.web(), &task.task).await?;
+    let is_split = task.task.split.is_some();
+    let said = if is_split { "It goes on with its parts." } else { "It is back in the queue." };
+    send(task, Action::Retry, words).await.and(done(said))
 }
 
 pub(super) async fn verify(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
@@ -120,6 +147,18 @@ pub(super) async fn set(task: RequestedTask, Body(settings): Body<Settings>) -> 
     let (settings, mut pairs) = (json!(settings), Vec::new());
     for (key, value) in settings.as_object().into_iter().flatten().filter(|it| !it.1.is_null()) {
         let value = value.as_str().map_or(value.to_string(), |text| text.trim().into());
+        let value = match humantime::parse_duration(&value.to_lowercase()) {
+            Ok(time) if key == "max_wall_time" => {
+                humantime::format_duration(time).to_string().replace(' ', "")
+            }
+            _ if key == "max_wall_time" => {
+                return Err(Problem::invalid(vec![("max_wall_time", "must be a length of time")])
+                    .saying(
+                        "The time limit needs a length with its unit, such as 90m or 1h 30m.",
+                    ));
+            }
+            _ => value,
+        };
         if value.contains(char::is_whitespace) {
             return Err(Problem::invalid(vec![("body", "no setting may hold a space")])
                 .saying(format!("`{key}` may not hold a space.")));
@@ -137,7 +176,10 @@ async fn send(
 ) -> Result<(), Problem> {
     // The leader checks again. This check keeps unauthorized requests away from it and the store.
     viewer.require(Right::Command(task.id.repo)).await?;
-    if words.plan.is_none() && matches!(action, Action::Approve | Action::Reject) {
+    // Below an open pull request, `reject` may be about failed feedback and no plan.
+    let is_for_a_plan = action == Action::Approve
+        || action == Action::Reject && (task.waiting_plan().is_some() || !task.pull.is_open());
+    if words.plan.is_none() && is_for_a_plan {
         return Err(Problem::invalid(vec![("plan", "must be the `plan_number` that you read")]));
     }
     let command = ForwardedCommand {

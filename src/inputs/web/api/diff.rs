@@ -11,13 +11,14 @@ use crate::{
 };
 
 const MOST_LINES: usize = 2000;
+const MOST_FILES: usize = 500;
 const LONGEST_LINE: usize = 500;
 
 #[derive(Default, Serialize, JsonSchema)]
 pub struct Diff {
     /// The changed files, commit by commit, so a file may come more than once.
     files: Vec<FileDiff>,
-    /// Whether the diff goes on past the 2,000 lines that are here.
+    /// Whether the diff goes on past the 2,000 lines or the 500 files that are here.
     cut: bool,
 }
 
@@ -28,6 +29,8 @@ struct FileDiff {
     removed: usize,
     /// The lines as in a unified diff, each with its sign.
     lines: Vec<String>,
+    /// How many more follow them. `added` and `removed` count those too.
+    lines_left_out: usize,
 }
 
 pub async fn diff(RequestedTask { viewer, task }: RequestedTask) -> ApiResult<Diff> {
@@ -42,22 +45,32 @@ pub async fn diff(RequestedTask { viewer, task }: RequestedTask) -> ApiResult<Di
 }
 
 fn shown(mails: &str) -> git::Result<Diff> {
-    let (mut files, mut room) = (Vec::new(), MOST_LINES);
-    for file in git::patched_files(mails) {
-        // A file's name takes a line too.
-        let Some(left) = room.checked_sub(1) else { return Ok(Diff { files, cut: true }) };
+    let (mut files, mut all) = (Vec::new(), git::patched_files(mails));
+    for file in all.by_ref().take(MOST_FILES) {
         let git::PatchedFile { path, notes, hunks } = file?;
-        let mut all = notes.into_iter().chain(hunks.iter().flat_map(with_signs));
-        let lines: Vec<String> =
-            all.by_ref().take(left).map(|line| text::clip(&line, LONGEST_LINE).into()).collect();
-        let count = |sign| lines.iter().filter(|line| line.starts_with(sign)).count();
-        room = left - lines.len();
-        files.push(FileDiff { path, added: count('+'), removed: count('-'), lines });
-        if all.next().is_some() {
-            return Ok(Diff { files, cut: true });
-        }
+        let kinds = || hunks.iter().flat_map(|hunk| &hunk.lines).map(|(kind, _)| kind);
+        let added = kinds().filter(|kind| matches!(kind, LineKind::Added)).count();
+        let removed = kinds().filter(|kind| matches!(kind, LineKind::Removed)).count();
+        let length = notes.len() + hunks.len() + kinds().count();
+        let lines = notes.into_iter().chain(hunks.iter().flat_map(with_signs)).take(MOST_LINES);
+        let lines = Vec::from_iter(lines.map(|line| text::clip(&line, LONGEST_LINE).into()));
+        files.push(FileDiff { path, added, removed, lines_left_out: length - lines.len(), lines });
     }
-    Ok(Diff { files, cut: false })
+    share_the_room(&mut files);
+    let cut = all.next().is_some() || files.iter().any(|file| file.lines_left_out > 0);
+    Ok(Diff { files, cut })
+}
+
+/// Cuts the longest files, so that one of them cannot hide the others.
+fn share_the_room(files: &mut [FileDiff]) {
+    let (mut room, count) = (MOST_LINES, files.len());
+    let mut shortest_first = Vec::from_iter(files);
+    shortest_first.sort_by_key(|file| file.lines.len());
+    for (index, file) in shortest_first.into_iter().enumerate() {
+        let kept = file.lines.len().min(room / (count - index));
+        file.lines_left_out += file.lines.drain(kept..).count();
+        room -= kept;
+    }
 }
 
 fn with_signs(hunk: &Hunk) -> impl Iterator<Item = String> {
@@ -82,7 +95,21 @@ mod tests {
         assert_eq!((files.len(), cut), (2, false));
         assert_eq!((files[0].path.as_str(), files[0].added, files[0].removed), ("a b", 1, 1));
         assert_eq!(files[0].lines, ["@@ -1 +1 @@", "--- x", "+y = 1"]);
-        assert!(!shown(&mail.repeat(MOST_LINES / 4)).unwrap().cut);
-        assert!(shown(&mail.repeat(MOST_LINES / 4 + 1)).unwrap().cut);
+        assert!(!shown(&mail.repeat(MOST_FILES)).unwrap().cut);
+        assert!(shown(&mail.repeat(MOST_FILES + 1)).unwrap().cut);
+    }
+
+    #[test]
+    fn a_long_file_counts_whole_and_hides_no_other() {
+        let new = |name: &str, length: usize| {
+            let head = format!("diff --git a/{name} b/{name}\nnew file mode 100644\n--- /dev/null");
+            format!("{head}\n+++ b/{name}\n@@ -0,0 +1,{length} @@\n{}", "+x\n".repeat(length))
+        };
+        let mail = format!("From 1 Mon\n\n---\n{}{}", new("long", 5000), new("short", 30));
+        let Diff { files, cut } = shown(&mail).unwrap();
+        let [long, short] = &files[..] else { panic!("{} files", files.len()) };
+        assert_eq!((long.added, short.added, short.lines_left_out, cut), (5000, 30, 0, true));
+        assert_eq!(long.lines.len() + short.lines.len(), MOST_LINES);
+        assert!(long.lines_left_out > 3000);
     }
 }

@@ -23,6 +23,8 @@ const LARGEST_PAGE: u64 = 200;
 #[derive(Clone, JsonSchema)]
 pub struct Filter {
     status: Option<Status>,
+    /// Only the tasks that wait for a person, or only the others.
+    waiting: Option<bool>,
     /// The repository, as `owner/name`.
     repo: Option<String>,
     priority: Option<Priority>,
@@ -66,6 +68,8 @@ impl Filter {
         let [page, limit] = input::numbers(query, ["page", "limit"], 1)?;
         Ok(Self {
             status: named(query, "status", "must be a status, such as `in-review`")?,
+            waiting: (query.get("waiting").map(|it| it.parse()).transpose())
+                .map_err(|_| Problem::invalid(vec![("waiting", "must be `true` or `false`")]))?,
             repo: query.get("repo").cloned(),
             priority: named(query, "priority", "must be `critical`, `high`, `medium` or `low`")?,
             q: query.get("q").map(|words| words.to_lowercase()),
@@ -81,6 +85,7 @@ impl Filter {
             words.split_whitespace().all(|word| text.contains(word))
         };
         self.status.is_none_or(|status| status == task.status)
+            && self.waiting.is_none_or(|waiting| waiting == task.waits_for_a_person)
             && self.priority.is_none_or(|priority| priority == task.priority)
             && self.repo.as_ref().is_none_or(|repo| repo.eq_ignore_ascii_case(&task.repo))
             && self.q.as_ref().is_none_or(has_all)
@@ -107,8 +112,10 @@ impl Described for Filter {
 pub async fn show(viewer: Viewer, filter: Filter) -> ApiResult<TaskPage> {
     let (page, limit) = (filter.page.unwrap_or(1), filter.limit.unwrap_or(50).min(LARGEST_PAGE));
     let skip = usize::try_from((page - 1).saturating_mul(limit)).unwrap_or(usize::MAX);
-    let admits_all =
-        matches!(filter, Filter { status: None, repo: None, priority: None, q: None, .. });
+    let admits_all = matches!(
+        filter,
+        Filter { status: None, waiting: None, repo: None, priority: None, q: None, .. }
+    );
     if admits_all && filter.sort.is_none() && viewer.user().is_none() {
         // The store has an index for just this, so a node that nobody watches reads no other task.
         let (tasks, total) = viewer.web().store.tasks(skip, limit as usize).await?;

@@ -6,8 +6,10 @@ mod diff;
 pub mod list;
 pub mod media;
 mod openapi;
+mod outlook;
 pub mod overview;
 pub mod side_jobs;
+pub mod spending;
 pub mod tasks;
 pub mod workers;
 
@@ -38,6 +40,7 @@ pub fn routes() -> Router<Arc<Web>> {
     let task = |method, rest| format!("{method} /tasks/{{owner}}/{{name}}/{{issue}}{rest}");
     Api::new()
         .add("GET /overview", "The counts now, and cost and outcomes by day", overview::show)
+        .add("GET /spending", "Cost by repository, agent and model, and what was merged", spending::show)
         .add("GET /workers", "Every worker of every node", workers::show)
         .add("GET /tasks", "A page of the tasks", list::show)
         .add("GET /side-jobs", "The latest questions, reviews and fixes", side_jobs::show)
@@ -65,5 +68,6 @@ pub fn routes() -> Router<Arc<Web>> {
         .add("GET /session", "Who is asking", controls::session)
         .add("DELETE /session", "Sign out", controls::sign_out)
         .finish()
+        .fallback(async || Problem::NO_ROUTE)
         .method_not_allowed_fallback(async || Problem::METHOD_NOT_ALLOWED)
 }

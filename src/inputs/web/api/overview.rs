@@ -1,31 +1,34 @@
 //! `/overview`: how things stand in the repositories that the viewer may read.
 
 use axum::Json;
-use jiff::{Timestamp, ToSpan, tz::TimeZone};
+use jiff::{Timestamp, ToSpan, civil::Date, tz::TimeZone};
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::ApiResult;
 use crate::{
-    inputs::web::{
-        auth::{Right, Viewer},
-        task_index::Summary,
+    inputs::{
+        sync::Outage,
+        web::{
+            auth::{Right, Viewer},
+            task_index::Summary,
+        },
     },
     model::Status,
+    services::store::Tally,
 };
 
 const DAYS: i64 = 30;
-const MOST_LISTED: usize = 8;
 
 #[derive(Serialize, JsonSchema)]
 pub struct Overview {
     /// Tasks that are planning, running or verifying.
     running: usize,
     queued: usize,
-    /// Tasks that wait for a person: awaiting approval, in review or blocked.
+    /// Tasks that wait for a person: awaiting approval, in review, failed, blocked, or held up by a part.
     waiting: usize,
     tasks: usize,
-    /// The latest few running tasks. `waiting_tasks` has the latest few waiting ones.
+    /// The running tasks, newest first. `waiting_tasks` has the waiting ones.
     running_tasks: Vec<Summary>,
     waiting_tasks: Vec<Summary>,
     today: Day,
@@ -39,6 +42,10 @@ pub struct Overview {
     /// All that was spent in those days, on failures too, divided by the merges.
     cost_per_merged_usd: Option<f64>,
     paused: bool,
+    /// Set while the bot cannot read Gitea.
+    outage: Option<Outage>,
+    /// The server's limit for a day, once it is reached.
+    daily_limit_usd: Option<f64>,
     night: Night,
     /// Whether the viewer may pause, and run the night.
     may_steer: bool,
@@ -65,46 +72,55 @@ struct Night {
     max_cost_usd: f64,
 }
 
+/// The first of the days that the figures cover.
+pub fn first_day() -> Date {
+    TimeZone::UTC.to_datetime(Timestamp::now()).date() - (DAYS - 1).days()
+}
+
 pub async fn show(viewer: Viewer) -> ApiResult<Overview> {
     let (web, repos) = (viewer.web(), viewer.repos().await?);
     let is_readable = |task: &Summary| repos.contains_key(&task.id.repo);
     let tasks =
         Vec::from_iter(viewer.lines().await?.newest().filter(|it| is_readable(it)).cloned());
-    let of = |wanted: &[Status]| {
-        let found = Vec::from_iter(tasks.iter().filter(|task| wanted.contains(&task.status)));
-        (found.len(), found.into_iter().take(MOST_LISTED).map(|it| Summary::clone(it)).collect())
+    let of = |wanted: fn(&Summary) -> bool| {
+        Vec::from_iter(tasks.iter().filter(|it| wanted(it)).map(|it| Summary::clone(it)))
     };
-    let (running, running_tasks) = of(&[Status::Planning, Status::Running, Status::Verifying]);
-    let (waiting, waiting_tasks) =
-        of(&[Status::AwaitingApproval, Status::InReview, Status::Blocked]);
+    let running_tasks =
+        of(|it| matches!(it.status, Status::Planning | Status::Running | Status::Verifying));
+    let waiting_tasks = of(|it| it.waits_for_a_person);
 
-    let first = TimeZone::UTC.to_datetime(Timestamp::now()).date() - (DAYS - 1).days();
-    let is_admin = viewer.user().is_none();
-    let tallies = web.store.tallies(first, |repo| is_admin || repos.contains_key(&repo)).await?;
+    let (first, is_admin) = (first_day(), viewer.user().is_none());
+    let counts = |repo| is_admin || repos.contains_key(&repo);
+    let tallies = web.store.tallies(first, |day, repo| counts(repo).then_some(day)).await?;
     let days = Vec::from_iter(first.series(1.day()).take(DAYS as usize).map(|date| {
-        let it = tallies.get(&date).copied().unwrap_or_default();
-        let cost_usd = it.cost as f64 / 1e6;
-        Day { date: date.to_string(), done: it.done, failed: it.failed, cost_usd }
+        let it = tallies.get(&date).cloned().unwrap_or_default();
+        Day { date: date.to_string(), done: it.done, failed: it.failed, cost_usd: it.dollars() }
     }));
-    let (merged, closed) =
-        tallies.values().fold((0, 0), |sum, it| (sum.0 + it.merged, sum.1 + it.closed));
-    let cost: f64 = days.iter().map(|day| day.cost_usd).sum();
+    let sum = |of: fn(&Tally) -> i64| tallies.values().map(of).sum();
+    let total = Tally {
+        cost: sum(|it| it.cost),
+        merged: sum(|it| it.merged),
+        closed: sum(|it| it.closed),
+        ..Tally::default()
+    };
 
     let (until, spent) = web.night_cycle.night.tonight().await?.unzip();
     Ok(Json(Overview {
-        running,
-        queued: of(&[Status::Queued]).0,
-        waiting,
+        running: running_tasks.len(),
+        queued: tasks.iter().filter(|it| it.status == Status::Queued).count(),
+        waiting: waiting_tasks.len(),
         tasks: tasks.len(),
         is_partial: viewer.has_unchecked_repos(),
         running_tasks,
         waiting_tasks,
         today: days[days.len() - 1].clone(),
         days,
-        merged,
-        closed,
-        merge_rate: (merged + closed > 0).then(|| merged as f64 / (merged + closed) as f64),
-        cost_per_merged_usd: (merged > 0).then(|| cost / merged as f64),
+        merged: total.merged,
+        closed: total.closed,
+        merge_rate: total.merge_rate(),
+        cost_per_merged_usd: total.dollars_per_merge(),
+        outage: web.outage().await?,
+        daily_limit_usd: web.daily_limit_reached().await?.map(|it| it.dollars()),
         paused: web.store.is_paused().await?,
         night: Night {
             window: web.night_cycle.night.settings.window.to_string(),

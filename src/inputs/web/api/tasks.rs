@@ -18,6 +18,7 @@ use super::{
     commands::Settings,
     media::{Events, Text},
     openapi::Described,
+    outlook::Outlook,
 };
 use crate::{
     inputs::web::{
@@ -28,7 +29,7 @@ use crate::{
         watch::Watch,
     },
     model::{
-        Attempt, BaseCheck, BaseVerdict, File, Hosts, Outputs, Stage, Task, TaskId,
+        Attempt, BaseCheck, BaseVerdict, File, Hosts, Outputs, PartIssue, Task, TaskId,
         plan::{Plan, PlanDocument},
     },
     services::store::{Entry, Notice},
@@ -70,8 +71,10 @@ pub struct Detail {
     limits: Settings,
     /// The names of the latest patches. The last holds all the others.
     patches: Vec<String>,
-    /// The commands that make sense now.
-    commands: Vec<&'static str>,
+    /// The issues of its parts, in order, if it is split.
+    parts: Vec<PartIssue>,
+    #[serde(flatten)]
+    outlook: Outlook,
     may_command: bool,
     timeline: Vec<Entry>,
     /// The jobs that have a log.
@@ -178,32 +181,12 @@ pub async fn show(named: RequestedTask) -> ApiResult<Detail> {
         settings: Settings::of(task),
         limits: task.spending.limits.map(Settings::of_limits).unwrap_or_default(),
         patches: named.patches().into_iter().map(|file| file.name).collect(),
-        commands: commands(task),
-        may_command: viewer.has_cached(Right::Command(task.id.repo)).await?,
+        parts: task.split.iter().flat_map(|split| split.issues.clone()).collect(),
+        outlook: Outlook::of(viewer.web(), task).await?,
+        may_command: viewer.has_right_if_known(Right::Command(task.id.repo)).await?,
         timeline: store.timeline(task.id, 0).await?,
         logs: store.logs(task.id).await?.into_iter().map(|(job, _)| job).collect(),
     }))
-}
-
-/// The commands to offer as buttons. The state machine may still refuse one.
-fn commands(task: &Task) -> Vec<&'static str> {
-    if task.side_job.is_some() {
-        return Vec::from_iter(task.job().map(|_| "cancel"));
-    }
-    let own: &[_] = match &task.stage {
-        Stage::AwaitingApproval { posted: None, .. } => &[],
-        Stage::AwaitingApproval { proposal, .. } if task.is_outdated(&proposal.draft.text) => {
-            &["retry", "revise", "reject"]
-        }
-        Stage::AwaitingApproval { proposal, .. } if proposal.draft.actionable => {
-            &["approve", "revise", "reject"]
-        }
-        Stage::AwaitingApproval { .. } => &["revise", "reject"],
-        Stage::Stopped { .. } if task.is_verifiable() => &["retry", "verify"],
-        Stage::Stopped { .. } => &["retry"],
-        _ => &[],
-    };
-    own.iter().copied().chain(task.is_open().then_some("cancel")).collect()
 }
 
 /// Streams the task's timeline. A notice only says when to read, so a lost one loses no entry.

@@ -26,12 +26,17 @@ use super::{
     Problem, Web,
     task_index::{Lines, Repos},
 };
-use crate::{adapters::gitea::User, support::keyed_semaphore::KeyedSemaphore};
+use crate::{
+    adapters::gitea::{OptionalResponse, User},
+    support::keyed_semaphore::KeyedSemaphore,
+};
 use tokio::sync::MappedMutexGuard;
 
 pub const COOKIE: &str = "samovar_session";
 /// How long a right is cached for lists and open pages.
 const TRUST: Duration = Duration::from_secs(60);
+/// How long a page waits for Gitea to tell of a right.
+const PATIENCE: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Right {
@@ -66,6 +71,8 @@ pub struct Viewer {
     pub session: Option<Session>,
     /// Whether something was left out because Gitea did not say if the viewer may see it.
     unchecked_repos: Arc<AtomicBool>,
+    /// Whether Gitea was too slow for this page, which then waits for no further answer.
+    has_waited: Arc<AtomicBool>,
 }
 
 impl FromRequestParts<Arc<Web>> for Viewer {
@@ -73,7 +80,10 @@ impl FromRequestParts<Arc<Web>> for Viewer {
 
     async fn from_request_parts(parts: &mut Parts, web: &Arc<Web>) -> Result<Self, Problem> {
         let header = |name: &str| parts.headers.get(name).and_then(|value| value.to_str().ok());
-        let viewer = |session| Self { web: web.clone(), session, unchecked_repos: Arc::default() };
+        let viewer = |session| {
+            let (unchecked_repos, has_waited) = Default::default();
+            Self { web: web.clone(), session, unchecked_repos, has_waited }
+        };
         if web.sessions.admin_token.is_in(&parts.headers) {
             return Ok(viewer(None));
         }
@@ -147,6 +157,7 @@ impl Viewer {
 
     /// Whether something was left out since the last call.
     pub fn take_unchecked_repos(&self) -> bool {
+        self.has_waited.store(false, Ordering::Relaxed);
         self.unchecked_repos.swap(false, Ordering::Relaxed)
     }
 
@@ -157,22 +168,38 @@ impl Viewer {
         let age = Some(cached.at.elapsed()).filter(|age| *age < TRUST)?;
         if age > TRUST / 2 && !std::mem::replace(&mut cached.is_asked_again, true) {
             let viewer = self.clone();
-            tokio::spawn(async move { viewer.has(right).await });
+            tokio::spawn(viewer.ask(right));
         }
         Some(cached.has)
     }
 
-    /// Asks Gitea whether the viewer has `right` now, and caches the answer.
+    /// Asks Gitea whether the viewer has `right` now. A late answer still reaches the cache.
     pub async fn has(&self, right: Right) -> Result<bool, Problem> {
+        let too_slow =
+            Problem::GITEA_UNAVAILABLE.saying("Gitea does not say in time what you may do.");
+        if self.has_waited.load(Ordering::Relaxed) {
+            return Err(too_slow);
+        }
+        match tokio::time::timeout(PATIENCE, tokio::spawn(self.clone().ask(right))).await {
+            Ok(answer) => {
+                answer.unwrap_or_else(|panic| std::panic::resume_unwind(panic.into_panic()))
+            }
+            Err(_) => {
+                self.has_waited.store(true, Ordering::Relaxed);
+                Err(too_slow)
+            }
+        }
+    }
+
+    async fn ask(self, right: Right) -> Result<bool, Problem> {
         let Some((session, user)) = self.session.as_ref().zip(self.user()) else { return Ok(true) };
         let has = match right {
-            Right::Read(repo) => self.can_read(session, repo).await?,
+            Right::Read(repo) => self.can_read(session, Some(repo)).await?,
             Right::Command(repo) => self.web.forge.may_command(&user, repo).await?,
             // Reading with their own token shows that the account and its grant still hold.
-            Right::ControlPool => match self.web.forge.repo_commanded_by(&user).await? {
-                Some(repo) => self.can_read(session, repo).await?,
-                None => false,
-            },
+            Right::ControlPool => {
+                self.web.forge.may_operate(&user).await? && self.can_read(session, None).await?
+            }
         };
         let mut rights = self.web.known.rights.lock().unwrap();
         rights.retain(|_, cached| cached.at.elapsed() < TRUST);
@@ -184,15 +211,21 @@ impl Viewer {
     }
 
     pub async fn require(&self, right: Right) -> Result<(), Problem> {
-        self.has(right).await?.then_some(()).ok_or(Problem::FORBIDDEN)
+        self.clone().ask(right).await?.then_some(()).ok_or(Problem::FORBIDDEN)
     }
 
-    /// Asks with the person's own token, which is renewed once Gitea no longer takes it.
-    async fn can_read(&self, session: &Session, repo: u64) -> Result<bool, Problem> {
+    /// Reads a repository, or else the account, with the person's own token. That is renewed once
+    /// Gitea no longer takes it.
+    async fn can_read(&self, session: &Session, repo: Option<u64>) -> Result<bool, Problem> {
         let Web { forge, sessions, settings, .. } = &*self.web;
         let ask = async |session: &Session| {
             let grant = session.grant.as_ref().ok_or(Problem::UNAUTHORIZED)?;
-            match forge.gitea.granted(grant).can_read(repo).await {
+            let gitea = forge.gitea.granted(grant);
+            let answer = match repo {
+                Some(repo) => gitea.can_read(repo).await,
+                None => gitea.me().await.none_if_denied().map(|account| account.is_some()),
+            };
+            match answer {
                 Err(error) if error.refusal() == Some(401) => Ok::<_, Problem>(None),
                 answer => Ok(Some(answer?)),
             }

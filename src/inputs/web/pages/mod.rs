@@ -2,6 +2,7 @@
 
 mod live;
 mod log;
+mod markdown;
 pub mod render;
 
 use std::{collections::BTreeSet, sync::Arc};
@@ -9,7 +10,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use axum::{
     Router,
     extract::{Path, State},
-    http::{Uri, header},
+    http::{HeaderMap, Uri, header},
     response::{IntoResponse, Redirect, Response},
     routing::get,
 };
@@ -20,7 +21,7 @@ use super::{
     api::{
         self, controls,
         list::{self, Filter, Sort},
-        overview, side_jobs,
+        overview, side_jobs, spending,
         tasks::{self, RequestedTask},
         workers,
     },
@@ -30,7 +31,8 @@ use super::{
 use crate::model::TaskId;
 
 enum Page {
-    Overview,
+    Overview(Params),
+    Spending,
     Tasks(Params),
     Task(TaskId),
     SideJobs,
@@ -48,7 +50,8 @@ pub fn routes() -> Router<Arc<Web>> {
         show(web, uri, named.map(|it| (it.viewer, Page::Task(it.task.id))))
     };
     Router::new()
-        .route("/", page(|_| Page::Overview))
+        .route("/", page(Page::Overview))
+        .route("/spending", page(|_| Page::Spending))
         .route("/tasks", page(Page::Tasks))
         .route("/tasks/{owner}/{name}/{issue}", get(task))
         .route("/side-jobs", page(|_| Page::SideJobs))
@@ -84,11 +87,22 @@ async fn show(
             let next = input::query([("next", uri.path_and_query().map_or("/", |it| it.as_str()))]);
             Redirect::to(&format!("{base}/login?{next}")).into_response()
         }
-        Err(problem) => {
-            let context = json!({"base": base, "viewer": null, "status": problem.status});
-            render::answer("problem.html", context, Some(problem))
-        }
+        Err(problem) => problem_page(base, problem),
     }
+}
+
+/// Answers an address that no route has: with a page for a browser, and with JSON otherwise.
+pub async fn not_found(State(web): State<Arc<Web>>, headers: HeaderMap) -> Response {
+    let accepted = headers.get(header::ACCEPT).and_then(|it| it.to_str().ok()).unwrap_or_default();
+    match accepted.contains("text/html") {
+        true => problem_page(base(&web), Problem::not_found("There is no page at this address.")),
+        false => Problem::NO_ROUTE.into_response(),
+    }
+}
+
+fn problem_page(base: &str, problem: Problem) -> Response {
+    let context = json!({"base": base, "viewer": null, "status": problem.status});
+    render::answer("problem.html", context, Some(problem))
 }
 
 impl Page {
@@ -96,9 +110,11 @@ impl Page {
     async fn fill(&self, viewer: &Viewer) -> Result<(&'static str, Value), Problem> {
         let (web, asker) = (viewer.web(), || viewer.clone());
         let (template, mut context) = match self {
-            Self::Overview => {
+            Self::Spending => ("spending.html", json!(spending::show(asker()).await?.0)),
+            Self::Overview(query) => {
                 let mut context = json!(controls::dead_letters(asker()).await?.0);
                 context["it"] = json!(overview::show(asker()).await?.0);
+                context["query"] = json!(query);
                 ("overview.html", context)
             }
             Self::Tasks(query) => {
@@ -108,7 +124,7 @@ impl Page {
                 let repos = BTreeSet::from_iter(
                     viewer.repos().await?.into_values().flat_map(|it| it.names),
                 );
-                let kept = ["q", "status", "repo", "priority", "limit"].into_iter();
+                let kept = ["q", "status", "waiting", "repo", "priority", "limit"].into_iter();
                 let kept = input::query(kept.filter_map(|key| Some((key, &**query.get(key)?))));
                 ("tasks.html", json!({"it": it, "query": query, "kept": kept, "repos": repos}))
             }

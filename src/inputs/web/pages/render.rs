@@ -37,6 +37,10 @@ static PAGES: LazyLock<Environment> = LazyLock::new(|| {
 
     let safe = Value::from_safe_string;
     env.add_filter("prose", move |text: &str| safe(with_code_spans(&escape(text))));
+    env.add_filter("markdown", move |text: &str| safe(super::markdown::html(text)));
+    env.add_filter("reason", |code: &str| {
+        templates::render("comments/reason.md", &serde_json::json!({"code": code}))
+    });
     env.add_filter("web", |url: &str| {
         let is_web = url.starts_with("https://") || url.starts_with("http://");
         String::from(if is_web { url } else { "#" })
@@ -88,7 +92,7 @@ pub fn stamp(content: &str) -> String {
     format!("{:x}-{:x}", content.len(), crc32fast::hash(content.as_bytes()))
 }
 
-fn escape(text: &str) -> String {
+pub(super) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
         match character {
@@ -129,7 +133,7 @@ mod tests {
     #[test]
     fn every_timeline_event_has_words() {
         for mut event in variants::<TimelineEvent>("event") {
-            event["at"] = "2030-01-01T00:00:00Z".into();
+            (event["at"], event["code"]) = ("2030-01-01T00:00:00Z".into(), "internal".into());
             let html =
                 page("timeline.html", &json!({"it": {"timeline": [event], "base_checks": null}}));
             assert!(!html.contains("<span class=\"grow\"></span>"), "{html}");

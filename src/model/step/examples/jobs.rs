@@ -59,6 +59,7 @@ fn each_run_of_the_agent_is_recorded_and_the_latest_thirty_stay_with_the_task() 
     for job in 1..=31 {
         let (phase, agent, seconds, turns, cost_usd, finished) = Default::default();
         let ran = TimelineEvent::AgentRan(Attempt {
+            model: None,
             job,
             phase,
             agent,

@@ -1,6 +1,7 @@
 //! The rules of `step`, one example each. This file is the driver that they share.
 
 mod access;
+mod actions;
 mod advice;
 mod approval;
 mod auto_approval;
@@ -8,15 +9,18 @@ mod base;
 mod blockers;
 mod budgets;
 mod cancelling;
+mod chores;
 mod ci;
 mod commands;
 mod delivery;
+mod expiry;
 mod hosts;
 mod jobs;
 mod labels;
 mod listening;
 mod memory;
 mod night;
+mod parts;
 mod planning;
 mod rebase;
 mod relayed;
@@ -428,6 +432,7 @@ fn draft() -> Draft {
         tool_problems: false,
         outsider_wrote: None,
         checkpoint: None,
+        parts: 0,
     }
 }
 

@@ -4,8 +4,9 @@ use futures::StreamExt;
 
 use super::{Judgement, Subject};
 use crate::{
-    adapters::gitea::{self, PullRequest, RepoApi},
+    adapters::gitea::{self, PullRequest, Repository},
     model::evidence::{Collision, Observation},
+    services::forge::Forge,
 };
 
 /// Gitea works out a diff for each list of files, so only the newest are asked about.
@@ -15,12 +16,12 @@ const AT_ONCE: usize = 4;
 pub struct OpenPulls(Vec<(PullRequest, Option<Vec<String>>)>);
 
 impl OpenPulls {
-    pub async fn read(repo: RepoApi<'_>) -> gitea::Result<Self> {
-        let mut pulls = repo.open_pulls().await?;
+    pub async fn read(forge: &Forge, repository: &Repository) -> gitea::Result<Self> {
+        let mut pulls = forge.gitea.repo(repository).open_pulls().await?;
         pulls.sort_by_key(|pull| std::cmp::Reverse(pull.number));
         let with_files = pulls.into_iter().enumerate().map(|(index, pull)| async move {
             let files = if index < MOST_COMPARED {
-                repo.pull(pull.number).files().await.ok()
+                forge.changed_files(repository, &pull).await.ok()
             } else {
                 None
             };

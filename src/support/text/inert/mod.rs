@@ -72,8 +72,9 @@ pub fn plain(text: &str) -> String {
     defused(text, false)
 }
 
-/// The same, but a package such as `@types/node` keeps its name, since Gitea notifies nobody of a
-/// name in a title or a commit message. So does a reference that can close nothing, as in `(#12)`.
+/// The same, but `@types/node` and `@property` stay, since Gitea notifies nobody of a name in a
+/// title or a commit message. A reference within the repository stays too, in brackets where it
+/// could close an issue.
 pub fn for_history(text: &str) -> String {
     defused(text, true)
 }
@@ -87,27 +88,40 @@ pub fn title(text: &str) -> String {
 }
 
 fn defused(text: &str, is_history: bool) -> String {
-    /// An admin can choose the closing words, so this lists words that are none.
-    static ONLY_REFERS: LazyLock<Regex> = LazyLock::new(|| {
-        Regex::new(r"(?i)(?:\(|(?:^|\s)(?:see|refs?|in|from|of|by|and|since|after):? )$").unwrap()
-    });
     static SKIP_CI: LazyLock<Regex> = LazyLock::new(|| {
         Regex::new(r"(?i)\[((?:skip|no)[ _-](?:ci|actions)|(?:ci|actions)[ _-]skip)\]").unwrap()
     });
     let text = unmarked(&visible::characters(text));
     let text = ACTIVE.replace_all(&text, |found: &Captures| {
         let part = |name| found.name(name).map_or("", |it| it.as_str());
-        let before = &text[..found.get_match().start()];
+        let (before, after) =
+            (&text[..found.get_match().start()], &text[found.get_match().end()..]);
+        // Gitea would show the commit's subject in the other repository, which may be public.
+        let stays = is_history && part("repo").is_empty();
         match (part("link"), part("name")) {
-            ("", "") if is_history && ONLY_REFERS.is_match(before) => found[0].to_owned(),
+            ("", "") if stays && may_close(before, after) => format!("({})", &found[0]),
+            ("", "") if stays => found[0].to_owned(),
             ("", "") => format!("{}{} {}", part("repo"), part("sign"), part("number")),
-            ("", name) if is_history && name.contains('/') => found[0].to_owned(),
+            // In a commit message, `@1h` would log time on the issue.
+            ("", name) if is_history && !name.starts_with(char::is_numeric) => found[0].to_owned(),
             ("", name) => format!("{}@ {name}", part("before")),
             (link, _) if before.ends_with('<') => link.into(),
             (link, _) => format!("<{link}>"),
         }
     });
     SKIP_CI.replace_all(&text, "($1)").into_owned()
+}
+
+/// Whether Gitea could take a reference between these two texts for an order to close its issue.
+fn may_close(before: &str, after: &str) -> bool {
+    /// An admin can choose the closing words, so this lists words that are none.
+    const HARMLESS: &str = "see ref refs in on at to for from of by with as and or since after \
+        before like about issue pr request";
+    let Some(before) = before.strip_suffix(char::is_whitespace) else { return false };
+    let word = before.trim_end().trim_end_matches(':').rsplit(|c: char| !c.is_alphabetic()).next();
+    let is_harmless = |word: &str| HARMLESS.split(' ').any(|it| it.eq_ignore_ascii_case(word));
+    word.is_some_and(|it| !it.is_empty() && !is_harmless(it))
+        && !after.starts_with(char::is_alphanumeric)
 }
 
 pub fn one_line(text: &str) -> String {
@@ -153,15 +167,16 @@ mod tests {
     }
 
     #[test]
-    fn a_commit_may_name_a_package() {
-        assert_eq!(for_history("fix(@acme/ui): ask @all"), "fix(@acme/ui): ask @ all");
+    fn a_commit_may_name_a_package_or_a_decorator_but_logs_no_time() {
+        assert_eq!(for_history("See public/lib#5"), "See public/lib# 5");
+        assert_eq!(for_history("fix(@acme/ui): `@cached` @2h"), "fix(@acme/ui): `@cached` @ 2h");
     }
 
     #[test]
     fn a_commit_may_refer_to_an_issue_but_not_close_it() {
         assert_eq!(
-            for_history("Guard zero (#12), broken since #3. Fixes #4, behebt #5"),
-            "Guard zero (#12), broken since #3. Fixes # 4, behebt # 5"
+            for_history("Guard (#12), as on #3. Fixes: #4, behebt !5, `#6`, paint #33aa00"),
+            "Guard (#12), as on #3. Fixes: (#4), behebt (!5), `#6`, paint #33aa00"
         );
     }
 

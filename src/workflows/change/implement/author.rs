@@ -126,7 +126,11 @@ impl Author {
         let asked = starting_point.pull.as_ref().map(|pull| &pull.asked);
         let earlier = starting_point.earlier_report().map(|it| {
             let description = if it.description.is_empty() { &it.account } else { &it.description };
-            json!({"title": it.title, "description": description, "revisions": it.revisions})
+            let findings = starting_point.earlier_review().map(|review| &review.findings);
+            json!({
+                "title": it.title, "description": description, "revisions": it.revisions,
+                "findings": findings,
+            })
         });
         let more = json!({
             "plan": as_json(&document.plan), "evidence": document.evidence, "asked": asked,
@@ -134,7 +138,8 @@ impl Author {
             "baseline": baseline, "tools": tools, "services": services, "variables": variables,
             "set_up_failed": self.set_up_failed, "conventions": conventions, "written": earlier,
             "subject_rule": job.settings.commits.subject.as_ref().map(regex::Regex::as_str),
-            "is_fix": job.task.side_job.is_some(),
+            "is_fix": job.task.side_job.is_some(), "number": job.id.issue,
+            "signs_off": job.settings.commits.sign_off.or(conventions.signs_off.then_some(true)),
             "confined": environment.requirements.confines_network(),
         });
         let template = match (asked, &job.task.side_job) {

@@ -27,6 +27,9 @@ pub enum Feedback {
         subject: String,
         pattern: String,
         is_title: bool,
+        /// The whole message, which an agent without a memory could not otherwise keep.
+        #[serde(default)]
+        message: String,
     },
     /// The plan promised a test that fails on the old code, and none does.
     WeakTests,

@@ -10,6 +10,7 @@ use crate::{
     engine::{Halt, Job, baseline::Base},
     model::{
         Event, JobUpdate, SideJob,
+        code_review::CodeReview,
         past_task::Remark,
         plan::PlanDocument,
         report::Report,
@@ -87,6 +88,11 @@ impl StartingPoint {
     pub fn earlier_report(&self) -> Option<&Report> {
         let of_open = self.pull.as_ref().and_then(|pull| pull.report.as_ref());
         of_open.or(self.closed.as_ref().map(|closed| &closed.report))
+    }
+
+    /// The bot's own review of what was last delivered.
+    pub fn earlier_review(&self) -> Option<&CodeReview> {
+        self.earlier_report()?.self_review.as_ref()?.latest()
     }
 
     pub fn is_merge(&self) -> bool {

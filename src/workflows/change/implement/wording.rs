@@ -123,7 +123,7 @@ mod tests {
             Closes #1\nSigned-off-by: A Maintainer <m@a.example>\nChange-Id: I12\n";
         assert_eq!(
             compose(written, 1, Some("bot <b@a.example>")),
-            "fix(@acme/ui): guard zero\n\nIt crashed. Fixes # 9\n\nBREAKING CHANGE: raises\n\n\
+            "fix(@acme/ui): guard zero\n\nIt crashed. Fixes (#9)\n\nBREAKING CHANGE: raises\n\n\
             Refs #1\n\nChange-Id: I12\nSigned-off-by: bot <b@a.example>"
         );
         assert_eq!(compose("WIP: Guard zero\n\n", 1, None), "Guard zero\n\nRefs #1");

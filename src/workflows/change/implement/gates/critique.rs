@@ -8,7 +8,11 @@ use super::{Candidate, Feedback, Findings, Gate, Verdict};
 use crate::{
     adapters::git::Oid,
     engine::{Halt, Phase},
-    model::{code_review::CodeReview, report::SelfReview},
+    model::{
+        code_review::{CodeReview, ReviewFinding},
+        report::SelfReview,
+    },
+    support::templates,
     workflows::{
         change::implement::{Assignment, check_runner::CheckRunner},
         review::{self, DIFF_BYTES, REVIEW, proofs::Prover},
@@ -36,12 +40,17 @@ impl Gate for Critique {
             Ok(review) => review,
             Err(why) => {
                 job.log.line(&format!("The change is not reviewed: {why}"));
-                let earlier = candidate.progress().critique.as_ref().map(|(_, it)| it.clone());
+                let earlier = last_review(candidate).cloned();
                 findings.self_review = Some(SelfReview::NotRun { why, earlier });
                 return Ok(Verdict::Pass);
             }
         };
-        let serious = Vec::from_iter(review.serious().cloned());
+        // People have seen what an earlier delivery lists, and can ask for it to be mended.
+        let listed = candidate.assignment.starting_point.earlier_review();
+        let is_listed = |new: &ReviewFinding| {
+            listed.is_some_and(|it| it.findings.iter().any(|old| new.repeats(&old.body)))
+        };
+        let serious = Vec::from_iter(review.serious().filter(|it| !is_listed(it)).cloned());
         let handed_back = candidate.progress().findings_handed_back;
         findings.self_review = Some(SelfReview::Done { review, handed_back });
         let hands_back = !serious.is_empty()
@@ -53,6 +62,11 @@ impl Gate for Critique {
             false => Verdict::Pass,
         })
     }
+}
+
+fn last_review<'a>(candidate: &'a Candidate<'_>) -> Option<&'a CodeReview> {
+    let of_this_job = candidate.progress().critique.as_ref().map(|(_, review)| review);
+    of_this_job.or(candidate.assignment.starting_point.earlier_review())
 }
 
 /// The review of the work as it now is. The inner error says why there is none.
@@ -77,7 +91,9 @@ async fn review_once(
         Err(Halt::Stop(stop, _)) if stop.is_budget() => {
             return Ok(Err("the budget ran out during it.".into()));
         }
-        Err(Halt::Stop(stop, _)) => return Ok(Err(format!("it stopped with `{}`.", stop.code()))),
+        Err(Halt::Stop(stop, _)) => {
+            return Ok(Err(templates::render("comments/reason.md", &json!({"code": stop.code()}))));
+        }
         Err(Halt::Postpone { reason, .. }) => return Ok(Err(job.safe_to_post(&reason))),
         Err(halt) => return Err(halt),
     };
@@ -102,12 +118,12 @@ async fn read_and_prove(
     let diff = git.diff(old_tree, candidate.tree()).await?;
     let excerpt = Excerpt::of(&diff, "", DIFF_BYTES);
     let runner = CheckRunner::new(candidate).await?;
-    let earlier = candidate.progress().critique.iter().flat_map(|(_, review)| &review.findings);
+    let earlier = last_review(candidate).map_or(&[][..], |review| &review.findings);
     let more = json!({
         "plan": briefing::as_json(&assignment.document.plan), "diff": excerpt,
         "asked": starting_point.pull.as_ref().map(|pull| &pull.asked),
         "revisions": starting_point.earlier_report().map(|it| it.follow_ups),
-        "earlier": Vec::from_iter(earlier), "proof": findings.proof, "cautions": findings.cautions,
+        "earlier": earlier, "proof": findings.proof, "cautions": findings.cautions,
         "most": job.settings.review.max_findings(), "turns": job.turns(&CRITIQUE),
         "commands": runner.checks, "evidence": assignment.document.evidence,
     });
@@ -116,6 +132,14 @@ async fn read_and_prove(
         Ok(review) => CodeReview { left_out: excerpt.left_out, ..review },
         unusable => return Ok(unusable),
     };
+
+    // A fault that was proved is gone only when its proof passes, whatever a critic overlooks.
+    let is_overlooked = |old: &&ReviewFinding| {
+        old.reproduced.is_some() && review.findings.iter().all(|new| new.proof != old.proof)
+    };
+    let overlooked = earlier.iter().filter(is_overlooked).cloned();
+    let overlooked = overlooked.map(|it| ReviewFinding { line: None, reproduced: None, ..it });
+    review.findings.extend(Vec::from_iter(overlooked));
 
     let head = commit(assignment, candidate.tree()).await?;
     let prover = Prover {
@@ -127,8 +151,19 @@ async fn read_and_prove(
         old: &starting_point.old,
     };
     prover.try_all(&mut review).await?;
+    drop_repeats(&mut review);
     review::keep_the_worst(job, &mut review);
     Ok(Ok(review))
+}
+
+/// Of findings that say the same, a proved one stays.
+fn drop_repeats(CodeReview { findings, .. }: &mut CodeReview) {
+    findings.sort_by_key(|finding| finding.reproduced.is_none());
+    for next in std::mem::take(findings) {
+        if !findings.iter().any(|kept| kept.path == next.path && next.repeats(&kept.body)) {
+            findings.push(next);
+        }
+    }
 }
 
 async fn commit(assignment: &Assignment<'_>, tree: &Oid) -> Result<Oid, Halt> {

@@ -39,8 +39,12 @@ impl Gate for Subject {
         };
 
         let pattern = rule.to_string();
-        let feedback =
-            Feedback::BadSubject { subject: subject.clone(), pattern: pattern.clone(), is_title };
+        let feedback = Feedback::BadSubject {
+            subject: subject.clone(),
+            pattern: pattern.clone(),
+            is_title,
+            message,
+        };
         self.handed_back += 1;
         if self.handed_back <= CHANCES {
             return Ok(Verdict::Feedback(feedback));

@@ -1,11 +1,12 @@
-//! Polls for what does not change an issue's `updated_at`: CI, conflicts with the base, blockers,
-//! and an edit that mends a typo.
+//! One look at a watched task.
 
-use futures::StreamExt;
+use std::time::Duration;
+
 use jiff::{SignedDuration, Timestamp};
 
+use super::{Sight, Watch, sight};
 use crate::{
-    adapters::gitea::{OptionalResponse, PullRequest, Repository, State},
+    adapters::gitea::{CommitStatus, OptionalResponse, PullRequest, Repository, State},
     model::{Event, Task, TaskId, Typo, command, review::HeadStatus},
     services::{
         forge::{self, Forge},
@@ -13,31 +14,14 @@ use crate::{
     },
 };
 
-const AT_ONCE: usize = 2;
 /// How long a comment with a typo is watched.
 const TIME_TO_MEND: SignedDuration = SignedDuration::from_mins(15);
 
-/// Lists the watched tasks of one repository, or of all.
-pub async fn list(store: &Store, repo: Option<u64>) -> Vec<TaskId> {
-    let watched = store.watched(repo).await;
-    watched
-        .inspect_err(|error| tracing::warn!("cannot list the watched tasks: {error}"))
-        .unwrap_or_default()
-}
-
-pub async fn all(store: &Store, forge: &Forge, repo: u64) {
-    let each = |id| async move {
-        if let Err(error) = one(store, forge, id).await {
-            tracing::warn!(task = %id, "cannot check on the task; will try again: {error:#}");
-        }
-    };
-    futures::stream::iter(list(store, Some(repo)).await).for_each_concurrent(AT_ONCE, each).await;
-}
-
-async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
+pub async fn at(watch: &Watch, store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
     let Some(task) = store.task(id).await?.filter(Task::needs_polling) else { return Ok(()) };
-    let repository = forge.gitea.repository(id.repo).await?;
+    let repository = forge.gitea.recent_repository(id.repo, Duration::from_secs(1)).await?;
     if let Some(typo) = &task.handled.typo {
+        watch.rota().stir(id);
         store.apply(id, Vec::from_iter(settle(forge, &repository, typo).await?)).await?;
     }
     if !task.awaits_pull_or_blockers() {
@@ -50,6 +34,8 @@ async fn one(store: &Store, forge: &Forge, id: TaskId) -> anyhow::Result<()> {
                 return Ok(());
             }
             let statuses = forge.gitea.repo(&repository).statuses(&pull.head.sha).await?;
+            let is_ci_running = statuses.iter().any(CommitStatus::is_pending);
+            watch.rota().saw(id, Sight { is_ci_running, ..sight(&pull) });
             Event::PullRead(HeadStatus {
                 failed: statuses
                     .iter()

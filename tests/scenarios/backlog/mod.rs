@@ -1,0 +1,4 @@
+//! Issues that the bot opens itself.
+
+mod chores;
+mod parts;

@@ -1,0 +1,5 @@
+//! One bot for many repositories.
+
+mod defaults;
+mod init;
+mod lightness;
