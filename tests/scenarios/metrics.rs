@@ -69,5 +69,7 @@ async fn they_follow_a_task_and_name_no_repository() {
     let names = text.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next());
     let rows = include_str!("../../docs/metrics.md").lines();
     let listed = rows.filter_map(|row| row.strip_prefix("| `")?.split('`').next());
+    // Those name repositories, so only the admin token gets them.
+    let listed = listed.filter(|name| !name.starts_with("samovar_repo_"));
     assert_eq!(BTreeSet::from_iter(names), BTreeSet::from_iter(listed));
 }

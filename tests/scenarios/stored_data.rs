@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use kit::agent::Phase;
+use kit::agent::{Phase, plan_with};
 use kit::bot::Bot;
 use kit::front::Fault;
 use kit::postgres::Postgres;
@@ -24,6 +24,8 @@ async fn contents(bot: &Bot) -> Vec<Value> {
             .map(|key| format!("?side_job={key}"))
             .unwrap_or_default();
         let mut task = bot.json(&format!("{path}{query}")).await;
+        // It tells of the forge, not of the store.
+        task.as_object_mut().unwrap().remove("outage");
         let logs = task["logs"].as_array().unwrap().iter().map(|job| format!("logs/{job}"));
         for part in Vec::from_iter(logs.chain(["patch".into()])) {
             let answer = bot.get(&format!("{path}/{part}{query}")).await;
@@ -170,6 +172,11 @@ async fn a_varied_store_exports_the_same_running_or_stopped() {
     in_review.conversation.next("answer").await;
     in_review.conversation.reply("/review").await;
     in_review.bots_review(0).await;
+    let parts = ["Guard it", "Test it"].map(|title| json!({"title": title, "body": title}));
+    world.agent.once(Phase::Plan, &plan_with(json!({"parts": parts})));
+    let whole = world.planned_issue().await;
+    whole.command("/approve").await;
+    world.repo.issue(whole.number + 1).await.plan().await;
     world.telegram.set(kit::telegram::Health::Down);
     world.planned_issue().await;
     let queued = world.planned_issue().await;

@@ -61,8 +61,8 @@ async fn text_cannot_forge_markers_ping_people_or_close_other_issues() {
         assert!(!prose(&comment.body).contains("@outsider"), "{comment}");
     }
     let commit = pull.checkout().await.sh("git log -1 --format=%B").await;
-    for shown in [&pull.title, &prose(&pull.body), &commit] {
-        assert!(!shown.contains("@outsider"), "{shown}");
+    for shown in [&pull.title, &pull.body, &commit] {
+        assert!(!prose(shown).contains("@outsider"), "{shown}");
     }
 
     pull.merge().await;

@@ -4,7 +4,6 @@ use serde_json::json;
 
 use super::{answering, fix_with};
 use kit::agent::{Phase, plan_with};
-use kit::issue::without_marker;
 use kit::pull::Pull;
 use kit::{World, assert_has};
 
@@ -101,11 +100,8 @@ async fn a_revision_rewrites_only_the_bots_part() {
         &["\"Raise for zero\"", "It raises ValueError"],
     );
     assert!(body.starts_with("For the 2.0 release.\n\n## Why\n\nIt returns None"), "{body}");
-    assert!(
-        without_marker(&body).ends_with("cancel.\n\nI tried it on staging.\n\nSee the wiki too."),
-        "{body}"
-    );
-    assert!(body.contains("- [x] Docs") && !body.contains("raises ValueError"), "{body}");
+    assert_has(&body, &["- [x] Docs\n\nI tried it on staging.", "cancel.\n\nSee the wiki too."]);
+    assert!(!body.contains("raises ValueError"), "{body}");
     assert_eq!(pull.conversation.json().await["title"], "Return None for zero");
 
     pull.conversation.edit(json!({"title": "My own title"})).await;

@@ -47,7 +47,7 @@ async fn defaults_hold_where_a_repository_is_silent_and_the_doctor_says_whence()
 async fn a_mistake_in_the_defaults_names_its_key() {
     let world = World::before_start().await;
     for (line, key) in
-        [("budget.max_cost = 3", "defaults[0].budget"), ("agent = 'nobody'", "nobody")]
+        [("budget.max_cost = 3", "defaults[0].budget"), ("agent = 'nobody'", "defaults[0].agent")]
     {
         world.bot.set_all(&format!("[[defaults]]\nrepos = ['acme/*']\n{line}"));
         assert_has(&world.bot.refuses(&["serve"]).await, &[key]);

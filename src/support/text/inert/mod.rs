@@ -72,9 +72,8 @@ pub fn plain(text: &str) -> String {
     defused(text, false)
 }
 
-/// The same, but `@types/node` and `@property` stay, since Gitea notifies nobody of a name in a
-/// title or a commit message. A reference within the repository stays too, in brackets where it
-/// could close an issue.
+/// The same, but with no name broken up: `@types/node` stays, and `@property` becomes code. A
+/// reference within the repository stays too, in brackets where it could close an issue.
 pub fn for_history(text: &str) -> String {
     defused(text, true)
 }
@@ -103,7 +102,11 @@ fn defused(text: &str, is_history: bool) -> String {
             ("", "") if stays => found[0].to_owned(),
             ("", "") => format!("{}{} {}", part("repo"), part("sign"), part("number")),
             // In a commit message, `@1h` would log time on the issue.
-            ("", name) if is_history && !name.starts_with(char::is_numeric) => found[0].to_owned(),
+            ("", name) if is_history && !name.starts_with(char::is_numeric) => {
+                let is_code = [before, part("before")].concat().matches('`').count() % 2 == 1;
+                let tick = if is_code || name.contains('/') { "" } else { "`" };
+                format!("{}{tick}@{name}{tick}", part("before"))
+            }
             ("", name) => format!("{}@ {name}", part("before")),
             (link, _) if before.ends_with('<') => link.into(),
             (link, _) => format!("<{link}>"),
@@ -168,6 +171,7 @@ mod tests {
 
     #[test]
     fn a_commit_may_name_a_package_or_a_decorator_but_logs_no_time() {
+        assert_eq!(for_history("Ask @all, not `a @b`"), "Ask `@all`, not `a @b`");
         assert_eq!(for_history("See public/lib#5"), "See public/lib# 5");
         assert_eq!(for_history("fix(@acme/ui): `@cached` @2h"), "fix(@acme/ui): `@cached` @ 2h");
     }
