@@ -138,7 +138,8 @@ async fn the_sample_of_each_format_opens_whole() {
 fn assert_holds(shown: &Value, expected: &Value, place: &str) {
     match (shown, expected) {
         (Value::Object(shown), Value::Object(fields)) => {
-            for (name, value) in fields {
+            // Which commands a task takes is worked out by each release, and not stored.
+            for (name, value) in fields.iter().filter(|(name, _)| *name != "commands") {
                 let shown = shown.get(name).unwrap_or_else(|| panic!("{place} lacks {name}"));
                 assert_holds(shown, value, &format!("{place}.{name}"));
             }
