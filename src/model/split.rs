@@ -44,6 +44,10 @@ pub enum PartState {
     /// Its turn has not come.
     Waiting,
     UnderWay,
+    AwaitingApproval,
+    InReview,
+    /// It has failed or is blocked.
+    Stopped,
     /// Its change is on the base, or it needed none and is closed.
     Done,
     /// It was cancelled once it had begun, and the later parts may need it.
@@ -86,8 +90,13 @@ impl Task {
             Stage::Idle if is_closed => PartState::Closed,
             Stage::Idle => PartState::Waiting,
             Stage::Done if is_closed || is_merged => PartState::Done,
-            Stage::Stopped { status: Status::Cancelled, .. } => PartState::Cancelled,
-            _ => PartState::UnderWay,
+            _ => match self.status() {
+                Some(Status::AwaitingApproval) => PartState::AwaitingApproval,
+                Some(Status::InReview) => PartState::InReview,
+                Some(Status::Failed | Status::Blocked) => PartState::Stopped,
+                Some(Status::Cancelled) => PartState::Cancelled,
+                _ => PartState::UnderWay,
+            },
         };
         Some((parent, state))
     }

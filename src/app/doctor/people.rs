@@ -64,7 +64,7 @@ impl Doubts {
             report.warning(
                 &org,
                 &format!("the bot cannot tell whether these write or only read, and takes no command from them: {logins} (in {repositories})"),
-                &format!("If any of them should command, name who may as `approvers = [\"login\"]` under [[defaults]]. Or add {bot} to their teams, whose rights it then has too."),
+                &format!("If any of them should command, name who may as `approvers = [\"login\"]` under [[defaults]]. Gitea hides the level of a collaborator, and the members of a team that {bot} is not in."),
             );
         }
     }

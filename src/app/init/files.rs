@@ -3,7 +3,7 @@
 use std::{
     fs,
     io::Write,
-    os::unix::fs::DirBuilderExt,
+    os::unix::fs::{DirBuilderExt, MetadataExt},
     path::{Path, PathBuf},
 };
 
@@ -52,6 +52,13 @@ impl Files {
     pub fn keep(&self, name: &str, secret: &SecretString) -> anyhow::Result<()> {
         write_atomically(&self.path(name), secret.expose_secret().as_bytes())
             .with_context(|| format!("cannot write {}", self.path(name).display()))
+    }
+
+    /// The secrets that people have put there for anyone to read.
+    pub fn open_to_all(&self) -> impl Iterator<Item = PathBuf> {
+        let allows = |path: &Path, bit| fs::metadata(path).is_ok_and(|it| it.mode() & bit != 0);
+        let files = [TOKEN, WEBHOOK_SECRET, CLIENT_SECRET].map(|name| self.path(name));
+        files.into_iter().filter(move |file| allows(&self.secrets, 0o001) && allows(file, 0o004))
     }
 
     /// Fails if the file exists.

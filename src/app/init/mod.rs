@@ -73,6 +73,13 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     if setup.public_url.is_none() {
         println!("\nThe bot polls Gitea. For a webhook, run this again with --public-url.");
     }
+    for file in setup.files.open_to_all() {
+        println!("\nEvery user of this machine can read {0}. Run `chmod 600 {0}`.", file.display());
+    }
+    if !setup.has_bot_token() {
+        println!("\nThe doctor runs once the bot has its token.");
+        return Ok(ExitCode::FAILURE);
+    }
     println!("\nThe doctor finds:");
     let verdict = doctor::run(Some(&setup.files.settings)).await;
     if verdict == ExitCode::SUCCESS && remaining.is_empty() {

@@ -109,6 +109,10 @@ impl Setup {
         })
     }
 
+    pub fn has_bot_token(&self) -> bool {
+        has_token(&self.config) || self.files.secret(files::TOKEN).is_some()
+    }
+
     pub fn webhook_url(&self) -> Option<Url> {
         self.public_url.as_ref()?.join("webhook").ok()
     }
@@ -146,7 +150,11 @@ impl Setup {
         let (now, file) =
             (load(&self.files, environment, &self.url)?, self.files.settings.display());
         let places = ["at the top", "under [gitea]", "under [dashboard]"];
-        let lines = self.lines(Some(&now)).into_iter().zip(places).filter(|(it, _)| !it.is_empty());
+        let mut lines = self.lines(Some(&now));
+        if !has_url(&self.files, environment) {
+            lines[1].insert(0, format!("url = \"{}\"", self.url));
+        }
+        let lines = lines.into_iter().zip(places).filter(|(it, _)| !it.is_empty());
         let steps =
             lines.map(|(lines, at)| format!("Add to {file}, {at}:\n   {}", lines.join("\n   ")));
         let unserved = self.repos.patterns().iter().filter(|it| !now.repos.admit(it));
@@ -189,9 +197,10 @@ impl Setup {
         {
             top.push(line("public_url", url.as_str()));
         }
-        if present.map_or(self.files.path(files::TOKEN).exists(), |it| {
-            !has_token(it) && has_file(files::TOKEN)
-        }) {
+        // New settings come with an empty file for a token that people must create.
+        let is_there = self.files.path(files::TOKEN).exists();
+        let is_named = is_there && !has_file(files::TOKEN);
+        if present.map_or(is_there, |it| !has_token(it) && !is_named) {
             gitea.push(file("token_file", files::TOKEN));
         }
         if has_file(files::WEBHOOK_SECRET) && lacks(|it| it.webhook_secret.is_some()) {
@@ -231,6 +240,12 @@ fn load(files: &Files, environment: &Environment, url: &Url) -> anyhow::Result<C
     let file = Some(files.settings.as_path()).filter(|file| file.exists());
     let unset = [("repos", "-/-"), ("gitea.url", url.as_str()), ("gitea.token", NO_TOKEN)];
     Ok(Config::load_with(file, environment, &unset)?)
+}
+
+/// Whether the settings or the environment name a Gitea, so that no stand-in shows through.
+fn has_url(files: &Files, environment: &Environment) -> bool {
+    let stand_in = Url::parse("http://unset.invalid/").expect("a URL");
+    load(files, environment, &stand_in).is_ok_and(|config| config.gitea.url != stand_in)
 }
 
 fn has_token(config: &Config) -> bool {

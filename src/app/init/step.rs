@@ -34,6 +34,10 @@ pub enum Step {
         org: String,
     },
     RepoWebhook(Box<Repository>),
+    /// A webhook is there from an earlier installation. Only people can change its secret.
+    ChangeSecret {
+        page: String,
+    },
     Application,
     Settings,
 }
@@ -77,6 +81,7 @@ impl Step {
             ),
             Self::OrgWebhook { org } => format!("add a webhook to {org}, for {hook}"),
             Self::RepoWebhook(it) => format!("add a webhook to {}, for {hook}", it.full_name),
+            Self::ChangeSecret { page } => format!("change the secret of the webhook of {page}"),
             Self::Application => format!(
                 "create an OAuth2 application, to sign in with Gitea at {}",
                 setup.dashboard_url()
@@ -131,6 +136,9 @@ impl Step {
             ),
             Self::OrgWebhook { org } => hook(format!("org/{org}")),
             Self::RepoWebhook(it) => hook(it.full_name.clone()),
+            Self::ChangeSecret { page } => format!(
+                "At {url}{page}/settings/hooks, the bot's webhook has an earlier secret. Give it the one {secret}, or delete it and run this command again."
+            ),
             Self::Application => format!(
                 "At {url}user/settings/applications, create a confidential OAuth2 application with the redirect URI {}. Under [dashboard] in {}, set `url = \"{}\"`, `client_id` and `client_secret`.",
                 redirect(setup),
@@ -191,6 +199,7 @@ impl Step {
             (Self::OrgWebhook { .. } | Self::RepoWebhook(_), None) => {
                 anyhow::bail!("it has no secret")
             }
+            (Self::ChangeSecret { .. }, _) => anyhow::bail!("Gitea's API cannot do that"),
             (Self::Application, _) => {
                 let application = gitea.create_application(NAME, &redirect(setup)).await?;
                 files.keep(files::CLIENT_SECRET, &application.secret)?;

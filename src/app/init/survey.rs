@@ -125,9 +125,15 @@ impl Survey {
             let hooks = hooks.none_if_denied()?;
             gitea::Result::Ok(hooks.map(|all| all.iter().any(|hook| hook.leads_to(url.as_str()))))
         };
+        // Gitea's API neither shows nor changes a webhook's secret.
+        let is_new_secret = setup.webhook_secret().is_none();
         if owner.is_org {
             match has_it(setup.gitea.org_hooks(&owner.name).await)? {
-                Some(true) => return Ok(()),
+                Some(true) => {
+                    let page = format!("org/{}", owner.name);
+                    self.by_hand.extend(is_new_secret.then_some(Step::ChangeSecret { page }));
+                    return Ok(());
+                }
                 known if owner.is_whole => {
                     self.add(Step::OrgWebhook { org: owner.name.clone() }, known.is_some());
                     return Ok(());
@@ -139,6 +145,8 @@ impl Survey {
             let known = has_it(setup.gitea.repo(repository).hooks().await)?;
             if known != Some(true) {
                 self.add(Step::RepoWebhook(repository.clone().into()), known.is_some());
+            } else if is_new_secret {
+                self.add(Step::ChangeSecret { page: repository.full_name.clone() }, false);
             }
         }
         Ok(())

@@ -86,6 +86,10 @@ impl Problem {
         Self { detail: detail.into(), ..self }
     }
 
+    pub fn is_about_gitea(&self) -> bool {
+        self.code == Self::GITEA_UNAVAILABLE.code
+    }
+
     pub fn in_words(&self) -> String {
         let wrong = self.fields.iter().map(|(field, how)| format!("`{field}` {how}. "));
         Some(String::from_iter(wrong))

@@ -77,15 +77,28 @@ pub(super) fn validate(chores: &[Chore], document: &Document) -> Result<(), Prob
     Ok(())
 }
 
+const FIELDS: [&str; 5] =
+    ["a minute (0-59)", "an hour (0-23)", "a day (1-31)", "a month (1-12)", "a weekday (0-7)"];
+
 fn expression<'de, D: Deserializer<'de>>(from: D) -> Result<Cron, D::Error> {
     let text = String::deserialize(from)?.replace(is_invisible, " ");
     let parser = CronParser::builder().seconds(Seconds::Disallowed).year(Year::Disallowed);
-    let fields = Vec::from_iter(text.split_whitespace()).join(" ");
-    parser.sloppy_ranges(true).build().parse(&fields).map_err(|_| {
-        D::Error::custom(
-            "must be five fields, for the minute (0-59), the hour (0-23), the day (1-31), the month \
-             (1-12) and the weekday (0-7), such as \"0 6 * * 1\" for Mondays at 6:00",
-        )
+    let (parser, fields) =
+        (parser.sloppy_ranges(true).build(), Vec::from_iter(text.split_whitespace()));
+    let is_wrong = |&at: &usize| {
+        let mut alone = ["*"; FIELDS.len()];
+        alone[at] = fields[at];
+        parser.parse(&alone.join(" ")).is_err()
+    };
+    parser.parse(&fields.join(" ")).map_err(|_| {
+        let wrong = (fields.len() == FIELDS.len()).then(|| (0..FIELDS.len()).find(is_wrong));
+        D::Error::custom(match wrong.flatten() {
+            Some(at) => format!("must have {} where it has `{}`", FIELDS[at], fields[at]),
+            None => format!(
+                "must be five fields: {}, such as \"0 6 * * 1\" for Mondays at 6:00",
+                FIELDS.join(", ")
+            ),
+        })
     })
 }
 
@@ -102,7 +115,7 @@ mod tests {
     #[test]
     fn a_mistake_names_its_key() {
         for (chore, message) in [
-            ("title = 'B'\ncron = '0 25 * * *'", "`schedule[1].cron` must be five fields"),
+            ("title = 'B'\ncron = '0 25 * * *'", "`schedule[1].cron` must have an hour (0-23)"),
             ("title = 'B'\ncron = '* * * * * *'", "`schedule[1].cron` must be five fields"),
             ("title = 'B'\ncron = 'weekly'", "`schedule[1].cron` must be five fields"),
             ("title = 'B'\ncron = '0 0 30 2 *'", "`schedule[1].cron` names a day that never"),

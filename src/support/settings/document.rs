@@ -140,7 +140,7 @@ pub fn explain(key: &str, message: &str) -> String {
             "a sequence" => "a list, such as `[\"a\", \"b\"]`",
             "f64" => "a number, without quotes",
             _ if expected.starts_with('u') && message.contains("integer") => {
-                "a whole number that is neither negative nor huge"
+                if message.contains("`-") { "0 or more" } else { "a smaller number" }
             }
             _ if expected.starts_with(['u', 'i']) => "a whole number, without quotes",
             _ if expected.starts_with("struct") || expected == "a map" => {

@@ -33,8 +33,9 @@ async fn each_part_follows_the_one_before_and_the_last_closes_the_whole() {
     let (first, second) = (world.repo.issue(2).await, world.repo.issue(3).await);
     let body = second.json().await["body"].take();
     assert_has(body.as_str().unwrap(), &["`@owner`. Closes `#1`", "Part 2 of 2 of #1", "once #2"]);
+    whole.status_says(&["#2: **its plan waits for approval**"]).await;
     let pull = first.approve_and_finish().await;
-    whole.status_says(&["0 of 2", "#2: **under way**", "#3: waits"]).await;
+    whole.status_says(&["0 of 2", "#2: **its pull request waits for review**", "#3: waits"]).await;
     assert!(second.labels().await.is_empty());
 
     // The agent's own wish to split a part goes back to it.

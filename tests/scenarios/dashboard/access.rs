@@ -42,8 +42,9 @@ async fn people_see_what_they_can_read_and_act_where_they_may_command() {
 
     let (approve, first) = (format!("POST {TASK}/approve"), json!({"plan": 1}));
     assert!(!reader.page(TASK).await.contains("id=\"approve\""));
-    for route in [&approve, "POST /pause", "POST /night/start"] {
-        assert_eq!(reader.press(route, first.clone()).await, "403 Your account may not do that.");
+    assert_eq!(reader.press(&approve, first.clone()).await, "403 Your account may not do that.");
+    for route in ["POST /pause", "POST /night/start"] {
+        assert_has(&reader.press(route, json!({})).await, &["403 Only an operator"]);
     }
     let mut forged = writer.clone();
     forged.csrf_token.clone_from(&reader.csrf_token);

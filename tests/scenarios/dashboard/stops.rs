@@ -48,6 +48,23 @@ async fn all_that_waits_is_listed_with_its_reason_and_can_be_filtered() {
 }
 
 #[tokio::test]
+async fn no_paid_run_is_offered_once_the_day_is_spent() {
+    let world = World::before_start().await;
+    let address = world.allow_sign_in().await;
+    world.bot.set("budget.max_daily_cost_usd", 3);
+    world.bot.start().await;
+    world.planned_issue().await;
+    let dear = world.planned_issue().await;
+    world.agent.once(Phase::Implement, "echo 'def (' >> src/divide.py; echo 'samovar-cost: 9' >&2");
+    dear.command("/approve").await;
+    dear.ends("blocked").await;
+
+    let operator = Visitor::operator(&address).await;
+    assert_eq!(offers(&operator.page(TASK).await), ["reject", "cancel"]);
+    assert_eq!(offers(&operator.page("/tasks/acme/calculator/2").await), ["verify", "cancel"]);
+}
+
+#[tokio::test]
 async fn a_page_offers_only_what_works() {
     let (world, address) = running_world().await;
     let operator = Visitor::operator(&address).await;

@@ -76,3 +76,19 @@ async fn dead_letters_and_open_pages_follow_the_right_to_read() {
     world.bot.control(&["pause"]).await;
     read_until(&mut open_page, "event: gone").await;
 }
+
+#[tokio::test]
+async fn what_gitea_leaves_unknown_is_not_shown_as_nothing() {
+    let (world, address) = two_repositories(Health::Up).await;
+    let writer = Visitor::from_the_forge(&world, &address, MAINTAINER).await;
+    // A restart forgets which rights Gitea has confirmed.
+    world.bot.kill();
+    world.bot.start().await;
+    world.front.spoil_all("/api/v1/repo", Fault::Status(502));
+    for path in ["/", "/spending", "/tasks"] {
+        let page = writer.page(path).await;
+        assert_has(&page, &["Not known until Gitea answers"]);
+        assert!(!page.contains("Nothing") && !page.contains("$0.00"), "{page}");
+    }
+    assert_has(&writer.get(TASK).await.text().await.unwrap(), &["whether you may see this"]);
+}

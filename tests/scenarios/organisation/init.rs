@@ -101,6 +101,10 @@ async fn an_admins_token_sets_up_everything_once() {
     let visitor = Visitor::from_the_forge(world, &format!("http://{}", it.listen), MEMBER).await;
     assert_has(&visitor.page("/").await, &["Division by zero"]);
 
+    let (is_done, anew) =
+        it.init(token, &["--yes", "--bot", "samovar", "--config", "b.toml"]).await;
+    assert!(!is_done && anew.contains("has an earlier secret"), "{anew}");
+
     let (_, moved) = it.init(token, &["--yes", "--public-url", "http://bot.invalid:8420"]).await;
     assert_has(&moved, &["0.0.0.0:8420", "http://bot.invalid:8420/login/callback"]);
 }
@@ -119,10 +123,22 @@ async fn a_lesser_token_does_what_it_may_and_lists_the_rest() {
         &["Have an admin create", "As an owner of acme", "org/acme/settings/hooks"],
     );
 
+    assert!(!printed.contains("The doctor finds"), "{printed}");
+
+    let secrets = it.home().join("samovar-secrets");
+    std::fs::create_dir(&secrets).unwrap();
+    std::fs::write(secrets.join("webhook-secret"), "made by hand").unwrap();
+    for (path, mode) in [(secrets.join("webhook-secret"), 0o644), (secrets, 0o755)] {
+        std::fs::set_permissions(path, std::fs::Permissions::from_mode(mode)).unwrap();
+    }
     let own = "# Mine\nrepos = ['acme/*']\n";
     std::fs::write(it.home().join("samovar.toml"), own).unwrap();
     let (is_done, printed) = it.init(&token(OWNER), &["--yes", "--bot", "samovar-bot"]).await;
     assert!(!is_done);
-    assert_has(&printed, &["done    give samovar-bot write", "create a token at", "Add to "]);
+    assert_has(&printed, &["done    give samovar-bot write", "create a token at", "chmod 600"]);
+    assert_has(
+        &printed,
+        &[&format!("[gitea]:\n   url = \"{}/\"\n   token_file", it.world.front.url)],
+    );
     assert_eq!(std::fs::read_to_string(it.home().join("samovar.toml")).unwrap(), own);
 }

@@ -124,7 +124,8 @@ pub(super) async fn revise(task: RequestedTask, Body(words): Body<Words>) -> Api
 }
 
 pub(super) async fn reject(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {
-    send(task, Action::Reject, words).await.and(done("Rejected."))
+    let said = if words.plan.is_some() { "Rejected." } else { "The feedback is dropped." };
+    send(task, Action::Reject, words).await.and(done(said))
 }
 
 pub(super) async fn cancel(task: RequestedTask, Body(words): Body<Words>) -> ApiResult<Done> {

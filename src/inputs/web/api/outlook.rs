@@ -13,7 +13,7 @@ use crate::{
         sync::Outage,
         web::{Problem, Web},
     },
-    model::{Activity, Advice, Stage, Stop, Task},
+    model::{Activity, Advice, Stage, Stop, Task, Trigger},
     support::templates,
 };
 
@@ -29,7 +29,7 @@ pub struct Outlook {
     raise: Option<Settings>,
     /// Whether `cancel` closes a pull request.
     has_open_pull: bool,
-    /// Whether its job cannot start, because the server is paused.
+    /// Whether its next job cannot start, because the server is paused.
     paused: bool,
     /// The server's limit for a day, if it is reached and this task is open.
     daily_limit_usd: Option<f64>,
@@ -47,8 +47,9 @@ impl Outlook {
     pub async fn of(web: &Web, task: &Task) -> Result<Self, Problem> {
         let daily_limit = web.daily_limit_reached().await?.filter(|_| task.is_open());
         let is_served = web.forge.policy.repos.keep(&task.issue.repo, &task.admitted_as);
-        let waits_for_tomorrow = daily_limit.is_some()
-            && matches!(task.spending.exhausted, Some(Stop::OverDailyCost { .. }));
+        let is_paid = task.spending.limits.is_none_or(|limits| limits.cost.is_some());
+        let waits_for_tomorrow = daily_limit.is_some() && is_paid;
+        let starts_at_night = task.triggers.contains(&Trigger::NightLabel);
         let mut commands = task.actions();
         // A limit may have been raised elsewhere. A page must not hang with Gitea to find out.
         if task.limit_in_the_way().is_some()
@@ -59,6 +60,7 @@ impl Outlook {
         }
         commands.retain(|name| match *name {
             "retry" | "revise" => is_served && !waits_for_tomorrow,
+            "approve" => is_served && (!waits_for_tomorrow || starts_at_night),
             name => is_served || name == "cancel",
         });
         let plan_text = match &task.stage {
@@ -66,14 +68,16 @@ impl Outlook {
             _ => task.contract().and_then(|it| it.text.as_ref()),
         };
         let is_at_hand = task.issue.open && task.suspended.is_none() && is_served;
+        let needs_a_worker =
+            task.waiting_plan().is_some() || task.job().is_some_and(|job| !job.claimed);
         Ok(Self {
             reason: reason(task).map(|text| web.secrets.redact(&text)),
             commands,
             raise: (task.spending.exhausted.as_ref())
-                .filter(|_| is_at_hand && task.side_job.is_none())
+                .filter(|_| is_at_hand && task.side_job.is_none() && !waits_for_tomorrow)
                 .and_then(Settings::lifting),
             has_open_pull: task.pull.is_open() || matches!(task.stage, Stage::Publishing { .. }),
-            paused: task.job().is_some_and(|job| !job.claimed) && web.store.is_paused().await?,
+            paused: needs_a_worker && web.store.is_paused().await?,
             daily_limit_usd: daily_limit.map(|it| it.dollars()),
             is_outdated: task.advice() == Advice::Replan
                 || task.is_open() && plan_text.is_some_and(|text| task.is_outdated(text)),

@@ -211,7 +211,12 @@ impl Viewer {
     }
 
     pub async fn require(&self, right: Right) -> Result<(), Problem> {
-        self.clone().ask(right).await?.then_some(()).ok_or(Problem::FORBIDDEN)
+        let refusal = match right {
+            Right::ControlPool => Problem::FORBIDDEN
+                .saying("Only an operator may do that. The server's `operators` names them."),
+            Right::Read(_) | Right::Command(_) => Problem::FORBIDDEN,
+        };
+        self.clone().ask(right).await?.then_some(()).ok_or(refusal)
     }
 
     /// Reads a repository, or else the account, with the person's own token. That is renewed once

@@ -87,6 +87,12 @@ async fn show(
             let next = input::query([("next", uri.path_and_query().map_or("/", |it| it.as_str()))]);
             Redirect::to(&format!("{base}/login?{next}")).into_response()
         }
+        Err(problem) if problem.is_about_gitea() => problem_page(
+            base,
+            problem.saying(
+                "Gitea does not answer, so the bot cannot tell whether you may see this. Reload later, or sign in with the admin token.",
+            ),
+        ),
         Err(problem) => problem_page(base, problem),
     }
 }

@@ -23,7 +23,9 @@ async fn each_format_reads_whole() {
             store.collect_garbage(Duration::ZERO, Timestamp::UNIX_EPOCH).await.unwrap();
         }
         let (tasks, total) = store.tasks(0, 100).await.unwrap();
-        assert_eq!((tasks.len(), total), (6, 6));
+        // Later samples add an issue that is split, and its first part.
+        let count = if format == 1 { 6 } else { 8 };
+        assert_eq!((tasks.len(), total), (count, count as _));
         assert_eq!(store.past_tasks(tasks[0].id.repo, 100).await.unwrap().len(), 4);
         assert!(store.is_paused().await.unwrap());
         let capacity = Capacity { running: Vec::new(), by_night: false };
