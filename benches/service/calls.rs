@@ -8,7 +8,16 @@ use std::{
 use regex::Regex;
 use tokio::time::sleep;
 
-use kit::{World, agent::Phase, crowd::Crowd, front::Call, relay::Delivery, wait::wait_until};
+use kit::{
+    World,
+    agent::Phase,
+    crowd::{Crowd, opened_pull},
+    front::Call,
+    issue::Issue,
+    pull::Pull,
+    relay::Delivery,
+    wait::wait_until,
+};
 
 use crate::measure::{count_tasks, forge_of, quiet, row};
 
@@ -24,9 +33,18 @@ pub async fn flood() {
     world.bot.start().await;
     quiet(&world).await;
 
-    let start = Instant::now();
+    let (start, mut issues) = (Instant::now(), Vec::new());
     for _ in 0..LABELS {
-        world.labelled_issue().await;
+        issues.push(world.maintainer().open_issue("Division by zero crashes").await);
+    }
+    world.front.sees_again(SEARCH).await;
+    quiet(&world).await;
+    let calls = calls_since(&world, start).len() as f64 / f64::from(LABELS);
+    row("A new issue without a label", &format!("{calls:.1} calls"));
+
+    let start = Instant::now();
+    for issue in &issues {
+        issue.label("samovar").await;
     }
     until_all_are(&world, "awaiting-approval", LABELS.into()).await;
     // The bot's own writes bring webhooks, and show up in the next polls.
@@ -61,15 +79,19 @@ pub async fn quiet_pulls() {
     let work = format!("{PULLS} quiet pull requests ({})", forge_of(&world));
     report(&work, "a poll", &calls, polls as f64);
 
-    let reviewed = crowd.tasks[PULLS / 2].issue.pull_request().await;
+    let reviewed = pull_of(&crowd.tasks[PULLS / 2].issue).await;
     let review = reviewed.request_changes("Say more.", &[]);
     row("Among them, a review by webhook", &until_at_work(&world, review).await);
 
     world.relay.set(Delivery::Withheld);
-    let pushed = crowd.tasks[PULLS / 4].issue.pull_request().await;
+    let pushed = pull_of(&crowd.tasks[PULLS / 4].issue).await;
     let head = pushed.push("echo more > more.txt").await;
     let red = world.repo.set_status(&head, "ci", "failure");
     row("A push that fails CI, by polling alone", &until_at_work(&world, red).await);
+}
+
+async fn pull_of(issue: &Issue) -> Pull {
+    Pull::load(&issue.person, &opened_pull(issue).await).await
 }
 
 /// The time from the end of `news` until the agent is started for it.

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::agent::{Phase, plan_with};
 use super::issue::Issue;
@@ -117,6 +117,13 @@ impl<'a> Crowd<'a> {
     }
 }
 
+/// The pull request that the issue's latest result names. In a crowd, listing them all is slow.
+pub async fn opened_pull(issue: &Issue) -> Value {
+    let said = issue.bot_comments("result").await;
+    let opened = said.last().unwrap().body.strip_prefix("**Opened #").unwrap();
+    issue.person.get(&format!("pulls/{}", opened.split('.').next().unwrap())).await
+}
+
 impl Followed {
     async fn answer(&mut self) {
         match self.status.as_str() {
@@ -125,12 +132,10 @@ impl Followed {
                 self.approved = true;
             }
             "in-review" if !self.merged => {
-                let (person, said) = (&self.issue.person, self.issue.bot_comments("result").await);
-                let opened = said.last().unwrap().body.strip_prefix("**Opened #").unwrap();
-                let path = format!("pulls/{}", opened.split('.').next().unwrap());
-                self.pull = Some(Issue::new(person.clone(), &person.get(&path).await));
-                let merge =
-                    person.attempt("POST", &(path + "/merge"), json!({"Do": "merge"})).await;
+                let pull = Issue::new(self.issue.person.clone(), &opened_pull(&self.issue).await);
+                let pull = self.pull.insert(pull);
+                let path = format!("pulls/{}/merge", pull.number);
+                let merge = pull.person.attempt("POST", &path, json!({"Do": "merge"})).await;
                 self.merged = merge.status == 200;
             }
             // Only a job that keeps being killed may stop, and it says so.

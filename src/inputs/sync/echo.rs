@@ -1,15 +1,17 @@
-//! Tells in one call whether an issue that the poll lists has changed only by the bot's own writes.
+//! Tells in at most one call whether an issue that the poll lists has no news for the bot: it asks
+//! nothing, or has changed only by the bot's own writes.
 
 use std::{collections::BTreeSet, time::Duration};
 
 use super::{GiteaSync, Thread, poll::task_id, read_issue, timeline::trigger_change};
 use crate::{
     adapters::gitea::{Issue, TimelineEntry},
-    model::{Stage, Task},
+    model::{Stage, Task, command},
+    services::forge::Forge,
 };
 
 /// If so, the issue needs no reading. In any doubt, it does.
-pub async fn is_only_an_echo(sync: &GiteaSync, listed: &Issue) -> anyhow::Result<bool> {
+pub async fn has_no_news(sync: &GiteaSync, listed: &Issue) -> anyhow::Result<bool> {
     let (GiteaSync { store, forge, bookmarks, .. }, id) = (sync, task_id(listed));
     let thread = Thread { repo: id.repo, number: id.issue };
     let mut bookmark = bookmarks.get(thread);
@@ -17,8 +19,8 @@ pub async fn is_only_an_echo(sync: &GiteaSync, listed: &Issue) -> anyhow::Result
         task.issue == read_issue::facts(forge, listed)
             && task.triggers == BTreeSet::from_iter(read_issue::triggers_on(forge, listed))
     };
-    let task =
-        store.task(id).await?.filter(|task| learns_only_from_people(task) && is_as_listed(task));
+    let Some(task) = store.task(id).await? else { return Ok(asks_nothing(forge, listed)) };
+    let task = Some(task).filter(|task| learns_only_from_people(task) && is_as_listed(task));
     let (Some(task), Some(since)) = (task, bookmark.resume_from()) else { return Ok(false) };
 
     let repository = forge.gitea.recent_repository(id.repo, Duration::from_mins(1)).await?;
@@ -36,6 +38,15 @@ pub async fn is_only_an_echo(sync: &GiteaSync, listed: &Issue) -> anyhow::Result
         bookmarks.set(thread, bookmark);
     }
     Ok(is_echo)
+}
+
+/// Without comments, the listing shows all that people can have asked.
+fn asks_nothing(forge: &Forge, listed: &Issue) -> bool {
+    listed.comments == Some(0)
+        && listed.pull_request.is_none()
+        && listed.user.id != forge.me().id
+        && read_issue::triggers_on(forge, listed).is_empty()
+        && command::parse(&listed.body, &forge.me().login).is_empty()
 }
 
 /// A read also looks at the pull request, and finds a plan whose posting went unrecorded.

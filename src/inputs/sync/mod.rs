@@ -238,7 +238,7 @@ impl GiteaSync {
         let _turns = (self.reads_in_repository.take(id.repo).await, self.reads.acquire().await);
         // A hint that waits keeps its own read, since it may be newer than the listing.
         if let Some(listed) = listed
-            && Box::pin(echo::is_only_an_echo(&self, &listed)).await.unwrap_or(false)
+            && Box::pin(echo::has_no_news(&self, &listed)).await.unwrap_or(false)
         {
             return true;
         }

@@ -1,5 +1,7 @@
 //! Reads one issue, and its pull request, from where the last read stopped.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 
 use super::{
@@ -32,7 +34,9 @@ pub async fn at(sync: &GiteaSync, id: TaskId) -> anyhow::Result<()> {
     let task = store.task(id).await?;
     let mut reader = IssueReader { sync, id, task: task.as_ref(), bookmarks: Vec::new() };
     let admitted_as = task.as_ref().map_or("", |task| &task.admitted_as);
-    let mut events = match forge.gitea.repository(id.repo).await.none_if_404()? {
+    // Issues that are labelled together share one look-up. A task may end by it, and gets its own.
+    let max_age = if task.is_none() { Duration::from_secs(1) } else { Duration::ZERO };
+    let mut events = match forge.gitea.recent_repository(id.repo, max_age).await.none_if_404()? {
         None => vec![Event::AccessLost],
         Some(repository) if !forge.policy.repos.keep(&repository.full_name, admitted_as) => {
             vec![Event::Cancelled(Cancellation::NotServed)]

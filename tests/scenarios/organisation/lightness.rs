@@ -39,3 +39,15 @@ async fn more_quiet_pull_requests_than_turns_cost_no_more_and_a_red_check_is_sti
         crowd.tasks[PULLS - 1].issue.number
     );
 }
+
+#[tokio::test]
+async fn the_poll_reads_no_issue_that_asks_nothing() {
+    let world = World::before_start().await;
+    world.bot.start().await;
+    let quiet = world.maintainer().open_issue("A thought").await;
+    world.planned_issue().await;
+    assert!(world.front.calls(r"GET .*/issues/1\b").is_empty());
+
+    quiet.label("samovar").await;
+    quiet.plan().await;
+}
