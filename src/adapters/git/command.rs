@@ -40,6 +40,8 @@ const CONFIG: &[(&str, &str)] = &[
     ("core.safecrlf", "false"),
     ("maintenance.auto", "false"),
     ("gc.autoDetach", "false"),
+    // Git's own 6,700 loose objects take 27 MB in every mirror, however small the repository.
+    ("gc.auto", "1024"),
 ];
 
 /// The full path of `git`, with which the standard library can spawn it without forking the bot.

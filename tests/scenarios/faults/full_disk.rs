@@ -74,6 +74,7 @@ async fn with_postgres(postgres: &Postgres) -> (World, SmallDisk) {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_file_that_a_full_disk_cut_short_is_not_taken_for_work() {
     let postgres = Postgres::start();
     let (world, disk) = with_postgres(&postgres).await;
@@ -100,6 +101,7 @@ async fn a_file_that_a_full_disk_cut_short_is_not_taken_for_work() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
 async fn a_check_that_fails_on_a_full_disk_is_neither_believed_nor_remembered() {
     let postgres = Postgres::start();
     let (world, disk) = with_postgres(&postgres).await;

@@ -61,6 +61,21 @@ async fn tasks_share_a_mirror_that_a_kill_left_locked() {
 }
 
 #[tokio::test]
+async fn a_mirror_is_packed_long_before_git_would_do_it() {
+    let world = World::new().await;
+    world.publish("acme/app", "seq 2000 | split -l1 -a4");
+    let mirror = world.mirror().await;
+    mirror.fetch("main").await.unwrap();
+    // Many small fetches leave it like this.
+    let loosen = "mv objects/pack old; mkdir objects/pack; cat old/*.pack | git unpack-objects -q";
+    sh(mirror.dir(), loosen);
+    let loose = |mirror: &Mirror| sh(mirror.dir(), "git count-objects | cut -d' ' -f1");
+    assert_eq!(loose(&world.mirror().await), "2002", "nothing moves while it is in use");
+    drop(mirror);
+    assert_eq!(loose(&world.mirror().await), "0");
+}
+
+#[tokio::test]
 async fn giving_up_on_a_silent_server_ends_gits_helpers() {
     let (root, listener) =
         (tempfile::tempdir().unwrap(), TcpListener::bind("127.0.0.1:0").await.unwrap());
