@@ -52,7 +52,7 @@ async fn an_agent_that_crashes_fails_even_after_good_work() {
 async fn an_agent_that_hangs_is_stopped_at_the_time_limit() {
     let world = World::with_repo("calculator").await;
     let issue = world.planned_issue().await;
-    world.repo.configure("[budget]\nmax_wall_time = '8s'").await;
+    world.repo.configure("verify.test = 'python3 -m unittest'\nbudget.max_wall_time = '8s'").await;
     let sleep = unique_sleep();
     world.agent.always(Phase::Implement, &format!("{FIX}\ntrap '' TERM INT; {sleep}"));
 

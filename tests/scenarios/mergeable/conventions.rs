@@ -94,7 +94,7 @@ async fn a_subject_that_breaks_the_rule_goes_back_before_the_checks_run() {
 #[tokio::test]
 async fn an_agent_that_never_keeps_the_rule_stops_with_its_work_kept() {
     let world = World::with_repo("calculator").await;
-    world.repo.configure(RULE).await;
+    world.repo.configure(&format!("{RULE}\n[verify]\ntest = 'python3 -m unittest'")).await;
     let issue = world.approved_issue().await;
     issue.ends("failed").await.assert_says(&[
         "commits.subject",
