@@ -60,6 +60,8 @@ struct Known {
     repositories: Recent<(), Arc<[Repository]>>,
     settings: Recent<u64, Option<SettingsFile>>,
     writers: KnownWriters,
+    /// Of one repository only, with its id, since the lists are large.
+    open_pulls: Recent<(), (u64, Vec<PullRequest>)>,
     /// By the repository's id, and the commits at which a pull request starts and ends.
     changed_files: Recent<(u64, String, String), Vec<String>>,
 }
@@ -145,6 +147,21 @@ impl Forge {
         let calls = lists.get(&(), Duration::MAX).map_or(0, |all| all.len().div_ceil(gitea::PAGE));
         let list = async { self.gitea.my_repositories().await.map(Arc::from) };
         lists.get_or_ask((), per_call * calls as u32, list).await
+    }
+
+    /// The repository's open pull requests, as they were up to `max_age` ago.
+    pub async fn open_pulls(
+        &self,
+        repository: &Repository,
+        max_age: Duration,
+    ) -> gitea::Result<Vec<PullRequest>> {
+        let latest = &self.known.open_pulls;
+        if let Some((_, pulls)) = latest.get(&(), max_age).filter(|(id, _)| *id == repository.id) {
+            return Ok(pulls);
+        }
+        let list = self.gitea.repo(repository).open_pulls();
+        let list = async { list.await.map(|pulls| (repository.id, pulls)) };
+        Ok(latest.get_or_ask((), Duration::ZERO, list).await?.1)
     }
 
     /// The files that a pull request changes. Gitea works out a diff for each such call.

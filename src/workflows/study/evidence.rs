@@ -24,6 +24,8 @@ use crate::{
 
 /// How long each source of evidence may take.
 const SOURCE_TIMEOUT: Duration = Duration::from_secs(15);
+/// Plans that start together share one list of the open pull requests.
+const PULLS_SHARED_FOR: Duration = Duration::from_secs(1);
 /// Room in the prompt for the best files and their signatures.
 const OUTLINE_BYTES: usize = 8000;
 /// How much of the issue the files are ranked against.
@@ -49,7 +51,7 @@ pub async fn gather(
     let (survey, recent, pulls, recall) = tokio::join!(
         consult(job, survey(workspace, &whole, OUTLINE_BYTES)),
         consult(job, commits::read(workspace.mirror.repository(), &workspace.old)),
-        consult(job, OpenPulls::read(&job.forge, &job.repository)),
+        consult(job, OpenPulls::read(&job.forge, &job.repository, PULLS_SHARED_FOR)),
         consult(job, Recall::of(&job.store, embeddings, job.id, brief)),
     );
     let issue =
@@ -96,7 +98,7 @@ pub async fn find_collisions(job: &Job, document: &mut PlanDocument) {
     let (planned, evidence) = (&document.plan.files_to_touch, &mut document.evidence);
     // Read again, since planning takes minutes.
     let (pulls, tasks) = tokio::join!(
-        consult(job, OpenPulls::read(&job.forge, &job.repository)),
+        consult(job, OpenPulls::read(&job.forge, &job.repository, Duration::ZERO)),
         consult(job, with_running_tasks(job, planned)),
     );
     evidence.collisions_unknown =

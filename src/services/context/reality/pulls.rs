@@ -1,5 +1,7 @@
 //! Does an open pull request, anyone's, refer to the issue or touch the same files?
 
+use std::time::Duration;
+
 use futures::StreamExt;
 
 use super::{Judgement, Subject};
@@ -16,8 +18,12 @@ const AT_ONCE: usize = 4;
 pub struct OpenPulls(Vec<(PullRequest, Option<Vec<String>>)>);
 
 impl OpenPulls {
-    pub async fn read(forge: &Forge, repository: &Repository) -> gitea::Result<Self> {
-        let mut pulls = forge.gitea.repo(repository).open_pulls().await?;
+    pub async fn read(
+        forge: &Forge,
+        repository: &Repository,
+        max_age: Duration,
+    ) -> gitea::Result<Self> {
+        let mut pulls = forge.open_pulls(repository, max_age).await?;
         pulls.sort_by_key(|pull| std::cmp::Reverse(pull.number));
         let with_files = pulls.into_iter().enumerate().map(|(index, pull)| async move {
             let files = if index < MOST_COMPARED {
