@@ -128,7 +128,11 @@ async fn money_spent_before_a_crash_is_not_forgotten() {
 async fn a_limit_that_is_lowered_mid_run_stops_the_agent_and_waiting_is_not_counted() {
     let world = World::with_repo("calculator").await;
     let waiting = world.planned_issue().await;
-    let used = async || waiting.ask("/status").await.to_string();
+    // The rest of the status moves on by itself, when the checks of the base end.
+    let used = async || {
+        let status = waiting.ask("/status").await.body;
+        status.lines().find(|line| line.starts_with("Used ")).unwrap().to_owned()
+    };
     let before = used().await;
 
     world.agent.once(Phase::Plan, &unique_sleep());
