@@ -6,13 +6,13 @@
 use std::{
     fs::{self, File, TryLockError},
     hash::Hash,
-    io,
+    io::{self, Read, Write},
     path::Path,
     sync::Arc,
 };
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::{Deserialize, Serialize};
+use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
     digest::{Digest, Key},
@@ -23,6 +23,8 @@ use crate::adapters::git::Oid;
 const FILE: &str = "map";
 /// How many entries of each sort are kept beyond those in use, for other branches.
 const SPARE: usize = 500;
+/// How many entries are read or written at a time. The whole file would double the map's memory.
+const BATCH: usize = 100;
 /// All that decides what an entry holds. The checksum covers it, so any edit outdates old caches.
 const RECIPE: &[&str] = &[
     env!("CARGO_PKG_VERSION"),
@@ -37,7 +39,7 @@ const RECIPE: &[&str] = &[
     include_str!("words.rs"),
 ];
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub struct Cache {
     pub digests: RecentlyUsed<Key, Digest>,
     pub commits: RecentlyUsed<Oid, PastCommit>,
@@ -47,9 +49,8 @@ impl Cache {
     /// Loads the cache. One that is missing, damaged or of another version loads as empty.
     pub fn load(folder: &Path) -> Self {
         let read = || {
-            let bytes = fs::read(folder.join(FILE)).ok()?;
-            let (body, sum) = bytes.split_last_chunk()?;
-            (checksum(body) == *sum).then(|| postcard::from_bytes(body).ok())?
+            let file = &mut File::open(folder.join(FILE)).ok()?;
+            Some(Self { digests: RecentlyUsed::read(file)?, commits: RecentlyUsed::read(file)? })
         };
         read().unwrap_or_default()
     }
@@ -62,10 +63,10 @@ impl Cache {
             Err(TryLockError::WouldBlock) => return Ok(()),
             outcome => outcome?,
         }
-        let mut bytes = postcard::to_stdvec(self).map_err(io::Error::other)?;
-        bytes.extend(checksum(&bytes));
         let draft = folder.join("draft");
-        fs::write(&draft, bytes)?;
+        let mut file = File::create(&draft)?;
+        self.digests.write(&mut file)?;
+        self.commits.write(&mut file)?;
         fs::rename(draft, folder.join(FILE))
     }
 }
@@ -78,12 +79,39 @@ fn checksum(body: &[u8]) -> [u8; 4] {
 }
 
 /// Values by key, the most recently used first.
-#[derive(Serialize, Deserialize)]
 pub struct RecentlyUsed<K, V>(Vec<(K, V)>);
 
 impl<K, V> Default for RecentlyUsed<K, V> {
     fn default() -> Self {
         Self(Vec::new())
+    }
+}
+
+/// On disk, each batch has its length and checksum before it, and an empty one ends the list.
+impl<K: Serialize + DeserializeOwned, V: Serialize + DeserializeOwned> RecentlyUsed<K, V> {
+    fn write(&self, file: &mut impl Write) -> io::Result<()> {
+        self.0.chunks(BATCH).chain([&[][..]]).try_for_each(|batch| {
+            let body = postcard::to_stdvec(batch).map_err(io::Error::other)?;
+            file.write_all(&(body.len() as u64).to_le_bytes())?;
+            file.write_all(&checksum(&body))?;
+            file.write_all(&body)
+        })
+    }
+
+    fn read(file: &mut impl Read) -> Option<Self> {
+        let (mut entries, mut body) = (Vec::new(), Vec::new());
+        loop {
+            let (mut length, mut sum) = ([0; 8], [0; 4]);
+            file.read_exact(&mut length).and_then(|()| file.read_exact(&mut sum)).ok()?;
+            body.clear();
+            file.take(u64::from_le_bytes(length)).read_to_end(&mut body).ok()?;
+            let batch: Vec<_> =
+                (checksum(&body) == sum).then(|| postcard::from_bytes(&body).ok())??;
+            if batch.is_empty() {
+                return Some(Self(entries));
+            }
+            entries.extend(batch);
+        }
     }
 }
 
@@ -113,6 +141,22 @@ impl<K: Clone + Eq + Hash, V> RecentlyUsed<K, V> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_list_of_several_batches_reads_back_whole_or_not_at_all() {
+        let list = RecentlyUsed(Vec::from_iter((0..2 * BATCH + 1).map(|key| (key, true))));
+        let mut bytes = Vec::new();
+        list.write(&mut bytes).unwrap();
+        let read = |mut bytes: &[u8]| RecentlyUsed::read(&mut bytes).map(|list| list.0);
+        assert_eq!(read(&bytes), Some(list.0));
+        for at in 0..bytes.len() {
+            assert_eq!(read(&bytes[..at]), None, "cut at {at}");
+            let mut damaged = bytes.clone();
+            damaged[at] ^= 1;
+            // The last length may only be too long, and the file ends first.
+            assert!(read(&damaged).is_none_or(|it| Some(it) == read(&bytes)), "damaged at {at}");
+        }
+    }
 
     #[test]
     fn the_cache_keeps_what_is_in_use_and_the_latest_of_the_rest() {
