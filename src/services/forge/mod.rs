@@ -60,8 +60,8 @@ struct Known {
     repositories: Recent<(), Arc<[Repository]>>,
     settings: Recent<u64, Option<SettingsFile>>,
     writers: KnownWriters,
-    /// Of one repository only, with its id, since the lists are large.
-    open_pulls: Recent<(), (u64, Vec<PullRequest>)>,
+    /// Of one repository only, since the lists are large.
+    open_pulls: Recent<u64, Vec<PullRequest>, 1>,
     /// By the repository's id, and the commits at which a pull request starts and ends.
     changed_files: Recent<(u64, String, String), Vec<String>>,
 }
@@ -155,13 +155,8 @@ impl Forge {
         repository: &Repository,
         max_age: Duration,
     ) -> gitea::Result<Vec<PullRequest>> {
-        let latest = &self.known.open_pulls;
-        if let Some((_, pulls)) = latest.get(&(), max_age).filter(|(id, _)| *id == repository.id) {
-            return Ok(pulls);
-        }
         let list = self.gitea.repo(repository).open_pulls();
-        let list = async { list.await.map(|pulls| (repository.id, pulls)) };
-        Ok(latest.get_or_ask((), Duration::ZERO, list).await?.1)
+        self.known.open_pulls.get_or_ask(repository.id, max_age, list).await
     }
 
     /// The files that a pull request changes. Gitea works out a diff for each such call.
