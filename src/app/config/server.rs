@@ -166,7 +166,10 @@ impl Config {
     ) -> Result<Self, Problem> {
         let mut found =
             Findings { secret_files: file.iter().map(Into::into).collect(), ..Findings::default() };
-        let name = file.unwrap_or(Path::new(DEFAULT_FILE)).display().to_string();
+        let name = match file {
+            Some(file) => file.display().to_string(),
+            None => format!("the environment (no {DEFAULT_FILE} was read)"),
+        };
         let bytes = file.map_or(Ok(Vec::new()), std::fs::read).map_err(|error| Problem {
             origin: name.clone(),
             what: format!(

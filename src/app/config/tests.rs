@@ -63,6 +63,12 @@ fn the_environment_wins_over_the_file() {
 }
 
 #[test]
+fn without_a_file_a_mistake_is_not_blamed_on_one() {
+    let problem = Config::load_with(None, &Environment::new([]), &[]).err().unwrap();
+    assert_eq!(problem.origin, "the environment (no samovar.toml was read)");
+}
+
+#[test]
 fn a_mistake_names_the_file_the_key_and_the_fix() {
     let problems = [
         load("", &[]),
