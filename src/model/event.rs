@@ -55,6 +55,11 @@ pub enum Event {
         index: usize,
         issue: u64,
     },
+    /// Gitea will not open the next part, or will not label the part `issue`.
+    PartRefused {
+        issue: Option<u64>,
+        detail: String,
+    },
     PartMoved {
         issue: u64,
         state: PartState,

@@ -189,6 +189,9 @@ pub struct Draft {
     /// How many parts it splits the issue into. An ordinary plan has none.
     #[serde(default)]
     pub parts: usize,
+    /// Whether `/split` was answered with questions, so that the next plan still owes the parts.
+    #[serde(default)]
+    pub awaits_split: bool,
 }
 
 /// An approved plan and how far it has got. Only an approval makes one.

@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, Message, PlanRequest, PullState,
-    SideJob, SideKey, Source, Split, Stage, Status, Stop, Work,
+    Activity, Attempt, BaseCheck, Contract, File, Hosts, Job, Message, PlanRequest, Proposal,
+    PullState, SideJob, SideKey, Source, Split, Stage, Status, Stop, Work,
     budget::{Budget, Limits, Spent},
     options::Options,
     past_task::{FailedCheck, Remark},
@@ -349,7 +349,9 @@ impl Task {
             ..PlanRequest::default()
         };
         match &self.stage {
-            Stage::AwaitingApproval { proposal, .. } => Some(revising(&proposal.draft.document)),
+            Stage::AwaitingApproval { proposal: Proposal { draft, .. }, .. } => {
+                Some(PlanRequest { in_parts: draft.awaits_split, ..revising(&draft.document) })
+            }
             Stage::Stopped { next: Work::Implement(contract), .. } => {
                 Some(revising(&contract.document))
             }

@@ -177,9 +177,18 @@ impl Outbox {
     async fn give_up(&self, entry: &OutboxEntry, code: &str, reason: &str) -> Result<(), Failure> {
         let (store, OutboxQueue { service, task }) = (&self.store, entry.queue);
         let reason = text::clip(&self.secrets.redact(reason), 500).into_owned();
-        // A refused pull request is no dead letter: its task fails instead, and says why.
-        if matches!(entry.effect, Effect::OpenPull { .. }) {
-            store.apply(task, vec![Event::PullRefused { detail: reason }]).await?;
+        // What a task waits for is no dead letter: the task fails instead, and says why.
+        let detail = reason.clone();
+        let refusal = match entry.effect {
+            Effect::OpenPull { .. } => Some(Event::PullRefused { detail }),
+            Effect::OpenPart { .. } => Some(Event::PartRefused { issue: None, detail }),
+            Effect::StartPart { issue, .. } => {
+                Some(Event::PartRefused { issue: Some(issue), detail })
+            }
+            _ => None,
+        };
+        if let Some(refusal) = refusal {
+            store.apply(task, vec![refusal]).await?;
             return Ok(store.settle(entry).await?);
         }
         let (handle, tell) = (entry.handle(), service != Service::Telegram);

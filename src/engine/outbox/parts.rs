@@ -37,7 +37,7 @@ pub async fn open(
         body: secrets.redact(&templates::render("comments/part.md", &context)),
         branch: Some(document.base).filter(|base| *base != repository.default_branch),
     };
-    // A dead letter that is sent again has a later time than its first try.
+    // After a `/retry`, the opening has a later time than its first try.
     let issue = forge.open_once(repository, &new, asked.min(task.since)).await?;
     let source = Source::Part { parent, number, count: split.count };
     store.apply(TaskId::new(repository.id, issue), vec![Event::Opened(source)]).await?;

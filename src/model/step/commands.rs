@@ -258,7 +258,8 @@ impl Step {
                 self.queue(Work::Plan(PlanRequest {
                     previous: Some(proposal.draft.document),
                     guidance,
-                    ..PlanRequest::default()
+                    in_parts: proposal.draft.awaits_split,
+                    widened: None,
                 }));
             }
             (

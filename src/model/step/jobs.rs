@@ -146,7 +146,10 @@ impl Step {
                 let work = job.work.clone();
                 self.stop(work, stop, patch);
             }
-            JobUpdate::Ended(Outcome::Planned(draft)) => self.propose(draft),
+            JobUpdate::Ended(Outcome::Planned(draft)) => {
+                let is_split = matches!(&job.work, Work::Plan(request) if request.in_parts);
+                self.propose(Draft { awaits_split: is_split && draft.questions, ..draft })
+            }
             JobUpdate::Ended(Outcome::Behind { blockers }) => {
                 job.activity = Activity::Behind { blockers: blockers.clone() };
                 self.say(Message::Behind { blockers });

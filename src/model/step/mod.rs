@@ -79,6 +79,7 @@ impl Step {
             Event::SideJobStarted { .. } => {}
             Event::Opened(source) => self.task.source = Some(source),
             Event::PartOpened { index, issue } => self.part_opened(index, issue),
+            Event::PartRefused { issue, detail } => self.part_refused(issue, detail),
             Event::PartMoved { issue, state } => self.part_moved(issue, state),
             Event::Expired => self.expire(),
             Event::Relayed(relay) => self.relayed(relay),
@@ -169,10 +170,7 @@ impl Step {
                 | Stage::Stopped { status: Status::Cancelled, .. },
                 _,
             ) => return,
-            (Stage::InParts, _) => Work::Plan(PlanRequest {
-                previous: self.task.outputs.plan.clone(),
-                ..PlanRequest::default()
-            }),
+            (Stage::InParts, _) => self.instead_of_parts(),
             (Stage::Publishing { cancelled, .. }, _) => {
                 cancelled.get_or_insert(why);
                 return;
@@ -186,7 +184,8 @@ impl Step {
                 Work::Plan(PlanRequest {
                     previous: Some(draft.document.clone()),
                     widened: holds_work.then(|| draft.clone().into()),
-                    ..PlanRequest::default()
+                    in_parts: draft.awaits_split,
+                    guidance: Vec::new(),
                 })
             }
         };

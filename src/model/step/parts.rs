@@ -24,6 +24,23 @@ impl Step {
         }
     }
 
+    /// Stops the whole issue, where it would otherwise wait for ever. `/retry` asks Gitea again.
+    pub(super) fn part_refused(&mut self, issue: Option<u64>, detail: String) {
+        let parts = self.task.split.iter_mut().flat_map(|split| &mut split.issues);
+        let unstarted =
+            parts.filter(|it| Some(it.number) == issue && it.state == PartState::UnderWay);
+        unstarted.for_each(|part| part.state = PartState::Waiting);
+        if self.task.stage == Stage::InParts {
+            self.stop(self.instead_of_parts(), Stop::GiteaRefused { detail }, None);
+        }
+    }
+
+    /// The work that `/revise` takes up once the parts have stopped.
+    pub(super) fn instead_of_parts(&self) -> Work {
+        let previous = self.task.outputs.plan.clone();
+        Work::Plan(PlanRequest { previous, ..PlanRequest::default() })
+    }
+
     pub(super) fn part_moved(&mut self, issue: u64, state: PartState) {
         let mut parts = self.task.split.iter_mut().flat_map(|split| &mut split.issues);
         let Some(part) = parts.find(|part| part.number == issue) else { return };

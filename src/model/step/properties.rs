@@ -226,6 +226,7 @@ impl World {
                     outsider_wrote: None,
                     checkpoint: None,
                     parts: 0,
+                    awaits_split: false,
                 }),
             ),
             Move::PostPlan { stale } => {

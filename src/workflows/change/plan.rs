@@ -112,6 +112,7 @@ pub async fn store(job: &Job, document: &PlanDocument, brief: &Brief) -> Result<
         outsider_wrote: brief.outsider_wrote,
         checkpoint: None,
         parts: plan.parts.len(),
+        awaits_split: false,
     })
 }
 

@@ -63,18 +63,38 @@ async fn a_kill_or_a_lost_answer_at_any_opening_makes_no_second_issue() {
     world.front.spoil_next("POST .*/issues .*Test it", Fault::DropAnswer);
     world.front.spoil_next("POST .*/issues .*Document it", Fault::HoldAnswer);
     world.front.spoil_next("POST .*/issues/2/labels", Fault::HoldAnswer);
+    // A kill must not cut the first part's plan short, which would then run twice.
+    world.bot.control(&["pause"]).await;
     whole.reply("/approve").await;
     for held in 1..=3 {
         wait_until("a write to be held", async || world.front.held() >= held).await;
         world.bot.kill();
         world.bot.start().await;
     }
+    world.bot.control(&["resume"]).await;
 
     let first = world.repo.issue(2).await;
     first.plan().await;
     first.stays("awaiting-approval").await;
     assert_eq!(world.repo.issue_titles().await, TITLES);
     assert_eq!(world.agent.runs(Phase::Plan).len(), 2);
+}
+
+#[tokio::test]
+async fn a_part_that_gitea_will_not_open_or_label_stops_the_whole_until_a_retry() {
+    let world = World::with_repo("calculator").await;
+    let whole = split_issue(&world, 2).await;
+    world.front.spoil_next("POST .*/issues .*Test it", Fault::Status(422));
+    world.front.spoil_next("POST .*/issues/2/labels", Fault::Status(422));
+    for command in ["/approve", "/retry"] {
+        whole.command(command).await;
+        whole.ends("failed").await.assert_says(&["Gitea refused me", "422", "/retry"]);
+        whole.status_says(&["**Failed.**", "#2: "]).await;
+    }
+
+    whole.command("/retry").await;
+    world.repo.issue(2).await.plan().await;
+    assert_eq!(world.repo.issue_titles().await, TITLES[..3]);
 }
 
 #[tokio::test]

@@ -14,6 +14,14 @@ fn with_nothing_to_do_it_closes_and_tells_nobody() {
 }
 
 #[test]
+fn so_it_does_when_the_planner_finds_nothing_to_do() {
+    let mut task = Example::planning();
+    task.send(Event::Opened(Source::Chore)).end(Outcome::Replied(BlobId("answer".into())));
+    assert_eq!((task.status(), task.notified()), (Status::Done, Vec::new()));
+    task.assert_did(Effect::CloseIssue);
+}
+
+#[test]
 fn any_other_stop_is_a_failure() {
     let task = running_chore().after(|task| task.stop(CRASH));
     assert_eq!(task.status(), Status::Failed);

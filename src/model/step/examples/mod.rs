@@ -433,6 +433,7 @@ fn draft() -> Draft {
         outsider_wrote: None,
         checkpoint: None,
         parts: 0,
+        awaits_split: false,
     }
 }
 

@@ -60,3 +60,17 @@ fn a_part_that_needs_no_change_waits_to_be_closed_even_with_an_old_pull_request(
     assert_eq!(task.task.as_part(), Some((7, PartState::UnderWay)));
     assert!(task.task.waits_for_a_person());
 }
+
+#[test]
+fn a_split_that_met_with_questions_is_still_owed_by_the_next_plan() {
+    let asked = |questions| {
+        let mut task = Example::planning();
+        task.reply("/split").propose(Draft { questions, ..draft() }).post_plan();
+        task
+    };
+    assert!(asked(true).reply("/revise Both of them").plan_request().in_parts);
+    assert!(asked(true).edit_issue().reply("/retry").plan_request().in_parts);
+    assert!(asked(true).reply("/cancel").reply("/retry").plan_request().in_parts);
+    // The agent has found the issue too small to split.
+    assert!(!asked(false).reply("/revise Rename it too").plan_request().in_parts);
+}
