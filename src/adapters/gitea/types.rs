@@ -360,3 +360,25 @@ pub(super) fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Defaul
 ) -> Result<T, D::Error> {
     Ok(Option::deserialize(from)?.unwrap_or_default())
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn only_a_public_repository_of_a_public_owner_is_open_to_all() {
+        let is_open = |private, internal, visibility| {
+            let owner = json!({"id": 1, "login": "acme", "visibility": visibility});
+            let fields = json!({
+                "id": 1, "name": "app", "full_name": "acme/app", "html_url": "", "owner": owner,
+                "default_branch": "main", "private": private, "internal": internal,
+            });
+            serde_json::from_value::<Repository>(fields).unwrap().is_open_to_all()
+        };
+        assert!(is_open(false, false, "public"));
+        assert!(!is_open(true, false, "public") && !is_open(false, true, "public"));
+        assert!(!["limited", "private", ""].into_iter().any(|it| is_open(false, false, it)));
+    }
+}

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::{answering, fix_with};
 use kit::agent::{FIX, Phase, plan_with};
+use kit::front::Fault;
 use kit::{World, assert_has};
 
 const CHECKS: &str = "[verify]\ntest = 'python3 -m unittest'";
@@ -60,6 +61,7 @@ async fn serious_findings_go_back_once_and_what_remains_is_listed() {
         &prompt,
         &["should say what is wrong", "Add the check to divide()", "+print(\"debug\")"],
     );
+    assert_eq!(prompt.matches("- test: `python3 -m unittest`").count(), 1, "{prompt}");
     assert!(seen.contains("2 files changed") && !seen.contains("WROTE"), "{seen}");
     assert!(!prompt.contains("REASONING") && !seen.contains("REASONING"), "{prompt}{seen}");
     let feedback = world.agent.run(Phase::Implement, 1).await.prompt;
@@ -141,6 +143,9 @@ async fn a_review_that_cannot_run_holds_nothing_up() {
         let pull = world.approved_issue().await.pull_request().await;
         assert_has(&pull.body, &["**I could not review it myself:**", why, "The checks pass"]);
     }
+    world.front.spoil_next("POST .*/pulls ", Fault::Status(413));
+    let pull = world.approved_issue().await.pull_request().await;
+    assert_has(&pull.body, &["is shortened", "I could not review it myself"]);
 
     world.repo.configure("[budget]\nmax_wall_time = '20s'\n[verify]\ntest = 'true'").await;
     world.agent.always(Phase::Critique, "sleep 600");
@@ -202,4 +207,16 @@ async fn a_promised_test_that_passes_on_the_old_code_goes_back_once() {
     assert_has(&pull.body, &["Its tests pass either way"]);
     // A `command` agent reviews nothing unless it is told to.
     assert!(runs(&world) == [4, 0] && !pull.body.contains("own review"));
+}
+
+#[tokio::test]
+async fn a_promised_test_that_is_not_written_goes_back_once() {
+    let world = World::with_repo("calculator").await;
+    world
+        .agent
+        .always(Phase::Plan, &plan_with(json!({"acceptance": "A regression test covers it."})));
+    world.agent.always(Phase::Implement, "echo '# Guarded' >> src/divide.py");
+    world.approved_issue().await.pull_request().await;
+    assert_has(&world.agent.run(Phase::Implement, 1).await.prompt, &["promised test is missing"]);
+    assert_eq!(runs(&world), [2, 0]);
 }

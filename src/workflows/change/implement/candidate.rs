@@ -219,7 +219,7 @@ impl<'a> Candidate<'a> {
     pub fn reopen(&mut self, feedback: Feedback) {
         match &feedback {
             Feedback::Findings { findings } => self.progress.findings_handed_back = findings.len(),
-            Feedback::WeakTests => self.progress.told_of_weak_tests = true,
+            Feedback::WeakTests | Feedback::NoTests => self.progress.told_of_weak_tests = true,
             _ => {}
         }
         (self.progress.finished, self.progress.feedback) = (false, Some(feedback));

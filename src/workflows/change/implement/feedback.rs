@@ -33,6 +33,8 @@ pub enum Feedback {
     },
     /// The plan promised a test that fails on the old code, and none does.
     WeakTests,
+    /// The plan promised such a test, and the change touches none.
+    NoTests,
     Findings {
         findings: Vec<ReviewFinding>,
     },
@@ -46,7 +48,7 @@ impl Feedback {
 
     /// Whether the change has passed the checks and the guards, and could be published as it is.
     pub fn is_about_a_sound_change(&self) -> bool {
-        matches!(self, Self::WeakTests | Self::Findings { .. })
+        matches!(self, Self::WeakTests | Self::NoTests | Self::Findings { .. })
     }
 
     /// Whether the folder is still as the agent left it, since no check has run there.
@@ -87,6 +89,7 @@ impl Feedback {
             Self::OutOfTurns
             | Self::OutOfScope { .. }
             | Self::WeakTests
+            | Self::NoTests
             | Self::Findings { .. } => Stop::OutOfTurns { turns },
         }
     }

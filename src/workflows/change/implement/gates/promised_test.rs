@@ -21,13 +21,17 @@ impl Gate for PromisedTest {
         findings: &mut Findings,
     ) -> Result<Verdict, Halt> {
         let assignment = candidate.assignment;
-        let hands_back = matches!(findings.proof, Some(Proof::PassesEitherWay))
-            && promises_a_failing_test(&assignment.document.plan)
+        let feedback = match findings.proof {
+            Some(Proof::PassesEitherWay) => Feedback::WeakTests,
+            None if !assignment.job.task.options.skips_checks() => Feedback::NoTests,
+            _ => return Ok(Verdict::Pass),
+        };
+        let hands_back = promises_a_failing_test(&assignment.document.plan)
             && !candidate.progress().told_of_weak_tests
             && assignment.starting_point.pull.is_none()
             && !assignment.contract.verify_only
             && assignment.job.meter.has_room().await?;
-        Ok(if hands_back { Verdict::Feedback(Feedback::WeakTests) } else { Verdict::Pass })
+        Ok(if hands_back { Verdict::Feedback(feedback) } else { Verdict::Pass })
     }
 }
 
