@@ -7,9 +7,13 @@ use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::HeaderMap;
 use axum::routing::post;
+use hmac::{Hmac, KeyInit, Mac};
+use serde_json::Value;
+use sha2::Sha256;
 
 use super::bot::Address;
 use super::loopback;
+use super::world::WEBHOOK_SECRET;
 
 #[derive(Clone, Copy, Default)]
 pub enum Delivery {
@@ -26,6 +30,17 @@ pub enum Delivery {
 pub struct Webhook {
     pub headers: HeaderMap,
     pub body: Bytes,
+}
+
+impl Webhook {
+    pub fn signed(payload: &Value) -> Self {
+        let body = Bytes::from(payload.to_string());
+        let mac = Hmac::<Sha256>::new_from_slice(WEBHOOK_SECRET.as_bytes()).unwrap();
+        let signature = hex::encode(mac.chain_update(&body).finalize().into_bytes());
+        let mut headers = HeaderMap::new();
+        headers.insert("x-gitea-signature", signature.parse().unwrap());
+        Self { headers, body }
+    }
 }
 
 #[derive(Default)]

@@ -1,6 +1,6 @@
 //! Waiting for a condition, with a deadline.
 
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 /// Generous, since a real Gitea on a busy machine takes seconds over one push.
 pub const DEADLINE: Duration = Duration::from_secs(100);
@@ -26,4 +26,13 @@ pub async fn wait_for<T>(what: &str, look: impl AsyncFnMut() -> Option<T>) -> T 
 
 pub async fn wait_until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
     wait_for(what, async || holds().await.then_some(())).await;
+}
+
+/// The day's spending starts anew at midnight UTC, which must not fall within a scenario.
+pub async fn clear_of_midnight() {
+    const DAY: u64 = 24 * 60 * 60;
+    let left = DAY - SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() % DAY;
+    if left <= 2 * 60 {
+        tokio::time::sleep(Duration::from_secs(left)).await;
+    }
 }

@@ -106,6 +106,7 @@ impl World {
     }
 
     pub async fn before_start_at(site: Site) -> Self {
+        crate::wait::clear_of_midnight().await;
         let dir = tempfile::Builder::new().prefix("samovar-world-").tempdir().unwrap();
         let [forge_dir, desk, bot_dir, tools] = ["forge", "desk", "bot", "tools"].map(|name| {
             fs::create_dir(dir.path().join(name)).unwrap();

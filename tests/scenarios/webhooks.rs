@@ -1,10 +1,12 @@
 //! A webhook is only a hint. All other scenarios do without any.
 
-use kit::World;
+use serde_json::json;
+
 use kit::agent::Phase;
 use kit::person::BOT;
 use kit::relay::{Delivery, Webhook};
 use kit::wait::{wait_for, wait_until};
+use kit::{World, assert_has};
 
 /// A bot that polls so seldom that only webhooks can move it.
 async fn world_on_webhooks(content_type: &str, delivery: Delivery) -> World {
@@ -48,6 +50,21 @@ async fn webhooks_with_forgejos_headers_do() {
 #[tokio::test]
 async fn repeated_webhooks_repeat_nothing() {
     does_the_whole_job_once(world_on_webhooks("json", Delivery::Repeated).await).await;
+}
+
+#[tokio::test]
+async fn a_red_status_is_followed_up_on_its_webhook_alone() {
+    let world = world_on_webhooks("json", Delivery::Faithful).await;
+    let issue = world.approved_issue().await;
+    let pull = issue.pull_request().await;
+    issue.settle().await;
+    world.relay.set(Delivery::Withheld);
+    pull.set_status("ci", "failure").await;
+
+    let (repository, sha) = (world.repo.owner().get("").await, pull.head_commit().await);
+    let status = json!({"repository": repository, "sha": sha, "context": "ci", "state": "failure"});
+    assert_eq!(world.relay.deliver(Webhook::signed(&status)).await, Some(202));
+    assert_has(&world.agent.run(Phase::Implement, 1).await.prompt, &["CI failed: ci"]);
 }
 
 #[tokio::test]

@@ -119,3 +119,17 @@ async fn a_long_outage_of_the_database_is_told_of_and_loses_nothing() {
     issue.pull_request().await;
     world.telegram.says("can store again").await;
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn two_nodes_open_one_issue_for_a_chore() {
+    let postgres = Postgres::start();
+    let world = on(&postgres, "30s").await;
+    world.repo.configure("[[schedule]]\ncron = '* * * * *'\ntitle = 'Tidy up'\nbody = 'Do.'").await;
+    let second = world.bot.sibling("second");
+    tokio::join!(world.bot.start(), second.start());
+    let chore = world.repo.issue(1).await;
+    chore.plan().await;
+    chore.stays("awaiting-approval").await;
+    assert_eq!(world.repo.issue_titles().await, ["Tidy up"]);
+}

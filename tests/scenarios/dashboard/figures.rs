@@ -28,6 +28,7 @@ async fn a_day_of_work_adds_up_and_can_be_searched() {
     world.agent.once(Phase::Implement, &format!("echo 'samovar-cost: 0.75' >&2; {FIX}"));
     let closed = world.approved_issue().await;
     closed.pull_request().await;
+    closed.next("result").await;
     pull.merge().await;
     merged.reaches("done").await;
     operator

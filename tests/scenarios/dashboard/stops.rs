@@ -62,6 +62,12 @@ async fn no_paid_run_is_offered_once_the_day_is_spent() {
     let operator = Visitor::operator(&address).await;
     assert_eq!(offers(&operator.page(TASK).await), ["reject", "cancel"]);
     assert_eq!(offers(&operator.page("/tasks/acme/calculator/2").await), ["verify", "cancel"]);
+    for page in ["/", TASK] {
+        assert_has(&operator.page(page).await, &["has spent its $3.00 for today"]);
+    }
+    let verify = operator.press("POST /tasks/acme/calculator/2/verify", json!({})).await;
+    assert_has(&verify, &["200", "checked again"]);
+    dear.next("notice").await.assert_says(&["`/verify`"]);
 }
 
 #[tokio::test]
@@ -71,12 +77,16 @@ async fn a_page_offers_only_what_works() {
     let issue = world.planned_issue().await;
     assert_eq!(offers(&operator.page(TASK).await), ["approve", "revise", "reject", "cancel"]);
 
+    let press = async |route, body| operator.press(&format!("POST {TASK}/{route}"), body).await;
+    assert_has(&press("revise", json!({"plan": 1, "note": "Mind FLOATS"})).await, &["200"]);
+    issue.plan().await;
+    assert_has(&world.agent.run(Phase::Plan, 1).await.prompt, &["Mind FLOATS"]);
+
     world.agent.once(Phase::Implement, "echo 'def (' >> src/divide.py; echo 'samovar-cost: 9' >&2");
     issue.command("/approve").await;
     issue.ends("blocked").await;
     let offered = offers(&operator.page(TASK).await);
     assert!(offered.contains(&"raise") && !offered.contains(&"retry"), "{offered:?}");
-    let press = async |route, body| operator.press(&format!("POST {TASK}/{route}"), body).await;
     assert_has(&press("retry", json!({})).await, &["409", "Raise the limit"]);
     assert_has(&press("settings", json!({"max_wall_time": "1h 30m"})).await, &["200"]);
     assert_has(&press("settings", json!({"max_attempts": 1.5})).await, &["400", "whole number"]);
@@ -110,7 +120,10 @@ async fn pages_tell_of_a_pause_an_edit_and_an_outage_and_do_not_hang() {
 
 #[tokio::test]
 async fn spending_is_by_repository_agent_and_merge() {
-    let (world, address) = running_world().await;
+    let world = World::before_start().await;
+    let address = world.allow_sign_in().await;
+    world.bot.set("agents.scripted.model", "small");
+    world.bot.start().await;
     world.agent.always(Phase::Implement, &format!("{FIX}\necho 'samovar-cost: 0.5' >&2"));
     let (first, second) = (world.approved_issue().await, world.approved_issue().await);
     second.pull_request().await.conversation.close().await;
@@ -122,12 +135,21 @@ async fn spending_is_by_repository_agent_and_merge() {
     wait_until("both ends to count", async || figures().await["merge_rate"] == 0.5).await;
     let figures = figures().await;
     assert_eq!(figures["cost_per_merged_usd"], 1.0);
-    assert_eq!(figures["agents"], json!([{"agent": "scripted", "model": null, "cost_usd": 1.0}]));
+    assert_eq!(
+        figures["agents"],
+        json!([{"agent": "scripted", "model": "small", "cost_usd": 1.0}])
+    );
     let operator = Visitor::operator(&address).await;
     assert_has(&operator.page("/spending").await, &["scripted", "50%", "$1.00"]);
     let metrics = world.bot.get("/metrics").await.text().await.unwrap();
-    let rate = metrics.lines().find(|line| line.starts_with("samovar_repo_merge_rate{")).unwrap();
-    assert_has(rate, &[r#"repo="acme/calculator""#, "} 0.5"]);
+    for (name, words) in [
+        ("merge_rate", &["} 0.5"][..]),
+        ("cost_per_merge_usd", &["} 1"]),
+        ("cost_usd", &[r#"agent="scripted""#, r#"model="small""#, "} 1"]),
+    ] {
+        let line = metrics.lines().find(|it| it.starts_with(&format!("samovar_repo_{name}{{")));
+        assert_has(line.unwrap(), &[&[r#"repo="acme/calculator""#], words].concat());
+    }
     assert!(!Visitor::stranger(&address).page("/metrics").await.contains("acme/calculator"));
 }
 

@@ -109,3 +109,16 @@ async fn the_server_waits_for_a_gitea_that_is_down_and_the_doctor_says_so() {
     world.front.mend();
     world.planned_issue().await;
 }
+
+#[tokio::test]
+async fn doubt_about_rights_is_one_warning_for_the_organisation() {
+    let world = World::before_start().await;
+    let other = world.add_repo("acme/other").await;
+    other.fill("calculator", "main").await;
+    world.repo.add_team("writers", "write", &[MEMBER]).await;
+    world.repo.add_team("readers", "read", &[OUTSIDER]).await;
+    let findings = doctor(&world, &[]).await;
+    findings.faults(&[]).says(&["(in calculator"]);
+    let warnings = Vec::from_iter(findings.0.lines().filter(|it| it.contains("cannot tell")));
+    assert!(matches!(warnings[..], [only] if only.contains("other")), "{}", findings.0);
+}

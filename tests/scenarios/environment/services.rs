@@ -43,10 +43,12 @@ async fn a_service_and_a_server_of_the_set_up_last_for_each_session_and_end_with
 #[tokio::test]
 async fn a_service_that_never_becomes_ready_has_its_log_shown() {
     let world = World::with_repo("calculator").await;
-    for (rest, ending) in [("sleep 600", "not ready after 1s"), ("exit 3", "exited with status 3")]
+    for (rest, limit, ending) in
+        [("sleep 600", "5s", "not ready after 5s"), ("exit 3", "60s", "exited with status 3")]
     {
-        let service =
-            format!("run = 'echo no licence $((6 * 7)); {rest}'\nready = 'false'\ntimeout = '1s'");
+        let service = format!(
+            "run = 'echo no licence $((6 * 7)); {rest}'\nready = 'false'\ntimeout = '{limit}'"
+        );
         world.repo.configure(&format!("[services.api]\n{service}\n[verify]\ntest = 'true'")).await;
         let issue = world.labelled_issue().await;
         issue.status_says(&["cannot run"]).await;

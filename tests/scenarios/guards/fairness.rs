@@ -121,8 +121,8 @@ async fn two_tasks_whose_tests_listen_on_one_port_both_pass() {
 #[tokio::test]
 async fn a_port_that_another_program_holds_is_not_called_a_broken_base_and_is_not_remembered() {
     let world = World::with_repo("calculator").await;
-    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let port = taken.local_addr().unwrap().port();
+    let port = unused_port();
+    let taken = std::net::TcpListener::bind(("127.0.0.1", port)).unwrap();
     let listen = format!("import socket; socket.create_server((\"127.0.0.1\", {port}))");
     world.repo.push("main", &format!("echo '{listen}' > listen.py")).await;
     world.repo.configure("[verify]\ntest = 'python3 listen.py'").await;

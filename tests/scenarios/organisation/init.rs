@@ -84,6 +84,11 @@ async fn an_admins_token_sets_up_everything_once() {
         assert_eq!(secret.unwrap().metadata().unwrap().permissions().mode() & 0o777, 0o600);
     }
 
+    let own = std::fs::read_to_string(it.home().join("samovar-secrets/gitea-token")).unwrap();
+    let create = world.repo.forge.client.post(format!("{}/api/v1/orgs", world.repo.forge.address));
+    let refusal = create.bearer_auth(own.trim()).json(&json!({"username": "own"})).send().await;
+    assert_has(&refusal.unwrap().text().await.unwrap(), &["scope", "write:organization"]);
+
     let writes = it.writes();
     let (is_done, again) = it.init(token, &["--yes"]).await;
     assert!(is_done && again.contains("nothing to change"), "{again}");

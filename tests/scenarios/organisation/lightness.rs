@@ -1,11 +1,14 @@
 //! What the bot asks of Gitea. The benchmark counts it at scale.
 
+use std::time::Instant;
+
 use kit::World;
 use kit::agent::Phase;
 use kit::crowd::Crowd;
 use kit::wait::wait_until;
 
 const POLL: &str = "GET .*/issues/search";
+const LOOK: &str = "GET .*/commits/.*/status";
 
 #[tokio::test]
 async fn more_quiet_pull_requests_than_turns_cost_no_more_and_a_red_check_is_still_found() {
@@ -27,11 +30,13 @@ async fn more_quiet_pull_requests_than_turns_cost_no_more_and_a_red_check_is_sti
     let after_polls = async |more| {
         let goal = count(POLL) + more;
         wait_until("more polls", async || count(POLL) >= goal).await;
-        [count(POLL), count("GET .*/commits/.*/status")]
     };
-    let ([polls, looks], [later_polls, later_looks]) =
-        (after_polls(20).await, after_polls(20).await);
-    assert!(later_looks - looks <= (later_polls - polls + 2) * 5, "{looks} to {later_looks}");
+    // The looks have a loop of their own, so only the clock bounds their rounds.
+    after_polls(20).await;
+    let (start, before) = (Instant::now(), count(LOOK));
+    after_polls(20).await;
+    let (looks, rounds) = (count(LOOK) - before, start.elapsed().as_millis() as usize / 200);
+    assert!(looks <= (rounds + 2) * 5, "{looks} looks in {rounds} rounds");
 
     pulls[PULLS - 1].set_status("ci", "failure").await;
     assert_eq!(

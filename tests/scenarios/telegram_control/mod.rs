@@ -60,6 +60,8 @@ async fn a_reply_revises_and_the_old_buttons_do_nothing() {
     let world = steerable_world().await;
     let (issue, writer) = (world.planned_issue().await, world.telegram.user(WRITER));
     let old = world.telegram.message(0).await;
+    // The bot notes what a message is about after sending it, and a shutdown waits for that.
+    world.bot.restart().await;
     writer.send("Just chatting in the topic", None);
     assert_eq!(writer.ask("Mind negative zero", Some(&old)).await, "Done.");
     issue.next("notice").await.assert_says(&["/revise", "Mind negative zero"]);

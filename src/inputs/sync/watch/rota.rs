@@ -169,6 +169,13 @@ mod tests {
     }
 
     #[test]
+    fn a_new_head_is_looked_at_out_of_turn() {
+        let mut rota = quiet();
+        rota.listed(1, &[(Sight { head: "new".into(), ..sight(160) }, true), (sight(170), true)]);
+        assert_eq!(rota.take_due(1), [TaskId::new(1, 160)]);
+    }
+
+    #[test]
     fn a_status_and_a_possible_conflict_go_first() {
         let mut rota = quiet();
         rota.status_came(1, |head| head == "head 150");
