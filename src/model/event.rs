@@ -58,7 +58,7 @@ pub enum Event {
     /// Gitea will not open the next part, or will not label the part `issue`.
     PartRefused {
         issue: Option<u64>,
-        detail: String,
+        stop: Stop,
     },
     PartMoved {
         issue: u64,
@@ -108,7 +108,7 @@ pub enum Event {
     },
     PullOpened(Pull),
     PullRefused {
-        detail: String,
+        stop: Stop,
     },
     PullRead(HeadStatus),
     PullClosed {

@@ -189,7 +189,7 @@ pub struct Draft {
     /// How many parts it splits the issue into. An ordinary plan has none.
     #[serde(default)]
     pub parts: usize,
-    /// Whether `/split` was answered with questions, so that the next plan still owes the parts.
+    /// Whether `/split` was answered with only questions, so that the next plan still owes the parts.
     #[serde(default)]
     pub awaits_split: bool,
 }

@@ -25,7 +25,7 @@ use tracing::Instrument;
 
 use self::failure::Failure;
 use crate::{
-    model::{Effect, Event, Task},
+    model::{Effect, Event, Stop, Task},
     services::{
         forge::Forge,
         night::Night,
@@ -178,16 +178,20 @@ impl Outbox {
         let (store, OutboxQueue { service, task }) = (&self.store, entry.queue);
         let reason = text::clip(&self.secrets.redact(reason), 500).into_owned();
         // What a task waits for is no dead letter: the task fails instead, and says why.
-        let detail = reason.clone();
+        let stop = match code {
+            "gitea_refused" => Stop::GiteaRefused { detail: reason.clone() },
+            _ => Stop::Internal { detail: reason.clone() },
+        };
         let refusal = match entry.effect {
-            Effect::OpenPull { .. } => Some(Event::PullRefused { detail }),
-            Effect::OpenPart { .. } => Some(Event::PartRefused { issue: None, detail }),
+            Effect::OpenPull { .. } => Some(Event::PullRefused { stop }),
+            Effect::OpenPart { .. } => Some(Event::PartRefused { issue: None, stop }),
             Effect::StartPart { issue, .. } => {
-                Some(Event::PartRefused { issue: Some(issue), detail })
+                Some(Event::PartRefused { issue: Some(issue), stop })
             }
             _ => None,
         };
         if let Some(refusal) = refusal {
+            tracing::error!(code, "gave up on what the task waits for: {reason}");
             store.apply(task, vec![refusal]).await?;
             return Ok(store.settle(entry).await?);
         }

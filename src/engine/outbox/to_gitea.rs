@@ -87,6 +87,7 @@ pub async fn deliver(
         // A side job's thread may be deleted, and its holder must not wait a day for that.
         (Some(404), _) if is_accessible && task.side_job.is_some() => Ok(None),
         (Some(403 | 404 | 423), _) if is_awaited => Err(Failure::retryable(error)),
+        (_, Effect::OpenPart { .. } | Effect::StartPart { .. }) => Err(error.into()),
         // Nobody misses a reaction, a review request, a plan's edit, or anything on a deleted issue.
         (Some(status), effect)
             if status == 404 && is_accessible

@@ -296,7 +296,10 @@ impl Step {
             (Command::Allow { hosts }, stage) => {
                 let was_refused = self.task.hosts.allow(&hosts);
                 let goes_on = match stage {
-                    Stage::Stopped { status: Status::Failed, next, .. } if was_refused => {
+                    // Parts run no agent, and `next` would plan them anew.
+                    Stage::Stopped { status: Status::Failed, next, .. }
+                        if was_refused && self.task.split.is_none() =>
+                    {
                         Some(next)
                     }
                     _ => None,

@@ -148,7 +148,7 @@ impl Step {
             }
             JobUpdate::Ended(Outcome::Planned(draft)) => {
                 let is_split = matches!(&job.work, Work::Plan(request) if request.in_parts);
-                self.propose(Draft { awaits_split: is_split && draft.questions, ..draft })
+                self.propose(Draft { awaits_split: is_split && !draft.actionable, ..draft })
             }
             JobUpdate::Ended(Outcome::Behind { blockers }) => {
                 job.activity = Activity::Behind { blockers: blockers.clone() };

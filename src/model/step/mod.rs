@@ -79,7 +79,7 @@ impl Step {
             Event::SideJobStarted { .. } => {}
             Event::Opened(source) => self.task.source = Some(source),
             Event::PartOpened { index, issue } => self.part_opened(index, issue),
-            Event::PartRefused { issue, detail } => self.part_refused(issue, detail),
+            Event::PartRefused { issue, stop } => self.part_refused(issue, stop),
             Event::PartMoved { issue, state } => self.part_moved(issue, state),
             Event::Expired => self.expire(),
             Event::Relayed(relay) => self.relayed(relay),
@@ -102,7 +102,7 @@ impl Step {
             Event::Begun { job, node, at } => self.begun(job, node, at),
             Event::PlanPosted { plan, comment } => self.plan_posted(plan, comment),
             Event::PullOpened(pull) => self.pull_opened(pull),
-            Event::PullRefused { detail } => self.pull_refused(detail),
+            Event::PullRefused { stop } => self.pull_refused(stop),
             Event::PullClosed { number, merged } => self.pull_closed(number, merged),
             Event::Undelivered { detail } => self.tell(News::Undelivered { detail }),
             Event::DeadLetter { handle, code, reason, tell } => {

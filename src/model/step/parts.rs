@@ -25,13 +25,13 @@ impl Step {
     }
 
     /// Stops the whole issue, where it would otherwise wait for ever. `/retry` asks Gitea again.
-    pub(super) fn part_refused(&mut self, issue: Option<u64>, detail: String) {
+    pub(super) fn part_refused(&mut self, issue: Option<u64>, stop: Stop) {
         let parts = self.task.split.iter_mut().flat_map(|split| &mut split.issues);
         let unstarted =
             parts.filter(|it| Some(it.number) == issue && it.state == PartState::UnderWay);
         unstarted.for_each(|part| part.state = PartState::Waiting);
         if self.task.stage == Stage::InParts {
-            self.stop(self.instead_of_parts(), Stop::GiteaRefused { detail }, None);
+            self.stop(self.instead_of_parts(), stop, None);
         }
     }
 

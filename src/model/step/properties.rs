@@ -317,7 +317,9 @@ impl World {
             }
             Move::RefusePull => {
                 self.pull_asked = false;
-                self.send(Event::PullRefused { detail: String::new() });
+                self.send(Event::PullRefused {
+                    stop: Stop::GiteaRefused { detail: String::new() },
+                });
             }
             Move::ClosePull { merged } => {
                 self.open_pull = None;

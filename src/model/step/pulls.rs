@@ -78,7 +78,7 @@ impl Step {
         patches.last().into_iter().for_each(|file| self.tell(News::Patch { file: file.clone() }));
     }
 
-    pub(super) fn pull_refused(&mut self, detail: String) {
+    pub(super) fn pull_refused(&mut self, stop: Stop) {
         let Stage::Publishing { mut contract, cancelled, notes, .. } = self.task.stage.clone()
         else {
             return;
@@ -86,7 +86,7 @@ impl Step {
         contract.guidance.extend(notes);
         let next = Work::Implement(contract);
         match cancelled {
-            None => self.stop(next, Stop::GiteaRefused { detail }, None),
+            None => self.stop(next, stop, None),
             Some(why) => {
                 self.remember(Ending::Cancelled, &next);
                 self.task.stage =

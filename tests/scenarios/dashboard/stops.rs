@@ -142,13 +142,15 @@ async fn spending_is_by_repository_agent_and_merge() {
     let operator = Visitor::operator(&address).await;
     assert_has(&operator.page("/spending").await, &["scripted", "50%", "$1.00"]);
     let metrics = world.bot.get("/metrics").await.text().await.unwrap();
-    for (name, words) in [
-        ("merge_rate", &["} 0.5"][..]),
-        ("cost_per_merge_usd", &["} 1"]),
-        ("cost_usd", &[r#"agent="scripted""#, r#"model="small""#, "} 1"]),
+    for (name, more, value) in [
+        ("merge_rate", &[][..], 0.5),
+        ("cost_per_merge_usd", &[], 1.0),
+        ("cost_usd", &[r#"agent="scripted""#, r#"model="small""#], 1.0),
     ] {
         let line = metrics.lines().find(|it| it.starts_with(&format!("samovar_repo_{name}{{")));
-        assert_has(line.unwrap(), &[&[r#"repo="acme/calculator""#], words].concat());
+        let (labels, number) = line.unwrap().rsplit_once(' ').unwrap();
+        assert_has(labels, &[&[r#"repo="acme/calculator""#], more].concat());
+        assert_eq!(number.parse(), Ok(value));
     }
     assert!(!Visitor::stranger(&address).page("/metrics").await.contains("acme/calculator"));
 }

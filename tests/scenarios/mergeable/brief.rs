@@ -88,7 +88,10 @@ async fn the_agent_hears_what_becomes_of_its_words_and_what_it_cannot_do() {
     for (phase, words) in [
         (Phase::Plan, ["is posted on the issue", "No set-up has run", "cannot reach Gitea"]),
         (Phase::Spec, ["is posted on the issue", "No set-up has run", "cannot reach Gitea"]),
-        (Phase::Implement, ["is published", "set-up has run", "cannot push, reach Gitea"]),
+        (
+            Phase::Implement,
+            ["is published", "No set-up has run, since", "cannot push, reach Gitea"],
+        ),
     ] {
         assert_has(&world.agent.run(phase, 0).await.prompt, &words);
     }

@@ -15,6 +15,8 @@ async fn more_quiet_pull_requests_than_turns_cost_no_more_and_a_red_check_is_sti
     const PULLS: usize = 8;
     let world = World::before_start().await;
     let mut crowd = Crowd::of(&world).await;
+    let interval = if world.is_real() { 800 } else { 200 };
+    world.bot.set("poll_interval", format!("{interval}ms"));
     world.bot.start().await;
     crowd.fill_up_to(PULLS).await;
     let mut pulls = Vec::new();
@@ -35,7 +37,7 @@ async fn more_quiet_pull_requests_than_turns_cost_no_more_and_a_red_check_is_sti
     after_polls(20).await;
     let (start, before) = (Instant::now(), count(LOOK));
     after_polls(20).await;
-    let (looks, rounds) = (count(LOOK) - before, start.elapsed().as_millis() as usize / 200);
+    let (looks, rounds) = (count(LOOK) - before, start.elapsed().as_millis() as usize / interval);
     assert!(looks <= (rounds + 2) * 5, "{looks} looks in {rounds} rounds");
 
     pulls[PULLS - 1].set_status("ci", "failure").await;

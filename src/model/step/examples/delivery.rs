@@ -3,7 +3,7 @@
 use super::*;
 
 fn refused() -> Event {
-    Event::PullRefused { detail: "archived".into() }
+    Event::PullRefused { stop: Stop::GiteaRefused { detail: "archived".into() } }
 }
 
 #[test]

@@ -63,9 +63,11 @@ fn a_part_that_needs_no_change_waits_to_be_closed_even_with_an_old_pull_request(
 
 #[test]
 fn a_split_that_met_with_questions_is_still_owed_by_the_next_plan() {
-    let asked = |questions| {
+    let asked = |has_only_questions: bool| {
         let mut task = Example::planning();
-        task.reply("/split").propose(Draft { questions, ..draft() }).post_plan();
+        task.reply("/split")
+            .propose(Draft { questions: true, actionable: !has_only_questions, ..draft() })
+            .post_plan();
         task
     };
     assert!(asked(true).reply("/revise Both of them").plan_request().in_parts);
@@ -73,4 +75,14 @@ fn a_split_that_met_with_questions_is_still_owed_by_the_next_plan() {
     assert!(asked(true).reply("/cancel").reply("/retry").plan_request().in_parts);
     // The agent has found the issue too small to split.
     assert!(!asked(false).reply("/revise Rename it too").plan_request().in_parts);
+}
+
+#[test]
+fn allowing_a_host_after_a_refused_part_keeps_the_parts() {
+    let mut task = in_parts();
+    task.send(Event::HostVisited { host: "packages.example".into(), visit: HostVisit::Unlisted });
+    let stop = Stop::GiteaRefused { detail: String::new() };
+    task.send(Event::PartRefused { issue: Some(10), stop }).reply("/allow packages.example");
+    assert_eq!(task.status(), Status::Failed);
+    task.reply("/retry").assert_did(start(10));
 }

@@ -71,7 +71,7 @@ fn whatever_follows_its_job_has_the_agent_again() {
         |task| task.deliver(Flow::Pr).open_pull(PULL).reply("/revise More"),
         |task| {
             task.deliver(Flow::Pr)
-                .send(Event::PullRefused { detail: String::new() })
+                .send(Event::PullRefused { stop: Stop::GiteaRefused { detail: String::new() } })
                 .reply("/retry")
         },
         |task| {

@@ -57,7 +57,7 @@ pub struct Progress {
     /// How many findings have gone back to the agent. That happens once.
     #[serde(default)]
     pub findings_handed_back: usize,
-    /// Whether the agent has been told that its tests pass on the old code. That happens once.
+    /// Whether the agent has been told that the promised test is weak or missing. That happens once.
     #[serde(default)]
     pub told_of_weak_tests: bool,
     pub guidance: Vec<Guidance>,
