@@ -1,5 +1,5 @@
 //! Fits the map's weights by softmax regression: among the source files that the map offers for a
-//! case, the changed ones should get as much of the likelihood as possible.
+//! case, the changed ones together should get as much of the likelihood as possible.
 
 use std::fmt::Write;
 
@@ -34,8 +34,7 @@ struct Candidate {
     values: Vec<f64>,
     /// The log-odds under the weights so far.
     score: f64,
-    /// The share of the likelihood that it should get.
-    target: f64,
+    is_changed: bool,
 }
 
 /// The text of a new `weights.txt`, which starts with what it was fitted on.
@@ -95,26 +94,29 @@ impl Sample {
     /// `None` if the map offers no part of the answer.
     fn new(case: &Case, mut ranking: Vec<Ranked>, weights: &[Weight]) -> Option<Self> {
         ranking.retain(|file| is_source(&file.path) && file.score > 0.0);
-        let found = ranking.iter().filter(|file| case.answer.contains(&file.path)).count();
+        let is_found = ranking.iter().any(|file| case.answer.contains(&file.path));
         let candidate = |file: &Ranked| Candidate {
             values: weights.iter().map(|it| *file.signals.get(it.signal).unwrap_or(&0.0)).collect(),
             score: file.score.ln(),
-            target: f64::from(case.answer.contains(&file.path)) / found as f64,
+            is_changed: case.answer.contains(&file.path),
         };
-        (found > 0).then(|| Self(ranking.iter().map(candidate).collect()))
+        is_found.then(|| Self(ranking.iter().map(candidate).collect()))
     }
 
-    /// The first and second derivative of the cross-entropy by one signal's weight.
+    /// The loss's first derivative by one signal's weight, and an upper bound of its second.
     fn derivatives(&self, signal: usize) -> (f64, f64) {
-        let (mut all, mut sum, mut squares, mut wanted) = (0.0, 0.0, 0.0, 0.0);
-        for Candidate { values, score, target } in &self.0 {
+        let (mut all, mut sum, mut squares, mut changed, mut wanted) = (0.0, 0.0, 0.0, 0.0, 0.0);
+        for Candidate { values, score, is_changed } in &self.0 {
             let (odds, value) = (score.exp(), values[signal]);
             all += odds;
             sum += odds * value;
             squares += odds * value * value;
-            wanted += target * value;
+            if *is_changed {
+                changed += odds;
+                wanted += odds * value;
+            }
         }
         let mean = sum / all;
-        (mean - wanted, squares / all - mean * mean)
+        (mean - wanted / changed, squares / all - mean * mean)
     }
 }

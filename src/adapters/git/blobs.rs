@@ -8,6 +8,9 @@ use super::{Error, Oid, Repository, Result, libgit2};
 const READ_AHEAD: usize = 2;
 /// Nothing is read ahead of a larger blob, so that only one such is in memory.
 const LARGEST_READ_AHEAD: usize = 4 << 20;
+/// How many blobs are read before the repository is opened anew. Only closing it frees libgit2's
+/// 16 MB of delta bases and the mapped index of each pack.
+const PER_OPENING: usize = 200;
 
 /// The contents of blobs, in the order asked for. Dropping it stops the reading.
 pub struct Blobs {
@@ -33,14 +36,27 @@ impl Repository {
             }
             is_wanted && !sender.is_closed()
         };
-        tokio::task::spawn_blocking(move || match libgit2::open(&git_dir) {
+        let read_all = move |ids: &[git2::Oid]| match libgit2::open(&git_dir) {
             Ok(repository) => {
-                let read = |id| Ok(repository.find_blob(id)?.content().to_vec());
-                ids.into_iter().map(read).all(hand_over)
+                let read = |&id| Ok(repository.find_blob(id)?.content().to_vec());
+                ids.iter().map(read).all(&hand_over)
             }
-            Err(error) => hand_over(Err(error)),
-        });
+            Err(error) => {
+                hand_over(Err(error));
+                false
+            }
+        };
+        tokio::task::spawn_blocking(move || ids.chunks(PER_OPENING).all(read_all));
         Blobs { contents, remaining, latest: None }
+    }
+
+    /// The content of each blob, or `None` for one that cannot be read. It blocks the thread.
+    pub fn blobs_blocking<'a>(
+        &self,
+        ids: impl Iterator<Item = &'a Oid>,
+    ) -> impl Iterator<Item = Option<Vec<u8>>> {
+        let repository = libgit2::open(&self.common_dir).ok();
+        ids.map(move |id| Some(repository.as_ref()?.find_blob(id.raw()).ok()?.content().to_vec()))
     }
 
     /// The size of each blob in bytes.

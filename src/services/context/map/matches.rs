@@ -102,12 +102,17 @@ impl<'a> Matches<'a> {
     pub fn scores(&self, weights: &[f32]) -> Vec<f32> {
         let usual_length = self.lengths.iter().sum::<f32>() / self.filled;
         let score = |(text, length): (usize, &f32)| {
-            let damping = SATURATION * (1.0 + LENGTH_PENALTY * (length / usual_length - 1.0));
-            let worth = |hit: &Hit| weights[hit.term()] * hit.count / (hit.count + damping);
+            let worth =
+                |hit: &Hit| weights[hit.term()] * saturated(hit.count, length / usual_length);
             self.in_text(text).iter().map(worth).sum()
         };
         self.lengths.iter().enumerate().map(score).collect()
     }
+}
+
+/// What `count` uses of a term are worth to BM25, in a text of `length` times the usual size.
+pub fn saturated(count: f32, length: f32) -> f32 {
+    count / (count + SATURATION * (1.0 + LENGTH_PENALTY * (length - 1.0)))
 }
 
 /// BM25's inverse document frequency of a term that `holders` of so many `texts` have.

@@ -12,6 +12,7 @@ mod matches;
 mod mentions;
 mod naming;
 mod outline;
+mod passages;
 mod paths;
 mod query;
 mod rank;
@@ -43,6 +44,7 @@ pub use self::{digest::decode, mentions::Mention, rank::Ranked};
 use crate::adapters::git::{Entry, Error, Oid, Repository, Result};
 
 pub struct RepoMap {
+    repo: Repository,
     /// The files that are ranked, sorted by path.
     files: Vec<File>,
     /// What is known of generated files.
@@ -57,6 +59,7 @@ pub struct RepoMap {
 
 struct File {
     path: String,
+    blob: Oid,
     kind: Kind,
     digest: Arc<Digest>,
     /// What a file and its test are both named for.
@@ -91,6 +94,7 @@ impl RepoMap {
             digest::digest_all(repo, cache.digests.missing(&keys)),
             history::read(repo, cache.commits.missing(&ancestors)),
         )?;
+        let repo = repo.clone();
         off_thread(move || {
             let has_news = !new_digests.is_empty() || !new_commits.is_empty();
             cache.digests.restock(new_digests, &keys);
@@ -103,10 +107,10 @@ impl RepoMap {
             let digests = cache.digests.take(&keys);
             let read = indexes.into_iter().zip(digests).map(|((index, kind), digest)| {
                 let digest = digest.unwrap_or_else(|| Arc::new(Digest::unread()));
-                (entries[index].path.clone(), kind, digest)
+                (&entries[index], kind, digest)
             });
             let paths = Paths::new(entries.iter().map(|entry| entry.path.clone()).collect());
-            Self::assemble(paths, read, cache.commits.take(&ancestors).flatten())
+            Self::assemble(repo, paths, read, cache.commits.take(&ancestors).flatten())
         })
         .await
     }
@@ -116,20 +120,30 @@ impl RepoMap {
         self.files.len()
     }
 
-    fn assemble(
+    fn assemble<'a>(
+        repo: Repository,
         paths: Paths,
-        read: impl Iterator<Item = (String, Kind, Arc<Digest>)>,
+        read: impl Iterator<Item = (&'a Entry, Kind, Arc<Digest>)>,
         commits: impl Iterator<Item = Arc<PastCommit>>,
     ) -> Self {
         let mut splitter = Splitter::default();
         let (mut files, mut unranked) = (Vec::new(), Vec::new());
-        for (path, kind, digest) in read {
+        for (entry, kind, digest) in read {
             if kind == Kind::Generated || !digest.hand_written {
                 unranked.push(digest);
                 continue;
             }
+            let (path, blob) = (entry.path.clone(), entry.id.clone());
             let (topic, path_words) = (Term::of(&kind::topic(&path)), splitter.words(&path));
-            files.push(File { path, kind, digest, topic, path_words, log_words: Bag::default() });
+            files.push(File {
+                path,
+                blob,
+                kind,
+                digest,
+                topic,
+                path_words,
+                log_words: Bag::default(),
+            });
         }
         files.sort_by(|a, b| a.path.cmp(&b.path));
 
@@ -145,7 +159,7 @@ impl RepoMap {
                 definers.entry(name).or_default().push(index);
             }
         }
-        Self { files, unranked, paths, history, definers }
+        Self { repo, files, unranked, paths, history, definers }
     }
 
     fn index_of(&self, path: &str) -> Option<usize> {

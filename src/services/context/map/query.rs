@@ -13,6 +13,8 @@ use super::{
 
 /// English words that code and stack traces have too, so they make no sentence.
 const KEYWORDS: &str = "as at for from if in";
+/// A text with so many different words lies halfway between a one-line task and a full report.
+const HALF_FULL: f32 = 15.0;
 
 pub struct Query {
     pub text: Terms,
@@ -29,6 +31,8 @@ pub struct Query {
     /// What may be paths, each once.
     pub paths: Vec<String>,
     pub prose_paths: Vec<String>,
+    /// What may be paths in the frames of stack traces, the innermost first.
+    pub frame_paths: Vec<String>,
     pub qualified: Vec<Qualified>,
     pub prose_qualified: Vec<Qualified>,
 }
@@ -56,9 +60,16 @@ impl Query {
             identifiers,
             paths: paths_in(text),
             prose_paths: paths_in(&prose),
+            frame_paths: frame_paths(text),
             qualified: qualified(text),
             prose_qualified: qualified(&prose),
         }
+    }
+
+    /// How much the text says, from 0 to 1.
+    pub fn fullness(&self) -> f32 {
+        let words = self.text.words.terms().len() as f32;
+        words / (words + HALF_FULL)
     }
 }
 
@@ -105,6 +116,18 @@ fn identifiers(text: &str) -> Bag {
 fn paths_in(text: &str) -> Vec<String> {
     let freed = words::without_ideographs(text);
     distinct(paths::candidates(text).chain(paths::candidates(&freed)).collect())
+}
+
+/// Python prints the innermost frame last. Java, C#, JavaScript and Rust print it first.
+fn frame_paths(text: &str) -> Vec<String> {
+    // A sentence may start a line with "at" too, but gives no line number.
+    let is_frame = |line: &str, start| {
+        let mut rests =
+            line.split([':', ',']).skip(1).map(|it| it.trim_start().trim_start_matches("line "));
+        line.trim_start().starts_with(start) && rests.any(|it| it.starts_with(char::is_numeric))
+    };
+    let frames = |start| text.lines().filter(move |line| is_frame(line, start));
+    frames("File \"").rev().chain(frames("at ")).flat_map(paths::candidates).collect()
 }
 
 fn qualified(text: &str) -> Vec<Qualified> {

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{
     RepoMap,
     kind::Kind,
+    passages,
     query::Query,
     relations::{RELATIONS, Seed, spread},
     signals::{self, Signal},
@@ -28,7 +29,8 @@ pub struct Ranked {
 }
 
 impl RepoMap {
-    /// Every file, the likeliest to need a change for `query` first.
+    /// Every file, the likeliest to need a change for `query` first. It reads a few files, and
+    /// so may block.
     pub fn rank(&self, query: &str) -> Vec<Ranked> {
         let query = Query::new(query);
         let mut scores: Vec<_> = self.files.iter().map(|file| handicap(file.kind)).collect();
@@ -37,6 +39,10 @@ impl RepoMap {
         let seeds: Vec<_> = best_first(&scores).take(SEEDS).collect();
         for &(name, relation) in RELATIONS {
             let signal = (name, spread(self, &seeds, relation));
+            add(&mut scores, &signal);
+            signals.push(signal);
+        }
+        for signal in passages::signals(self, &query, best_first(&scores).map(|(file, _)| file)) {
             add(&mut scores, &signal);
             signals.push(signal);
         }

@@ -1,11 +1,7 @@
 //! How well a file's words, phrases and names match the text.
 
-use rustc_hash::FxHashMap;
-
-use super::{Signal, each, find, home::home, telling};
-use crate::services::context::map::{
-    RepoMap, bag::Bag, kind::Kind, matches::Matches, query::Query,
-};
+use super::{Signal, find, home::home, telling, tests_like_it, times};
+use crate::services::context::map::{RepoMap, bag::Bag, matches::Matches, query::Query};
 
 pub fn words(map: &RepoMap, query: &Query, in_messages: &Matches) -> Vec<Signal> {
     let found = find(map, &query.text.words, |file| &file.digest.terms.words);
@@ -14,14 +10,17 @@ pub fn words(map: &RepoMap, query: &Query, in_messages: &Matches) -> Vec<Signal>
         let weights = found.stress(part).into_iter().zip(&odds).map(|(stress, odds)| stress * odds);
         map.scaled(found.scores(&Vec::from_iter(weights)))
     };
+    let scores = found.bm25(&query.text.words);
+    let changed_with = times(tests_like_it::changed_with(map, &scores), query.fullness());
     vec![
-        ("words.text", map.scaled(found.bm25(&query.text.words))),
+        ("words.of_test", tests_like_it::named_for(map, &scores)),
+        ("history.with_tests", changed_with),
+        ("words.text", map.scaled(scores)),
         ("words.title", map.scaled(found.bm25(&query.title.words))),
         ("words.telling.text", telling(&query.text.words)),
         ("words.telling.title", telling(&query.title.words)),
         ("words.telling.prose", telling(&query.prose.words)),
         ("words.home.title", home(map, &found, &query.title.words)),
-        ("words.of_test", matching_test(map, &found.bm25(&query.text.words))),
     ]
 }
 
@@ -42,16 +41,4 @@ pub fn names(map: &RepoMap, query: &Query, found: &Matches) -> Vec<Signal> {
         ("names.identifiers", map.scaled(found.bm25(&query.identifiers))),
         ("names.home.title", home(map, found, &query.title.names)),
     ]
-}
-
-/// How well the file's test scores. Tests describe behaviour in the words of a user.
-fn matching_test(map: &RepoMap, scores: &[f32]) -> Vec<f32> {
-    let tests = map.files.iter().zip(scores).filter(|(file, _)| file.kind == Kind::Test);
-    let top = tests.clone().map(|(_, &score)| score).fold(f32::MIN_POSITIVE, f32::max);
-    let mut best = FxHashMap::default();
-    for (test, score) in tests {
-        let best = best.entry(test.topic).or_insert(0.0);
-        *best = f32::max(*best, (score / top).powi(2));
-    }
-    each(map, |file| best.get(&file.topic).copied().unwrap_or(0.0))
 }

@@ -7,6 +7,7 @@ mod path;
 mod prior;
 mod symbols;
 mod telling;
+mod tests_like_it;
 
 use super::{File, RepoMap, bag::Bag, matches::Matches, query::Query};
 
@@ -34,6 +35,10 @@ fn find<'a>(map: &RepoMap, query: &'a Bag, field: fn(&File) -> &Bag) -> Matches<
 
 fn each(map: &RepoMap, value: impl Fn(&File) -> f32) -> Vec<f32> {
     map.files.iter().map(value).collect()
+}
+
+fn times(values: Vec<f32>, factor: f32) -> Vec<f32> {
+    values.into_iter().map(|value| value * factor).collect()
 }
 
 /// Gives each file its strongest clue. A clue is the files that one mention may mean, and `worth`

@@ -39,6 +39,7 @@ pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
         ("path.named.text", anywhere),
         ("path.named.prose", thinned(named(map, &query.prose_paths), 1.0)),
         ("path.named.not_source", not_source),
+        ("path.innermost_frame", scored(map, files_meant(map, &query.frame_paths).take(1))),
     ]
 }
 
@@ -60,8 +61,17 @@ fn unsaid_folders(map: &RepoMap, said: &Bag) -> Vec<f32> {
 }
 
 fn named(map: &RepoMap, paths: &[String]) -> Vec<f32> {
-    let clues = (paths.iter().map(|written| map.paths.resolve(written)))
-        .filter(|meant| meant.len() <= MOST_MEANT)
-        .map(|meant| meant.iter().filter_map(|path| map.index_of(path)).collect());
+    scored(map, files_meant(map, paths))
+}
+
+fn scored(map: &RepoMap, clues: impl Iterator<Item = Vec<usize>>) -> Vec<f32> {
     strongest(map, clues, |meant| meant.sqrt().recip())
+}
+
+/// For each of `paths` that points to ranked files, those files.
+fn files_meant(map: &RepoMap, paths: &[String]) -> impl Iterator<Item = Vec<usize>> {
+    (paths.iter().map(|written| map.paths.resolve(written)))
+        .filter(|meant| meant.len() <= MOST_MEANT)
+        .map(|meant| Vec::from_iter(meant.iter().filter_map(|path| map.index_of(path))))
+        .filter(|files| !files.is_empty())
 }

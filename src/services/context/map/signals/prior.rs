@@ -1,19 +1,18 @@
 //! Where changes tend to go whatever the text says: to large files, and to those changed lately.
 
-use super::{Signal, each, history::credit};
+use super::{Signal, each, history::credit, times};
 use crate::services::context::map::{RepoMap, query::Query};
 
-/// These signals count half for a text with so many different words. They are most of what is known
-/// of a one-line task, but would drown what a full report says.
-const HALVING_WORDS: f32 = 15.0;
-
 pub fn signals(map: &RepoMap, query: &Query) -> Vec<Signal> {
-    let share = HALVING_WORDS / (HALVING_WORDS + query.text.words.terms().len() as f32);
-    let faded = |values: Vec<f32>| values.into_iter().map(|value| value * share).collect();
+    // These are most of what is known of a one-line task, but would drown what a full report says.
+    let faded = |values| times(values, 1.0 - query.fullness());
+    // A file that is in many commits matches any long text by its history alone.
+    let busy = credit(map, |_| 1.0).into_iter().map(f32::ln_1p).collect();
     vec![
         ("prior.size", faded(each(map, |file| (file.digest.terms.words.total() + 30.0).ln()))),
         ("prior.latest", faded(activity(map, 8.0))),
         ("prior.recent", faded(activity(map, 80.0))),
+        ("prior.busy", times(busy, -query.fullness() / 2.0)),
     ]
 }
 

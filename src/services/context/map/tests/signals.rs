@@ -4,7 +4,9 @@
 use std::collections::BTreeSet;
 
 use super::Repo;
-use crate::services::context::map::{query::Query, relations::RELATIONS, signals, weights};
+use crate::services::context::map::{
+    passages, query::Query, relations::RELATIONS, signals, weights,
+};
 
 /// The values of one signal for `src/y.py` and `src/z.py`.
 async fn values(repo: &Repo, signal: &str, query: &str) -> [f32; 2] {
@@ -29,7 +31,8 @@ fn repo_with(y: &str, z: &str) -> Repo {
 async fn every_signal_has_a_weight_and_every_weight_a_signal() {
     let map = Repo::new().map().await;
     let own = signals::all(&map, &Query::new("")).into_iter().map(|signal| signal.0);
-    let names: BTreeSet<_> = own.chain(RELATIONS.iter().map(|relation| relation.0)).collect();
+    let names: BTreeSet<_> =
+        own.chain(RELATIONS.iter().map(|relation| relation.0)).chain(passages::SIGNALS).collect();
     assert_eq!(names, weights::all().map(|(name, _)| name).collect());
 }
 
@@ -123,4 +126,44 @@ async fn a_rare_folder_counts_against_its_files_unless_the_text_has_it() {
     let [y, z] = ask("Crash").await;
     assert!(y < -0.5 && z > -0.01, "{y} {z}");
     assert_eq!(ask("Crash on Oracle").await, [z, z]);
+}
+
+#[tokio::test]
+async fn words_that_meet_in_a_passage_beat_the_same_words_strewn_about() {
+    let filler = "other = 1\n".repeat(20);
+    let strewn = ["refund\n", "coupon\n", "twice\n"].join(&filler);
+    let repo = repo_with(&strewn, &format!("{filler}refund\ncoupon\ntwice\n{filler}"));
+    let query = "A coupon is refunded twice";
+    assert_eq!(values(&repo, "words.title", query).await, [1.0, 1.0]);
+    let [y, z] = values(&repo, "passage.title", query).await;
+    assert!(z > 2.0 * y && y > 0.0, "{y} {z}");
+}
+
+#[tokio::test]
+async fn the_innermost_frame_in_the_repository_is_found_at_either_end_of_a_trace() {
+    let repo = repo_with("", "");
+    let python = "Crash\n  File \"src/y.py\", line 1\n  File \"src/z.py\", line 2\n  File \"/usr/lib/json.py\", line 3";
+    let others = "Crash,\nat least in src/y.py:\n  at parse (/usr/lib/json.js:1:1)\n  at b (src/z.py:2:1)\n  at a (src/y.py:1:1)";
+    for trace in [python, others] {
+        assert_eq!(values(&repo, "path.innermost_frame", trace).await, [0.0, 1.0], "{trace}");
+    }
+}
+
+#[tokio::test]
+async fn a_test_like_the_text_leads_to_the_file_that_changed_with_it() {
+    let repo = repo_with("", "");
+    repo.commit("One", &[("src/y.py", "a = 1\n"), ("tests/test_one.py", "shipping = 1\n")]);
+    repo.commit("Two", &[("src/z.py", "b = 1\n"), ("tests/test_two.py", "refund = 1\n")]);
+    let [y, z] = values(&repo, "history.with_tests", "Refunds fail").await;
+    assert!(y == 0.0 && z > 0.0, "{y} {z}");
+}
+
+#[tokio::test]
+async fn many_commits_count_against_a_file_the_more_the_text_says() {
+    let repo = repo_with("", "");
+    (1..=3).for_each(|n| repo.commit("Again", &[("src/z.py", &format!("x = {n}\n"))]));
+    let report: String = (0..60).map(|n| format!("word{n} ")).collect();
+    let [y, z] = values(&repo, "prior.busy", &report).await;
+    let [_, z_in_a_line] = values(&repo, "prior.busy", "Crash").await;
+    assert!(z < y && z < 4.0 * z_in_a_line && z_in_a_line < 0.0, "{y} {z} {z_in_a_line}");
 }
