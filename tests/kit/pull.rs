@@ -191,9 +191,15 @@ impl Pull {
     pub async fn merge(&self) {
         let issue = &self.conversation;
         let path = format!("pulls/{}/merge", issue.number);
+        let mut last = String::new();
         let merged = async || {
-            (issue.person.attempt("POST", &path, json!({"Do": "merge"})).await.status == 200)
-                .then_some(())
+            let answer = issue.person.attempt("POST", &path, json!({"Do": "merge"})).await;
+            let said = format!("{} {}", answer.status, answer.json["message"]);
+            if said != last {
+                eprintln!("──── merging #{}: {said}", issue.number);
+                last = said;
+            }
+            (answer.status == 200).then_some(())
         };
         issue.wait_for("the merge", merged).await;
     }

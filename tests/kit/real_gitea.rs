@@ -89,6 +89,11 @@ impl Drop for RealGitea {
     fn drop(&mut self) {
         let _ = self.process.kill();
         let _ = self.process.wait();
+        if std::thread::panicking() {
+            let log = fs::read_to_string(self.dir.join("log.txt")).unwrap_or_default();
+            let errors = log.lines().filter(|line| line.contains("[E]"));
+            eprintln!("──── the errors of Gitea\n{}", Vec::from_iter(errors).join("\n"));
+        }
     }
 }
 
@@ -150,6 +155,9 @@ fn configure(dir: &Path, port: u16, root_url: &str, site: &Site) {
         MAX_RESPONSE_ITEMS = {largest_page}
         [queue]
         TYPE = channel
+        ; A channel can lose an entry that it still counts as queued, and no merge works after that.
+        [queue.pr_patch_checker]
+        TYPE = level
         [indexer]
         ISSUE_INDEXER_TYPE = db
         [webhook]
